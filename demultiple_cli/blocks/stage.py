@@ -1,0 +1,22 @@
+"""One pass over a survey, as independent blocks."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from demultiple_cli.traces import Array
+
+
+@dataclass(frozen=True)
+class Stage:
+    """`compute(blocks[i])` gives the float32 samples of the traces `blocks[i]`, in that order.
+
+    Blocks do not overlap, and a trace that is in none comes out as zeros. `compute` is picklable, reads
+    whatever margin it needs itself, and gives a trace the same samples however the survey was cut.
+    """
+
+    name: str  # for progress and plans: "receiver side"
+    shape: tuple[int, int]  # of the whole result: (traces, samples)
+    blocks: Sequence[Array]
+    compute: Callable[[Array], Array]
+    block_bytes: int  # the most that one block needs while it is computed
+    spreads: bool = False  # compute keeps all threads busy itself (see threads.spread): run one block at a time

@@ -1,0 +1,1 @@
+"""Numerical inner parts: arrays in, arrays out."""

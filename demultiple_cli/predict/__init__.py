@@ -1,0 +1,1 @@
+"""Multiple prediction: the methods choose the operands, the geometries do the sum."""

@@ -1,0 +1,52 @@
+"""Traces that can be read by index, wherever they are kept: the currency between stages."""
+
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+class Traces(Protocol):
+    """A picklable table of samples, safe to read from several threads."""
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """(traces, samples per trace)"""
+
+    def read(self, indices: Array) -> Array:
+        """A new float32 array (len(indices), samples) that the caller may overwrite."""
+
+
+@dataclass(frozen=True)
+class InMemory:
+    """An array (traces, samples) as Traces."""
+
+    samples: Array
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.samples.shape[0], self.samples.shape[1]
+
+    def read(self, indices: Array) -> Array:
+        return self.samples[indices].astype(np.float32, copy=False)
+
+
+@dataclass(frozen=True)
+class Combined:
+    """first + factor * second, worked out on reading."""
+
+    first: Traces
+    second: Traces
+    factor: float
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.first.shape
+
+    def read(self, indices: Array) -> Array:
+        samples = self.first.read(indices)
+        samples += np.float32(self.factor) * self.second.read(indices)
+        return samples
