@@ -1,0 +1,1 @@
+"""Adaptive subtraction: match predicted multiples to the data, then take them out."""

@@ -1,0 +1,143 @@
+"""One filter per model for a whole survey.
+
+A local filter can be bent to remove a primary that runs beside a multiple. One filter for all traces cannot, so
+every robust method starts here.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from demultiple_cli.survey.survey import Survey
+from demultiple_cli.traces import Array, Traces
+
+PATCH = 16  # samples that share a weight
+SAMPLED = 500_000  # samples read from each file
+FITTED = 64_000  # of those, samples that enter the fit
+MUTE_VELOCITY = 1300.0  # the direct wave and guided waves are faster
+POWERS = (0.0, 0.5, 0.5, 1.0, 1.0, 1.0, 1.0, 1.0)  # of the residual's energy in each round's weights
+FLOOR = 0.03  # no patch counts as quieter than this fraction of the usual residual energy
+
+
+@dataclass(frozen=True)
+class Filtered:
+    """The sum of the models, each convolved with its filter, worked out on reading."""
+
+    models: Sequence[Traces]
+    filters: Array  # (models, lags), zero lag in the middle
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.models[0].shape
+
+    def read(self, indices: Array) -> Array:
+        total = convolve(self.models[0].read(indices), self.filters[0])
+        for model, taps in zip(self.models[1:], self.filters[1:], strict=True):
+            total += convolve(model.read(indices), taps)
+        return total
+
+
+def convolve(traces: Array, taps: Array) -> Array:
+    """Each trace convolved with an odd number of taps, zero lag in the middle.
+
+    A product with a banded matrix: quicker than an FFT at these lengths, and silence stays exactly silent.
+    """
+    (count, length), reach, block = traces.shape, len(taps) // 2, 64
+    blocks = -(-length // block)
+    padded = np.zeros((count, blocks * block + 2 * reach), np.float32)
+    padded[:, reach : reach + length] = traces
+    band = sliding_window_view(np.pad(taps.astype(np.float32), block - 1), block)[::-1].copy()
+    result = np.empty((count, blocks * block), np.float32)
+    for first in range(0, length, block):
+        np.matmul(padded[:, first : first + len(band)], band, out=result[:, first : first + block])
+    return np.ascontiguousarray(result[:, :length])
+
+
+def sample_traces(survey: Survey, samples: int = SAMPLED) -> Array:
+    """Live traces spread evenly over the file, in golden-ratio steps that no channel count can alias."""
+    live = np.flatnonzero(survey.live)
+    count = max(samples // survey.length, 16)
+    if len(live) <= count:
+        return live
+    return live[np.unique((np.arange(count) * 0.6180339887498949 % 1 * len(live)).astype(int))]
+
+
+def fit_line_filter(data: Traces, models: Sequence[Traces], survey: Survey, filter_time: float) -> Array:
+    """Filters (models, lags) of this length in seconds, zero lag in the middle, that match the models to the data.
+
+    They minimise the sum over short patches of log(energy of data - sum of filter * model), which primaries,
+    being confined to some of the patches, hardly move. The fit uses a fixed sample of traces, after a time gain.
+    """
+    reach = min(round(filter_time / survey.interval / 2), (survey.length - 1) // 4)
+    chosen = sample_traces(survey)
+    filters = np.zeros((len(models), 2 * reach + 1))
+    if not len(chosen):
+        return filters
+    target, design = _patches(data.read(chosen), [model.read(chosen) for model in models], survey.take(chosen), reach)
+    if not target.any():
+        return filters
+    scales = np.sqrt(np.mean(design[:, reach] ** 2, axis=1)) + 1e-300
+    design /= scales[:, None, None]
+    return _robust_fit(design.reshape(filters.size, -1), target).reshape(filters.shape) / scales[:, None]
+
+
+def _patches(data: Array, models: list[Array], survey: Survey, reach: int) -> tuple[Array, Array]:
+    """Gained data (patches, samples) and the lagged models there (models, lags, patches * samples)."""
+    size = min(PATCH, survey.length - reach)
+    count = (survey.length - reach) // size  # nearer the end, a filter would need samples that were not recorded
+
+    def energy(traces: Array) -> Array:
+        return np.square(traces[:, : count * size], dtype=float).reshape(len(traces), count, size).sum(axis=2)
+
+    times = np.maximum(survey.delay[:, None] + survey.interval * size * np.arange(count), 0)
+    gain = _time_gain(energy(data), times)
+    strength = sum(part / (part.sum() + 1e-300) for part in (energy(model) * gain**2 for model in models))
+    inner = strength * (times > survey.offset[:, None] / MUTE_VELOCITY + 0.05)
+    strength = inner if inner.sum() > 0.02 * np.sum(strength) else np.asarray(strength)
+    trace, patch = np.unravel_index(_draw(strength.ravel(), FITTED // size), gain.shape)
+    gain, first = gain[trace, patch][:, None], patch * size
+    lagged = np.empty((len(models), 2 * reach + 1, len(trace), size))
+    for model, out in zip(models, lagged, strict=True):
+        spans = sliding_window_view(np.pad(model, ((0, 0), (reach, reach))), size + 2 * reach, axis=1)[trace, first]
+        out[:] = sliding_window_view(spans * gain, size, axis=1)[:, ::-1].transpose(1, 0, 2)
+    target = sliding_window_view(data, size, axis=1)[trace, first] * gain
+    return target, lagged.reshape(len(models), 2 * reach + 1, -1)
+
+
+def _time_gain(energy: Array, times: Array) -> Array:
+    """A gain that grows with time, and turns down traces that are far louder than the rest."""
+    gain = times + 0.1
+    loudness = np.sum(energy * gain**2, axis=1, keepdims=True) + 1e-300
+    return gain * np.sqrt(np.minimum(10 * np.median(loudness) / loudness, 1))
+
+
+def _draw(strength: Array, count: int) -> Array:
+    """Up to `count` indices, evenly spread, each the likelier the larger its amplitude."""
+    total = np.cumsum(np.sqrt(strength))
+    marks = (np.arange(count) + 0.5) / count * total[-1]
+    return np.unique(np.searchsorted(total, marks)) if total[-1] > 0 else np.zeros(0, int)
+
+
+def _robust_fit(design: Array, target: Array) -> Array:
+    """Reweighted least squares for design (terms, patches * samples) and target (patches, samples).
+
+    The lags of a band-limited model are nearly dependent, so they are made orthonormal once in double precision.
+    """
+    power, vectors = np.linalg.eigh(design @ design.T)
+    whiten = (vectors / np.sqrt(np.abs(power) + 1e-7 * power[-1] + 1e-300)).T
+    basis, scale = (whiten @ design).astype(np.float32), np.abs(target).max()
+    wanted = (target / scale).astype(np.float32)
+    damping = np.diag(1e-7 * power[-1] / (np.abs(power) + 1e-7 * power[-1] + 1e-300))
+    solution, residual = np.zeros(len(basis)), wanted
+    for exponent in POWERS:
+        energy = np.mean(residual**2, axis=1)
+        weight = (energy + FLOOR * np.median(energy) + 1e-10) ** -exponent
+        root = np.repeat(np.sqrt(weight / weight.max()), target.shape[1])
+        weighted = basis * root
+        normal = (weighted @ weighted.T).astype(float)
+        normal += (np.trace(normal) / len(normal) + 1e-30) * (damping + 1e-6 * np.eye(len(normal)))
+        solution = np.linalg.solve(normal, weighted @ (wanted.ravel() * root))
+        residual = wanted - (solution.astype(np.float32) @ basis).reshape(wanted.shape)
+    return scale * (solution @ whiten)
