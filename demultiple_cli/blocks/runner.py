@@ -1,34 +1,149 @@
-"""Run stages."""
+"""Run stages: on the calling thread, on several threads or on a cluster, within a memory budget."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+import logging
+import weakref
+from collections import deque
+from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import Future
+from contextlib import closing, contextmanager
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from demultiple_cli.blocks.files import OnDisk
+from demultiple_cli.blocks.progress import Progress
+from demultiple_cli.blocks.scratch import Scratch
+from demultiple_cli.blocks.sizes import format_size
 from demultiple_cli.blocks.stage import Stage
+from demultiple_cli.blocks.threads import THREADS, pool
 from demultiple_cli.traces import Array, InMemory, Traces
+
+if TYPE_CHECKING:
+    from demultiple_cli.blocks.checkpoint import Checkpoint
+    from demultiple_cli.blocks.cluster import Cluster
+
+log = logging.getLogger(__name__)
 
 
 @dataclass
 class Runner:
-    """Runs stages within a memory budget. With no arguments: quietly, on the calling thread."""
+    """Runs stages within a memory budget. With no arguments: quietly, on the calling thread.
+
+    Of the memory that is not `reserved`, half goes to the blocks in flight and a third to stored results. The
+    rest is slack for finished blocks on their way out, and for the allocator.
+    """
 
     jobs: int = 1
     memory: int = 2 << 30
+    reserved: int = 0  # bytes of `memory` that the interpreter and the per-trace tables take
+    scratch: Scratch = field(default_factory=Scratch)
+    checkpoint: "Checkpoint | None" = None
+    cluster: "Cluster | None" = None
+    progress: bool = False
+    _held: int = field(default=0, init=False, repr=False)
 
     @property
     def block_budget(self) -> int:
         """Bytes that all the blocks in flight may use together."""
-        return self.memory // 2
+        return self._free // 2
 
-    def results(self, stage: Stage) -> Iterator[tuple[Array, Array]]:
-        """(trace indices, samples) of each block, in the stage's order."""
-        for block in stage.blocks:
-            yield block, stage.compute(block)
+    @property
+    def store_budget(self) -> int:
+        """Bytes of stored results that may stay in memory. Workers of a cluster can read only files."""
+        return 0 if self.cluster else self._free // 3
+
+    @property
+    def _free(self) -> int:
+        return max(self.memory - self.reserved, self.memory // 4)
+
+    def at_once(self, stage: Stage) -> int:
+        """How many of the stage's blocks are computed at the same time."""
+        return 1 if stage.spreads else max(1, min(self.jobs, self.block_budget // max(1, stage.block_bytes)))
+
+    @contextmanager
+    def threads(self) -> Iterator[None]:
+        """Let `spread` use `jobs` threads on the calling thread, each with one BLAS thread."""
+        from threadpoolctl import threadpool_limits
+
+        previous = THREADS.get()
+        THREADS.set(self.jobs)
+        try:
+            with threadpool_limits(1):
+                yield
+        finally:
+            THREADS.set(previous)
+
+    def results(self, stage: Stage) -> Generator[tuple[Array, Array], None, None]:
+        """(trace indices, samples) of each block, in the stage's order. Later blocks are computed meanwhile."""
+        self._warn_if_too_large(stage)
+        saved = self.checkpoint.stage(stage) if self.checkpoint else None
+        finished = [bool(saved and saved.has(block)) for block in stage.blocks]
+        wanted = [block for block, done in zip(stage.blocks, finished, strict=True) if not done]
+        if any(finished):
+            log.info("%s: resuming, %d of %d blocks are in the checkpoint", stage.name, sum(finished), len(finished))
+        progress = Progress(stage.name, sum(map(len, wanted)), self.progress)
+        with progress, closing(self._compute(stage, wanted)) as computed:
+            for block, done in zip(stage.blocks, finished, strict=True):
+                samples = saved.read(block) if saved and done else next(computed)
+                if saved and not done:
+                    saved.write(block, samples)
+                progress.advance(0 if done else len(block))
+                yield block, samples
+                del samples
 
     def store(self, stage: Stage) -> Traces:
-        """Run the stage and keep its result for later stages."""
+        """Run the stage and keep its result for later stages: in memory while there is room, else in scratch."""
+        size = 4 * stage.shape[0] * stage.shape[1]
+        if self._held + size > self.store_budget:
+            stored = OnDisk(self.scratch.file(size), stage.shape)
+            for block, result in self.results(stage):
+                stored.write(block, result)
+            return stored
         samples = np.zeros(stage.shape, np.float32)
+        self._hold(size)
+        weakref.finalize(samples, self._hold, -size)
         for block, result in self.results(stage):
             samples[block] = result
         return InMemory(samples)
+
+    def _hold(self, size: int) -> None:
+        self._held += size
+
+    def _compute(self, stage: Stage, blocks: Sequence[Array]) -> Generator[Array, None, None]:
+        if self.cluster:
+            yield from self.cluster.compute(stage, blocks, self.at_once(stage), self.scratch)
+        elif self.jobs == 1:
+            yield from map(stage.compute, blocks)
+        else:
+            with self.threads():
+                yield from self._on_threads(stage, blocks)
+
+    def _on_threads(self, stage: Stage, blocks: Sequence[Array]) -> Iterator[Array]:
+        count = self.at_once(stage)
+        inner = self.jobs if count == 1 else 1  # a block that runs alone may spread over all threads
+        waiting: deque[Future[Array]] = deque()
+        try:
+            for block in blocks:
+                waiting.append(pool(count).submit(with_threads, inner, stage.compute, block))
+                if len(waiting) > count + count // 2:
+                    yield waiting.popleft().result()
+            while waiting:
+                yield waiting.popleft().result()
+        finally:
+            for future in waiting:
+                future.cancel()
+
+    def _warn_if_too_large(self, stage: Stage) -> None:
+        if stage.block_bytes > self._free:
+            needed = format_size(stage.block_bytes + self.reserved)
+            log.warning("%s: its smallest block needs about %s, which is more than --memory", stage.name, needed)
+
+
+def with_threads(count: int, compute: Callable[[Array], Array], block: Array) -> Array:
+    """`compute(block)`, during which `spread` uses `count` threads."""
+    token = THREADS.set(count)
+    try:
+        return compute(block)
+    finally:
+        THREADS.reset(token)

@@ -1,7 +1,8 @@
 """One pass over a survey, as independent blocks."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
 from demultiple_cli.traces import Array
 
@@ -20,3 +21,8 @@ class Stage:
     compute: Callable[[Array], Array]
     block_bytes: int  # the most that one block needs while it is computed
     spreads: bool = False  # compute keeps all threads busy itself (see threads.spread): run one block at a time
+
+    def in_file_order(self) -> "Stage | None":
+        """The same work with each block wholly after the one before, or None if blocks interleave."""
+        blocks = sorted((block for block in self.blocks if len(block)), key=lambda block: block.min())
+        return replace(self, blocks=blocks) if all(a.max() < b.min() for a, b in pairwise(blocks)) else None

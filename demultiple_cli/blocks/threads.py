@@ -14,7 +14,7 @@ THREADS: ContextVar[int] = ContextVar("threads", default=1)
 
 
 @cache
-def _pool(size: int) -> ThreadPoolExecutor:
+def pool(size: int) -> ThreadPoolExecutor:
     """Long-lived threads, because each keeps its FFTW plans."""
     return ThreadPoolExecutor(size)
 
@@ -22,4 +22,4 @@ def _pool(size: int) -> ThreadPoolExecutor:
 def spread(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
     """`[function(item) for item in items]` on the threads that the caller may use."""
     size = THREADS.get()
-    return list(map(function, items) if size == 1 else _pool(size).map(function, items))
+    return list(map(function, items) if size == 1 else pool(size).map(function, items))

@@ -1,0 +1,125 @@
+"""Config files: TOML with a section per command, whose keys are the long flags without their dashes."""
+
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import click
+
+from demultiple_cli.commands.types import NumberOrFile
+from demultiple_cli.errors import ParameterError
+
+NOT_IN_CONFIGS = ("config", "write-config", "help")
+
+
+def nearest(word: str, choices: Iterable[str]) -> str:
+    from difflib import get_close_matches
+
+    return get_close_matches(word.lower(), list(choices), n=1, cutoff=0)[0]
+
+
+def options_of(command: click.Command) -> dict[str, click.Option]:
+    """A command's options by their key in a config."""
+    options = (option for option in command.params if isinstance(option, click.Option))
+    keyed = {max(option.opts, key=len).lstrip("-"): option for option in options}
+    return {key: option for key, option in keyed.items() if key not in NOT_IN_CONFIGS}
+
+
+def load_config(context: click.Context, _option: click.Parameter, path: Path | None) -> Path | None:
+    """Make the command's section the defaults of its flags. The keys of all sections are checked."""
+    if path is None or context.resilient_parsing:
+        return path
+    sections = {name: _checked_section(path, name, section) for name, section in _parse(path).items()}
+    name, options = str(context.command.name), options_of(context.command)
+    if name not in sections:
+        click.echo(f"demultiple {name}: warning: {path} has no [{name}] section, so it changes nothing", err=True)
+    context.default_map = {
+        str(options[key].name): _checked_value(context, options[key], value, path, f"{key} in [{name}]")
+        for key, value in sections.get(name, {}).items()
+    }
+    return path
+
+
+def _parse(path: Path) -> dict[str, Any]:
+    import tomllib
+
+    from demultiple_cli.survey.text import read_text
+
+    try:
+        return tomllib.loads(read_text(path, "config"))
+    except (ValueError, RecursionError) as error:
+        raise ParameterError(
+            f'{path} is not valid TOML: {error}; write lines such as spacing = 12.5 or geometry = "2d"'
+        ) from None
+
+
+def _checked_section(path: Path, name: str, section: Any) -> dict[str, Any]:
+    from demultiple_cli.commands.main import COMMANDS, main
+
+    if not isinstance(section, dict):
+        raise ParameterError(f"{path}: {name} is outside any section; put it under a command's, such as [rmwd]")
+    if not (command := main.get_command(click.Context(main), name)):
+        raise ParameterError(f"{path}: [{name}] is not a command; did you mean [{nearest(name, COMMANDS)}]?")
+    options, checked = options_of(command), {}
+    for written, value in section.items():
+        key = written.replace("_", "-")
+        if key not in options:
+            raise ParameterError(
+                f"{path}: unknown key {written!r} in [{name}]; did you mean {nearest(key, options)!r}?"
+            )
+        if key in checked:
+            raise ParameterError(f"{path}: {key} is set twice in [{name}]; remove one")
+        checked[key] = value
+    return checked
+
+
+def _checked_value(context: click.Context, option: click.Option, value: Any, path: Path, where: str) -> Any:
+    """The value as it would be typed after the flag, so that both are checked alike."""
+    if isinstance(value, dict) and option.multiple:  # header = { source_x = 181 }
+        value = [f"{name}={place}" for name, place in value.items()]
+    several = option.multiple or option.nargs != 1
+    items = value if several and isinstance(value, list) else [value]
+    if any(isinstance(item, list | dict) or "\0" in str(item) for item in items):
+        raise ParameterError(f"{path}: {where} must be a single value")
+    typed = [_located(option, str(item).lower() if isinstance(item, bool) else str(item), path) for item in items]
+    try:
+        option.type_cast_value(context, typed if several else typed[0])
+    except click.BadParameter as error:
+        raise ParameterError(f"{path}: {where}: {error.message}") from None
+    if option.is_bool_flag:
+        return click.BOOL.convert(typed[0], option, context)
+    return typed if several else typed[0]
+
+
+def names_file(option: click.Option, value: Any) -> bool:
+    kind = option.type
+    return (isinstance(kind, click.Path) and str(value) != "-") or (
+        isinstance(kind, NumberOrFile) and kind.names_file(value)
+    )
+
+
+def _located(option: click.Option, value: str, config: Path) -> str:
+    """Files are found from the config's folder, wherever the command is run."""
+    return str(config.parent / os.path.expanduser(value)) if names_file(option, value) else value
+
+
+def format_config(command: click.Command, values: Mapping[str, Any], folder: Path) -> str:
+    """The TOML section that sets these parameters, for a config in `folder`."""
+    lines = [f"[{command.name}]"]
+    for key, option in options_of(command).items():
+        value = values.get(str(option.name))
+        if value is not None and value != ():
+            lines.append(f"{key} = {_toml(option, value, folder)}")
+    return "\n".join(lines) + "\n"
+
+
+def _toml(option: click.Option, value: Any, folder: Path) -> str:
+    import json
+
+    if isinstance(value, tuple | list):
+        return f"[{', '.join(_toml(option, item, folder) for item in value)}]"
+    if names_file(option, value):
+        file, folder = Path(value).resolve(), folder.resolve()
+        value = f"./{file.relative_to(folder)}" if file.is_relative_to(folder) else str(file)
+    return json.dumps(value, ensure_ascii=False, default=str)

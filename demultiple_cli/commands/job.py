@@ -1,0 +1,209 @@
+"""One run of a command: its inputs, its outputs and its resources."""
+
+import hashlib
+import logging
+import os
+import stat
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import click
+import numpy as np
+
+from demultiple_cli import __version__
+from demultiple_cli.blocks.plan import describe_plan
+from demultiple_cli.blocks.runner import Runner
+from demultiple_cli.blocks.scratch import Scratch
+from demultiple_cli.blocks.stage import Stage
+from demultiple_cli.commands.config import format_config, names_file, options_of
+from demultiple_cli.commands.messages import reporting
+from demultiple_cli.errors import ParameterError
+from demultiple_cli.segy.fields import FIELDS, HEADER, parse_override
+from demultiple_cli.segy.file import SegyFile, open_segy
+from demultiple_cli.segy.headers import encode_fields
+from demultiple_cli.segy.layout import HEAD
+from demultiple_cli.segy.output import atomic_path, check_output, open_output
+from demultiple_cli.segy.writer import Template, write_traces
+from demultiple_cli.survey.text import read_bytes
+from demultiple_cli.traces import Array, InMemory, Traces
+
+log = logging.getLogger(__name__)
+
+INTERPRETER_BYTES = 80 << 20  # Python with NumPy and FFTW, before any data
+Place = Path | str | None  # None and "-" are the standard stream
+
+
+@dataclass(frozen=True)
+class Flags:
+    """The values of `options.common`."""
+
+    output: Path | None = None
+    config: Path | None = None
+    write_config: Path | None = None
+    header: tuple[str, ...] = ()
+    interval: float | None = None
+    jobs: int | None = None
+    memory: int = 2 << 30
+    scratch: Path | None = None
+    checkpoint: Path | None = None
+    scheduler: str | None = None
+    dry_run: bool = False
+    quiet: bool = False
+    verbose: bool = False
+
+
+class Job:
+    """What a command body needs of the world, so that it deals only in traces and stages."""
+
+    def __init__(self, context: click.Context, flags: Flags, values: Mapping[str, Any], writes_traces: bool) -> None:
+        self.flags, self.dry_run, self.output = flags, flags.dry_run, _path(flags.output)
+        self._context, self._writes_traces = context, writes_traces
+        self._options = {str(option.name): option for option in options_of(context.command).values()}
+        given = {**values, "header": flags.header, "interval": flags.interval}
+        self._parameters = {name: value for name, value in given.items() if name in self._options}
+        self._overrides = dict(map(parse_override, flags.header))
+        self._chosen: dict[str, Any] = {}
+        self._inputs: list[SegyFile] = []
+        self._planned = self._read_standard_input = False
+        shared_folder = (self.output or Path()).parent if flags.scheduler else None
+        scratch = Scratch(flags.scratch or shared_folder, shared=bool(flags.scheduler))
+        self.runner = Runner(flags.jobs or _cores(), flags.memory, INTERPRETER_BYTES, scratch, progress=not flags.quiet)
+
+    @contextmanager
+    def running(self) -> Iterator["Job"]:
+        """Set up messages, threads, cluster and checkpoint, and clean up however the command ends."""
+        flags, runner = self.flags, self.runner
+        with ExitStack() as stack:
+            stack.enter_context(reporting(str(self._context.command.name), flags.quiet, flags.verbose))
+            stack.enter_context(runner.threads())
+            stack.callback(runner.scratch.clear)
+            for path in filter(None, (self.output, _path(flags.write_config))):
+                check_output(path)
+            if flags.scheduler and not self.dry_run:
+                from demultiple_cli.blocks.cluster import connect
+
+                runner.cluster = stack.enter_context(connect(flags.scheduler))
+            if flags.checkpoint and not self.dry_run:
+                from demultiple_cli.blocks.checkpoint import Checkpoint
+
+                runner.checkpoint = stack.enter_context(Checkpoint(flags.checkpoint, self._identity))
+            yield self
+            if flags.write_config:
+                self._write_config(flags.write_config)
+
+    def open(self, path: Place, salvage: bool = False) -> SegyFile:
+        path = _path(path)
+        if path is None and self._read_standard_input:
+            raise ParameterError("only one input can come from standard input; name the others as files")
+        self._read_standard_input |= path is None
+        if self._writes_traces and not self.dry_run:
+            check_output(self.output)
+        self._inputs.append(open_segy(path, self.runner, self._overrides, self.flags.interval, salvage))
+        if self._writes_traces:
+            self._protect_inputs(self.output)
+        return self._inputs[-1]
+
+    def chose(self, **values: Any) -> None:
+        """Note what was chosen from the data, by flag. A table (rows, columns) is saved as a file of its own."""
+        self._chosen |= {name: v.item() if isinstance(v, np.generic) else v for name, v in values.items()}
+
+    def write(self, like: SegyFile, result: Traces | Stage, path: Place = None) -> None:
+        """Write a result under the headers of `like`, by default to -o or standard output."""
+        self.write_as(Template(like.shape, like.interval, like), result, path)
+
+    def write_pairs(self, like: SegyFile, model: Traces | Stage) -> None:
+        """Write each trace of `like` followed by its model, as one stream for `subtract`."""
+        self.write_as(Template(like.shape, like.interval, like, paired=True), model, data=like)
+
+    def write_new(
+        self, samples: Array | Traces | Stage, interval: float, fields: Mapping[str, Array], path: Place = None
+    ) -> None:
+        """Write a new file from header values in metres and seconds: one value, or one per trace."""
+        result = InMemory(np.atleast_2d(samples)) if isinstance(samples, np.ndarray) else samples
+        usual: dict[str, Any] = {"sequence": np.arange(result.shape[0]) + 1, "kind": 1, "coordinate_units": 1}
+        places = FIELDS | {"sail_line": FIELDS["sail_line"]._replace(byte=233)} | self._overrides
+        self.write_as(Template(result.shape, interval, edits=encode_fields(usual | dict(fields), places)), result, path)
+
+    def write_as(
+        self, template: Template, result: Traces | Stage, path: Place = None, data: Traces | None = None
+    ) -> None:
+        if self.dry_run:
+            self.plan([result] if isinstance(result, Stage) else [])
+            return
+        target = self.output if path is None else _path(path)
+        self._protect_inputs(target)
+        if self.runner.checkpoint:
+            self.runner.checkpoint.claim()
+        with open_output(target) as write:
+            write_traces(write, template, result, self.runner, self._record(), data)
+
+    def side_file(self, path: Path | str) -> AbstractContextManager[Path]:
+        """A temporary path, which takes the place of `path` if the `with` block succeeds."""
+        self._protect_inputs(Path(path))
+        return atomic_path(Path(path))
+
+    def plan(self, stages: Sequence[Stage]) -> None:
+        """Print the plan for --dry-run, once."""
+        if not self._planned:
+            self._planned = True
+            count, length = self._inputs[0].shape if self._inputs else stages[-1].shape if stages else (0, 0)
+            members = 2 if self._parameters.get("emit") == "pairs" else 1
+            spooled = sum(file.reader.file.size for file in self._inputs if file.spooled)
+            click.echo(describe_plan(self.runner, stages, spooled, HEAD + members * count * (HEADER + 4 * length)))
+
+    def _protect_inputs(self, path: Path | None) -> None:
+        if path is None or path.exists():
+            output = os.fstat(1) if path is None else path.stat()
+            for file in self._inputs:
+                if stat.S_ISREG(output.st_mode) and os.path.samestat(output, os.fstat(file.reader.file.descriptor)):
+                    raise ParameterError(f"the output is the same file as the input, {file.name}; choose another name")
+
+    def _record(self) -> str:
+        """The line for the text header. It leaves out what does not change the result, so reruns compare equal."""
+        words = [f"demultiple {__version__} {self._context.command.name}"]
+        for key, option in options_of(self._context.command).items():
+            value = self._parameters.get(str(option.name))
+            source = self._context.get_parameter_source(str(option.name))
+            if value is not None and value is not False and source != click.core.ParameterSource.DEFAULT:
+                for item in value if option.multiple else [value]:
+                    shown = Path(item).name if names_file(option, item) else item
+                    words.append(f"--{key}" if item is True else f"--{key} {shown}")
+        return " ".join(words)
+
+    def _identity(self) -> dict[str, str]:
+        """All that decides the result, for a checkpoint. Files count by their contents."""
+        identity = {"release": __version__, "command": str(self._context.command.name)}
+        for name, value in self._parameters.items():
+            option = self._options[name]
+            typed = value is not None and names_file(option, value) and not _is_output(option)
+            contents = hashlib.sha256(read_bytes(value, name)).hexdigest() if typed else None
+            identity[max(option.opts, key=len)] = contents or str(value)
+        return identity | {"input data": " ".join(file.digest() for file in self._inputs)}
+
+    def _write_config(self, path: Path) -> None:
+        values = self._parameters | {name: value for name, value in self._chosen.items() if value is not None}
+        for name, table in values.items():
+            if isinstance(table, np.ndarray):
+                values[name] = path.with_name(f"{path.stem}-{name.replace('_', '-')}.txt")
+                with self.side_file(values[name]) as temporary:
+                    np.savetxt(temporary, table, fmt="%.17g")
+        text = format_config(self._context.command, values, path.parent)
+        with self.side_file(path) as temporary:
+            temporary.write_text(f"# Given to or chosen by demultiple {__version__}\n{text}", encoding="utf-8")
+
+
+def _path(place: Place) -> Path | None:
+    return None if place is None or str(place) == "-" else Path(place)
+
+
+def _is_output(option: click.Option) -> bool:
+    """A file option that need not exist names something to write."""
+    return isinstance(option.type, click.Path) and not option.type.exists
+
+
+def _cores() -> int:
+    """The cores this process may use, which a batch system may have narrowed."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

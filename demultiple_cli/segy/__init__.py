@@ -1,0 +1,1 @@
+"""Recognise, read and write SEG-Y and Seismic Unix files."""

@@ -1,0 +1,131 @@
+"""Where results go. A file appears under its name whole or not at all."""
+
+import errno
+import os
+import stat
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from demultiple_cli.blocks.files import OpenFile, cannot_write
+from demultiple_cli.blocks.scratch import named_file, unique_path
+from demultiple_cli.errors import DemultipleError, ParameterError
+from demultiple_cli.segy.source import widen_pipe
+
+Write = Callable[[bytes | memoryview], None]
+
+
+def check_output(path: Path | None) -> None:
+    """Fail now, not after hours of work, if the output cannot be written. None is standard output."""
+    if path is None:
+        _refuse_terminal(1)
+    elif path.is_dir():
+        raise ParameterError(f"{path} is a folder; name a file for the output")
+    elif not _is_device(path):
+        folder = Path(os.path.realpath(path)).parent
+        if not folder.is_dir():
+            raise DemultipleError(f"cannot write {path}: there is no folder {folder}; make it first")
+        if not os.access(folder, os.W_OK) or (path.exists() and not os.access(path, os.W_OK)):
+            raise DemultipleError(f"cannot write {path}: permission denied; choose another place")
+
+
+@contextmanager
+def open_output(path: Path | None) -> Iterator[Write]:
+    """A function that appends bytes to a file, a device or, for None, standard output."""
+    check_output(path)
+    name = "standard output" if path is None else str(path)
+    try:
+        with _stream(path) if path is None or _is_device(path) else _replacement(path) as descriptor:
+            yield lambda data: _write_all(descriptor, memoryview(data))
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EACCES, errno.EROFS, errno.EBADF):
+            raise cannot_write(name, error) from error
+        raise
+
+
+@contextmanager
+def atomic_path(path: Path) -> Iterator[Path]:
+    """A hidden path with the same suffix, which takes the place of `path` if the block succeeds."""
+    check_output(path)
+    if _is_device(path):
+        yield path
+        return
+    target = Path(os.path.realpath(path))
+    file = named_file(target.parent, str(path), path.suffix)
+    assert file.path
+    try:
+        yield file.path
+        _rename(file.path, target)
+    finally:
+        file.close()
+
+
+def _is_device(path: Path) -> bool:
+    """Pipes, /dev/null and /dev/stdout are written to, not replaced."""
+    return str(path).startswith(("/dev/fd/", "/dev/stdout")) or (path.exists() and not path.is_file())
+
+
+def _refuse_terminal(descriptor: int) -> None:
+    if os.isatty(descriptor):
+        raise ParameterError("will not write seismic data to a terminal; give -o FILE, or redirect or pipe the output")
+
+
+@contextmanager
+def _stream(path: Path | None) -> Iterator[int]:
+    """If the shell redirected the stream to a file, a failure takes back what was written."""
+    file = OpenFile(os.dup(1) if path is None else os.open(path, os.O_WRONLY | os.O_APPEND), None, "the output")
+    _refuse_terminal(file.descriptor)
+    widen_pipe(file.descriptor)
+    before = os.fstat(file.descriptor)
+    try:
+        yield file.descriptor
+    except BaseException:
+        if stat.S_ISREG(before.st_mode):
+            with suppress(OSError):
+                os.ftruncate(file.descriptor, before.st_size)
+        raise
+    finally:
+        file.close()
+
+
+@contextmanager
+def _replacement(path: Path) -> Iterator[int]:
+    """On Linux the file has no name until it is complete, so that even SIGKILL leaves nothing."""
+    target = Path(os.path.realpath(path))
+    file = _unnamed_file(target.parent) or named_file(target.parent, str(path))
+    temporary = file.path or unique_path(target.parent)
+    try:
+        yield file.descriptor
+        os.close(os.dup(file.descriptor))  # network file systems report a full disk only on closing
+        if file.path is None:
+            # A directory descriptor makes Python call linkat, which follows the link; the absolute path ignores it.
+            os.link(f"/proc/self/fd/{file.descriptor}", temporary, src_dir_fd=file.descriptor)
+        _rename(temporary, target)
+    finally:
+        temporary.unlink(missing_ok=True)
+        file.close()
+
+
+def _unnamed_file(folder: Path) -> OpenFile | None:
+    with suppress(OSError, AttributeError):
+        if os.path.isdir("/proc/self/fd"):
+            return OpenFile(os.open(folder, os.O_TMPFILE | os.O_WRONLY, 0o666), None, str(folder))
+    return None
+
+
+def _rename(temporary: Path, target: Path) -> None:
+    with suppress(OSError):
+        temporary.chmod(stat.S_IMODE(target.stat().st_mode))
+    temporary.replace(target)
+
+
+def _write_all(descriptor: int, data: memoryview) -> None:
+    while len(data):
+        try:
+            data = data[os.write(descriptor, data) :]
+        except BlockingIOError:  # the program that made the pipe left it non-blocking
+            import select
+
+            select.select([], [descriptor], [])

@@ -1,0 +1,60 @@
+"""The sample formats of SEG-Y, decoded to float32."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from demultiple_cli.traces import Array
+
+
+class Format(NamedTuple):
+    name: str
+    type: str  # a NumPy code, though NumPy has no three-byte integers
+
+    @property
+    def size(self) -> int:
+        return int(self.type[1])
+
+
+IBM, IEEE = 1, 5
+FORMATS = {
+    IBM: Format("IBM float", "u4"),
+    2: Format("32-bit integer", "i4"),
+    3: Format("16-bit integer", "i2"),
+    IEEE: Format("IEEE float", "f4"),
+    6: Format("IEEE double", "f8"),
+    7: Format("24-bit integer", "i3"),
+    8: Format("8-bit integer", "i1"),
+    9: Format("64-bit integer", "i8"),
+    10: Format("32-bit unsigned integer", "u4"),
+    11: Format("16-bit unsigned integer", "u2"),
+    12: Format("64-bit unsigned integer", "u8"),
+    15: Format("24-bit unsigned integer", "u3"),
+    16: Format("8-bit unsigned integer", "u1"),
+}
+
+
+def decode(raw: Array, code: int, order: str, out: Array) -> None:
+    """Fill float32 `out` (traces, samples) from uint8 `raw`. What float32 cannot hold becomes infinite."""
+    kind = FORMATS[code]
+    with np.errstate(all="ignore"):
+        if code == IBM:
+            out[...] = _from_ibm(raw.view(order + "u4").astype(np.uint32))
+        elif kind.size == 3:
+            out[...] = _from_three_bytes(raw.reshape(*out.shape, 3), order, kind.type[0])
+        else:
+            out[...] = raw.view(order + kind.type)
+
+
+def _from_ibm(words: Array) -> Array:
+    """sign * fraction * 16^(exponent - 64), right also where the fraction is not normalised."""
+    fraction = (words & 0xFFFFFF).view(np.int32).astype(np.float32)
+    values = np.ldexp(fraction, ((words >> 22) & 0x1FC).view(np.int32) - 280)
+    values.view(np.uint32)[...] |= words & 0x80000000
+    return values
+
+
+def _from_three_bytes(triples: Array, order: str, sign: str) -> Array:
+    words = np.zeros((*triples.shape[:2], 4), np.uint8)
+    words[..., :3] = triples if order == ">" else triples[..., ::-1]
+    return words.view(f">{sign}4")[..., 0] >> 8

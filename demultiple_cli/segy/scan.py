@@ -1,0 +1,79 @@
+"""The one pass over a file when it is opened: header fields, silent traces, and samples that are not numbers."""
+
+import logging
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from demultiple_cli.blocks.files import pieces
+from demultiple_cli.blocks.progress import Progress
+from demultiple_cli.blocks.threads import spread
+from demultiple_cli.errors import DemultipleError
+from demultiple_cli.segy.fields import HEADER, Field
+from demultiple_cli.segy.headers import column
+from demultiple_cli.segy.reader import Reader
+from demultiple_cli.traces import Array
+
+log = logging.getLogger(__name__)
+
+BATCH = 1 << 28  # bytes between two reports of progress
+
+
+@dataclass(frozen=True)
+class Scan:
+    columns: dict[str, Array]  # as stored, before scalars
+    silent: Array  # traces that are all zero
+    headers: Array | None  # all of them, if they were few enough to keep
+
+    def every_other(self, first: int) -> "Scan":
+        columns = {name: values[first::2] for name, values in self.columns.items()}
+        return Scan(columns, self.silent[first::2], None if self.headers is None else self.headers[first::2])
+
+
+def scan(reader: Reader, fields: Mapping[str, Field], name: str, keep_headers: bool, progress: bool = False) -> Scan:
+    count, width = reader.shape[0], reader.layout.width
+    columns = {key: np.zeros(count, field.type) for key, field in fields.items()}
+    silent, broken = np.zeros(count, bool), np.zeros(count, bool)
+    kept = np.empty((count, HEADER), np.uint8) if keep_headers else None
+
+    def scan_part(indices: Array) -> None:
+        part = slice(indices[0], indices[-1] + 1)
+        headers = np.empty((len(indices), HEADER), np.uint8) if kept is None else kept[part]
+        for piece in reader.pieces(len(indices)):
+            raw = reader.raw(indices[piece])
+            headers[piece] = reader.headers_of(raw)
+            silent[part][piece], broken[part][piece] = classify(reader.samples_of(raw))
+        for key, field in fields.items():
+            if field.byte:
+                columns[key][part] = column(headers, field)
+
+    with Progress(f"reading {name}", count, progress) as shown:
+        for batch in pieces(count, width, BATCH):
+            indices = np.arange(batch.start, batch.stop)
+            spread(scan_part, [indices[part] for part in pieces(len(indices), width, BATCH // 32)])
+            if broken[batch].any() and not reader.salvage:
+                raise _not_finite(reader, name, int(np.argmax(broken)))
+            shown.advance(len(indices))
+    if broken.any():
+        log.warning("%s: zeroed NaN or infinite samples in %d traces from %d", name, broken.sum(), broken.argmax() + 1)
+    return Scan(columns, silent, kept)
+
+
+def classify(samples: Array) -> tuple[Array, Array]:
+    """(all zero, not finite) for each trace. The energy clears most traces; it can underflow or overflow."""
+    with np.errstate(all="ignore"):
+        energy = np.vecdot(samples, samples)
+    silent, broken = energy == 0, ~np.isfinite(energy)
+    if silent.any() or broken.any():
+        silent[silent] = ~samples[silent].any(axis=1)
+        broken[broken] = ~np.isfinite(samples[broken]).all(axis=1)
+    return silent, broken
+
+
+def _not_finite(reader: Reader, name: str, trace: int) -> DemultipleError:
+    sample = np.argmin(np.isfinite(reader.read(np.array([trace]))[0]))
+    return DemultipleError(
+        f"{name}: trace {trace + 1} holds NaN or an infinite value at sample {sample + 1}; "
+        "zero such samples with `demultiple convert --salvage`"
+    )

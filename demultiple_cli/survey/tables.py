@@ -1,0 +1,142 @@
+"""The one reader of typed tables: velocities, water depths, statics and signatures.
+
+A table is rows of numbers, under any title, among comments and empty rows. How its columns are separated, and
+whether a comma is a decimal mark, is settled once for the whole file; what could be read two ways is refused.
+"""
+
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from demultiple_cli.errors import DemultipleError
+from demultiple_cli.survey.text import read_text
+from demultiple_cli.traces import Array
+
+_COMMENT = re.compile(r"#|//|!|^[\s\"]*%")
+_NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([ed][+-]?\d+)?", re.IGNORECASE | re.ASCII)
+_STARTS_AS_NUMBER = re.compile(r"[\s\"',;|]*([+-]?[.,]?\d|(nan|inf)\b)", re.IGNORECASE)
+_WORD = re.compile(r"(?<![^\s,;|\"'(\[])(?!nan\b|inf\b)[^\W\d_]{2}", re.IGNORECASE)
+_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_CELL = {
+    separator: re.compile(rf'\s*(?:"([^"]*)"\s*|([^{separator}]*))(?:{separator}|$)') for separator in (";", ",", r"\|")
+}
+_LOOKALIKES = str.maketrans({"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " ", "\u201c": '"', "\u201d": '"'})
+
+
+class Line(NamedTuple):
+    number: int
+    text: str
+
+
+class Unreadable(Exception):
+    """(line, cause and remedy)"""
+
+
+def read_table(path: Path | str, columns: tuple[int, ...], what: str) -> Array:
+    """float64 (rows, columns), with one of the allowed numbers of columns; `what` names the table in messages."""
+    lines = _rows_of(read_text(path, what))
+    if not lines:
+        raise DemultipleError(f"{path} ({what}) holds no numbers; write {_either(columns)} numbers on each line")
+    try:
+        return _read_either_way(lines, columns)
+    except Unreadable as error:
+        line, cause = error.args
+        raise DemultipleError(f"{path} ({what}), line {line.number}: {cause}") from None
+
+
+def require_seconds(times: Array, longest: float, path: Path | str, what: str) -> None:
+    """Refuse times that are too large to be seconds, which most likely are milliseconds."""
+    if (largest := np.abs(times).max()) > longest:
+        raise DemultipleError(
+            f"{path} ({what}): {largest:g} is too large for seconds (at most {longest:g}); "
+            "if these are milliseconds, divide them by 1000"
+        )
+
+
+def _either(columns: tuple[int, ...]) -> str:
+    return " or ".join(map(str, columns))
+
+
+def _rows_of(text: str) -> list[Line]:
+    """The lines from the first row of numbers on, without comments and empty rows."""
+    bare = (_COMMENT.split(line, maxsplit=1)[0] for line in text.translate(_LOOKALIKES).split("\n"))
+    lines = [Line(number, line.strip()) for number, line in enumerate(bare, 1) if line.strip(" \t\f,;|\"'-=")]
+    first = next((index for index, line in enumerate(lines) if not _is_title(line.text)), len(lines))
+    return lines[first:]
+
+
+def _is_title(text: str) -> bool:
+    """A title may start with a number ("2D line 7"), but a row with a slip in it must not pass for one."""
+    cells = re.split(r"[\s,;|\"']+", text.strip(" \t,;|\"'"))
+    numbers = sum(bool(_NUMBER.fullmatch(cell)) for cell in cells)
+    if _STARTS_AS_NUMBER.match(text):
+        return len(_WORD.findall(text)) > numbers or (bool(_WORD.search(text)) and not _NUMBER.fullmatch(cells[0]))
+    return not (numbers and re.fullmatch(r"\S?[\d.]+|\S", cells[0]) and numbers == len(cells) - 1 > 0 and cells[0][1:])
+
+
+def _read_either_way(lines: list[Line], columns: tuple[int, ...]) -> Array:
+    """Try commas as separators and as decimal marks. Exactly one reading must give an allowed table."""
+    text = "\n".join(line.text for line in lines)
+    if separator := next((mark for mark in (";", r"\|") if mark[-1] in text), None):
+        return _read(lines, separator, columns)
+    if "," not in text:
+        return _read(lines, None, columns)
+    tables, faults = [], []
+    for separator in (",", None):
+        try:
+            tables.append(_read(lines, separator, columns))
+        except Unreadable as fault:
+            faults.append(fault)
+    if not tables:
+        raise max(faults[::-1] if re.search(r"\d[ \t]+[-\d]", text) else faults, key=lambda fault: fault.args[0].number)
+    if len(tables) == 2 and not np.array_equal(*tables):
+        cause = "its comma could be a decimal mark or separate two columns; use decimal points, or semicolons"
+        raise Unreadable(next(line for line in lines if "," in line.text), cause)
+    return tables[0]
+
+
+def _read(lines: list[Line], separator: str | None, columns: tuple[int, ...]) -> Array:
+    rows = [_cells(line.text, separator) for line in lines]
+    margin = min(next((index for index, cell in enumerate(row) if cell), 0) for row in rows)
+    rows = [row[margin:] for row in rows]
+    _check_decimal_marks(lines, rows)
+    table = []
+    for line, row in zip(lines, rows, strict=True):
+        table.append([_value(cell, line) for cell in row])
+        if len(row) not in columns or len(row) != len(rows[0]):
+            wanted = len(rows[0]) if len(rows[0]) in columns else _either(columns)
+            raise Unreadable(line, f"found {len(row)} numbers; write {wanted} on every line")
+    return np.array(table)
+
+
+def _cells(text: str, separator: str | None) -> list[str]:
+    if separator is None:
+        return [cell.strip("\"'") for cell in text.split()]
+    cells = [(quoted or plain).strip(" \t'") for quoted, plain in _CELL[separator].findall(text)]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _check_decimal_marks(lines: list[Line], rows: list[list[str]]) -> None:
+    """1,500 is one and a half only if another number in the file shows that commas are decimal marks."""
+    commas = [(line, cell) for line, row in zip(lines, rows, strict=True) for cell in row if "," in cell]
+    doubtful = [(line, cell) for line, cell in commas if _THOUSANDS.fullmatch(cell)]
+    points = [(line, cell) for line, row in zip(lines, rows, strict=True) for cell in row if commas and "." in cell]
+    if doubtful and (points or len(doubtful) == len(commas)):
+        line, cell = doubtful[0]
+        raise Unreadable(line, f"the comma in {cell!r} could mark decimals or thousands; write it without a comma")
+    if points:
+        line, cell = points[0]
+        raise Unreadable(line, f"{cell[:40]!r} has a point among decimal commas; use one mark, and none for thousands")
+
+
+def _value(cell: str, line: Line) -> float:
+    plain = cell.replace(",", ".")
+    if _NUMBER.fullmatch(plain) and abs(value := float(plain.lower().replace("d", "e"))) < 1e30:
+        return value
+    if not cell:
+        raise Unreadable(line, "a value is missing; fill it in or remove the row")
+    raise Unreadable(line, f"{cell[:40]!r} is not a number; write plain numbers, and start comments with #")

@@ -1,0 +1,40 @@
+"""Fixtures for all tests: the command as users run it, and SEG-Y written byte by byte."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import segy_bytes
+
+COMMAND = [sys.executable, "-m", "demultiple_cli"]
+
+
+@pytest.fixture
+def demultiple(tmp_path):
+    """`demultiple(*args, stdin=None)` runs the command in tmp_path; `stdin` is bytes, or a file to pipe in.
+
+    The result has `returncode`, `stdout` as bytes and `stderr` as text. Other keywords go to subprocess.run.
+    """
+
+    def run(*args, stdin=None, **keywords):
+        piped = stdin.read_bytes() if isinstance(stdin, Path) else stdin or b""
+        keywords = {"cwd": tmp_path, "stdout": subprocess.PIPE, "timeout": 600} | keywords
+        done = subprocess.run([*COMMAND, *map(str, args)], input=piped, stderr=subprocess.PIPE, **keywords)
+        done.stderr = done.stderr.decode()
+        assert "Traceback" not in done.stderr, done.stderr
+        return done
+
+    return run
+
+
+@pytest.fixture
+def write_segy():
+    """`write_segy(path, samples, interval=0.004, source_x=..., ...)`: see segy_bytes.write."""
+    return segy_bytes.write
+
+
+@pytest.fixture
+def read_segy():
+    """`read_segy(path or bytes)` has `samples`, `headers` and `interval`: see segy_bytes.read."""
+    return segy_bytes.read
