@@ -53,6 +53,7 @@ def traces(samples, interval=0.004, order=">", code=5, extensions=0, **fields):
 
 def _encode(samples, order, code):
     if code == 1:
+        samples = samples.astype(float)
         exponent = np.floor(np.log2(np.abs(samples) + 1e-70) / 4) + 1
         words = (samples < 0) * 2**31 + (exponent + 64) * 2**24 + np.floor(np.abs(samples) / 16.0**exponent * 2**24)
         return np.where(samples == 0, 0, words).astype(order + "u4")

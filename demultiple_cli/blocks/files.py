@@ -28,7 +28,7 @@ class OpenFile:
         self.close = weakref.finalize(self, _release, descriptor, path if temporary else None)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _reopen, (self.path or Path(f"/proc/{os.getpid()}/fd/{self.descriptor}"), self.name, self.size)
+        return reopen, (self.path or Path(f"/proc/{os.getpid()}/fd/{self.descriptor}"), self.name, self.size)
 
     @property
     def size(self) -> int:
@@ -61,10 +61,11 @@ def _release(descriptor: int, path: Path | None) -> None:
     os.close(descriptor)
 
 
-def _reopen(path: Path, name: str, size: int) -> OpenFile:
+def reopen(path: Path | str, name: str, size: int) -> OpenFile:
+    """Open on a worker the file that the client has."""
     advice = "the input and --scratch must have the same path on every worker"
     try:
-        file = OpenFile(os.open(path, os.O_RDONLY), path, name)
+        file = OpenFile(os.open(path, os.O_RDONLY), Path(path), name)
     except OSError as error:
         raise DemultipleError(f"a worker cannot open {path} ({error.strerror}); {advice}") from None
     if file.size != size:
@@ -101,10 +102,11 @@ class Rows:
             self.file.write(position, part)
 
     def _runs(self, indices: Array, memory: memoryview) -> Iterator[tuple[int, memoryview]]:
-        if len(indices):
-            edges = [0, *(np.flatnonzero(indices[1:] != indices[:-1] + 1) + 1).tolist(), len(indices)]
-            for first, end in pairwise(edges):
-                yield self.start + int(indices[first]) * self.width, memory[first * self.width : end * self.width]
+        for run in runs(indices):
+            yield (
+                self.start + int(indices[run.start]) * self.width,
+                memory[run.start * self.width : run.stop * self.width],
+            )
 
 
 @dataclass(frozen=True)
@@ -123,6 +125,12 @@ class OnDisk:
     @property
     def _rows(self) -> Rows:
         return Rows(self.file, 0, 4 * self.shape[1])
+
+
+def runs(indices: Array) -> list[slice]:
+    """The stretches of `indices` that count up by one."""
+    edges = [0, *(np.flatnonzero(indices[1:] != indices[:-1] + 1) + 1).tolist(), len(indices)]
+    return [slice(first, end) for first, end in pairwise(edges) if end]
 
 
 def pieces(count: int, width: int, size: int = PIECE) -> list[slice]:

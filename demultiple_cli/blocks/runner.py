@@ -3,7 +3,7 @@
 import logging
 import weakref
 from collections import deque
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import Future
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
@@ -16,7 +16,7 @@ from demultiple_cli.blocks.progress import Progress
 from demultiple_cli.blocks.scratch import Scratch
 from demultiple_cli.blocks.sizes import format_size
 from demultiple_cli.blocks.stage import Stage
-from demultiple_cli.blocks.threads import THREADS, pool
+from demultiple_cli.blocks.threads import THREADS, pool, with_threads
 from demultiple_cli.traces import Array, InMemory, Traces
 
 if TYPE_CHECKING:
@@ -59,7 +59,10 @@ class Runner:
 
     def at_once(self, stage: Stage) -> int:
         """How many of the stage's blocks are computed at the same time."""
-        return 1 if stage.spreads else max(1, min(self.jobs, self.block_budget // max(1, stage.block_bytes)))
+        return min(self.jobs, self._room(stage))
+
+    def _room(self, stage: Stage) -> int:
+        return 1 if stage.spreads else max(1, self.block_budget // max(1, stage.block_bytes))
 
     @contextmanager
     def threads(self) -> Iterator[None]:
@@ -112,7 +115,7 @@ class Runner:
 
     def _compute(self, stage: Stage, blocks: Sequence[Array]) -> Generator[Array, None, None]:
         if self.cluster:
-            yield from self.cluster.compute(stage, blocks, self.at_once(stage), self.scratch)
+            yield from self.cluster.compute(stage, blocks, self._room(stage), self.scratch)
         elif self.jobs == 1:
             yield from map(stage.compute, blocks)
         else:
@@ -138,12 +141,3 @@ class Runner:
         if stage.block_bytes > self._free:
             needed = format_size(stage.block_bytes + self.reserved)
             log.warning("%s: its smallest block needs about %s, which is more than --memory", stage.name, needed)
-
-
-def with_threads(count: int, compute: Callable[[Array], Array], block: Array) -> Array:
-    """`compute(block)`, during which `spread` uses `count` threads."""
-    token = THREADS.set(count)
-    try:
-        return compute(block)
-    finally:
-        THREADS.reset(token)

@@ -68,6 +68,14 @@ class Scratch:
         self._files.add(file)
         return file
 
+    def publish(self) -> None:
+        """Let other machines see what was written: a network file system sends it when a descriptor is closed."""
+        for file in list(self._files):
+            try:
+                os.close(os.dup(file.descriptor))
+            except OSError as error:
+                raise cannot_write(file.name, error) from error
+
     def clear(self) -> None:
         """Take the names from all files; threads that still read them are not disturbed."""
         for file in list(self._files):

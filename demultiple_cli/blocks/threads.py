@@ -23,3 +23,12 @@ def spread(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Re
     """`[function(item) for item in items]` on the threads that the caller may use."""
     size = THREADS.get()
     return list(map(function, items) if size == 1 else pool(size).map(function, items))
+
+
+def with_threads(count: int, function: Callable[[Item], Result], item: Item) -> Result:
+    """`function(item)`, during which `spread` uses `count` threads."""
+    token = THREADS.set(count)
+    try:
+        return function(item)
+    finally:
+        THREADS.reset(token)

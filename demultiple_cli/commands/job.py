@@ -14,6 +14,7 @@ import click
 import numpy as np
 
 from demultiple_cli import __version__
+from demultiple_cli.blocks.machine import cores, reuse_freed_memory
 from demultiple_cli.blocks.plan import describe_plan
 from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.blocks.scratch import Scratch
@@ -70,18 +71,21 @@ class Job:
         self._planned = self._read_standard_input = False
         shared_folder = (self.output or Path()).parent if flags.scheduler else None
         scratch = Scratch(flags.scratch or shared_folder, shared=bool(flags.scheduler))
-        self.runner = Runner(flags.jobs or _cores(), flags.memory, INTERPRETER_BYTES, scratch, progress=not flags.quiet)
+        self.runner = Runner(flags.jobs or cores(), flags.memory, INTERPRETER_BYTES, scratch, progress=not flags.quiet)
 
     @contextmanager
     def running(self) -> Iterator["Job"]:
         """Set up messages, threads, cluster and checkpoint, and clean up however the command ends."""
         flags, runner = self.flags, self.runner
+        reuse_freed_memory(flags.memory)
         with ExitStack() as stack:
             stack.enter_context(reporting(str(self._context.command.name), flags.quiet, flags.verbose))
             stack.enter_context(runner.threads())
             stack.callback(runner.scratch.clear)
             for path in filter(None, (self.output, _path(flags.write_config))):
                 check_output(path)
+            if self.output and flags.write_config and self.output.resolve() == flags.write_config.resolve():
+                raise ParameterError("-o and --write-config name the same file; choose two names")
             if flags.scheduler and not self.dry_run:
                 from demultiple_cli.blocks.cluster import connect
 
@@ -104,6 +108,8 @@ class Job:
         self._inputs.append(open_segy(path, self.runner, self._overrides, self.flags.interval, salvage))
         if self._writes_traces:
             self._protect_inputs(self.output)
+        if self.flags.write_config:
+            self._protect_inputs(self.flags.write_config)
         return self._inputs[-1]
 
     def chose(self, **values: Any) -> None:
@@ -155,11 +161,26 @@ class Job:
             click.echo(describe_plan(self.runner, stages, spooled, HEAD + members * count * (HEADER + 4 * length)))
 
     def _protect_inputs(self, path: Path | None) -> None:
-        if path is None or path.exists():
-            output = os.fstat(1) if path is None else path.stat()
-            for file in self._inputs:
-                if stat.S_ISREG(output.st_mode) and os.path.samestat(output, os.fstat(file.reader.file.descriptor)):
-                    raise ParameterError(f"the output is the same file as the input, {file.name}; choose another name")
+        if path is not None and not path.exists():
+            return
+        output = os.fstat(1) if path is None else path.stat()
+        inputs = {file.name: os.fstat(file.reader.file.descriptor) for file in self._inputs}
+        inputs |= {str(file): file.stat() for name, file in self._named_files().items() if self._is_input(name)}
+        for name, status in inputs.items():
+            if stat.S_ISREG(output.st_mode) and os.path.samestat(output, status):
+                raise ParameterError(f"the output is the same file as the input, {name}; choose another name")
+
+    def _named_files(self) -> dict[str, Path]:
+        """The existing files that parameters name, except those declared as outputs (`writable`)."""
+        given = {name: (self._options[name], value) for name, value in self._parameters.items()}
+        return {
+            name: value
+            for name, (option, value) in given.items()
+            if isinstance(value, Path) and value.exists() and not getattr(option.type, "writable", False)
+        }
+
+    def _is_input(self, name: str) -> bool:
+        return bool(getattr(self._options[name].type, "exists", True))
 
     def _record(self) -> str:
         """The line for the text header. It leaves out what does not change the result, so reruns compare equal."""
@@ -176,11 +197,8 @@ class Job:
     def _identity(self) -> dict[str, str]:
         """All that decides the result, for a checkpoint. Files count by their contents."""
         identity = {"release": __version__, "command": str(self._context.command.name)}
-        for name, value in self._parameters.items():
-            option = self._options[name]
-            typed = value is not None and names_file(option, value) and not _is_output(option)
-            contents = hashlib.sha256(read_bytes(value, name)).hexdigest() if typed else None
-            identity[max(option.opts, key=len)] = contents or str(value)
+        values = self._parameters | {name: _digest(path, name) for name, path in self._named_files().items()}
+        identity |= {max(self._options[name].opts, key=len): str(value) for name, value in values.items()}
         return identity | {"input data": " ".join(file.digest() for file in self._inputs)}
 
     def _write_config(self, path: Path) -> None:
@@ -199,11 +217,8 @@ def _path(place: Place) -> Path | None:
     return None if place is None or str(place) == "-" else Path(place)
 
 
-def _is_output(option: click.Option) -> bool:
-    """A file option that need not exist names something to write."""
-    return isinstance(option.type, click.Path) and not option.type.exists
-
-
-def _cores() -> int:
-    """The cores this process may use, which a batch system may have narrowed."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+def _digest(path: Path, what: str) -> str:
+    if not path.is_file():
+        return hashlib.sha256(read_bytes(path, what)).hexdigest()
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

@@ -11,7 +11,8 @@ from click.shell_completion import CompletionItem
 from demultiple_cli.blocks.sizes import parse_size
 from demultiple_cli.segy.fields import FIELDS, parse_override
 
-Parameter, Context = click.Parameter | None, click.Context | None
+Parameter = click.Parameter | None
+Context = click.Context | None
 
 
 class Number(click.FloatRange):

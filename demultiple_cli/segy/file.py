@@ -182,6 +182,7 @@ def open_segy(
     file = SegyFile(name, reader, _interval(reader, name, interval), spooled)
     keep_headers = _reserve(runner, name, file.shape[0])
     file._scanned = scan(reader, file.fields, name, keep_headers, runner.progress)
+    file.reader = replace(reader, ordinary=file._scanned.ordinary)
     return file
 
 

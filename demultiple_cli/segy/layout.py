@@ -122,14 +122,14 @@ def _binary_facts(head: bytes, order: str, size: int, name: str) -> Layout:
     layout = Layout(order, _number(head, 3225, order + "H"), 0, HEAD, size, revision=revision if revision < 3 else 0)
     layout = replace(layout, interval=_number(head, 3217, order + "H"), feet=_number(head, 3255, order + "H") == 2)
     if revision != 2:
-        return replace(layout, promised=seal.count, paired=seal.paired)
+        return replace(layout, promised=seal.traces, paired=seal.paired)
     interval = _number(head, 3273, order + "d")
     return replace(
         layout,
         interval=interval if 1e-3 <= interval <= 1e7 else layout.interval,
         extensions=_number(head, 3507, order + "H") or (0 if head[3501] == 1 else _number(head, 3507, order + "I")),
         end=size - BLOCK * max(0, _number(head, 3529, order + "i")),
-        promised=seal.count or _number(head, 3513, order + "Q"),
+        promised=seal.traces or _number(head, 3513, order + "Q"),
         paired=seal.paired,
     )
 
@@ -210,7 +210,8 @@ def _check_complete(file: OpenFile, layout: Layout, name: str, salvage: bool) ->
 
 def _check_equal_lengths(file: OpenFile, layout: Layout, name: str) -> None:
     """Follow each trace's own sample count; if that leads from header to header, the lengths really vary."""
-    position, lengths = layout.start, []
+    position = layout.start
+    lengths: list[int] = []
     while position < layout.end and len(lengths) < 100_000:
         lengths.append(_number(file.peek(position, HEADER), 115, layout.order + "H"))
         position += replace(layout, length=lengths[-1]).width

@@ -1,14 +1,17 @@
 """Random access to the traces of a recognised file."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from demultiple_cli.blocks.files import OpenFile, Rows, pieces
 from demultiple_cli.segy.fields import HEADER, Field, byte_swap
 from demultiple_cli.segy.layout import Layout
+from demultiple_cli.segy.ordinary import SegyioTraces, suits_segyio
 from demultiple_cli.segy.samples import decode
 from demultiple_cli.traces import Array
 
@@ -22,21 +25,34 @@ class Reader:
     overrides: Mapping[str, Field]
     member: int | None = None  # of a pairs stream: 0 reads only the data, 1 only the model
     salvage: bool = False  # samples that are not finite read as zero
+    ordinary: bool = False  # the scan met no sample that segyio misreads
 
     @property
     def shape(self) -> tuple[int, int]:
         return self.layout.count // self._members, self.layout.length
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Reader, (self.file, self.layout, self.overrides, self.member, self.salvage, self.ordinary)
+
     def read(self, indices: Array) -> Array:
         indices = np.asarray(indices)
+        if len(indices) and not 0 <= indices.min() <= indices.max() < self.shape[0]:
+            raise IndexError(f"traces {indices.min()} to {indices.max()} of {self.shape[0]}")
         samples = np.empty((len(indices), self.layout.length), np.float32)
         order = None if np.all(indices[1:] >= indices[:-1]) else np.argsort(indices)
         for part in self.pieces(len(indices)):
             if order is None:
-                self.samples_of(self.raw(indices[part]), samples[part])
+                self._read_into(indices[part], samples[part])
             else:
-                samples[order[part]] = self.samples_of(self.raw(indices[order[part]]))
+                samples[order[part]] = self._read_into(indices[order[part]], np.empty_like(samples[part]))
         return np.nan_to_num(samples, copy=False, posinf=0, neginf=0) if self.salvage else samples
+
+    def _read_into(self, indices: Array, out: Array) -> Array:
+        if self._segyio:
+            self._segyio.read_into(indices, out)
+        else:
+            self.decode(self.raw(indices), out)
+        return out
 
     def headers(self, indices: Array) -> Array:
         """uint8 (len(indices), 240), big-endian"""
@@ -50,16 +66,13 @@ class Reader:
 
     def raw(self, indices: Array) -> Array:
         """Whole traces as they are in the file: uint8 (len(indices), bytes per trace)."""
-        if len(indices) and not 0 <= indices.min() <= indices.max() < self.shape[0]:
-            raise IndexError(f"traces {indices.min()} to {indices.max()} of {self.shape[0]}")
         width, member = self.layout.width, self.member or 0
         rows = Rows(self.file, self.layout.start, width * self._members).read(indices)
         return rows[:, member * width : (member + 1) * width]
 
-    def samples_of(self, raw: Array, out: Array | None = None) -> Array:
-        out = np.empty((len(raw), self.layout.length), np.float32) if out is None else out
-        decode(raw[:, self.layout.header_size :], self.layout.format, self.layout.order, out)
-        return out
+    def decode(self, raw: Array, out: Array) -> bool:
+        """Fill `out` with the samples of whole traces, and say whether segyio would have given the same."""
+        return decode(raw[:, self.layout.header_size :], self.layout.format, self.layout.order, out)
 
     def headers_of(self, raw: Array) -> Array:
         return raw[:, :HEADER] if self.layout.order == ">" else raw.take(self._swap, axis=1)
@@ -67,6 +80,13 @@ class Reader:
     @property
     def _members(self) -> int:
         return 1 if self.member is None else 2
+
+    @cached_property
+    def _segyio(self) -> SegyioTraces | None:
+        if self.ordinary and not self.salvage and suits_segyio(self.layout):
+            with suppress(ValueError):
+                return SegyioTraces(self.file, self.layout)
+        return None
 
     @cached_property
     def _swap(self) -> Array:

@@ -34,16 +34,35 @@ FORMATS = {
 }
 
 
-def decode(raw: Array, code: int, order: str, out: Array) -> None:
-    """Fill float32 `out` (traces, samples) from uint8 `raw`. What float32 cannot hold becomes infinite."""
+def decode(raw: Array, code: int, order: str, out: Array) -> bool:
+    """Fill float32 `out` (traces, samples) from uint8 `raw`. What float32 cannot hold becomes infinite.
+
+    Returns False if there were IBM floats that segyio misreads.
+    """
     kind = FORMATS[code]
     with np.errstate(all="ignore"):
         if code == IBM:
-            out[...] = _from_ibm(raw.view(order + "u4").astype(np.uint32))
-        elif kind.size == 3:
+            return _decode_ibm(raw.view(order + "u4"), out)
+        if kind.size == 3:
             out[...] = _from_three_bytes(raw.reshape(*out.shape, 3), order, kind.type[0])
         else:
             out[...] = raw.view(order + kind.type)
+    return True
+
+
+def _decode_ibm(stored: Array, out: Array) -> bool:
+    """segyio is right for zero, and for a normalised fraction whose value is a normal float32."""
+    import segyio._segyio  # tools.native needs it, and does not import it
+
+    words = stored.astype(np.uint32)
+    size = words & 0x7FFFFFFF
+    in_range = size.max() < 97 << 24 and (size - 1).min() >= (34 << 24) - 1  # zero wraps around
+    if in_range and np.count_nonzero(words & 0xF00000) == np.count_nonzero(size):
+        out.view(">u4")[...] = stored
+        segyio.tools.native(out, IBM, copy=False)
+        return True
+    out[...] = _from_ibm(words)
+    return False
 
 
 def _from_ibm(words: Array) -> Array:

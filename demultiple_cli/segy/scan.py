@@ -25,6 +25,7 @@ class Scan:
     columns: dict[str, Array]  # as stored, before scalars
     silent: Array  # traces that are all zero
     headers: Array | None  # all of them, if they were few enough to keep
+    ordinary: bool = False  # no sample that segyio misreads
 
     def every_other(self, first: int) -> "Scan":
         columns = {name: values[first::2] for name, values in self.columns.items()}
@@ -36,6 +37,7 @@ def scan(reader: Reader, fields: Mapping[str, Field], name: str, keep_headers: b
     columns = {key: np.zeros(count, field.type) for key, field in fields.items()}
     silent, broken = np.zeros(count, bool), np.zeros(count, bool)
     kept = np.empty((count, HEADER), np.uint8) if keep_headers else None
+    verdicts: set[bool] = set()
 
     def scan_part(indices: Array) -> None:
         part = slice(indices[0], indices[-1] + 1)
@@ -43,7 +45,9 @@ def scan(reader: Reader, fields: Mapping[str, Field], name: str, keep_headers: b
         for piece in reader.pieces(len(indices)):
             raw = reader.raw(indices[piece])
             headers[piece] = reader.headers_of(raw)
-            silent[part][piece], broken[part][piece] = classify(reader.samples_of(raw))
+            samples = np.empty((len(raw), reader.shape[1]), np.float32)
+            verdicts.add(reader.decode(raw, samples))
+            silent[part][piece], broken[part][piece] = classify(samples)
         for key, field in fields.items():
             if field.byte:
                 columns[key][part] = column(headers, field)
@@ -57,7 +61,7 @@ def scan(reader: Reader, fields: Mapping[str, Field], name: str, keep_headers: b
             shown.advance(len(indices))
     if broken.any():
         log.warning("%s: zeroed NaN or infinite samples in %d traces from %d", name, broken.sum(), broken.argmax() + 1)
-    return Scan(columns, silent, kept)
+    return Scan(columns, silent, kept, all(verdicts))
 
 
 def classify(samples: Array) -> tuple[Array, Array]:

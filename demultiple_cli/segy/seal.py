@@ -12,11 +12,11 @@ _FORM = struct.Struct(">8sHHQ")
 
 
 class Seal(NamedTuple):
-    count: int  # traces in the file
+    traces: int
     paired: bool  # each data trace is followed by its model
 
     def pack(self) -> bytes:
-        return _FORM.pack(MAGIC, VERSION, 2 if self.paired else 1, self.count)
+        return _FORM.pack(MAGIC, VERSION, 2 if self.paired else 1, self.traces)
 
 
 def read_seal(head: bytes, name: str) -> Seal | None:

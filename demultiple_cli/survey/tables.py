@@ -91,7 +91,7 @@ def _read_either_way(lines: list[Line], columns: tuple[int, ...]) -> Array:
             faults.append(fault)
     if not tables:
         raise max(faults[::-1] if re.search(r"\d[ \t]+[-\d]", text) else faults, key=lambda fault: fault.args[0].number)
-    if len(tables) == 2 and not np.array_equal(*tables):
+    if len(tables) == 2 and not np.array_equal(tables[0], tables[1]):
         cause = "its comma could be a decimal mark or separate two columns; use decimal points, or semicolons"
         raise Unreadable(next(line for line in lines if "," in line.text), cause)
     return tables[0]

@@ -1,0 +1,130 @@
+"""Compute blocks on dask.distributed. Workers read the input and the scratch files from a shared file system."""
+
+import logging
+import os
+import warnings
+from collections import deque
+from collections.abc import Iterator, Sequence
+from concurrent.futures import CancelledError
+from contextlib import contextmanager, suppress
+from time import monotonic
+from typing import Any
+
+from demultiple_cli import __version__
+from demultiple_cli.blocks import worker
+from demultiple_cli.blocks.scratch import Scratch
+from demultiple_cli.blocks.stage import Stage
+from demultiple_cli.errors import DemultipleError, ParameterError
+from demultiple_cli.traces import Array
+
+log = logging.getLogger(__name__)
+
+# Seconds to wait
+CONNECTING = 4
+BETWEEN_CHECKS = 2
+FOR_AN_ANSWER = 30
+FOR_A_TRANSFER = 120
+FOR_WORKERS = 3600
+
+
+@contextmanager
+def connect(address: str) -> Iterator["Cluster"]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise DemultipleError("--scheduler needs Dask; install it with: pip install 'demultiple[cluster]'") from None
+    if not log.isEnabledFor(logging.DEBUG):  # Dask logs tracebacks of faults that get one line here
+        for name in ("distributed", "distributed.client", "tornado", "asyncio"):
+            logging.getLogger(name).setLevel(logging.CRITICAL + 1)
+        warnings.filterwarnings("ignore", module="distributed")
+    try:
+        client = Client(address, timeout=CONNECTING, set_as_default=False)
+    except (ValueError, TypeError) as error:
+        raise ParameterError(f"--scheduler {address} is no address such as tcp://host:8786: {error}") from None
+    except (OSError, RuntimeError):
+        raise DemultipleError(
+            f"no Dask scheduler answers at {address}; start one with `dask scheduler`, or check the address"
+        ) from None
+    try:
+        yield Cluster(client, address)
+    finally:
+        with suppress(OSError, CancelledError):
+            client.close(timeout=BETWEEN_CHECKS)
+
+
+class Cluster:
+    def __init__(self, client: Any, address: str) -> None:
+        self._client, self.address = client, address
+        self._idle_since: float | None = None
+
+    def compute(self, stage: Stage, blocks: Sequence[Array], room: int, scratch: Scratch) -> Iterator[Array]:
+        """The samples of each block, in order. A worker computes at most `room` blocks at once.
+
+        Dask computes again whatever a lost worker held, because each task is complete in itself.
+        """
+        import cloudpickle
+
+        if not blocks:
+            return
+        file = scratch.file()
+        file.write(0, memoryview(cloudpickle.dumps(stage.compute)))
+        scratch.publish()
+        ticket = worker.Ticket(str(file.path), file.size, __version__, room)
+        with self._translating_faults():
+            yield from self._gather(ticket, deque(blocks))
+        with suppress(OSError):
+            self._client.run(worker.forget, ticket.path, on_error="ignore", callback_timeout=BETWEEN_CHECKS)
+
+    def _gather(self, ticket: worker.Ticket, blocks: deque[Array]) -> Iterator[Array]:
+        running: deque[Any] = deque()
+        while blocks or running:
+            window = 2 * max(1, self._threads())  # results wait on the workers until their turn
+            while blocks and len(running) < window:
+                key = f"demultiple-{os.urandom(16).hex()}"
+                running.append(self._client.submit(worker.compute_block, tuple(ticket), blocks.popleft(), key=key))
+            try:
+                samples = running[0].result(FOR_A_TRANSFER if running[0].done() else BETWEEN_CHECKS)
+            except TimeoutError:
+                if running[0].status == "error":
+                    raise
+                continue
+            running.popleft()
+            yield samples if samples.flags.writeable else samples.copy()
+
+    def _threads(self) -> int:
+        """Threads on all workers now. Asking also shows that the scheduler is alive."""
+        if self._client.status != "running":
+            raise CancelledError
+        count = sum(self._client.sync(self._client.scheduler.ncores, callback_timeout=FOR_AN_ANSWER).values())
+        if count:
+            self._idle_since = None
+        elif self._idle_since is None:
+            self._idle_since = monotonic()
+            log.warning("the scheduler at %s has no workers; waiting for `dask worker` to join", self.address)
+        elif monotonic() - self._idle_since > FOR_WORKERS:
+            raise DemultipleError(f"the scheduler at {self.address} has had no workers for an hour; start some")
+        return int(count)
+
+    @contextmanager
+    def _translating_faults(self) -> Iterator[None]:
+        from distributed import KilledWorker
+
+        try:
+            yield
+        except KilledWorker:
+            raise DemultipleError(
+                "one block killed several Dask workers in turn; give them more memory, or lower --memory"
+            ) from None
+        except ImportError as error:
+            raise DemultipleError(f"{error} on the cluster; install demultiple for its scheduler and workers") from None
+        except Exception as error:
+            if isinstance(error, CancelledError | TimeoutError) or self._is_lost(error):
+                raise DemultipleError(
+                    f"lost the Dask scheduler at {self.address}; start it again and rerun (--checkpoint keeps the work)"
+                ) from None
+            raise
+
+    def _is_lost(self, error: Exception) -> bool:
+        from distributed.comm import CommClosedError
+
+        return self._client.status != "running" or isinstance(error, CommClosedError | ConnectionError)

@@ -1,0 +1,25 @@
+"""The cores and the memory allocator of this process."""
+
+import ctypes
+import os
+from contextlib import suppress
+
+M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3
+
+
+def cores() -> int:
+    """The cores this process may use, which a batch system may have narrowed."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def reuse_freed_memory(budget: int) -> None:
+    """Have glibc keep freed arrays of up to 32 MiB for reuse, or smaller ones under a small budget.
+
+    By default it hands them back to the system, and the page faults of getting them again can cost more than
+    the arithmetic on them.
+    """
+    largest = min(32 << 20, max(budget // 64, 2 << 20))
+    with suppress(OSError, AttributeError):
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(M_MMAP_THRESHOLD, largest)
+        mallopt(M_TRIM_THRESHOLD, 2 * largest)

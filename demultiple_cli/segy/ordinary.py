@@ -1,0 +1,46 @@
+"""Samples read through segyio, for the files that it reads correctly."""
+
+import threading
+import warnings
+
+from demultiple_cli.blocks.files import OpenFile, runs
+from demultiple_cli.errors import DemultipleError
+from demultiple_cli.segy.layout import HEAD, Layout
+from demultiple_cli.segy.samples import FORMATS, IEEE
+from demultiple_cli.segy.text import BLOCK
+from demultiple_cli.traces import Array
+
+
+def suits_segyio(layout: Layout) -> bool:
+    """segyio has no 24-bit samples or header extensions. IEEE floats need no decoding, and are faster read raw."""
+    plain = layout.whole and not layout.extensions and layout.start == HEAD + BLOCK * layout.text_blocks
+    return plain and not layout.paired and layout.format != IEEE and FORMATS[layout.format].size != 3
+
+
+class SegyioTraces:
+    """An open segyio file. It has one file position, so threads take turns."""
+
+    def __init__(self, file: OpenFile, layout: Layout) -> None:
+        """Raises ValueError unless segyio finds the same traces as `layout`."""
+        import segyio
+
+        self._name, self._turn = file.name, threading.Lock()
+        endian = "big" if layout.order == ">" else "little"
+        try:
+            with warnings.catch_warnings(action="error"):  # it only warns before it takes another format for IBM
+                self._file = segyio.open(f"/dev/fd/{file.descriptor}", ignore_geometry=True, endian=endian)
+        except (OSError, RuntimeError, LookupError, Warning) as error:
+            raise ValueError(error) from error
+        found = self._file.tracecount, len(self._file.samples), self._file.ext_headers, int(self._file.format)
+        if found != (layout.count, layout.length, layout.text_blocks, layout.format):
+            raise ValueError(f"segyio finds {found}")
+
+    def read_into(self, indices: Array, samples: Array) -> None:
+        try:
+            for run in runs(indices):
+                with self._turn:
+                    samples[run] = self._file.trace.raw[int(indices[run.start]) : int(indices[run.stop - 1]) + 1]
+        except (OSError, RuntimeError) as error:
+            raise DemultipleError(
+                f"cannot read {self._name} any longer ({error}); check that it is unchanged"
+            ) from None
