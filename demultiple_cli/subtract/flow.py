@@ -1,14 +1,14 @@
 """Subtraction of a whole survey: choose what was left open, cut the survey into panels, and match each."""
 
-import logging
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from demultiple_cli.blocks.stage import Stage
-from demultiple_cli.errors import DemultipleError, ParameterError
+from demultiple_cli.errors import DemultipleError
+from demultiple_cli.subtract.cubes import cubes
 from demultiple_cli.subtract.matching import Matcher, choose_matcher
 from demultiple_cli.subtract.panels import Panel, panels
 from demultiple_cli.subtract.settings import Subtraction
@@ -20,13 +20,17 @@ if TYPE_CHECKING:
 
 __all__ = ["Subtraction", "subtraction_stage"]
 
-log = logging.getLogger(__name__)
-
 BLOCK_SAMPLES = 1 << 19  # a larger block leaves the cache and gains nothing
+WORKING_COPIES = {"direct": 6, "ls": 16, "l1": 36, "pattern": 28, "curvelet": 60}  # of a panel, for each model
 
 
 def subtraction_stage(
-    data: Traces, models: Sequence[Traces], survey: Survey, settings: Subtraction, runner: "Runner", emit: str = "primaries"
+    data: Traces,
+    models: Sequence[Traces],
+    survey: Survey,
+    settings: Subtraction,
+    runner: "Runner",
+    emit: str = "primaries",
 ) -> Stage:
     """The data less the matched models, or with emit="multiples" the matched models. Dead traces lose nothing."""
     for model in models:
@@ -36,12 +40,13 @@ def subtraction_stage(
                 f"{model.shape[0]} of {model.shape[1]}: predict the model from these data"
             )
     matcher = choose_matcher(data, models, survey, settings)
-    found = panels(survey, settings.domain)
+    cut = cubes if settings.method == "pattern" else panels
+    found = cut(survey, settings.domain, max(round(matcher.window[0]), 32))
     owner = _owners(found, len(survey))
     blocks = _blocks(owner, BLOCK_SAMPLES // survey.length)
     work = _Subtract(data, models, matcher, found, owner, survey.live, emit)
-    largest = max((len(panel.traces) for panel in found), default=1)
-    traces = (3 + len(models)) * max(map(len, blocks)) + 60 * len(models) * largest
+    largest = max((panel.traces.size for panel in found), default=1)
+    traces = max(map(len, blocks)) + WORKING_COPIES[settings.method] * len(models) * largest
     return Stage(f"{settings.method} subtraction", data.shape, blocks, work, 4 * survey.length * traces)
 
 
@@ -63,10 +68,11 @@ class _Subtract:
         order = np.argsort(block)
         for number in np.unique(self.owner[block[live]]):
             panel = self.panels[number]
-            data = self.data.read(panel.traces)
-            multiples = self.matcher(data, [model.read(panel.traces) for model in self.models], panel.traces)
+            members, own = panel.members, panel.own
+            data = self.data.read(members)
+            multiples = self.matcher(data, [model.read(members) for model in self.models], panel.traces)
             output = np.subtract(data, multiples, out=data) if self.emit == "primaries" else multiples
-            result[order[np.searchsorted(block, panel.traces[panel.kept], sorter=order)]] = output[panel.kept]
+            result[order[np.searchsorted(block, members[own], sorter=order)]] = output if own.all() else output[own]
         return result
 
 
@@ -74,13 +80,13 @@ def _owners(found: Sequence[Panel], count: int) -> Array:
     """The panel that puts out each trace. A dead trace goes with the live one before it, so that blocks are runs."""
     owner = np.full(count, -1, np.int32)
     for number, panel in enumerate(found):
-        owner[panel.traces[panel.kept]] = number
+        owner[panel.members[panel.own]] = number
     return np.maximum(owner[np.maximum.accumulate(np.where(owner >= 0, np.arange(count), np.argmax(owner >= 0)))], 0)
 
 
 def _blocks(owner: Array, size: int) -> list[Array]:
     """Whole panels gathered into blocks of about `size` traces, in the order of the file."""
-    _, first, sizes = np.unique(owner, return_index=True, return_counts=True)
+    _, first, owner, sizes = np.unique(owner, return_index=True, return_inverse=True, return_counts=True)
     order = np.argsort(first)
     block = np.empty(len(order), int)
     block[order] = (np.cumsum(sizes[order]) - sizes[order]) // max(size, 1)

@@ -1,26 +1,96 @@
-"""Least-squares matching: in each window, the filters that leave the least energy."""
+"""Least-squares matching: in each window, the filters that leave the least energy.
+
+A panel is cut into cells, each a quarter of a window. A sum over a window is the sum over its four cells, so no
+sample is visited twice. Each window's filter holds at its centre, and filters are interpolated in between.
+"""
 
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.lib.stride_tricks import as_strided
 
-from demultiple_cli.subtract.windows import Windows, window_sums
+from demultiple_cli.subtract.windows import between, cells_for
 from demultiple_cli.traces import Array
 
 DAMPING = 1e-4  # of a window's own model energy
 SILENCE = 1e-6  # of the mean window's: a model this weak holds nothing, and is not blown up to fit primaries
 
 
-def match_least_squares(data: Array, models: Sequence[Array], windows: Windows, reach: int) -> Array:
-    """The sum of the models (traces, samples), each under filters f of 2 reach + 1 lags with (M'M) f = M'd."""
-    lags = 2 * reach + 1
-    design = np.concatenate([*(windows.lagged(m, reach) for m in models), windows.cut(data)[:, :, None]], axis=2)
-    sums = window_sums(design[:, :, :-1] @ design.swapaxes(2, 3))
-    inner = tuple(slice(1, -1) if cells > 1 else slice(1) for cells in (windows.strips, windows.rows))
-    normal, right = sums[inner][..., :-1].astype(float), sums[inner][..., -1:]
+def match_least_squares(
+    data: Array, models: Sequence[Array], window: tuple[float, float], reach: int, step: int
+) -> Array:
+    """The sum of the models (traces, samples), each under the filters f that solve M'M f = M'd in every window.
+
+    `window` is (traces, samples). The columns of M are the models moved by -reach ... reach times `step` samples.
+    """
+    cell = [-(-size // max(cells_for(size, wanted), 1)) for size, wanted in zip(data.shape, window, strict=True)]
+    width, height = cell[0], max(cell[1], step)
+    padded = [_pad(model, width, height, reach * step) for model in models]
+    lagged = [_cells(model, height, 2 * reach + 1, step) for model in padded]
+    target = _cells(_pad(data, width, height, 0), height, 1, step)
+    normal = np.block([[_correlations(first, second, step * width) for second in lagged] for first in lagged])
+    right = np.concatenate([np.vecdot(cells, target) for cells in lagged], axis=2)
+    filters = _solve(_window_sums(normal), _window_sums(right), len(models))
+    nearest = [np.clip(np.arange(-1, cells), 0, max(cells - 2, 0)) for cells in normal.shape[:2]]
+    each = np.split(filters[nearest[0]][:, nearest[1]], len(models), axis=2)
+    matched = _apply(each[0], padded[0], height, step)
+    for taps, model in zip(each[1:], padded[1:], strict=True):
+        matched += _apply(taps, model, height, step)
+    return matched[: data.shape[0], : data.shape[1]]
+
+
+def _pad(panel: Array, width: int, height: int, margin: int) -> Array:
+    """(strips, width, time): whole cells, and a margin at both ends of time."""
+    traces, samples = panel.shape
+    padded = np.zeros((-(-traces // width) * width, -(-samples // height) * height + 2 * margin), np.float32)
+    padded[:traces, margin : margin + samples] = panel
+    return padded.reshape(-1, width, padded.shape[1])
+
+
+def _cells(padded: Array, height: int, lags: int, step: int) -> Array:
+    """A view (strips, rows, lags, samples of a cell). With traces as the fast axis, a cell is contiguous at any lag."""
+    strips, width, length = padded.shape
+    shape = (strips, (length - (lags - 1) * step) // height, lags, height * width)
+    strides = [4 * stride for stride in (length * width, height * width, step * width, 1)]
+    return as_strided(padded.transpose(0, 2, 1).copy(), shape, strides, writeable=False)
+
+
+def _correlations(first: Array, second: Array, edge: int) -> Array:
+    """Products (strips, rows, lags, lags) of each lag of one model with each lag of another.
+
+    One step down a diagonal, the cell gains `edge` samples at its end and loses as many at its start, so only the
+    first row and column need whole sums.
+    """
+    lags = first.shape[2]
+    products = np.empty((*first.shape[:2], lags, lags), np.float32)
+    products[:, :, 0] = np.vecdot(first[:, :, :1], second)
+    products[..., 0] = products[:, :, 0] if first is second else np.vecdot(first, second[:, :, :1])
+    change = first[:, :, 1:, -edge:] @ second[:, :, 1:, -edge:].swapaxes(2, 3).copy()
+    change -= first[:, :, :-1, :edge] @ second[:, :, :-1, :edge].swapaxes(2, 3).copy()
+    for lag in range(1, lags):
+        np.add(products[:, :, lag - 1, :-1], change[:, :, lag - 1], out=products[:, :, lag, 1:])
+    return products
+
+
+def _window_sums(cells: Array) -> Array:
+    cells = cells[1:] + cells[:-1] if cells.shape[0] > 1 else cells
+    return (cells[:, 1:] + cells[:, :-1] if cells.shape[1] > 1 else cells).astype(float)
+
+
+def _solve(normal: Array, right: Array, models: int) -> Array:
     diagonal = np.einsum("...ii->...i", normal)
-    energy = diagonal.reshape(*diagonal.shape[:2], len(models), lags).mean(axis=3)
-    diagonal += np.repeat(DAMPING * energy + SILENCE * energy.mean(axis=(0, 1)) + 1e-30, lags, axis=2)
-    filters = np.linalg.solve(normal, right)[..., 0]
-    nearest = [np.clip(np.arange(-1, cells), 0, max(cells - 2, 0)) for cells in (windows.strips, windows.rows)]
-    return windows.join(windows.apply(filters[nearest[0]][:, nearest[1]], design[:, :, :-1]))
+    energy = np.abs(diagonal).reshape(*diagonal.shape[:2], models, -1).mean(axis=3)
+    damping = DAMPING * energy + SILENCE * energy.mean(axis=(0, 1)) + 1e-30
+    diagonal += np.repeat(damping, diagonal.shape[2] // models, axis=2)
+    return np.linalg.solve(normal, right[..., None])[..., 0]
+
+
+def _apply(filters: Array, padded: Array, height: int, step: int) -> Array:
+    """The padded model under filters (strips + 1, rows + 1, lags) at the corners of its cells."""
+    taps = between(filters.swapaxes(1, 2), height)
+    (strips, width, _), (strip, trace, sample) = padded.shape, padded.strides
+    moved = as_strided(padded, (strips, width, *taps.shape[1:]), (strip, trace, step * sample, sample), writeable=False)
+    matched = np.einsum("sxkt,skt->sxt", moved, taps[1:] - taps[:-1])
+    matched *= (np.arange(width, dtype=np.float32)[:, None] + 0.5) / width
+    matched += np.einsum("sxkt,skt->sxt", moved, taps[:-1])
+    return matched.reshape(strips * width, -1)

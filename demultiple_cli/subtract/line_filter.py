@@ -17,8 +17,8 @@ PATCH = 16  # samples that share a weight
 SAMPLED = 500_000  # samples read from each file
 FITTED = 64_000  # of those, samples that enter the fit
 MUTE_VELOCITY = 1300.0  # the direct wave and guided waves are faster
-POWERS = (0.0, 0.5, 0.5, 1.0, 1.0, 1.0, 1.0, 1.0)  # of the residual's energy in each round's weights
-FLOOR = 0.03  # no patch counts as quieter than this fraction of the usual residual energy
+POWERS = (0.0, 1.0, 1.0, 1.5, 1.5, 1.5, 1.5)  # of the residual energy in the weights of each round
+FLOOR = 0.02  # no patch counts as quieter than this fraction of the usual residual energy
 
 
 @dataclass(frozen=True)
@@ -44,6 +44,8 @@ def convolve(traces: Array, taps: Array) -> Array:
 
     A product with a banded matrix: quicker than an FFT at these lengths, and silence stays exactly silent.
     """
+    if len(taps) == 1:
+        return traces * np.float32(taps[0])
     (count, length), reach, block = traces.shape, len(taps) // 2, 64
     blocks = -(-length // block)
     padded = np.zeros((count, blocks * block + 2 * reach), np.float32)
@@ -64,18 +66,23 @@ def sample_traces(survey: Survey, samples: int = SAMPLED) -> Array:
     return live[np.unique((np.arange(count) * 0.6180339887498949 % 1 * len(live)).astype(int))]
 
 
-def fit_line_filter(data: Traces, models: Sequence[Traces], survey: Survey, filter_time: float) -> Array:
+def fit_line_filter(
+    data: Traces, models: Sequence[Traces], survey: Survey, filter_time: float, start: Array | None = None
+) -> Array:
     """Filters (models, lags) of this length in seconds, zero lag in the middle, that match the models to the data.
 
     They minimise the sum over short patches of log(energy of data - sum of filter * model), which primaries,
-    being confined to some of the patches, hardly move. The fit uses a fixed sample of traces, after a time gain.
+    being confined to some of the patches, hardly move. The fit uses a fixed sample of traces, after a time gain,
+    and nothing above `start`, the seconds after each trace's first sample.
     """
     reach = min(round(filter_time / survey.interval / 2), (survey.length - 1) // 4)
     chosen = sample_traces(survey)
     filters = np.zeros((len(models), 2 * reach + 1))
     if not len(chosen):
         return filters
-    target, design = _patches(data.read(chosen), [model.read(chosen) for model in models], survey.take(chosen), reach)
+    below = True if start is None else ~(survey.times < start[chosen, None])
+    recorded, *predicted = (traces.read(chosen) * below for traces in (data, *models))
+    target, design = _patches(recorded, predicted, survey.take(chosen), reach)
     if not target.any():
         return filters
     scales = np.sqrt(np.mean(design[:, reach] ** 2, axis=1)) + 1e-300

@@ -11,21 +11,38 @@ from demultiple_cli.traces import Array
 
 FEWEST = 8  # traces that a window needs to tell a multiple from a primary
 LONGEST = 384  # traces in a panel, margins aside
-MARGIN = 48  # traces that a piece of a longer gather borrows from each neighbour
 JUMP = 6.0  # a step this many times the usual one leads to another cable or line
 
 
 @dataclass(frozen=True)
 class Panel:
-    """Traces that are matched together. Those outside `kept` are a margin, which another panel puts out."""
+    """Traces that are matched together: a gather, or a grid of them with -1 in its holes.
+
+    Those outside `kept` are a margin, which another panel puts out.
+    """
 
     traces: Array
-    kept: slice
+    kept: tuple[slice, ...]
+
+    @property
+    def members(self) -> Array:
+        return self.traces[self.traces >= 0]
+
+    @property
+    def own(self) -> Array:
+        """True for the members that are not margin."""
+        inside = np.zeros(self.traces.shape, bool)
+        inside[self.kept] = True
+        return inside[self.traces >= 0]
 
 
-def panels(survey: Survey, domain: str, margin: int = MARGIN) -> list[Panel]:
+def panels(survey: Survey, domain: str, margin: int) -> list[Panel]:
     """Every live trace is kept by exactly one panel. The cut depends on the geometry alone."""
-    return [piece for gather in gathers(survey, domain) for piece in pieces(gather, margin)]
+    return [
+        Panel(gather[taken], (kept,))
+        for gather in gathers(survey, domain)
+        for taken, kept in pieces(len(gather), LONGEST, margin)
+    ]
 
 
 def gathers(survey: Survey, domain: str) -> list[Array]:
@@ -46,12 +63,12 @@ def gathers(survey: Survey, domain: str) -> list[Array]:
     return [gather[run] for gather in found for run in _runs(places[gather], survey.offset[gather])]
 
 
-def pieces(gather: Array, margin: int) -> list[Panel]:
-    """A gather of any size as panels of bounded size."""
-    count = -(-len(gather) // max(LONGEST, 4 * margin))
-    edges = [len(gather) * piece // count for piece in range(count + 1)]
+def pieces(size: int, longest: int, margin: int) -> list[tuple[slice, slice]]:
+    """A run of any size as even pieces: (the piece with its margins, the piece within that)."""
+    count = -(-size // max(longest, 4 * margin))
+    edges = [size * piece // count for piece in range(count + 1)]
     return [
-        Panel(gather[max(first - margin, 0) : last + margin], slice(min(first, margin), min(first, margin) + last - first))
+        (slice(max(first - margin, 0), last + margin), slice(min(first, margin), min(first, margin) + last - first))
         for first, last in pairwise(edges)
     ]
 

@@ -1,0 +1,132 @@
+"""`demultiple subtract`"""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from demultiple_cli.commands import options
+from demultiple_cli.commands.subtract_options import settings, subtraction_flags
+from demultiple_cli.commands.types import FILE
+from demultiple_cli.errors import ParameterError
+from demultiple_cli.subtract.settings import METHODS
+
+if TYPE_CHECKING:
+    from demultiple_cli.commands.job import Job
+    from demultiple_cli.segy.file import SegyFile
+    from demultiple_cli.traces import Traces
+
+
+@click.command("subtract")
+@click.argument("data_path", metavar="[DATA", type=FILE, required=False)
+@click.argument("model_paths", metavar="[MODEL...]]", type=FILE, nargs=-1)
+@click.option("--method", type=click.Choice(METHODS), default="l1", show_default=True, help="How to match; see above.")
+@click.option(
+    "--emit",
+    type=click.Choice(["primaries", "multiples"]),
+    default="primaries",
+    show_default=True,
+    help="The data less the matched models, or what was removed.",
+)
+@subtraction_flags
+@options.velocity
+@options.water_velocity
+@click.option(
+    "--write-wavelet", type=FILE, help="Also write, as SEG-Y, the filter that turns what was removed into the model."
+)
+@click.option(
+    "--wavelet-per",
+    type=click.Choice(["survey", "shot", "offset"]),
+    default="survey",
+    show_default=True,
+    help="What each trace of --write-wavelet stands for.",
+)
+@options.common
+def command(
+    job: "Job", data_path: Path | None, model_paths: tuple[Path, ...], method: str, emit: str, **flags: Any
+) -> None:
+    """Match one or more models of the multiples to the data, and subtract them.
+
+    Each MODEL must have the traces of DATA, in the same order; several are matched jointly. DATA may be a stream
+    from `--emit pairs`, which holds a model of its own. Dead traces, and samples where the models hold nothing,
+    pass through unchanged.
+
+    \b
+    Methods:
+      l1        One robust filter for the survey, then local ones that depart from it only as far
+                as the data insist, in windows down to 16 traces by 4 periods.
+      ls        Least squares in windows of 32 traces by 15 periods. Quick, but it also removes
+                primaries that resemble the model.
+      pattern   Remove what has the model's pattern in cubes of time, midpoint and offset, whatever
+                its wavelet. With --velocity the cubes follow the moveout.
+      curvelet  l1, then a bounded change of amplitude and phase for each frequency band and dip.
+      direct    No matching, for models with true amplitudes such as rmwd's.
+
+    Gathers are found from the record number (bytes 9-12), the offset (37-40) and the coordinates (71-88).
+
+    \b
+    Examples:
+      demultiple srme shots.sgy | demultiple subtract shots.sgy - > clean.sgy
+      demultiple rmwd shots.sgy --emit pairs | demultiple subtract --method curvelet -o clean.sgy
+      demultiple subtract shots.sgy water.sgy surface.sgy --start-time first-multiple -o clean.sgy
+    """
+    from demultiple_cli.subtract.flow import subtraction_stage
+    from demultiple_cli.traces import Combined
+
+    chosen = settings(method, flags, water_velocity=flags["water_velocity"])
+    if flags["velocity"] is not None:
+        chosen = replace(chosen, velocity=_velocity(flags["velocity"], method))
+    data, models = _open(job, data_path, model_paths)
+    if flags["write_wavelet"] is None:
+        job.write(data, subtraction_stage(data, models, data.survey, chosen, job.runner, emit))
+        return
+    _check_wavelet(job, flags["write_wavelet"], len(models))
+    stage = subtraction_stage(data, models, data.survey, chosen, job.runner, "multiples")
+    if job.dry_run:
+        job.plan([stage])
+        return
+    multiples = job.runner.store(stage)
+    _write_wavelets(job, data, multiples, models[0], flags["wavelet_per"], flags["write_wavelet"])
+    job.write(data, multiples if emit == "multiples" else Combined(data, multiples, -1))
+
+
+def _open(job: "Job", data_path: Path | None, model_paths: tuple[Path, ...]) -> tuple["SegyFile", list["SegyFile"]]:
+    file = job.open(data_path)
+    data, *models = file.pair() or [file]
+    for path in model_paths:
+        file = job.open(path)
+        models.append((file.pair() or [file])[-1])
+        data.require_same_traces(models[-1])
+    if not models:
+        raise ParameterError(
+            f"{data.name} holds no model; name a MODEL file after it (- for standard input), or predict with --emit pairs"
+        )
+    return data, models
+
+
+def _velocity(value: float | Path, method: str) -> Any:
+    from demultiple_cli.survey.velocity import Velocity
+
+    if method != "pattern":
+        raise ParameterError("--velocity serves only --method pattern; leave it out, or choose that method")
+    return Velocity.constant(value)
+
+
+def _check_wavelet(job: "Job", path: Path, models: int) -> None:
+    if models > 1:
+        raise ParameterError("--write-wavelet compares what was removed with one model; give only one")
+    if str(path) == "-" or (job.output and job.output.resolve() == path.resolve()):
+        raise ParameterError("--write-wavelet needs a file of its own, apart from the output")
+
+
+def _write_wavelets(job: "Job", data: "SegyFile", multiples: "Traces", model: "Traces", per: str, path: Path) -> None:
+    from demultiple_cli.subtract.wavelet import estimate_wavelets
+
+    wavelets = estimate_wavelets(multiples, model, data.survey, per)
+    fields: dict[str, Any] = {"delay": -(wavelets.samples.shape[1] // 2) * data.interval}
+    if per == "shot":
+        fields |= {name: data.field(name)[wavelets.examples] for name in ("record", "source_x", "source_y")}
+    if per == "offset":
+        fields["offset"] = data.survey.offset[wavelets.examples]
+    job.write_new(wavelets.samples, data.interval, fields, path)

@@ -1,0 +1,49 @@
+"""Where subtraction may act: below a start time, and only where the model holds something."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from demultiple_cli.errors import ParameterError
+from demultiple_cli.subtract.settings import FIRST_MULTIPLE, Subtraction
+from demultiple_cli.survey.survey import Survey
+from demultiple_cli.traces import Array
+
+RAMP = 0.02  # seconds below the start over which subtraction fades in
+LEAD = 0.06  # seconds from the start down to the first multiple: the ramp and the front of a zero-phase wavelet
+ONSET = 0.05  # of a model trace's peak
+
+
+def start_times(survey: Survey, settings: Subtraction) -> Array | None:
+    """Seconds after each trace's first sample; NaN where the model's onset must tell. None for no limit."""
+    if settings.start_time is None:
+        return None
+    if settings.start_time == FIRST_MULTIPLE:
+        depth = np.fmin(*(np.where(water > 0, water, np.nan) for water in (survey.source_water, survey.receiver_water)))
+        return np.hypot(survey.offset, 4 * depth) / settings.water_velocity - LEAD - survey.delay
+    end = survey.delay.max() + survey.interval * (survey.length - 1)
+    if not float(settings.start_time) < end:
+        raise ParameterError(
+            f"--start-time is {settings.start_time}, but {survey.name} ends at {end:g} s; give seconds"
+        )
+    return float(settings.start_time) - survey.delay
+
+
+def fade_in(start: Array, models: Sequence[Array], interval: float) -> Array:
+    """Weights (traces, samples): zero down to each trace's start, and one below a short ramp."""
+    if np.isnan(start).any():
+        sizes = [np.abs(model) for model in models]
+        loud = np.any([size > ONSET * size.max(axis=1, keepdims=True) for size in sizes], axis=0)
+        start = np.where(np.isnan(start), interval * loud.argmax(axis=1) - LEAD, start)
+    return np.clip((interval * np.arange(models[0].shape[1]) - start[:, None]) / RAMP, 0, 1).astype(np.float32)
+
+
+def near_model(models: Sequence[Array], reach: int) -> Array:
+    """True within `reach` samples of any sample of the models that is not zero."""
+    near, done = np.any([model != 0 for model in models], axis=0), 0
+    while done < reach and not near.all():
+        step, before = min(done + 1, reach - done), near.copy()
+        near[:, step:] |= before[:, :-step]
+        near[:, :-step] |= before[:, step:]
+        done += step
+    return near
