@@ -1,0 +1,1 @@
+"""Demultiple of four-component seabed data, a gather at a time."""

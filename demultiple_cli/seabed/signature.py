@@ -1,0 +1,67 @@
+"""The source's signature: its pressure at one metre, without the ghost."""
+
+import logging
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from demultiple_cli.errors import DemultipleError
+from demultiple_cli.survey.tables import read_table
+from demultiple_cli.traces import Array
+
+log = logging.getLogger(__name__)
+
+LONGEST_INTERVAL = 0.05  # a larger step between times can only be in milliseconds
+
+
+@dataclass(frozen=True)
+class Signature:
+    samples: Array
+    interval: float
+    start: float = 0.0  # time of the first sample after the shot
+
+    @property
+    def times(self) -> Array:
+        return self.start + self.interval * np.arange(len(self.samples))
+
+    @property
+    def peak_time(self) -> float:
+        return float(self.times[np.argmax(np.abs(self.samples))])
+
+    def spectrum(self, laplace: Array) -> Array:
+        """∫ s(t) exp(-laplace t) dt, and zero above the signature's own Nyquist frequency."""
+        transform = np.exp(-np.outer(laplace, self.times)) @ self.samples * self.interval
+        return transform * (laplace.imag < np.pi / self.interval)
+
+    def save(self, path: Path) -> None:
+        np.savetxt(path, np.column_stack([self.times, self.samples]), "%.7g", header="time (s), amplitude")
+
+
+def read_text_signature(path: Path, interval: float) -> Signature:
+    """From rows of time and amplitude, or of amplitudes alone at the data's `interval`."""
+    table = read_table(path, (1, 2), "signature")
+    if len(table) < 3:
+        raise DemultipleError(f"{path} (signature) has only {len(table)} rows; write one sample on each line")
+    if table.shape[1] == 1:
+        return checked(Signature(table[:, 0], interval), path)
+    times = table[:, 0]
+    step = (times[-1] - times[0]) / (len(times) - 1)
+    uneven = np.abs(np.diff(times) - step)
+    if step <= 0 or uneven.max() > 0.45 * step:
+        raise DemultipleError(
+            f"{path} (signature): the times do not rise evenly at {times[uneven.argmax() + 1]:g}; "
+            "write time, then amplitude, for every sample"
+        )
+    if step > 200 * LONGEST_INTERVAL:
+        raise DemultipleError(f"{path} (signature): times {step:g} apart cannot be seconds; convert them to seconds")
+    if step > LONGEST_INTERVAL:
+        log.warning("%s (signature): times %g apart cannot be seconds; reading them as milliseconds", path, step)
+        times, step = times / 1000, step / 1000
+    return checked(Signature(table[:, 1], step, times[0]), path)
+
+
+def checked(signature: Signature, name: Path | str) -> Signature:
+    if not signature.samples.any():
+        raise DemultipleError(f"{name} (signature) is all zeros; give another, or leave --signature out")
+    return signature
