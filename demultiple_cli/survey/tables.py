@@ -14,11 +14,15 @@ from demultiple_cli.errors import DemultipleError
 from demultiple_cli.survey.text import read_text
 from demultiple_cli.traces import Array
 
-_COMMENT = re.compile(r"#|//|!|^[\s\"]*%")
+_SPREADSHEET_ERROR = r"#(?:N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)"
+_COMMENT = re.compile(rf"(?!{_SPREADSHEET_ERROR})#|//|(?<!\w)!|^[\s\"]*%")
 _NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([ed][+-]?\d+)?", re.IGNORECASE | re.ASCII)
 _STARTS_AS_NUMBER = re.compile(r"[\s\"',;|]*([+-]?[.,]?\d|(nan|inf)\b)", re.IGNORECASE)
 _WORD = re.compile(r"(?<![^\s,;|\"'(\[])(?!nan\b|inf\b)[^\W\d_]{2}", re.IGNORECASE)
+_SLIP = re.compile(rf"\S[\d.]+|n/?a|null|none|[-?]|{_SPREADSHEET_ERROR}", re.IGNORECASE)  # such as O.5 for 0.5
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_GROUPING_SPACE = re.compile(r"(?<=\d)[\u00a0\u202f\u2009](?=\d{3}(?!\d))")
+_OTHER_UNIT = re.compile(r"(?:[(\[_/] ?|\bin )(ms|msec|milliseconds|ft|feet|km)\b", re.IGNORECASE)
 _CELL = {
     separator: re.compile(rf'\s*(?:"([^"]*)"\s*|([^{separator}]*))(?:{separator}|$)') for separator in (";", ",", r"\|")
 }
@@ -36,10 +40,12 @@ class Unreadable(Exception):
 
 def read_table(path: Path | str, columns: tuple[int, ...], what: str) -> Array:
     """float64 (rows, columns), with one of the allowed numbers of columns; `what` names the table in messages."""
-    lines = _rows_of(read_text(path, what))
+    text = _GROUPING_SPACE.sub("", read_text(path, what)).translate(_LOOKALIKES).split("\n")
+    lines = _rows_of(text)
     if not lines:
         raise DemultipleError(f"{path} ({what}) holds no numbers; write {_either(columns)} numbers on each line")
     try:
+        _check_units(text[: lines[0].number - 1])
         return _read_either_way(lines, columns)
     except Unreadable as error:
         line, cause = error.args
@@ -59,12 +65,26 @@ def _either(columns: tuple[int, ...]) -> str:
     return " or ".join(map(str, columns))
 
 
-def _rows_of(text: str) -> list[Line]:
+def _rows_of(text: list[str]) -> list[Line]:
     """The lines from the first row of numbers on, without comments and empty rows."""
-    bare = (_COMMENT.split(line, maxsplit=1)[0] for line in text.translate(_LOOKALIKES).split("\n"))
+    bare = (_COMMENT.split(line, maxsplit=1)[0] for line in text)
     lines = [Line(number, line.strip()) for number, line in enumerate(bare, 1) if line.strip(" \t\f,;|\"'-=")]
     first = next((index for index, line in enumerate(lines) if not _is_title(line.text)), len(lines))
-    return lines[first:]
+    return lines[first - (first > 1 and _is_row_under(lines[first - 1].text, lines[first - 2].text)) :]
+
+
+def _is_row_under(text: str, heading: str) -> bool:
+    """Whether a line is a damaged first row: it ends in a number, and has the cells of the heading above it."""
+    cells, names = (re.split(r"[,;\t]", line.strip(",; ")) for line in (text, heading))
+    return len(cells) == len(names) > 1 and bool(_NUMBER.fullmatch(cells[-1].strip(' "')))
+
+
+def _check_units(heading: list[str]) -> None:
+    """The last line above the numbers may name the columns, and their units."""
+    named = [Line(number, text) for number, text in enumerate(heading, 1) if _WORD.search(text)]
+    if named and (unit := _OTHER_UNIT.search(named[-1].text)):
+        spelled = {"ms": "milliseconds", "msec": "milliseconds", "ft": "feet"}.get(unit[1].lower(), unit[1])
+        raise Unreadable(named[-1], f"it speaks of {spelled}; give seconds and metres, and change this heading")
 
 
 def _is_title(text: str) -> bool:
@@ -73,7 +93,7 @@ def _is_title(text: str) -> bool:
     numbers = sum(bool(_NUMBER.fullmatch(cell)) for cell in cells)
     if _STARTS_AS_NUMBER.match(text):
         return len(_WORD.findall(text)) > numbers or (bool(_WORD.search(text)) and not _NUMBER.fullmatch(cells[0]))
-    return not (numbers and re.fullmatch(r"\S?[\d.]+|\S", cells[0]) and numbers == len(cells) - 1 > 0 and cells[0][1:])
+    return not (_SLIP.fullmatch(cells[0]) and numbers == len(cells) - 1 > 0)
 
 
 def _read_either_way(lines: list[Line], columns: tuple[int, ...]) -> Array:
@@ -92,15 +112,17 @@ def _read_either_way(lines: list[Line], columns: tuple[int, ...]) -> Array:
     if not tables:
         raise max(faults[::-1] if re.search(r"\d[ \t]+[-\d]", text) else faults, key=lambda fault: fault.args[0].number)
     if len(tables) == 2 and not np.array_equal(tables[0], tables[1]):
+        if re.search(r"\d,0\d|-0,", text) or len(np.unique(tables[0][:, 0])) < len(lines):
+            return tables[1]  # no column of whole numbers has 05 or -0, and a first column does not repeat
         cause = "its comma could be a decimal mark or separate two columns; use decimal points, or semicolons"
         raise Unreadable(next(line for line in lines if "," in line.text), cause)
     return tables[0]
 
 
 def _read(lines: list[Line], separator: str | None, columns: tuple[int, ...]) -> Array:
-    rows = [_cells(line.text, separator) for line in lines]
+    rows = [_cells(line, separator) for line in lines]
     margin = min(next((index for index, cell in enumerate(row) if cell), 0) for row in rows)
-    rows = [row[margin:] for row in rows]
+    rows = _without_remarks([row[margin:] for row in rows], min(columns))
     _check_decimal_marks(lines, rows)
     table = []
     for line, row in zip(lines, rows, strict=True):
@@ -111,13 +133,24 @@ def _read(lines: list[Line], separator: str | None, columns: tuple[int, ...]) ->
     return np.array(table)
 
 
-def _cells(text: str, separator: str | None) -> list[str]:
+def _cells(line: Line, separator: str | None) -> list[str]:
+    text = line.text
     if separator is None:
+        if "\t" in text and (grouped := re.search(r"(?<!\S)-?\d{1,3} \d{3}(?!\d)", text)):
+            raise Unreadable(line, f"{grouped[0]!r} could be one number or two; separate all columns with tabs")
         return [cell.strip("\"'") for cell in text.split()]
     cells = [(quoted or plain).strip(" \t'") for quoted, plain in _CELL[separator].findall(text)]
     while cells and not cells[-1]:
         cells.pop()
     return cells
+
+
+def _without_remarks(rows: list[list[str]], needed: int) -> list[list[str]]:
+    """Drop a last column that holds only words, unless they are units."""
+    width = max(map(len, rows)) - 1
+    last = [row[width] for row in rows if len(row) > width]
+    words = all(_WORD.match(cell) and not _SLIP.fullmatch(cell) and not _OTHER_UNIT.match(f"({cell}") for cell in last)
+    return [row[:width] for row in rows] if words and width >= needed else rows
 
 
 def _check_decimal_marks(lines: list[Line], rows: list[list[str]]) -> None:

@@ -1,0 +1,25 @@
+"""demultiple mwd"""
+
+from pathlib import Path
+from typing import Any
+
+from demultiple_cli.commands.prediction import WATER_LAYER, predict, predictor
+
+
+@predictor(*WATER_LAYER)
+def command(job: Any, file: Path | None, **flags: Any) -> None:
+    """Predict water-layer multiples from a model of the water.
+
+    Adds one trip through the water at the source and at the receiver: Gs D + D Gr. Times are right for every
+    order, but higher orders come out too strong, so subtract adaptively, or use rmwd.
+
+    Reads positions from bytes 73-88 (or offsets from 37-40), water depths from 61-68, trace codes from 29-30 and the
+    delay from 109-110. Lengths are metres, times seconds, frequencies hertz.
+
+    \b
+    Example:
+      demultiple mwd shots.sgy | demultiple subtract shots.sgy - > clean.sgy
+    """
+    from demultiple_cli.predict.flows import water_flow
+
+    predict(job, file, flags, lambda setup, _: water_flow(setup, recursive=False))

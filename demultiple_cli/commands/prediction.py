@@ -1,0 +1,181 @@
+"""What mwd, rmwd, srme and scme share: their flags, and the way from a file to a model to the output."""
+
+from collections.abc import Callable
+from dataclasses import fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from demultiple_cli.commands import options, subtract_options
+from demultiple_cli.commands.types import FILE, METRES, Number
+from demultiple_cli.errors import ParameterError
+from demultiple_cli.subtract.settings import METHODS
+
+if TYPE_CHECKING:
+    from demultiple_cli.commands.job import Job
+    from demultiple_cli.predict.flows import Flow
+    from demultiple_cli.predict.setup import Setup
+    from demultiple_cli.segy.file import SegyFile
+
+Decorator = Callable[[Any], Any]
+
+_SHARED: list[Decorator] = [
+    click.argument("file", metavar="[INPUT]", type=FILE, required=False),
+    click.option(
+        "--emit",
+        type=click.Choice(["model", "primaries", "pairs"]),
+        default="model",
+        show_default=True,
+        help="Write the predicted multiples, the data less them, or both in one stream for `subtract`.",
+    ),
+    click.option(
+        "--subtract",
+        type=click.Choice(METHODS),
+        default="l1",
+        show_default=True,
+        help="How --emit primaries subtracts; see `demultiple subtract --help`.",
+    ),
+    options.geometry,
+    options.source,
+    options.velocity,
+    options.spacing,
+    click.option(
+        "--aperture",
+        type=METRES,
+        metavar="METRES",
+        help="How far bounce points reach beyond the line from source to receiver.  [default: from the depth]",
+    ),
+    options.max_frequency,
+    click.option(
+        "--input-selection",
+        type=click.Choice(["selective", "regular"]),
+        default="selective",
+        show_default=True,
+        help="3D: make missing traces from the same shot, then the same sail line, by preference; or from any.",
+    ),
+    click.option(
+        "--contributions",
+        type=click.IntRange(1),
+        metavar="TRACE",
+        help="Instead of the model, write the terms of this trace's sum, one per bounce point, at its CDP x and y.",
+    ),
+]
+MARINE: list[Decorator] = [options.water_depth, options.water_velocity]
+WATER_LAYER: list[Decorator] = [
+    options.water_depth,
+    click.option(
+        "--water-velocity",
+        type=Number(1000, 2000, hint="Give metres per second."),
+        metavar="M/S",
+        help="Speed of sound in the water.  [default: 1500, refined along with the depth]",
+    ),
+    click.option(
+        "--reflectivity",
+        type=Number(-0.99, 0.99, hint="A sandy seabed has about 0.3."),
+        metavar="R",
+        help="The seabed's reflection coefficient at normal incidence.  [default: fitted]",
+    ),
+    click.option(
+        "--seabed-velocity",
+        type=Number(1000, 7000, hint="Give metres per second."),
+        metavar="M/S",
+        help="Sets how reflectivity changes with angle; the water's velocity means no change.  [default: fitted]",
+    ),
+    click.option(
+        "--side",
+        type=click.Choice(["both", "source", "receiver"]),
+        default="both",
+        show_default=True,
+        help="The end of the path at which the trip through the water is added.",
+    ),
+    click.option(
+        "--aperture-mode",
+        type=click.Choice(["time-variant", "constant"]),
+        default="time-variant",
+        show_default=True,
+        help="3D: an aperture that widens with time and follows the apex, or a fixed one.",
+    ),
+]
+SURFACE: list[Decorator] = [
+    options.iterations,
+    click.option(
+        "--scheme",
+        type=click.Choice(["iterative", "series"]),
+        default="iterative",
+        show_default=True,
+        help="Subtract between rounds, or sum --iterations terms of the Delft series with one inverse wavelet.",
+    ),
+]
+
+
+def predictor(*own: Decorator) -> Decorator:
+    """Make a command of a function (job, file, **flags), with the shared flags and its own."""
+
+    def decorate(function: Any) -> Any:
+        for decorator in reversed([click.command(), *_SHARED, *own, subtract_options.subtraction_flags, options.common]):
+            function = decorator(function)
+        return function
+
+    return decorate
+
+
+def set_up(job: "Job", data: "SegyFile", flags: dict[str, Any]) -> "Setup":
+    """Read the typed files that the flags name, and settle the geometry."""
+    from demultiple_cli.predict.settings import Prediction, Table
+    from demultiple_cli.predict.setup import Setup
+    from demultiple_cli.survey.tables import read_table
+    from demultiple_cli.survey.velocity import Velocity
+
+    given = {field.name: flags[field.name] for field in fields(Prediction) if field.name in flags}
+    given["velocity"] = Velocity.given(flags.get("velocity"))
+    if isinstance(path := flags.get("water_depth"), Path):
+        given["water_depth"] = Table(str(path), read_table(path, (2, 3), "x, depth or x, y, depth"))
+    if flags.get("geometry") != "trace":
+        data.require_geometry()
+    return Setup.of(data, data.survey, Prediction(**given, sail_line=data.field("sail_line")), job.runner.block_budget)
+
+
+def predict(job: "Job", file: Path | None, flags: dict[str, Any], flow_of: Callable[["Setup", "SegyFile"], "Flow"]) -> None:
+    """Open the input, predict, and write what --emit asks for."""
+    from demultiple_cli.blocks.stage import Stage
+
+    emit, trace = flags["emit"], flags["contributions"]
+    if trace and emit != "model":
+        raise ParameterError(f"--contributions writes no {emit}: leave out --emit")
+    subtraction = subtract_options.settings(flags["subtract"], flags, water_velocity=flags.get("water_velocity") or 1500)
+    data = job.open(file)
+    if data.paired:
+        raise ParameterError(f"{data.name} is a pairs stream: pass it through `demultiple subtract` first")
+    setup = set_up(job, data, flags)
+    flow = flow_of(setup, data)
+    job.chose(**flow.chosen)
+    if job.dry_run:
+        return job.plan(flow.stages())
+    if trace:
+        return _write_contributions(job, data, flow, trace - 1)
+    model = flow.model(job.runner)
+    if emit == "primaries":
+        from dataclasses import replace
+
+        from demultiple_cli.subtract.flow import subtraction_stage
+
+        stored = job.runner.store(model) if isinstance(model, Stage) else model
+        subtraction = replace(subtraction, velocity=setup.settings.velocity if subtraction.method == "pattern" else None)
+        model = subtraction_stage(data, [stored], data.survey, subtraction, job.runner)
+    return job.write_pairs(data, model) if emit == "pairs" else job.write(data, model)
+
+
+def _write_contributions(job: "Job", data: "SegyFile", flow: "Flow", trace: int) -> None:
+    import numpy as np
+
+    if trace >= data.shape[0] or not data.live[trace]:
+        raise ParameterError(f"--contributions: {data.name} has no live trace {trace + 1}; give 1 to {data.shape[0]}")
+    gathers = [flow.sum.contributions(trace, left, right) for _, left, right in flow.operands]
+    points, samples = (np.concatenate(parts) for parts in zip(*gathers, strict=True))
+    layout, survey = flow.setup.layout, data.survey
+    x, y = (survey.midpoint[[trace] * len(points)] if layout.geometry == "trace" else layout.frame.map(points)).T
+    headers = dict(zip(("source_x", "source_y", "receiver_x", "receiver_y"), (*survey.source[trace], *survey.receiver[trace]), strict=True))
+    record = np.concatenate([np.full(len(terms), number) for number, (_, terms) in enumerate(gathers, 1)])
+    distance = np.hypot(x - survey.source[trace, 0], y - survey.source[trace, 1])
+    job.write_new(samples, data.interval, headers | {"cdp_x": x, "cdp_y": y, "record": record, "offset": distance})

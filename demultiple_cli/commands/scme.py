@@ -1,0 +1,81 @@
+"""demultiple scme"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from demultiple_cli.commands.prediction import SURFACE, predict, predictor
+from demultiple_cli.commands.types import FILE, SECONDS
+
+if TYPE_CHECKING:
+    from demultiple_cli.predict.flows import Flow
+    from demultiple_cli.predict.setup import Setup
+    from demultiple_cli.segy.file import SegyFile
+    from demultiple_cli.survey.statics import Statics
+
+_OWN = [
+    click.option(
+        "--statics",
+        type=FILE,
+        help="Text file of x, y (or x alone) and the one-way static in seconds.  [default: bytes 99-102]",
+    ),
+    click.option(
+        "--statics-sign",
+        type=click.Choice(["correction", "delay"]),
+        default="correction",
+        show_default=True,
+        help="Whether the statics are corrections, which are minus the delay, or the delays themselves.",
+    ),
+    click.option(
+        "--level",
+        type=click.Choice(["surface", "datum"]),
+        help="Whether the statics have been applied to the data.  [default: datum if bytes 103-104 say so]",
+    ),
+    click.option(
+        "--mute-time",
+        type=SECONDS,
+        metavar="SECONDS",
+        help="Zero-offset time, from the datum, of the multiple generator; nothing above it predicts.",
+    ),
+    click.option("--predictor", type=FILE, help="A separately cleaned copy of the data, to predict from."),
+]
+
+
+@predictor(*SURFACE, *_OWN)
+def command(job: Any, file: Path | None, **flags: Any) -> None:
+    """Predict surface multiples on land, with statics at the bounce points.
+
+    SRME in which each bounce is delayed by twice the weathering static, interpolated from the sources and
+    receivers round it. Works on 2D lines and 3D surveys. Give --velocity, and take ground roll out first.
+
+    Reads positions from bytes 73-88, statics in milliseconds from 99-104 with their scalar from 215-216, trace codes
+    from 29-30 and the delay from 109-110. Flags and tables are in metres, seconds and hertz.
+
+    \b
+    Example:
+      demultiple scme land.sgy --velocity 2000 --emit primaries -o clean.sgy
+    """
+    from demultiple_cli.predict.land import land_flow
+
+    def flow_of(setup: "Setup", data: "SegyFile") -> "Flow":
+        cleaned = job.open(flags["predictor"]) if flags["predictor"] else None
+        if cleaned:
+            data.require_same_traces(cleaned)
+        level = flags["level"] or ("datum" if data.field("total_static").any() else "surface")
+        job.chose(level=level)
+        return land_flow(setup, _statics(data, flags["statics"], flags["statics_sign"], level == "datum"), cleaned)
+
+    predict(job, file, flags, flow_of)
+
+
+def _statics(data: "SegyFile", table: Path | None, meaning: str, applied: bool) -> "Statics":
+    from demultiple_cli.survey.statics import Statics
+    from demultiple_cli.survey.tables import read_table
+
+    sign = -1 if meaning == "correction" else 1
+    if table is None:
+        return Statics(sign * data.field("source_static"), sign * data.field("receiver_static"), applied)
+    rows = read_table(table, (2, 3), "x, static or x, y, static")
+    rows[:, -1] *= sign
+    return Statics.from_table(rows, str(table), data.survey, applied)

@@ -1,0 +1,46 @@
+"""Offsets that were not recorded, from their neighbours at the same midpoint."""
+
+import numpy as np
+
+from demultiple_cli.kernels.interpolate import sinc_weights
+from demultiple_cli.traces import Array
+
+import os
+ANGLE_SCALE = float(os.environ.get("AS", 1.0))  # amplitude and wavelet change over about this much of sin(angle)**2
+VELOCITY_DOUBT = float(os.environ.get("VD", 0.1))  # the expected relative error of the moveout velocity
+NOISE = float(os.environ.get("NZ", 1e-3))  # the part of a trace's power that its neighbours cannot explain
+
+
+class Extrapolation:
+    """Flatten with hyperbolic moveout, continue each time slice, and put the moveout back.
+
+    By reciprocity a midpoint gather is even in offset, so after moveout it is a smooth function of
+    sin(angle)**2 = offset**2 / (velocity * time)**2, in which the near-offset gap is short. Kriging in that variable
+    carries over what moveout alone misses: residual curvature, stretch, ghosts and amplitude against angle.
+    """
+
+    def __init__(self, known: Array, wanted: Array, velocity: Array, interval: float, frequency: float) -> None:
+        """Offsets in metres; the moveout velocity at each sample; the data's dominant frequency."""
+        length = len(velocity)
+        zero_time = interval * np.arange(length)
+        known_time, wanted_time = (np.hypot(zero_time, h[:, None] / velocity) + 1e-9 for h in (known, wanted))
+        self.flatten = [sinc_weights(time / interval, length) for time in known_time]
+        rising = np.minimum.accumulate(wanted_time[:, ::-1], 1)[:, ::-1]
+        self.restore = [sinc_weights(np.interp(zero_time, t, np.arange(length), left=-9), length) for t in rising]
+        known_angle, wanted_angle = (1 - (zero_time / time).T ** 2 for time in (known_time, wanted_time))
+        phase_rate = 2 * np.pi * frequency * VELOCITY_DOUBT * known_time[0] ** 3 / (zero_time + 0.02) ** 2
+        rate = np.hypot(1 / ANGLE_SCALE, phase_rate)[:, None, None]
+
+        def covariance(first: Array, second: Array) -> Array:
+            apart = rate * (first[:, :, None] - second[:, None, :])
+            return 1 / np.sqrt(1 + apart * apart)
+
+        recorded = (known_time < zero_time[-1] - 2 * interval).T
+        system = covariance(known_angle, known_angle) + np.where(recorded, NOISE, 1e3)[:, None] * np.eye(len(known))
+        self.mix = np.linalg.solve(system, covariance(known_angle, wanted_angle)).transpose(0, 2, 1).astype(np.float32)
+
+    def apply(self, gathers: Array) -> Array:
+        """(known offsets, midpoints, samples) -> (wanted offsets, midpoints, samples)"""
+        flat = [w.apply(np.ascontiguousarray(section.T)) for w, section in zip(self.flatten, gathers, strict=True)]
+        mixed = self.mix @ np.stack(flat, 1)
+        return np.stack([weights.apply(mixed[:, i]).T for i, weights in enumerate(self.restore)])

@@ -1,0 +1,53 @@
+"""FFTW plans: one per thread and size, each for a batch of traces that fits the cache."""
+
+import sys
+import threading
+from dataclasses import dataclass
+from importlib import import_module, machinery, util
+from typing import Any
+
+from demultiple_cli.traces import Array
+
+BATCH = 32
+
+
+def _load_pyfftw() -> Any:
+    """pyFFTW's compiled core alone. The package also imports scipy.fft and dask.array, which takes a second."""
+    name, package = "pyfftw.pyfftw", util.find_spec("pyfftw")
+    spec = package and machinery.PathFinder.find_spec(name, package.submodule_search_locations)
+    if name in sys.modules or not spec or not spec.loader:
+        return import_module(name)
+    module = util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module
+
+
+_pyfftw = _load_pyfftw()
+_plans = threading.local()
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Fill one buffer, call a direction, read the other. Neither direction scales; `inverse` wipes `spectra`."""
+
+    samples: Array  # (BATCH, size) float32
+    spectra: Array  # (BATCH, size // 2 + 1) complex64
+    forward: Any
+    inverse: Any
+
+
+def plan(size: int) -> Plan:
+    """The calling thread's plan. Estimated plans are about as quick as measured ones here, and give repeatable sums."""
+    known = _plans.__dict__
+    if size not in known:
+        samples = _pyfftw.zeros_aligned((BATCH, size), "float32")
+        spectra = _pyfftw.zeros_aligned((BATCH, size // 2 + 1), "complex64")
+        forward = _pyfftw.FFTW(samples, spectra, flags=("FFTW_ESTIMATE",))
+        inverse = _pyfftw.FFTW(spectra, samples, direction="FFTW_BACKWARD", flags=("FFTW_ESTIMATE",))
+        known[size] = Plan(samples, spectra, forward.execute, inverse.execute)
+    return known[size]
+
+
+def fast_size(least: float) -> int:
+    """The smallest even size from `least` up that is a power of two times 1, 3, 5, 9 or 15."""
+    return min(odd << shift for odd in (1, 3, 5, 9, 15) for shift in range(1, 28) if odd << shift >= least)

@@ -1,0 +1,95 @@
+"""Between traces and the damped, band-limited spectra in which multiples are predicted."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from demultiple_cli.kernels import fftw
+from demultiple_cli.kernels.tapers import ramp
+from demultiple_cli.traces import Array
+
+PADDING = 1.25
+WRAP_DECAY = 4.0  # what wraps round the padded trace comes back exp(-4) times as strong
+
+
+@dataclass(frozen=True)
+class Fourier:
+    """Spectra of trace(t) * t**power * exp(-damping * t), with time dependence exp(+i omega t).
+
+    Damping keeps late multiples from wrapping to the top, for far less than doubling the trace costs. `power`
+    turns the data's spreading into the sum's: 1/2 for a point source summed along a line.
+    """
+
+    length: int
+    interval: float
+    max_frequency: float
+    power: float = 0.0
+    scale: float = 1.0  # brings the samples near one, so that their products fit single precision
+
+    @cached_property
+    def size(self) -> int:
+        return fftw.fast_size(PADDING * self.length)
+
+    @cached_property
+    def frequency(self) -> Array:
+        every = np.fft.rfftfreq(self.size, self.interval)
+        return every[: max(2, np.count_nonzero(every <= self.max_frequency))].astype(np.float32)
+
+    @property
+    def damping(self) -> float:
+        return WRAP_DECAY / (self.size * self.interval)
+
+    @cached_property
+    def laplace(self) -> Array:
+        """damping + i omega: a delay T multiplies the spectrum by exp(-laplace * T)."""
+        return (self.damping + 2j * np.pi * self.frequency).astype(np.complex64)
+
+    @cached_property
+    def gain(self) -> Array:
+        time = self.interval * np.arange(self.length)
+        spreading = np.maximum(time, self.interval / 4) ** self.power
+        return (self.scale * spreading * np.exp(-self.damping * time)).astype(np.float32)
+
+    @cached_property
+    def _roll_off(self) -> Array:
+        top = float(self.frequency[-1] + self.frequency[1])
+        return ramp(self.frequency, top, 0.85 * top) / np.float32(self.size)
+
+    def delays(self, time: Array) -> Array:
+        """The factors that delay spectra by these times: (*time.shape, frequencies)."""
+        factors = phasors(time, self.frequency)
+        factors *= np.exp(-self.damping * time).astype(np.float32)[..., None]
+        return factors
+
+    def forward(self, samples: Array) -> Array:
+        """(traces, length) -> (traces, frequencies)"""
+        plan, count = fftw.plan(self.size), len(self.frequency)
+        spectra = np.empty((len(samples), count), np.complex64)
+        plan.samples[:, self.length :] = 0
+        for first in range(0, len(samples), fftw.BATCH):
+            part = samples[first : first + fftw.BATCH]
+            np.multiply(part, self.gain, out=plan.samples[: len(part), : self.length])
+            plan.forward()
+            spectra[first : first + len(part)] = plan.spectra[: len(part), :count]
+        return spectra
+
+    def inverse(self, spectra: Array) -> Array:
+        """(traces, frequencies) -> (traces, length). The top of the band is rolled off, or its ringing would grow."""
+        plan, count, undo = fftw.plan(self.size), len(self.frequency), 1 / self.gain
+        samples = np.empty((len(spectra), self.length), np.float32)
+        for first in range(0, len(spectra), fftw.BATCH):
+            part = spectra[first : first + fftw.BATCH]
+            plan.spectra[:, count:] = 0
+            np.multiply(part, self._roll_off, out=plan.spectra[: len(part), :count])
+            plan.inverse()
+            np.multiply(plan.samples[: len(part), : self.length], undo, out=samples[first : first + len(part)])
+        return samples
+
+
+def phasors(delay: Array, frequency: Array) -> Array:
+    """exp(-2 pi i frequency delay), shape (*delay.shape, frequencies). Real sines are the quick ones in NumPy."""
+    angle = np.multiply.outer((-2 * np.pi * delay).astype(np.float32), frequency)
+    result = np.empty(angle.shape, np.complex64)
+    result.real, result.imag = np.cos(angle), np.sin(angle)
+    return result

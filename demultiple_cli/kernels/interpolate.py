@@ -1,0 +1,81 @@
+"""Interpolation as a banded matrix, applied to many columns at once."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from demultiple_cli.traces import Array
+
+TILE = 32
+SAME_PLACE = 0.01  # of the spacing: coordinates are rounded in headers
+
+
+@dataclass(frozen=True)
+class Weights:
+    """Row i of the result is the sum over taps j of weight[i, j] * values[index[i, j]]."""
+
+    index: Array
+    weight: Array
+
+    @cached_property
+    def copies(self) -> bool:
+        """Every row is one of the values as it stands."""
+        return self.index.shape[1] == 1 and bool(np.all(self.weight == 1))
+
+    @cached_property
+    def _tiles(self) -> list[tuple[slice, slice, Array]]:
+        tiles = []
+        for first in range(0, len(self.index), TILE):
+            rows = slice(first, first + TILE)
+            index, low = self.index[rows], self.index[rows].min()
+            span = index.max() + 1 - low
+            cells = span * np.arange(len(index))[:, None] + index - low
+            matrix = np.bincount(cells.ravel(), self.weight[rows].ravel(), span * len(index)).astype(np.float32)
+            tiles.append((rows, slice(low, low + span), matrix.reshape(-1, span)))
+        return tiles
+
+    def apply(self, values: Array) -> Array:
+        """(known, columns) -> (wanted, columns), float32 or complex64, with contiguous rows."""
+        if self.copies:
+            return values[self.index[:, 0]]
+        real = values.view(np.float32)
+        result = np.empty((len(self.index), real.shape[1]), np.float32)
+        for rows, span, matrix in self._tiles:
+            np.matmul(matrix, real[span], out=result[rows])
+        return result.view(values.dtype)
+
+
+def kriging(known: Array, wanted: Array, spacing: float, taps: int = 8) -> Weights:
+    """Weights from uneven, ascending positions about `spacing` apart. Beyond the ends the end value holds.
+
+    Ordinary kriging on the nearest taps: like a short sinc where positions are even, nearly linear across a hole,
+    and an average where two positions coincide.
+    """
+    known, wanted = known / spacing, np.clip(wanted, known[0], known[-1]) / spacing
+    after = np.searchsorted(known, wanted - SAME_PLACE)
+    if np.all(known[after] - wanted < SAME_PLACE):
+        return Weights(after[:, None], np.ones((len(wanted), 1), np.float32))
+    taps = min(taps, len(known))
+    index = np.clip(after - taps // 2, 0, len(known) - taps)[:, None] + np.arange(taps)
+    apart = known[index] - wanted[:, None]
+    apart[np.abs(apart) < SAME_PLACE] = 0
+    system = np.ones((len(wanted), taps + 1, taps + 1))
+    system[:, :taps, :taps] = _covariance(apart[:, :, None] - apart[:, None, :]) + 2e-4 * np.eye(taps)
+    system[:, taps, taps] = 0
+    target = np.column_stack([_covariance(apart), np.ones(len(wanted))])
+    return Weights(index, np.linalg.solve(system, target[..., None])[:, :taps, 0].astype(np.float32))
+
+
+def _covariance(distance: Array) -> Array:
+    square = distance * distance
+    return np.exp(square * -0.25) + 4 / (1 + square * 0.02)
+
+
+def sinc_weights(position: Array, length: int, taps: int = 8) -> Weights:
+    """Weights that read an evenly sampled trace at fractional sample numbers; zero outside it."""
+    index = np.floor(position).astype(int)[:, None] + np.arange(1 - taps // 2, 1 + taps // 2)
+    apart = (index - position[:, None]).astype(np.float32)
+    weight = np.sinc(apart) * np.cos(apart * np.float32(np.pi / (taps + 1))) ** 2
+    weight *= ((index >= 0) & (index < length)) / weight.sum(1, keepdims=True)
+    return Weights(np.clip(index, 0, length - 1), weight)

@@ -1,0 +1,78 @@
+"""The seabed's reflection and its own multiples, modelled where no offset was recorded.
+
+In shallow water these events cross the near-offset gap at steep angles, where moveout rebuilds them worst, and they
+are the strongest in it. But their rays are known, so only their wavelet has to come from the data.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from demultiple_cli.kernels.fourier import Fourier
+from demultiple_cli.predict.water_layer import WaterLayer
+from demultiple_cli.survey.survey import Survey
+from demultiple_cli.traces import Array
+
+import os
+ORDERS = 4
+LONGEST_DIRECT = 0.12  # s
+
+
+@dataclass(frozen=True)
+class Echo:
+    """sum over orders n of -(-R)**n exp(-i omega L / v) / L**spreading * (W0 + W1 sin(angle)**2)
+
+    The second wavelet takes up whatever changes with angle: ghosts, arrays, and an error in R.
+    """
+
+    water: WaterLayer
+    fourier: Fourier
+    spreading: float  # 1 for a point source, 1/2 for a line
+    farthest: float  # the offset up to which it was fitted
+    wavelets: Array  # (2, frequencies)
+
+    @classmethod
+    def fit(
+        cls, samples: Array, survey: Survey, water: WaterLayer, band: Fourier, spreading: float, window: tuple[float, float]
+    ) -> "Echo":
+        """Least squares on near traces, for wavelets that lie within `window` seconds of the ray's time.
+
+        The direct wave gets a third wavelet, so that it does not leak into the other two.
+        """
+        end = float(water.arrival(survey, ORDERS).max()) + window[1] + 0.1
+        fourier = replace(band, length=min(round(end / band.interval), survey.length), power=0.0)
+        echo = cls(water, fourier, spreading, float(survey.offset.max()), np.zeros(0))
+        offset = np.maximum(survey.offset, 1)
+        direct = fourier.delays(offset / water.velocity) * ((offset.min() / offset) ** (spreading + 1))[:, None]
+        basis = np.concatenate([echo._basis(survey.source, survey.receiver), direct[:, None]], 1).astype(complex)
+        size = np.sqrt((np.abs(basis) ** 2).mean((0, 2)))
+        size[1] = size[0]
+        basis /= size[:, None]
+        gram = np.einsum("taf,tbf->abf", basis.conj(), basis)
+        match = np.einsum("taf,tf->af", basis.conj(), fourier.forward(samples[:, : fourier.length]))
+        lags = [np.arange(window[0], last, band.interval) for last in (window[1], window[1], min(window[1], LONGEST_DIRECT))]
+        shifts = [np.exp(-2j * np.pi * np.outer(lag, fourier.frequency)) for lag in lags]
+        normal = np.block([[((shifts[a].conj() * gram[a, b]) @ shifts[b].T).real for b in range(3)] for a in range(3)])
+        normal += float(os.environ.get("ED", 1e-3)) * normal[0, 0] * np.eye(len(normal))
+        taps = np.linalg.solve(normal, np.concatenate([(shifts[a].conj() @ match[a]).real for a in range(3)]))
+        wavelets = taps[: 2 * len(lags[0])].reshape(2, -1) @ shifts[0] / size[0]
+        return replace(echo, wavelets=wavelets.astype(np.complex64))
+
+    def at(self, traces: Array | int) -> "Echo":
+        return replace(self, water=self.water.at(traces))
+
+    def samples(self, source: Array, receiver: Array, length: int) -> Array:
+        """(traces, length) for sources and receivers (traces, 2)."""
+        basis = self._basis(source, receiver)
+        early = self.fourier.inverse(basis[:, 0] * self.wavelets[0] + basis[:, 1] * self.wavelets[1])
+        return np.pad(early[:, :length], ((0, 0), (0, max(length - early.shape[1], 0))))
+
+    def _basis(self, source: Array, receiver: Array) -> Array:
+        """(traces, 2, frequencies)"""
+        orders = np.arange(1, ORDERS + 1)
+        length, sine_squared = self.water.paths(source, receiver, orders, steps=2)
+        time = length / self.water.velocity
+        strength = -((-self.water.reflection(sine_squared)) ** orders[:, None]) / length**self.spreading
+        strength *= time < self.fourier.length * self.fourier.interval
+        terms = np.stack([strength, strength * sine_squared]).transpose(2, 0, 1).astype(np.complex64)
+        return terms @ self.fourier.delays(time.T)

@@ -1,0 +1,109 @@
+"""The prediction commands, from data and settings to a model. The command line and the Python interface share them."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from demultiple_cli.blocks.runner import Runner
+from demultiple_cli.blocks.stage import Stage
+from demultiple_cli.predict.setup import Setup
+from demultiple_cli.predict.sums.base import Operand, Sampling, Sum
+from demultiple_cli.predict.surface import SurfaceMultiples
+from demultiple_cli.predict.water_layer import WaterLayer
+from demultiple_cli.traces import Traces
+
+import os
+log = logging.getLogger(__name__)
+
+ITERATIONS = int(os.environ.get("IT", 4))
+AREAL_ITERATIONS = 3
+FILTER_PERIODS = float(os.environ.get("FT", 8))  # the length of the inverse wavelet
+
+
+@dataclass(frozen=True)
+class Flow:
+    """A prediction that is ready to run."""
+
+    setup: Setup
+    sum: Sum
+    operands: list[tuple[str, Operand, Operand]]  # of its first sums
+    passes: int  # how many times it does such sums
+    run: Callable[[Runner], Traces | Stage]
+    chosen: dict[str, float | str]  # by flag name
+
+    def model(self, runner: Runner) -> Traces | Stage:
+        """The predicted multiples, sample for sample like the data."""
+        result = self.run(runner)
+        if not self.setup.mapped.delay.any():
+            return result
+        return self.setup.as_recorded(runner.store(result) if isinstance(result, Stage) else result)
+
+    def stages(self) -> list[Stage]:
+        return [self.sum.product(*term) for term in self.operands] * self.passes
+
+
+def describe(setup: Setup, sampling: Sampling) -> dict[str, float | str]:
+    """Log the sampling, and return it by flag name."""
+    geometry, top = setup.layout.geometry, sampling.fourier.max_frequency
+    bounces = f", bounce points every {sampling.spacing:.3g} m, aperture {sampling.aperture:.0f} m" * (geometry != "trace")
+    log.info("geometry %s, %s source, up to %.0f Hz%s", geometry, setup.source, top, bounces)
+    return setup.choices(sampling)
+
+
+def marine_sampling(setup: Setup) -> Sampling:
+    return setup.sampling(float(np.median(setup.depths(setup.water))), setup.water_velocity)
+
+
+def _depth_range(setup: Setup, water: WaterLayer) -> str:
+    depths = setup.depths(water)
+    low, high = f"{depths.min():.1f}", f"{depths.max():.1f}"
+    return f"{low if low == high else f'{low} to {high}'} m deep from {setup.depth_origin}"
+
+
+def water_flow(setup: Setup, recursive: bool) -> Flow:
+    """mwd, or rmwd. With one side alone they are the same."""
+    from demultiple_cli.predict.water import WaterMultiples
+    from demultiple_cli.predict.water_fit import fit_water
+
+    estimate = fit_water(setup)
+    if not estimate.matched and setup.depth_origin == "the headers" and setup.settings.water_depth is None:
+        log.warning("%s: the water depths in bytes 61-68 do not fit the data, so they are not used", setup.survey.name)
+        return water_flow(replace(setup, settings=replace(setup.settings, water_depth="data")), recursive)
+    sampling, water, side = marine_sampling(setup), estimate.water, setup.settings.side
+    chosen = describe(setup, sampling)
+    log.info(
+        "water %s at %.0f m/s; seabed reflectivity %.3f, velocity %.0f m/s",
+        *(_depth_range(setup, water), water.velocity, water.reflectivity, water.contrast * water.velocity),
+    )
+    if not estimate.matched:
+        log.warning("%s: no reverberation found at this water depth: check --water-depth", setup.survey.name)
+    method = WaterMultiples(setup, setup.sum(sampling), water, estimate.pulse, estimate.echo)
+    run = method.recursive if recursive and side == "both" else lambda runner: method.plain(side, runner)
+    return Flow(setup, method.sum, method.operands(side), 1, run, chosen)
+
+
+def surface_flow(setup: Setup) -> Flow:
+    """srme"""
+    sampling, period, survey = marine_sampling(setup), setup.period, setup.survey
+    chosen = describe(setup, sampling)
+    log.info("first reflector %s", _depth_range(setup, setup.water))
+    seabed, multiple = (setup.water.arrival(survey, order) for order in (1, 2))
+    before = setup.mute(seabed + float(os.environ.get("MS", 3)) * period, 1.0) if setup.settings.mute_seabed else setup.lead_in(seabed)
+    oblique = setup.layout.geometry in ("gather", "2d")
+    method = SurfaceMultiples(
+        setup.sum(sampling), survey, setup.data, setup.data, before, setup.lead_in(multiple), FILTER_PERIODS * period, oblique
+    )
+    return iterating(setup, method, chosen)
+
+
+def iterating(setup: Setup, method: SurfaceMultiples, chosen: dict[str, float | str]) -> Flow:
+    count = setup.settings.iterations or (AREAL_ITERATIONS if setup.layout.geometry == "3d" else ITERATIONS)
+
+    def run(runner: Runner) -> Traces | Stage:
+        if count == 1:
+            return method.plain()
+        return method.series(count, runner) if setup.settings.scheme == "series" else method.iterated(count, runner)
+
+    return Flow(setup, method.sum, method.operands(), count, run, chosen | {"iterations": count})

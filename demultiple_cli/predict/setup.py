@@ -1,0 +1,209 @@
+"""Everything that is settled before a prediction starts: geometry, band, seabed, spacing and aperture."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from demultiple_cli.errors import DemultipleError, ParameterError
+from demultiple_cli.kernels.fourier import Fourier
+from demultiple_cli.predict.settings import WATER_VELOCITY, Prediction, Table
+from demultiple_cli.predict.sums.base import Sampling, Sum
+from demultiple_cli.predict.sums.gather import GatherSum
+from demultiple_cli.predict.sums.line import LineSum
+from demultiple_cli.predict.sums.offsets import OffsetGrid
+from demultiple_cli.predict.sums.trace import TraceSum
+from demultiple_cli.predict.views import Mute, Shifted
+from demultiple_cli.predict.water_layer import WaterLayer
+from demultiple_cli.survey.bandwidth import Bandwidth
+from demultiple_cli.survey.layout import Layout
+from demultiple_cli.survey.seabed import Seabed
+from demultiple_cli.survey.sounding import Sounding
+from demultiple_cli.survey.spreads import Spreads
+from demultiple_cli.survey.survey import Survey
+from demultiple_cli.survey.velocity import Velocity
+from demultiple_cli.traces import Array, InMemory, Traces
+
+import os
+SPREADING = {"point": 1.0, "line": 0.5, "plane": 0.0}  # amplitude falls as distance to this power
+SUM_SPREADING = {"trace": 0.0, "gather": 0.5, "2d": 0.5, "3d": 1.0}
+MOST_COLUMNS = 4000  # bounce points along one spread
+SHORTEST_RECORD = 16  # samples
+
+
+@dataclass(frozen=True)
+class Setup:
+    """Times here count from the shot, and positions are in the layout's frame."""
+
+    data: Traces
+    layout: Layout
+    settings: Prediction
+    band: Bandwidth
+    budget: int
+    mapped: Survey  # as it was given
+
+    @classmethod
+    def of(cls, data: Traces, survey: Survey, settings: Prediction, budget: int) -> "Setup":
+        layout = Layout.of(survey, settings.geometry, settings.sail_line)
+        length = survey.length + int(_late(survey)[survey.live].max())
+        if not SHORTEST_RECORD <= length <= 20 * survey.length:
+            raise DemultipleError(
+                f"{survey.name}: {survey.length} samples after a delay of {survey.delay[survey.live].max():g} s hold "
+                "too little to predict from: check the delay in bytes 109-110"
+            )
+        if settings.max_frequency and settings.max_frequency > 0.5 / survey.interval:
+            raise ParameterError(f"--max-frequency is above {survey.name}'s limit: give {0.5 / survey.interval:g} Hz or less")
+        layout = replace(layout, survey=replace(layout.survey, length=length, delay=np.zeros_like(survey.delay)))
+        data = _from_the_shot(data, survey, length)
+        return cls(data, layout, settings, Bandwidth.of(data, layout.survey), budget, survey)
+
+    def part(self, traces: Array, length: int, geometry: str, **changes: Any) -> "Setup":
+        """The top of some traces of one line, in memory, as a survey of its own."""
+        survey = replace(self.survey.take(traces), length=length)
+        layout = Layout(geometry, survey, self.layout.frame, np.zeros(len(traces), np.int32), False)
+        data = InMemory(self.data.read(traces)[:, :length].copy())
+        return Setup(data, layout, replace(self.settings, source=self.source, **changes), self.band, 1 << 28, survey)
+
+    def from_the_shot(self, traces: Traces) -> Traces:
+        return _from_the_shot(traces, self.mapped, self.survey.length)
+
+    def as_recorded(self, traces: Traces) -> Traces:
+        late = _late(self.mapped)
+        return Shifted(traces, -late, self.mapped.length) if late.any() else traces
+
+    @property
+    def survey(self) -> Survey:
+        return self.layout.survey
+
+    @property
+    def source(self) -> str:
+        """Sections are usually corrected for spreading already."""
+        return self.settings.source or ("plane" if self.layout.geometry == "trace" else "point")
+
+    @property
+    def period(self) -> float:
+        return 1 / self.band.dominant
+
+    @cached_property
+    def lines(self) -> Array:
+        return self.layout.lines()
+
+    @cached_property
+    def spreads(self) -> Spreads:
+        return Spreads.of(self.survey, self.lines if self.layout.areal else None)
+
+    @cached_property
+    def channel_spacing(self) -> float:
+        if self.layout.geometry == "trace":
+            return 1.0
+        if self.layout.areal:
+            return self.spreads.receiver_spacing(self.survey) or 12.5
+        spacing = self.spreads.channel_spacing()
+        if not spacing:
+            raise DemultipleError(f"{self.survey.name} has one offset in each shot: use --geometry trace")
+        return spacing
+
+    @cached_property
+    def sounding(self) -> Sounding:
+        traces = np.flatnonzero(self.survey.live)
+        if self.layout.geometry != "trace":
+            near = self.spreads.nearest <= np.quantile(self.spreads.nearest, 0.5) * 1.3 + self.channel_spacing
+            traces = np.array([own[0] for own in self.spreads.traces])[near]
+            traces = traces[np.argsort(self.lines[traces], kind="stable")]
+        return Sounding.of(self.data, self.survey, traces, self.water_velocity, self.band.dominant)
+
+    @property
+    def water_velocity(self) -> float:
+        return self.settings.water_velocity or WATER_VELOCITY
+
+    @cached_property
+    def _given_seabed(self) -> tuple[Seabed | None, str]:
+        given = self.settings.water_depth
+        if isinstance(given, Table):
+            return Seabed.from_table(given.rows, given.name, self.mapped, self.layout), given.name
+        if isinstance(given, int | float):
+            return Seabed.level(given, self.layout), "--water-depth"
+        seabed = None if given == "data" else Seabed.from_headers(self.layout)
+        if given == "headers" and not seabed:
+            raise DemultipleError(f"{self.survey.name} has no water depth in bytes 61-68: give --water-depth data, or metres")
+        return seabed, "the headers" if seabed else "the data"
+
+    @property
+    def depth_origin(self) -> str:
+        return self._given_seabed[1]
+
+    @cached_property
+    def water(self) -> WaterLayer:
+        """The water layer before any fitting."""
+        seabed = self._given_seabed[0]
+        if not seabed:
+            found = self.sounding
+            seabed = Seabed.through(self.survey.midpoint[found.traces], found.depths(found.delay()), found.traces, self.layout)
+        return WaterLayer(seabed.surface, self.water_velocity, tide=seabed.tide)
+
+    def depths(self, water: WaterLayer) -> Array:
+        """The water depth under a sample of the midpoints."""
+        traces = np.flatnonzero(self.survey.live)
+        traces = traces[:: 1 + len(traces) // 5000]
+        return water.at(traces).depth((self.survey.source[traces] + self.survey.receiver[traces]) / 2)
+
+    def mute(self, whole_from: Array, rise: float) -> Mute:
+        """Fades each trace in over `rise` periods, so that it is whole from its time on."""
+        return Mute(whole_from - rise * self.period, rise * self.period, self.survey.interval, self.survey.length)
+
+    def lead_in(self, arrival: Array) -> Mute:
+        """Takes out what comes before this arrival's wavelet, even a zero-phase one."""
+        return self.mute(arrival - float(os.environ.get("LD", 1.3)) * self.period, 0.7)
+
+    def sampling(self, first_depth: float, speed: float) -> Sampling:
+        """`first_depth` and `speed` describe the layer in which waves are slowest and steepest."""
+        survey, settings, geometry = self.survey, self.settings, self.layout.geometry
+        power = max(SPREADING[self.source] - SUM_SPREADING[geometry], 0)
+        top = settings.max_frequency or self.band.top
+        fourier = Fourier(survey.length, survey.interval, top, power, 1 / self.band.amplitude)
+        longest, high = float(survey.offset[survey.live].max()), min(self.band.high, top)
+        if geometry == "3d":
+            aperture = settings.aperture or round(2 * np.sqrt(speed * self.period * first_depth) + first_depth / 2, -1)
+            steepest = aperture / np.hypot(aperture, 2 * first_depth)
+            spacing = settings.spacing or round(float(os.environ.get("SP",1)) * speed / (2 * high * max(steepest, 0.55)), 1)
+        else:
+            aperture = settings.aperture or round(max(500, 1.5 * first_depth), -1)
+            ratio = speed / (2 * high * self.channel_spacing)
+            spacing = settings.spacing or round(self.channel_spacing * (int(ratio) or 1 / np.ceil(0.8 / ratio)), 3)
+        if geometry != "trace" and not 2 <= longest / spacing <= MOST_COLUMNS:
+            raise ParameterError(
+                f"{survey.name}: bounce points {spacing:g} m apart do not suit offsets up to {longest:.0f} m: "
+                f"give --spacing between {longest / MOST_COLUMNS:.2g} and {longest / 2:.0f}"
+            )
+        velocity = settings.velocity or Velocity.constant(speed)
+        return Sampling(fourier, float(spacing), float(aperture), velocity, self.band.dominant, first_depth, self.budget)
+
+    def choices(self, sampling: Sampling) -> dict[str, float | str]:
+        """By flag name."""
+        chosen: dict[str, float | str] = {"geometry": self.layout.geometry, "source": self.source}
+        chosen["max_frequency"] = sampling.fourier.max_frequency
+        bounces = {"spacing": sampling.spacing, "aperture": sampling.aperture}
+        return chosen if self.layout.geometry == "trace" else chosen | bounces
+
+    def sum(self, sampling: Sampling) -> Sum:
+        if self.layout.geometry == "trace":
+            return TraceSum(self.survey, sampling)
+        if self.layout.geometry == "3d":
+            from demultiple_cli.predict.sums.areal import ArealSum
+
+            selective, growing = self.settings.input_selection == "selective", self.settings.aperture_mode != "constant"
+            return ArealSum(self.survey, self.layout.sail_line, sampling, SPREADING[self.source], selective, growing)
+        grid = OffsetGrid(sampling, self.channel_spacing)
+        if self.layout.geometry == "gather":
+            return GatherSum(self.spreads, sampling, grid)
+        return LineSum(self.spreads, sampling, grid, self.lines[[own[0] for own in self.spreads.traces]])
+
+
+def _late(survey: Survey) -> Array:
+    """The recording delay in samples."""
+    return np.round(survey.delay / survey.interval).astype(np.int32)
+
+
+def _from_the_shot(traces: Traces, survey: Survey, length: int) -> Traces:
+    return Shifted(traces, _late(survey), length) if _late(survey).any() else traces

@@ -1,0 +1,76 @@
+"""What the sums have in common."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from demultiple_cli.blocks.stage import Stage
+from demultiple_cli.blocks.threads import spread
+from demultiple_cli.kernels.fourier import Fourier
+from demultiple_cli.kernels.tapers import ramp
+from demultiple_cli.predict.echo import Echo
+from demultiple_cli.predict.water_layer import WaterLayer
+from demultiple_cli.survey.surface import Surface
+from demultiple_cli.survey.velocity import Velocity
+from demultiple_cli.traces import Array, Traces
+
+
+@dataclass(frozen=True)
+class Field:
+    """Recorded traces as an operand."""
+
+    traces: Traces
+    echo: Echo | None = None  # the part of them that can be modelled where no offset was recorded
+    statics: Surface | None = None  # the left operand is delayed by twice this at the bounce point, s
+    oblique: bool = False  # the left operand is weighted by `obliquity` of its angle at the bounce point
+
+
+Operand = Field | WaterLayer
+
+
+def obliquity(sine_squared: Array) -> Array:
+    """About sin(a)**2 / cos(a), bounded toward grazing: how ghosts and arrays make a bounce depend on its angle."""
+    return (sine_squared / np.sqrt(np.abs(1 - sine_squared) + 0.05) * ramp(sine_squared, 1.3, 0.9)).astype(np.float32)
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """How finely, how far and with what moveout a sum is done."""
+
+    fourier: Fourier
+    spacing: float  # of the bounce points, m
+    aperture: float  # how far they go beyond the source and the receiver, m
+    velocity: Velocity  # for rebuilding traces that were not recorded
+    dominant_frequency: float
+    first_depth: float  # of the first reflector: it bounds how steep events can be
+    budget: int  # bytes for the blocks in flight
+
+    @cached_property
+    def slowness_squared(self) -> Array:
+        """(samples per metre)**2 at each sample of zero-offset time."""
+        interval = self.fourier.interval
+        return ((interval * self.velocity(interval * np.arange(self.fourier.length))) ** -2).astype(np.float32)
+
+    def oblique(self, spectra: Array) -> Array:
+        """Weight (frequencies, bounce points, ...) by `obliquity`, plane wave by plane wave."""
+        count = spectra.shape[1]
+        wavenumber = np.fft.fftfreq(4 * count, self.spacing)
+        sine = min(self.velocity.speeds) * wavenumber / np.maximum(self.fourier.frequency, 1e-3)[:, None]
+        kernels = np.fft.ifft(obliquity(sine**2)).real.astype(np.float32)
+        apart, result = np.abs(np.subtract.outer(np.arange(count), np.arange(count))), np.empty_like(spectra, order="C")
+
+        def weigh(f: int) -> None:
+            np.matmul(kernels[f, apart], np.ascontiguousarray(spectra[f]).view(np.float32), out=result[f].view(np.float32))
+
+        spread(weigh, range(len(spectra)))
+        return result
+
+
+class Sum(Protocol):
+    def product(self, name: str, left: Operand, right: Operand) -> Stage:
+        """The stage that gives sum over x of left(s, x) * right(x, r) for each live trace (s, r)."""
+
+    def contributions(self, trace: int, left: Operand, right: Operand) -> tuple[Array, Array]:
+        """The terms of one trace's sum: the bounce points (terms, 2) and the samples (terms, length)."""

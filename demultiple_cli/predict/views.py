@@ -1,0 +1,91 @@
+"""Traces changed on reading: muted, or moved in time."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from demultiple_cli.blocks.stage import Stage
+from demultiple_cli.blocks.threads import spread
+from demultiple_cli.kernels.fftw import fast_size
+from demultiple_cli.kernels.fourier import phasors
+from demultiple_cli.kernels.tapers import ramp
+from demultiple_cli.traces import Array, Traces
+
+
+class Mute:
+    """Zero before each trace's `start`, whole from `start + rise`; in seconds."""
+
+    def __init__(self, start: Array, rise: float, interval: float, length: int) -> None:
+        steps = max(1, round(rise / interval))
+        self._step = ramp(np.arange(2 * length + steps), length - 0.5, length + steps - 0.5)
+        self._shift = (length - np.clip(np.round(start / interval), -steps, length)).astype(np.int32)
+
+    def apply(self, samples: Array, indices: Array) -> Array:
+        samples *= sliding_window_view(self._step, samples.shape[1])[self._shift[indices]]
+        return samples
+
+    def stage(self, stage: Stage) -> Stage:
+        """The stage, with its results muted."""
+        return replace(stage, compute=partial(self._computed, stage.compute))
+
+    def _computed(self, compute: Callable[[Array], Array], indices: Array) -> Array:
+        samples = compute(indices)
+        spread(lambda i: self.apply(samples[i : i + 128], indices[i : i + 128]), range(0, len(indices), 128))
+        return samples
+
+
+@dataclass(frozen=True)
+class Muted:
+    traces: Traces
+    mute: Mute
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.traces.shape
+
+    def read(self, indices: Array) -> Array:
+        return self.mute.apply(self.traces.read(indices), indices)
+
+
+@dataclass(frozen=True)
+class Shifted:
+    """Each trace `shift` samples later, cut or padded to `length`."""
+
+    traces: Traces
+    shift: Array
+    length: int
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.traces.shape[0], self.length
+
+    def read(self, indices: Array) -> Array:
+        given, shifts = self.traces.read(indices), self.shift[indices]
+        samples = np.zeros((len(indices), self.length), np.float32)
+        for shift in np.unique(shifts):
+            first, last = max(shift, 0), min(given.shape[1] + shift, self.length)
+            if first < last:
+                samples[shifts == shift, first:last] = given[shifts == shift, first - shift : last - shift]
+        return samples
+
+
+@dataclass(frozen=True)
+class Delayed:
+    """Each trace later by any fraction of samples."""
+
+    traces: Traces
+    shift: Array
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.traces.shape
+
+    def read(self, indices: Array) -> Array:
+        length = self.shape[1]
+        size = fast_size(length + np.abs(self.shift).max() + 16)
+        spectra = np.fft.rfft(self.traces.read(indices), size)
+        spectra *= phasors(self.shift[indices], np.fft.rfftfreq(size).astype(np.float32))
+        return np.ascontiguousarray(np.fft.irfft(spectra, size)[:, :length])

@@ -1,0 +1,58 @@
+"""Model-based water-layer demultiple, plain and recursive (Wang et al., 2011; Cooper et al., 2015)."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from demultiple_cli.blocks.runner import Runner
+from demultiple_cli.predict.echo import Echo
+from demultiple_cli.predict.setup import Setup
+from demultiple_cli.predict.sums.base import Field, Operand, Sum
+from demultiple_cli.predict.views import Muted
+from demultiple_cli.predict.water_layer import WaterLayer
+from demultiple_cli.traces import Combined, Traces
+
+
+@dataclass(frozen=True)
+class WaterMultiples:
+    """With G one round trip through the water, D the data and B the seabed's reflection:
+
+    mwd   Gs D + D Gr                  order j of a deeper event comes out 2 j times, not j + 1
+    rmwd  D Gr + Gs (D - D Gr - B)     every order once, the seabed's own multiples too
+
+    B is left out of the source side because its multiples have one leg, and the receiver side has made them all.
+    It is muted after they are gone, when nothing but deeper events follows it.
+    """
+
+    setup: Setup
+    sum: Sum
+    water: WaterLayer
+    pulse: float  # s after its ray's time by which the seabed's reflection has died down
+    echo: Echo | None
+
+    @cached_property
+    def _data(self) -> Field:
+        return Field(Muted(self.setup.data, self.setup.lead_in(self.water.arrival(self.setup.survey, 1))), self.echo)
+
+    def operands(self, side: str) -> list[tuple[str, Operand, Operand]]:
+        """The name and the operands of each sum in plain MWD."""
+        both: list[tuple[str, Operand, Operand]] = [
+            ("source side", self.water, self._data),
+            ("receiver side", self._data, self.water),
+        ]
+        return [term for term in both if side == "both" or term[0].startswith(side)]
+
+    def plain(self, side: str, runner: Runner) -> Traces:
+        terms = [runner.store(self.sum.product(*term)) for term in self.operands(side)]
+        return self._below_the_multiple(terms[0] if len(terms) == 1 else Combined(terms[0], terms[1], 1))
+
+    def recursive(self, runner: Runner) -> Traces:
+        receiver_side = self.plain("receiver", runner)
+        seabed_end = self.water.arrival(self.setup.survey, 1) + np.float32(self.pulse + 0.5 * self.setup.period)
+        deeper = Muted(Combined(self.setup.data, receiver_side, -1), self.setup.mute(seabed_end, 1.0))
+        source_side = runner.store(self.sum.product("source side", self.water, Field(deeper)))
+        return Combined(receiver_side, self._below_the_multiple(source_side), 1)
+
+    def _below_the_multiple(self, model: Traces) -> Traces:
+        return Muted(model, self.setup.lead_in(self.water.arrival(self.setup.survey, 2)))

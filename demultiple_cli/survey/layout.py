@@ -1,0 +1,142 @@
+"""What kind of survey this is, and a frame in which its lines run along x."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from demultiple_cli.errors import DemultipleError
+from demultiple_cli.survey.survey import Survey, groups
+from demultiple_cli.traces import Array
+
+FEWEST_SHOTS = 8  # for a 2D line
+WIDEST_SHOT_STEP = 200.0  # m: sparser shots cannot be interpolated
+
+
+@dataclass(frozen=True)
+class Frame:
+    """A shift and a turn of the map."""
+
+    origin: Array
+    turn: Array  # columns: the new x and y axes
+
+    @classmethod
+    def along(cls, vectors: Array, origin: Array) -> "Frame":
+        """x follows the vectors' main axis."""
+        x, y = np.linalg.eigh(vectors.T @ vectors)[1][:, 1] if vectors.any() else (1.0, 0.0)
+        return cls(origin, np.array([[x, -y], [y, x]]) * (1 if (x if abs(x) > abs(y) else y) > 0 else -1))
+
+    def local(self, points: Array) -> Array:
+        return (points - self.origin) @ self.turn
+
+    def map(self, points: Array) -> Array:
+        return points @ self.turn.T + self.origin
+
+
+@dataclass(frozen=True)
+class Layout:
+    geometry: str  # trace, gather, 2d or 3d
+    survey: Survey  # in the frame. A single line lies on y = 0; a section's x is its trace number
+    frame: Frame
+    sail_line: Array  # of each trace, from 0
+    areal: bool  # several cables or sail lines
+
+    @classmethod
+    def of(cls, survey: Survey, geometry: str = "auto", sail_line: Array | None = None) -> "Layout":
+        if not survey.live.any():
+            raise DemultipleError(f"{survey.name} has no live trace: check the trace codes in bytes 29-30")
+        live, none = np.flatnonzero(survey.live), np.zeros(len(survey), np.int32)
+        first = live[np.unique(survey.shot[live], return_index=True)[1]]
+        shots = survey.source[first]
+        section = survey.offset[live].max() < 1 or len(first) == len(live)
+        if geometry == "trace" or (geometry == "auto" and section):
+            source = np.column_stack([np.arange(len(survey), dtype=float), none])
+            local = replace(survey, source=source, receiver=source)
+            return cls("trace", local, Frame(np.zeros(2), np.eye(2)), none, False)
+        if survey.offset[live].max() < 1:
+            raise DemultipleError(f"{survey.name} has no offsets, which --geometry {geometry} needs: use --geometry trace")
+        sample = live[:: max(1, len(live) // 5000)]
+        frame = Frame.along(np.concatenate([shots - shots.mean(0), (survey.receiver - survey.source)[sample]]), shots[0])
+        if _is_one_line(frame.local(shots)) and _has_one_cable(survey, first):
+            return cls._single_line(survey, frame, frame.local(shots), geometry)
+        if sail_line is None or not np.ptp(sail_line[live]):
+            of_shot = np.zeros(survey.shot.max() + 1, np.int32)
+            of_shot[survey.shot[first]] = 0 if _is_one_line(frame.local(shots)) else chains(shots, 2.5)
+            sail_line = of_shot[survey.shot]
+        sail_line = np.unique(sail_line, return_inverse=True)[1].astype(np.int32)
+        centred = np.concatenate([shots[line] - shots[line].mean(0) for line in groups(sail_line[first])])
+        frame = Frame.along(centred, shots[0]) if len(shots) >= FEWEST_SHOTS else frame
+        local = replace(survey, source=frame.local(survey.source), receiver=frame.local(survey.receiver))
+        auto = "3d" if len(shots) >= FEWEST_SHOTS else "gather"
+        return cls(auto if geometry == "auto" else geometry, local, frame, sail_line, True)
+
+    @classmethod
+    def _single_line(cls, survey: Survey, frame: Frame, shots: Array, geometry: str) -> "Layout":
+        along, zero = frame.local(survey.source)[:, 0], np.zeros(len(survey), np.int32)
+        signed = np.copysign(survey.offset, (survey.receiver - survey.source) @ frame.turn[:, 0])
+        local = replace(survey, source=np.column_stack([along, zero]), receiver=np.column_stack([along + signed, zero]))
+        x = np.unique(shots[:, 0].round(1))
+        long = len(x) >= FEWEST_SHOTS and np.ptp(x) > survey.offset[survey.live].max() / 4
+        auto = "2d" if long and np.median(np.diff(x)) <= WIDEST_SHOT_STEP else "gather"
+        return cls(auto if geometry == "auto" else geometry, local, frame, zero, False)
+
+    def lines(self) -> Array:
+        """A number for each trace that is the same for one sail line, gun and cable."""
+        if not self.areal:
+            return self.sail_line
+        survey, gun, cable = self.survey, np.zeros_like(self.sail_line), np.zeros_like(self.sail_line)
+        for traces in groups(survey.shot):
+            label = chains(survey.receiver[traces], 1.8)
+            across = np.bincount(label, survey.receiver[traces, 1]) / np.bincount(label)
+            cable[traces] = np.argsort(np.argsort(across))[label]
+        for traces in groups(self.sail_line):
+            _, first, shot = np.unique(survey.shot[traces], return_index=True, return_inverse=True)
+            gun[traces] = _guns(survey.source[traces[first]])[shot]
+        key = (self.sail_line.astype(np.int64) * (gun.max() + 1) + gun) * (cable.max() + 1) + cable
+        return np.unique(key, return_inverse=True)[1]
+
+
+def _off_curve(points: Array) -> Array:
+    """How far each point lies across x from the smooth curve through them all."""
+    x = points[:, 0] - points[:, 0].mean()
+    design = np.vander(x / (np.abs(x).max() + 1), min(4, max(1, len(points) // 3)))
+    return points[:, 1] - design @ np.linalg.lstsq(design, points[:, 1], rcond=None)[0]
+
+
+def _is_one_line(shots: Array) -> bool:
+    """Shots that are neighbours along x are neighbours across it too, however the line bends."""
+    across = np.abs(np.diff(shots[np.argsort(shots[:, 0]), 1]))
+    step = np.ptp(shots[:, 0]) / len(shots)
+    return len(shots) < 3 or bool(np.quantile(across, 0.9) < max(60, step))
+
+
+def _has_one_cable(survey: Survey, first: Array) -> bool:
+    widths = []
+    for trace in first[len(first) // 6 :: max(1, len(first) // 3)]:
+        receivers = survey.receiver[(survey.shot == survey.shot[trace]) & survey.live]
+        points = Frame.along(receivers - receivers.mean(0), receivers[0]).local(receivers)
+        across = np.abs(np.diff(points[np.argsort(points[:, 0]), 1], prepend=points[:, 1].mean()))
+        widths.append(np.quantile(across, 0.75) / max(10, np.ptp(points[:, 0]) / len(points)))
+    return bool(np.median(widths) < 1)
+
+
+def _guns(shots: Array) -> Array:
+    """Guns fire on tracks side by side, so their distances from the boat's track fall into clusters."""
+    across = _off_curve(shots)
+    order = np.argsort(across)
+    gun = np.zeros(len(shots), np.int32)
+    gun[order[1:]] = np.cumsum(np.diff(across[order]) > 8)
+    return gun
+
+
+def chains(points: Array, link: float) -> Array:
+    """Label the points that are joined by steps of at most `link` times the usual step to a nearest neighbour."""
+    from scipy.sparse import coo_array, csgraph
+    from scipy.spatial import KDTree
+
+    places, place = np.unique(points[:, 0].round(1) + 1j * points[:, 1].round(1), return_inverse=True)
+    if len(places) < 2:
+        return np.zeros(len(points), np.int32)
+    tree = KDTree(np.column_stack([places.real, places.imag]))
+    pairs = tree.query_pairs(link * np.median(tree.query(tree.data, 2)[0][:, 1]), output_type="ndarray")
+    graph = coo_array((np.ones(len(pairs)), pairs.T), (len(places),) * 2)
+    return csgraph.connected_components(graph, directed=False)[1][place]

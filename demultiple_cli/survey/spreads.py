@@ -1,0 +1,71 @@
+"""Shots cut into one-sided spreads, whose offsets can be put on an even grid."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from demultiple_cli.survey.survey import Survey, groups
+from demultiple_cli.traces import Array
+
+
+@dataclass(frozen=True)
+class Spreads:
+    """The live traces on one side of a shot make a spread. Spreads are numbered along x."""
+
+    traces: list[Array]  # of each spread, nearest first
+    of_trace: Array  # the spread of each trace, or -1
+    offset: Array  # of each trace
+    source: Array  # (spreads, 2): the x of the shot, and the y of the nearest midpoint
+    side: Array  # +1 where the receivers lie toward +x, else -1
+    nearest: Array  # offset
+    farthest: Array
+
+    @classmethod
+    def of(cls, survey: Survey, line: Array | None = None) -> "Spreads":
+        """`line` numbers the cables, where a shot has several that must be kept apart."""
+        live = np.flatnonzero(survey.live)
+        shot = survey.shot[live].astype(np.int64)
+        if line is not None:
+            shot = shot * (line.max() + 1) + line[live]
+        ahead = (survey.receiver - survey.source)[live, 0]
+        mostly_ahead = np.bincount(shot, ahead)[shot] > 0
+        ahead = np.where(survey.offset[live] < 0.5, mostly_ahead, ahead > 0)
+        members = [live[group] for group in groups(2 * shot + ahead, survey.offset[live])]
+        members.sort(key=lambda traces: survey.source[traces[0], 0])
+        of_trace = np.full(len(survey), -1, np.int32)
+        for number, traces in enumerate(members):
+            of_trace[traces] = number
+        first, last = (np.array([traces[end] for traces in members]) for end in (0, -1))
+        side = np.where(survey.receiver[last, 0] > survey.source[last, 0], 1, -1)
+        offset = survey.offset
+        source = np.column_stack([survey.source[first, 0], (survey.source[first, 1] + survey.receiver[first, 1]) / 2])
+        return cls(members, of_trace, offset, source, side, offset[first], offset[last])
+
+    def __len__(self) -> int:
+        return len(self.traces)
+
+    def channel_spacing(self) -> float:
+        """The usual distance between neighbouring receivers; 0 if no spread has two."""
+        sample = self.traces[:: max(1, len(self) // 50)]
+        return usual_step(np.concatenate([np.diff(self.offset[traces]) for traces in sample]))
+
+    def receiver_spacing(self, survey: Survey) -> float:
+        """The same along cables that do not point at the source, where offsets are closer than receivers."""
+        sample = [survey.receiver[traces] for traces in self.traces[:: max(1, len(self) // 50)]]
+        return usual_step(np.concatenate([np.hypot(*np.diff(points, axis=0).T) for points in sample]))
+
+    def shot_spacing(self, numbers: Array) -> float:
+        return usual_step(np.diff(self.source[numbers, 0]))
+
+    def gather(self, numbers: Array) -> Array:
+        """The traces of these spreads, in file order."""
+        return np.sort(np.concatenate([self.traces[number] for number in numbers]))
+
+
+def usual_step(steps: Array) -> float:
+    """The mean of the steps near the median, repeats left out. Averaging undoes the rounding in headers."""
+    steps = steps[steps > 0.1]
+    if not len(steps):
+        return 0.0
+    middle = np.sort(steps)[len(steps) // 2]
+    return round(float(steps[np.abs(steps - middle) < 0.25 * middle].mean()), 3)
