@@ -1,6 +1,5 @@
 """`demultiple subtract`"""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -72,11 +71,12 @@ def command(
       demultiple subtract shots.sgy water.sgy surface.sgy --start-time first-multiple -o clean.sgy
     """
     from demultiple_cli.subtract.flow import subtraction_stage
+    from demultiple_cli.survey.velocity import Velocity
     from demultiple_cli.traces import Combined
 
-    chosen = settings(method, flags, water_velocity=flags["water_velocity"])
-    if flags["velocity"] is not None:
-        chosen = replace(chosen, velocity=_velocity(flags["velocity"], method))
+    if flags["velocity"] is not None and method != "pattern":
+        raise ParameterError("--velocity serves only --method pattern; leave it out, or choose that method")
+    chosen = settings(method, flags, water_velocity=flags["water_velocity"], velocity=Velocity.given(flags["velocity"]))
     data, models = _open(job, data_path, model_paths)
     if flags["write_wavelet"] is None:
         job.write(data, subtraction_stage(data, models, data.survey, chosen, job.runner, emit))
@@ -103,14 +103,6 @@ def _open(job: "Job", data_path: Path | None, model_paths: tuple[Path, ...]) -> 
             f"{data.name} holds no model; name a MODEL file after it (- for standard input), or predict with --emit pairs"
         )
     return data, models
-
-
-def _velocity(value: float | Path, method: str) -> Any:
-    from demultiple_cli.survey.velocity import Velocity
-
-    if method != "pattern":
-        raise ParameterError("--velocity serves only --method pattern; leave it out, or choose that method")
-    return Velocity.constant(value)
 
 
 def _check_wavelet(job: "Job", path: Path, models: int) -> None:

@@ -89,8 +89,13 @@ def _apply(filters: Array, padded: Array, height: int, step: int) -> Array:
     """The padded model under filters (strips + 1, rows + 1, lags) at the corners of its cells."""
     taps = between(filters.swapaxes(1, 2), height)
     (strips, width, _), (strip, trace, sample) = padded.shape, padded.strides
-    moved = as_strided(padded, (strips, width, *taps.shape[1:]), (strip, trace, step * sample, sample), writeable=False)
-    matched = np.einsum("sxkt,skt->sxt", moved, taps[1:] - taps[:-1])
+    shape, strides = (taps.shape[2], width, strips, taps.shape[1]), (sample, trace, strip, step * sample)
+    moved = as_strided(padded, shape, strides, writeable=False)
+    # Reversed axes in Fortran order make time einsum's inner loop, which is over twice as quick as lag.
+    matched, left = (
+        np.einsum("txsk,tsk->txs", moved, part.transpose(2, 0, 1), order="F").T
+        for part in (taps[1:] - taps[:-1], taps[:-1])
+    )
     matched *= (np.arange(width, dtype=np.float32)[:, None] + 0.5) / width
-    matched += np.einsum("sxkt,skt->sxt", moved, taps[:-1])
+    matched += left
     return matched.reshape(strips * width, -1)

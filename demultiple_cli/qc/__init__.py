@@ -1,0 +1,1 @@
+"""Quality control: figures and pictures of what a run removed."""

@@ -1,0 +1,74 @@
+"""Autocorrelations and amplitude spectra, before and after."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from demultiple_cli.qc.comparison import Comparison, time_gain
+from demultiple_cli.subtract.line_filter import sample_traces
+from demultiple_cli.traces import Array
+
+FEWEST_TRACES = 24  # with fewer shots than this, each gives several near traces
+DEPTH_ERROR = 0.05  # how far from the water period its trough is sought
+
+
+@dataclass(frozen=True)
+class Autocorrelations:
+    values: Array  # (2, traces, lags) before and after, each trace 1 at zero lag
+    interval: float
+    water_period: Array | None  # of each trace, in seconds
+
+    @classmethod
+    def of(cls, comparison: Comparison) -> "Autocorrelations":
+        """Of near traces after moveout at the water velocity, which makes the reverberation periodic."""
+        traces, survey = comparison.near_traces, comparison.survey
+        if len(traces) < FEWEST_TRACES and not comparison.is_section:
+            traces = np.concatenate([shot[: -(-FEWEST_TRACES // len(traces))] for shot in comparison.shots])
+        vertical = np.maximum(comparison.time_axis, 0)
+        times = np.hypot(vertical, survey.offset[traces, None] / comparison.water_velocity)
+        unstretched = np.clip((vertical / (times + 1e-9) - 0.6) / 0.25, 0, 1)
+        weight = unstretched * time_gain(vertical)
+        values = np.array([_autocorrelate(side * weight) for side in comparison.at(traces, times)])
+        period = None if comparison.depth is None else 2 * comparison.depth[traces] / comparison.water_velocity
+        return cls(values, survey.interval, period)
+
+    def means(self) -> Array:
+        """(2, lags), with each trace stretched to the median water period, so that a slope does not blur it."""
+        if self.water_period is None:
+            return self.values.mean(axis=1)
+        return self._mean_at(
+            np.outer(self.water_period / np.median(self.water_period), np.arange(self.values.shape[2]))
+        )
+
+    def _mean_at(self, lags: Array) -> Array:
+        axis = np.arange(self.values.shape[2])
+        found = [
+            [np.interp(at, axis, trace, right=0) for at, trace in zip(lags, side, strict=True)] for side in self.values
+        ]
+        return np.mean(found, axis=1)
+
+    def reverberation(self) -> tuple[float, float] | None:
+        """Minus the mean autocorrelation at the water period, before and after; None if the record is too short."""
+        if self.water_period is None:
+            return None
+        lags = np.outer(self.water_period / self.interval, 1 + DEPTH_ERROR * np.linspace(-1, 1, 41))
+        if np.median(lags[:, -1]) >= self.values.shape[2] - 1:
+            return None
+        before, after = self._mean_at(lags)
+        return -float(before.min()), -float(after[before.argmin()])
+
+
+def _autocorrelate(traces: Array) -> Array:
+    length = traces.shape[1]
+    values = np.fft.irfft(np.abs(np.fft.rfft(traces.astype(float), 2 * length)) ** 2)[:, :length]
+    return (values / (values[:, :1] + 1e-300)).astype(np.float32)
+
+
+def amplitude_spectra(comparison: Comparison) -> tuple[Array, Array]:
+    """Frequencies, and the mean spectra (3, frequencies) of before, after and removed in dB below the first's peak."""
+    survey = comparison.survey
+    traces = sample_traces(survey)
+    ends = np.minimum(20 * np.minimum(np.linspace(0, 1, survey.length), np.linspace(1, 0, survey.length)), 1)
+    before, after = np.fft.rfft(comparison.read(traces) * time_gain(comparison.times(traces)) * ends)
+    power = np.array([np.mean(np.abs(spectra) ** 2, axis=0) for spectra in (before, after, before - after)])
+    return np.fft.rfftfreq(survey.length, survey.interval), 10 * np.log10(power / (power[0].max() + 1e-300) + 1e-12)
