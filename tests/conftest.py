@@ -4,6 +4,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import processes
 import pytest
 import segy_bytes
 
@@ -38,3 +39,11 @@ def write_segy():
 def read_segy():
     """`read_segy(path or bytes)` has `samples`, `headers` and `interval`: see segy_bytes.read."""
     return segy_bytes.read
+
+
+@pytest.fixture
+def bench(tmp_path):
+    """For runs that are disturbed halfway: see processes.Bench."""
+    bench = processes.Bench(tmp_path)
+    yield bench
+    bench.close()

@@ -82,10 +82,7 @@ class Job:
             stack.enter_context(reporting(str(self._context.command.name), flags.quiet, flags.verbose))
             stack.enter_context(runner.threads())
             stack.callback(runner.scratch.clear)
-            for path in filter(None, (self.output, _path(flags.write_config))):
-                check_output(path)
-            if self.output and flags.write_config and self.output.resolve() == flags.write_config.resolve():
-                raise ParameterError("-o and --write-config name the same file; choose two names")
+            self._check_outputs()
             if flags.scheduler and not self.dry_run:
                 from demultiple_cli.blocks.cluster import connect
 
@@ -108,8 +105,8 @@ class Job:
         self._inputs.append(open_segy(path, self.runner, self._overrides, self.flags.interval, salvage))
         if self._writes_traces:
             self._protect_inputs(self.output)
-        if self.flags.write_config:
-            self._protect_inputs(self.flags.write_config)
+        if config := _path(self.flags.write_config):
+            self._protect_inputs(config)
         return self._inputs[-1]
 
     def chose(self, **values: Any) -> None:
@@ -160,27 +157,30 @@ class Job:
             spooled = sum(file.reader.file.size for file in self._inputs if file.spooled)
             click.echo(describe_plan(self.runner, stages, spooled, HEAD + members * count * (HEADER + 4 * length)))
 
+    def _check_outputs(self) -> None:
+        config = self.flags.write_config
+        for path in filter(None, (self.output, _path(config))):
+            check_output(path)
+        places = {path and path.resolve() for path in (self.output, _path(config))}
+        if config and len(places) == 1 and self._writes_traces and not self.dry_run:
+            raise ParameterError("the traces and --write-config would go to the same place; choose two names")
+
     def _protect_inputs(self, path: Path | None) -> None:
         if path is not None and not path.exists():
             return
         output = os.fstat(1) if path is None else path.stat()
         inputs = {file.name: os.fstat(file.reader.file.descriptor) for file in self._inputs}
-        inputs |= {str(file): file.stat() for name, file in self._named_files().items() if self._is_input(name)}
+        for name, file in self._named_files().items():
+            if path == self.output or getattr(self._options[name].type, "exists", True):  # or it may be a side output
+                inputs[str(file)] = file.stat()
         for name, status in inputs.items():
             if stat.S_ISREG(output.st_mode) and os.path.samestat(output, status):
                 raise ParameterError(f"the output is the same file as the input, {name}; choose another name")
 
     def _named_files(self) -> dict[str, Path]:
-        """The existing files that parameters name, except those declared as outputs (`writable`)."""
-        given = {name: (self._options[name], value) for name, value in self._parameters.items()}
-        return {
-            name: value
-            for name, (option, value) in given.items()
-            if isinstance(value, Path) and value.exists() and not getattr(option.type, "writable", False)
-        }
-
-    def _is_input(self, name: str) -> bool:
-        return bool(getattr(self._options[name].type, "exists", True))
+        """The existing files that parameters name, except the outputs of --write-... flags."""
+        paths = {name: value for name, value in self._parameters.items() if isinstance(value, Path)}
+        return {name: path for name, path in paths.items() if path.exists() and not name.startswith("write_")}
 
     def _record(self) -> str:
         """The line for the text header. It leaves out what does not change the result, so reruns compare equal."""
@@ -209,8 +209,8 @@ class Job:
                 with self.side_file(values[name]) as temporary:
                     np.savetxt(temporary, table, fmt="%.17g")
         text = format_config(self._context.command, values, path.parent)
-        with self.side_file(path) as temporary:
-            temporary.write_text(f"# Given to or chosen by demultiple {__version__}\n{text}", encoding="utf-8")
+        with open_output(_path(path), text=True) as write:
+            write(f"# Given to or chosen by demultiple {__version__}\n{text}".encode(errors="replace"))
 
 
 def _path(place: Place) -> Path | None:

@@ -25,9 +25,10 @@ source = click.option(
 )
 water_depth = click.option(
     "--water-depth",
-    type=NumberOrFile(Number(0, 12_000, above=True, hint="Give metres below the sea surface.")),
-    metavar="METRES|FILE",
-    help="Water depth, or a text file of depths.  [default: from bytes 61-68, refined on the data, or from the data]",
+    type=NumberOrFile(Number(0, 12_000, above=True, hint="Give metres below the sea surface."), ("headers", "data")),
+    metavar="METRES|FILE|headers|data",
+    help="Water depth: a number or a text file of x, [y,] depth, both obeyed; or bytes 61-68, or the data alone, "
+    "both refined by mwd and rmwd.  [default: headers, else data]",
 )
 water_velocity = click.option(
     "--water-velocity",

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from demultiple_cli.segy.file import SegyFile
 
 NEVER_WILD = 5_000.0  # metres outside the bulk of a survey
+FEW_SHOTS = 8  # so few may be samples from far apart on a line
 LONGEST_OFFSET = 1_000_000.0
 MEND = "mend that header, or mark the trace dead (2 in bytes 29-30)"
 
@@ -50,7 +51,8 @@ def _require_no_wild_position(file: "SegyFile", live: Array) -> None:
             f"{offset[index] / 1000:.0f} km apart; {MEND}"
         )
     distance, size = _outside_bulk((source + receiver) / 2, file.survey.shot[live])
-    if (wild := distance > 5 * (size + usual) + NEVER_WILD).any():
+    margin = NEVER_WILD if file.survey.shot.max() >= FEW_SHOTS else 20 * NEVER_WILD
+    if (wild := distance > 5 * (size + usual) + margin).any():
         index = int(np.argmax(wild))
         raise DemultipleError(
             f"{file.name}: trace {live[index] + 1} has a wild coordinate (bytes 71-88): it lies "

@@ -15,14 +15,22 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-NONE, OFFSETS = "none", "offsets only"
+# Which headers gave the positions
+BOTH = "source and receiver coordinates"
+SOURCES = "source coordinates and offsets"
+RECEIVERS = "receiver coordinates and offsets"
+MIDPOINTS = "midpoints and offsets"
+CDPS = "CDP coordinates and offsets"
+OFFSETS = "offsets only"
+NONE = "none"
+
 COMPONENTS = range(11, 18)  # trace kinds of multicomponent receivers
 
 
 class Positions(NamedTuple):
     source: Array  # complex: x + iy in metres
     receiver: Array
-    origin: str  # which headers gave them
+    origin: str
 
 
 def survey_of(file: "SegyFile") -> Survey:
@@ -50,16 +58,16 @@ def find_positions(file: "SegyFile") -> Positions:
     offset = file.field("offset")
     has_source, has_receiver, varies = source[used].any(), receiver[used].any(), np.ptp(offset[used]) > 0
     if has_source and has_receiver and varies and np.array_equal(source[used], receiver[used]):
-        return _around(source, offset, used, 0.5, "midpoints and offsets")
+        return _around(source, offset, used, 0.5, MIDPOINTS)
     if (has_source and has_receiver) or ((has_source or has_receiver) and _one_at_origin(file, source, receiver, used)):
         _compare_with_offsets(file.name, np.abs(receiver - source)[used], np.abs(offset[used]))
-        return Positions(source, receiver, "source and receiver coordinates")
+        return Positions(source, receiver, BOTH)
     if has_source:
-        return _around(source, offset, used, 0.0, "source coordinates and offsets")
+        return _around(source, offset, used, 0.0, SOURCES)
     if has_receiver:
-        return _around(receiver, offset, used, 1.0, "receiver coordinates and offsets")
+        return _around(receiver, offset, used, 1.0, RECEIVERS)
     if midpoint[used].any():
-        return _around(midpoint, offset, used, 0.5, "CDP coordinates and offsets")
+        return _around(midpoint, offset, used, 0.5, CDPS)
     return Positions(source, source + offset, OFFSETS if offset[used].any() else NONE)
 
 
@@ -108,7 +116,7 @@ def _shots(file: "SegyFile") -> Array:
     record = file.field("record")
     if origin == OFFSETS:
         return _number(_gathers(file, record))
-    if "CDP" in origin or "midpoints" in origin or origin.startswith("receiver"):  # sources are only roughly known
+    if origin in (MIDPOINTS, RECEIVERS, CDPS) and np.ptp(file.field("offset")):  # sources are only roughly known
         numbered = _number(record)
         return numbered if 0 < numbered.max() < len(record) / 4 else _number(np.round(source))
     places = _number(source)

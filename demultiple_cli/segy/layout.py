@@ -67,7 +67,7 @@ def recognise(file: OpenFile, name: str, salvage: bool = False) -> Layout:
     candidates += [layout for layout in _su_layouts(file, head) if _is_su(file, layout)]
     if not candidates:
         raise fault or foreign(name, head)
-    layout = max(candidates, key=lambda layout: (_agreement(file, layout) > 0.5, layout.whole))
+    layout = max(candidates, key=lambda layout: _merit(file, layout))
     _check_complete(file, layout, name, salvage)
     return layout
 
@@ -174,7 +174,14 @@ def _su_layouts(file: OpenFile, head: bytes) -> list[Layout]:
 def _is_su(file: OpenFile, layout: Layout) -> bool:
     """Seismic Unix has no signature: its headers hold zero bytes, as text does not, and repeat the sample count."""
     repeats = layout.end >= layout.width + HEADER and _agreement(file, layout) > 0.5
-    return file.peek(0, HEADER).count(0) > 16 and (repeats or (layout.whole and layout.count == 1))
+    return 0 in file.peek(0, HEADER) and (repeats or (layout.whole and layout.count == 1))
+
+
+def _merit(file: OpenFile, layout: Layout) -> tuple[bool, bool, int]:
+    """A layout that takes two traces for one also finds a header wherever it looks, so more headers are better."""
+    agreement = _agreement(file, layout)
+    confirmed = agreement == 1 and any(file.peek(layout.start + 114, 2))
+    return agreement > 0.5, layout.whole, layout.count * confirmed
 
 
 def _agreement(file: OpenFile, layout: Layout) -> float:

@@ -30,12 +30,15 @@ def check_output(path: Path | None) -> None:
 
 
 @contextmanager
-def open_output(path: Path | None) -> Iterator[Write]:
-    """A function that appends bytes to a file, a device or, for None, standard output."""
-    check_output(path)
+def open_output(path: Path | None, text: bool = False) -> Iterator[Write]:
+    """A function that appends bytes to a file, a device or (None) standard output. Only text may reach a terminal."""
+    if path:
+        check_output(path)
     name = "standard output" if path is None else str(path)
     try:
         with _stream(path) if path is None or _is_device(path) else _replacement(path) as descriptor:
+            if not text:
+                _refuse_terminal(descriptor)
             yield lambda data: _write_all(descriptor, memoryview(data))
     except BrokenPipeError:
         raise
@@ -76,7 +79,6 @@ def _refuse_terminal(descriptor: int) -> None:
 def _stream(path: Path | None) -> Iterator[int]:
     """If the shell redirected the stream to a file, a failure takes back what was written."""
     file = OpenFile(os.dup(1) if path is None else os.open(path, os.O_WRONLY | os.O_APPEND), None, "the output")
-    _refuse_terminal(file.descriptor)
     widen_pipe(file.descriptor)
     before = os.fstat(file.descriptor)
     try:

@@ -28,8 +28,9 @@ class Scan:
     ordinary: bool = False  # no sample that segyio misreads
 
     def every_other(self, first: int) -> "Scan":
-        columns = {name: values[first::2] for name, values in self.columns.items()}
-        return Scan(columns, self.silent[first::2], None if self.headers is None else self.headers[first::2])
+        part = slice(first, len(self.silent) // 2 * 2, 2)
+        columns = {name: values[part] for name, values in self.columns.items()}
+        return Scan(columns, self.silent[part], None if self.headers is None else self.headers[part])
 
 
 def scan(reader: Reader, fields: Mapping[str, Field], name: str, keep_headers: bool, progress: bool = False) -> Scan:

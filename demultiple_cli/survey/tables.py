@@ -110,7 +110,7 @@ def _read_either_way(lines: list[Line], columns: tuple[int, ...]) -> Array:
         except Unreadable as fault:
             faults.append(fault)
     if not tables:
-        raise max(faults[::-1] if re.search(r"\d[ \t]+[-\d]", text) else faults, key=lambda fault: fault.args[0].number)
+        raise faults[bool(re.search(r"\d[ \t]+[-\d]", lines[0].text))]  # of the reading that the first row suggests
     if len(tables) == 2 and not np.array_equal(tables[0], tables[1]):
         if re.search(r"\d,0\d|-0,", text) or len(np.unique(tables[0][:, 0])) < len(lines):
             return tables[1]  # no column of whole numbers has 05 or -0, and a first column does not repeat

@@ -1,0 +1,124 @@
+import io
+import logging
+import pickle
+import threading
+
+import numpy as np
+import pytest
+from threadpoolctl import threadpool_info
+
+from demultiple_cli.blocks import progress
+from demultiple_cli.blocks.files import OnDisk
+from demultiple_cli.blocks.plan import describe_plan
+from demultiple_cli.blocks.runner import Runner
+from demultiple_cli.blocks.scratch import Scratch
+from demultiple_cli.blocks.sizes import format_size, parse_size
+from demultiple_cli.blocks.stage import Stage
+from demultiple_cli.blocks.threads import THREADS
+from demultiple_cli.traces import InMemory
+
+SAMPLES = np.random.default_rng(0).standard_normal((60, 100), np.float32)
+EVERY = np.arange(60)
+
+
+def copying(compute=SAMPLES.__getitem__, blocks=None, block_bytes=1, spreads=False):
+    return Stage("copy", SAMPLES.shape, blocks or np.split(EVERY, 20), compute, block_bytes, spreads)
+
+
+def observed(runner, observe, **keywords):
+    """What `observe()` gives inside each block."""
+    seen = []
+    runner.store(copying(lambda block: (seen.append(observe()), SAMPLES[block])[1], **keywords))
+    return seen
+
+
+@pytest.mark.parametrize("jobs", [1, 3])
+@pytest.mark.parametrize("memory", [1000, 1 << 30])
+def test_any_cut_gives_the_same_result_with_zeros_for_the_rest(tmp_path, jobs, memory):
+    order = np.random.default_rng(jobs).permutation(60)
+    stored = Runner(jobs, memory, scratch=Scratch(tmp_path)).store(copying(blocks=np.array_split(order[:50], 7)))
+    assert isinstance(stored, OnDisk if memory == 1000 else InMemory)
+    expected = SAMPLES * np.isin(EVERY, order[:50])[:, None]
+    for traces in (stored, pickle.loads(pickle.dumps(stored))):
+        assert np.array_equal(traces.read(order), expected[order]) and traces.read(order[:0]).shape == (0, 100)
+
+
+def test_a_bare_runner_is_quiet_and_stays_on_its_thread(capfd):
+    assert set(observed(Runner(), threading.get_ident)) == {threading.get_ident()}
+    assert capfd.readouterr() == ("", "")
+
+
+def test_blocks_really_run_together():
+    meeting = threading.Barrier(2, timeout=60)
+    assert sorted(observed(Runner(2), meeting.wait)) == [0] * 10 + [1] * 10
+
+
+def test_large_blocks_run_fewer_at_a_time():
+    runner = Runner(4, 1 << 20)
+    assert len(set(observed(runner, threading.get_ident, block_bytes=runner.block_budget // 2))) <= 2
+
+
+def test_threads_go_either_to_blocks_or_to_the_loops_in_one():
+    assert set(observed(Runner(3), THREADS.get)) == {1}
+    assert set(observed(Runner(3), THREADS.get, spreads=True)) == {3}
+    assert THREADS.get() == 1
+
+
+def test_blas_has_one_thread_in_a_block():
+    counts = observed(Runner(2), lambda: max([pool["num_threads"] for pool in threadpool_info()] + [1]), blocks=[EVERY])
+    assert counts == [1]
+
+
+def test_a_slow_reader_holds_the_computing_back():
+    started = []
+    results = Runner(2).results(copying(lambda block: (started.append(block), SAMPLES[block])[1]))
+    for taken, _ in enumerate(results, 1):
+        assert len(started) <= taken + 3
+
+
+def test_an_error_in_a_block_reaches_the_caller():
+    with pytest.raises(ZeroDivisionError):
+        Runner(2).store(copying(lambda block: 1 / 0))
+    assert THREADS.get() == 1
+
+
+def test_stores_are_freed_when_dropped(tmp_path):
+    runner = Runner(memory=4 * SAMPLES.nbytes, scratch=Scratch(tmp_path, shared=True))
+    first, second = runner.store(copying()), runner.store(copying())
+    assert isinstance(first, InMemory) and isinstance(second, OnDisk) and len(list(tmp_path.iterdir())) == 1
+    del first, second
+    assert not list(tmp_path.iterdir()) and isinstance(runner.store(copying()), InMemory)
+
+
+def test_a_block_above_the_budget_is_warned_of(caplog):
+    Runner(memory=1 << 20).store(copying(block_bytes=5 << 20))
+    assert "5.0 MiB" in caplog.text and "--memory" in caplog.text
+
+
+def test_the_plan_adds_up_memory_and_scratch():
+    big = Stage("big", (1 << 18, 1024), [EVERY, EVERY + 60], SAMPLES.__getitem__, 100 << 20)
+    plan = describe_plan(Runner(2, 1 << 30, reserved=50 << 20), [big, big], spooled=1 << 29, output=1 << 30)
+    assert "2 blocks" in plan and "memory: about 250 MiB" in plan and "scratch: up to 1.5 GiB" in plan
+
+
+def test_progress_is_plain_lines_in_a_log(monkeypatch, caplog):
+    monkeypatch.setattr(progress, "LINE_EVERY", 0)
+    with caplog.at_level(logging.INFO):
+        Runner(progress=True).store(copying())
+    assert "copy: 50% done, about 0:00:" in caplog.text and "\r" not in caplog.text
+
+
+def test_progress_is_a_bar_on_a_terminal(monkeypatch):
+    terminal = type("Terminal", (io.StringIO,), {"isatty": lambda _: True})()
+    monkeypatch.setattr(progress, "BAR_AFTER", 0)
+    monkeypatch.setattr("sys.stderr", terminal)
+    Runner(progress=True).store(copying())
+    assert "\rcopy:   5%|" in terminal.getvalue() and "left" in terminal.getvalue()
+
+
+def test_sizes():
+    assert [parse_size(text) for text in ("512M", "2GiB", "1.5 gb", "64k")] == [1 << 29, 2 << 30, 3 << 29, 1 << 16]
+    assert [format_size(size) for size in (0, 3 << 29, 340 << 20)] == ["0 B", "1.5 GiB", "340 MiB"]
+    for text in ("2", "-1G", "lots", "nanG"):
+        with pytest.raises(ValueError, match="unit"):
+            parse_size(text)
