@@ -1,0 +1,64 @@
+"""Files of one component each, as one survey."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+from demultiple_cli.errors import DemultipleError
+from demultiple_cli.survey.survey import Survey
+from demultiple_cli.traces import Array, Traces
+
+
+@dataclass(frozen=True)
+class Joined:
+    """The traces of one part after those of another."""
+
+    parts: Sequence[Traces]
+
+    @property
+    def starts(self) -> Array:
+        return np.cumsum([0, *(part.shape[0] for part in self.parts)])
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return int(self.starts[-1]), self.parts[0].shape[1]
+
+    def read(self, indices: Array) -> Array:
+        samples = np.empty((len(indices), self.shape[1]), np.float32)
+        for part, start in zip(self.parts, self.starts, strict=False):
+            if (inside := (indices >= start) & (indices < start + part.shape[0])).any():
+                samples[inside] = part.read(indices[inside] - start)
+        return samples
+
+    def split(self, whole: Traces) -> list[Traces]:
+        """A result for all the traces, cut as they were given."""
+        return [_Stretch(whole, int(start), part.shape) for part, start in zip(self.parts, self.starts, strict=False)]
+
+
+@dataclass(frozen=True)
+class _Stretch:
+    whole: Traces
+    start: int
+    shape: tuple[int, int]
+
+    def read(self, indices: Array) -> Array:
+        return self.whole.read(indices + self.start)
+
+
+def join_surveys(surveys: Sequence[Survey]) -> Survey:
+    """Each file numbers its own shots, so unless the files list the same sources a shot becomes a source position."""
+    first = surveys[0]
+    for other in surveys[1:]:
+        if (other.length, other.interval) != (first.length, first.interval):
+            raise DemultipleError(
+                f"{other.name} has {other.length} samples at {other.interval:g} s, but {first.name} has "
+                f"{first.length} at {first.interval:g} s; resample the components alike"
+            )
+    names = [field.name for field in fields(Survey) if isinstance(getattr(first, field.name), np.ndarray)]
+    columns: dict = {name: np.concatenate([getattr(survey, name) for survey in surveys]) for name in names}
+    if all(np.array_equal(survey.source, first.source) for survey in surveys):
+        columns["shot"] = np.tile(first.shot, len(surveys))
+    else:
+        columns["shot"] = np.unique(columns["source"] @ np.array([1, 1j]), return_inverse=True)[1]
+    return replace(first, name=" + ".join(survey.name for survey in surveys), **columns)

@@ -1,0 +1,36 @@
+"""Rebuild the offsets between zero and the nearest trace."""
+
+import numpy as np
+
+from demultiple_cli.traces import Array
+
+# Heights of the source's images in water depths, and the power expected of each
+IMAGES = ((1, 1.0), (3, 0.1), (5, 0.02), (8, 0.01), (14, 0.005), (30, 0.003))
+NEIGHBOURS = 20
+ANGULAR_WIDTH = 0.6  # change in the cosine of the angle over which an arrival's strength stays alike
+NOISE = 5e-5
+
+
+def fill_near_offsets(
+    spectra: Array, offsets: Array, order: int, laplace: Array, depth: float, spacing: float, velocity: float
+) -> tuple[Array, Array]:
+    """Spectra (traces, frequencies) and rising offsets, with the gap filled.
+
+    Near zero offset, the field is that of a few sources straight above the receiver, each of a strength that
+    varies slowly with angle. This is the best linear estimate for such a field; it does not stretch the wavelet.
+    """
+    missing = np.arange(offsets[0] - spacing, -0.4 * spacing, -spacing)[::-1].clip(0)
+    known = np.unique(np.floor((offsets - offsets[0]) / (0.7 * spacing)), return_index=True)[1][:NEIGHBOURS]
+    radius, count = np.r_[missing, offsets[known]], len(missing)
+    covariance = np.zeros((len(laplace), len(radius), len(known)), complex)
+    for height, power in IMAGES:
+        distance = np.hypot(radius, height * depth)
+        cosine = height * depth / distance
+        wave = np.exp(-np.outer(laplace, distance - height * depth) / velocity) * cosine**2
+        wave *= (radius / distance) ** order
+        likeness = power * np.exp(-0.5 * ((cosine[:, None] - cosine[count:]) / ANGULAR_WIDTH) ** 2)
+        covariance += wave[:, :, None] * wave[:, None, count:].conj() * likeness
+    among = covariance[:, count:]
+    among += NOISE * among[:, :1, :1].real * np.eye(len(known))
+    filled = covariance[:, :count] @ np.linalg.solve(among, spectra[known].T[:, :, None])
+    return np.vstack([filled[..., 0].T.astype(np.complex64), spectra]), np.r_[missing, offsets]

@@ -1,0 +1,41 @@
+"""Damped spectra of seabed traces, and their noise."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from demultiple_cli.kernels import fftw
+from demultiple_cli.kernels.fourier import Fourier
+from demultiple_cli.traces import Array
+
+DECAY = 4.5  # the record's end is damped by exp(-DECAY)
+NOISE_WINDOW = 0.25
+QUIET_SHARE = 0.12
+
+
+@dataclass(frozen=True)
+class Damped(Fourier):
+    """Padded and damped enough for a division, whose response is far longer than a prediction's."""
+
+    @cached_property
+    def size(self) -> int:
+        return fftw.fast_size(1.9 * self.length)
+
+    @property
+    def damping(self) -> float:
+        return DECAY / (self.length * self.interval)
+
+
+def noise_power(samples: Array, interval: float, frequency: Array) -> Array:
+    """The noise's variance per sample at each frequency, from the quietest short windows of the traces."""
+    width = min(samples.shape[1], max(8, round(NOISE_WINDOW / interval)))
+    picked = samples[:: max(1, len(samples) // 48), : samples.shape[1] // width * width].reshape(-1, width)
+    picked = picked[np.count_nonzero(picked, axis=1) > width // 2]  # a mute is not quiet
+    if not len(picked):
+        return np.zeros(len(frequency))
+    window = np.hanning(width + 2)[1:-1] ** 2
+    power = np.abs(np.fft.rfft(picked * window)) ** 2 / (window @ window)
+    quiet = np.argsort(power.sum(1))[: max(1, int(QUIET_SHARE * len(power)))]
+    smooth = np.convolve(np.pad(power[quiet].mean(0), 2, "reflect"), np.array([1, 4, 6, 4, 1]) / 16, "valid")
+    return np.interp(frequency, np.fft.rfftfreq(width, interval), smooth)

@@ -1,0 +1,74 @@
+"""Plane waves in the water layer. Time dependence is exp(+iωt), the opposite of Dong's."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from demultiple_cli.traces import Array
+
+
+@dataclass(frozen=True)
+class Water:
+    """Responses at each wavenumber and Laplace frequency (damping + iω), which must broadcast together."""
+
+    wavenumber: Array
+    laplace: Array
+    depth: float  # of the hydrophone
+    velocity: float
+    source_depth: float
+
+    @cached_property
+    def vertical(self) -> Array:
+        """i times the vertical wavenumber: going z metres multiplies a wave by exp(-vertical z)."""
+        return _root(self.wavenumber**2 + (self.laplace / self.velocity) ** 2)
+
+    @cached_property
+    def round_trip(self) -> Array:
+        """From the hydrophone to the sea surface and back, without the reflection's sign."""
+        return (self._descent * self._to_source) ** 2
+
+    @cached_property
+    def ghost(self) -> Array:
+        return 1 - self._to_source**2
+
+    @cached_property
+    def incident(self) -> Array:
+        """What a source of unit signature and its ghost send straight down to the hydrophone."""
+        return self.ghost * self._descent / self.vertical
+
+    @cached_property
+    def obliquity(self) -> Array:
+        """1 / cos(angle): turns a downgoing wave's vertical velocity times the water's impedance into pressure."""
+        return self.laplace / (self.velocity * self.vertical)
+
+    @cached_property
+    def _descent(self) -> Array:
+        return self._travel(self.depth - self.source_depth)
+
+    @cached_property
+    def _to_source(self) -> Array:
+        return self._travel(self.source_depth)
+
+    def _travel(self, distance: float) -> Array:
+        """exp(-vertical distance). NumPy's real functions are several times quicker than its complex ones."""
+        size, angle = np.exp(np.maximum(-distance * self.vertical.real, -14)), -distance * self.vertical.imag
+        return _complex(size * np.cos(angle), size * np.sin(angle))
+
+
+def bounded_inverse(divisor: Array) -> Array:
+    """1 / divisor where that can be 1 + R Z, which no earth takes above 2; smaller where noise asks for more."""
+    return divisor.conj() / np.maximum(divisor.real**2 + divisor.imag**2, 0.2)
+
+
+def _root(square: Array) -> Array:
+    """The square root of numbers in the upper half-plane."""
+    larger = np.sqrt((np.abs(square) + np.abs(square.real)) / 2)
+    smaller, right = square.imag / (2 * larger), square.real >= 0
+    return _complex(np.where(right, larger, smaller), np.where(right, smaller, larger))
+
+
+def _complex(real: Array, imaginary: Array) -> Array:
+    result = np.empty(real.shape, np.result_type(real, np.complex64))
+    result.real, result.imag = real, imaginary
+    return result
