@@ -18,38 +18,44 @@ def _distance(segment: Array, x: float, y: float) -> float:
     return np.sqrt((px - along * dx) ** 2 + (py - along * dy) ** 2)
 
 
-@compiled
 def aperture_weights(segments: Array, radii: Array, points: Array) -> tuple[Array, Array]:
     """The traces that some points contribute to, and the weights (those traces, zones, points).
 
     Each trace has an aperture per time zone: everything within radii[zone] of segments[trace, zone].
     """
-    x, y = points[:, 0].mean(), points[:, 1].mean()
-    spread = np.sqrt(((points[:, 0] - x) ** 2 + (points[:, 1] - y) ** 2).max())
-    near = np.zeros(len(segments), np.bool_)
-    for trace in range(len(segments)):
-        for zone in range(len(radii)):
-            near[trace] |= _distance(segments[trace, zone], x, y) < radii[zone] + spread
+    centre, near = points.mean(0), np.zeros(len(segments), bool)
+    _mark_near(near, segments, radii + np.hypot(*(points - centre).T).max(), *centre)
     traces = np.flatnonzero(near)
     weights = np.empty((len(traces), len(radii), len(points)), np.float32)
-    for row in range(len(traces)):
-        for zone in range(len(radii)):
-            segment = segments[traces[row], zone]
-            for p in range(len(points)):
-                step = min(max((1 - _distance(segment, points[p, 0], points[p, 1]) / radii[zone]) / (1 - FLAT), 0), 1)
-                weights[row, zone, p] = step * step * (3 - 2 * step)
+    _weigh(weights, traces, segments, radii, np.ascontiguousarray(points))
     return traces, weights
 
 
 @compiled
-def needed(station: Array, weights: Array, stations: int) -> Array:
-    """Which (station, point) pairs have a weight, where row i of `weights` belongs to station[i]."""
-    used = np.zeros((stations, weights.shape[2]), np.bool_)
+def _mark_near(near: Array, segments: Array, radii: Array, x: float, y: float) -> None:
+    for trace in range(len(segments)):
+        for zone in range(len(radii)):
+            near[trace] |= _distance(segments[trace, zone], x, y) < radii[zone]
+
+
+@compiled
+def _weigh(weights: Array, traces: Array, segments: Array, radii: Array, points: Array) -> None:
+    for row in range(len(traces)):
+        for zone in range(len(radii)):
+            segment = segments[traces[row], zone]
+            for p in range(len(points)):
+                inside = (1 - _distance(segment, points[p, 0], points[p, 1]) / radii[zone]) / (1 - FLAT)
+                step = min(max(inside, 0.0), 1.0)
+                weights[row, zone, p] = step * step * (3 - 2 * step)
+
+
+@compiled
+def mark_used(used: Array, station: Array, weights: Array) -> None:
+    """Set used[station, point] where there is a weight. Row i of `weights` belongs to station[i]."""
     for row in range(len(station)):
         for zone in range(weights.shape[1]):
             for p in range(weights.shape[2]):
                 used[station[row], p] |= weights[row, zone, p] > 0
-    return used
 
 
 @compiled
@@ -74,7 +80,6 @@ def accumulate(
                         imaginary[f] += weight * (a[0, f] * b[1, f] + a[1, f] * b[0, f])
 
 
-@compiled
 def differential_moveout(
     samples: Array, rows: Array, given: Array, wanted: Array, slowness_squared: Array, spreading: float
 ) -> Array:
@@ -82,30 +87,42 @@ def differential_moveout(
 
     Time counts in samples; slowness_squared is against zero-offset time. Amplitudes fall as time**-spreading.
     """
-    length, one, half = samples.shape[1], np.float32(1), np.float32(0.5)
-    result, at = np.zeros((len(rows), length), np.float32), np.empty(length, np.float32)
-    varies, power = slowness_squared.min() < slowness_squared.max(), np.float32(spreading)
+    result, scratch = np.zeros((len(rows), samples.shape[1]), np.float32), np.empty(samples.shape[1], np.float32)
+    own, change = np.square(wanted).astype(np.float32), (given**2 - wanted**2).astype(np.float32)
+    least, most = slowness_squared.min(), slowness_squared.max()
+    _move(result, samples, rows, own, change, slowness_squared, least, least < most, np.float32(spreading), scratch)
+    return result
+
+
+@compiled
+def _move(
+    result: Array, samples: Array, rows: Array, own: Array, change: Array, slowness_squared: Array, least: float,
+    varies: bool, power: float, at: Array,
+) -> None:  # fmt: skip
+    length, one = samples.shape[1], np.float32(1)
     for row in range(len(rows)):
         trace, out = samples[rows[row]], result[row]
-        own, change = np.float32(wanted[row] ** 2), np.float32(given[row] ** 2 - wanted[row] ** 2)
-        first = max(int(np.sqrt(own * slowness_squared[0])), 1)
         if varies:
             for i in range(length):
-                zero_time = np.sqrt(max(np.float32(i * i) - own * slowness_squared[i], np.float32(0)))
-                at[i] = np.sqrt(max(np.float32(i * i) + change * slowness_squared[int(zero_time)], one))
-            first = max(int(np.sqrt(own * slowness_squared.min())), 1)
+                zero_time = np.sqrt(max(np.float32(i * i) - own[row] * slowness_squared[i], np.float32(0)))
+                at[i] = np.sqrt(max(np.float32(i * i) + change[row] * slowness_squared[int(zero_time)], one))
         else:
-            shift = change * slowness_squared[0]
+            shift = change[row] * least
             for i in range(length):
                 at[i] = np.sqrt(max(np.float32(i) * np.float32(i) + shift, one))
-        for i in range(first, length):
-            cell = np.uint32(at[i])
-            if cell + 2 >= length:
+        for i in range(max(int(np.sqrt(own[row] * least)), 1), length):
+            if at[i] >= length - 2:
                 break
-            u = at[i] - np.float32(cell)
-            a, b, c, d = trace[cell - np.uint32(1)], trace[cell], trace[cell + np.uint32(1)], trace[cell + np.uint32(2)]
-            bend = (a + d - b - c) * np.float32(0.28) + (u - half) * (d - a + np.float32(3) * (b - c)) * np.float32(1 / 6)
-            out[i] = b + u * (c - b + (u - one) * bend)
+            out[np.uint32(i)] = _between(trace, at[i])
         for i in range(1, length):
             out[i] *= one + power * (min(at[i] / np.float32(i), np.float32(3)) - one)
-    return result
+
+
+@compiled
+def _between(trace: Array, at: float) -> float:
+    """Cubic interpolation. Lagrange's 0.25 is raised to 0.28, which keeps more of the upper band."""
+    cell, step = np.uint32(at), np.uint32(1)
+    u = at - np.float32(cell)
+    a, b, c, d = trace[cell - step], trace[cell], trace[cell + step], trace[cell + step + step]
+    odd = (u - np.float32(0.5)) * (d - a + np.float32(3) * (b - c)) * np.float32(1 / 6)
+    return b + u * (c - b + (u - np.float32(1)) * ((a + d - b - c) * np.float32(0.28) + odd))

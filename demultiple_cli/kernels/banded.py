@@ -8,7 +8,7 @@ from numpy.lib.stride_tricks import as_strided
 from demultiple_cli.blocks.threads import THREADS, spread
 from demultiple_cli.traces import Array
 
-ROWS, COLUMNS, FREQUENCIES = 48, 64, 4  # a tile of the product
+ROWS, COLUMNS, FREQUENCIES = 32, 40, 4  # a tile of the product
 
 
 @dataclass(frozen=True)
@@ -20,12 +20,16 @@ class Band:
     offsets: range
 
     def within(self, rows: range) -> "Band":
-        return Band(self.values[:, :, rows.start - self.rows.start : rows.stop - self.rows.start], rows, self.offsets)
+        return Band(self.values[:, :, _places(rows, self.rows)], rows, self.offsets)
 
 
 def reach(rows: range, offsets: range) -> range:
     """The grid points at which the traces of these rows end."""
-    return range(rows.start + offsets.start, rows.stop + offsets.stop - 1)
+    return range(rows.start + offsets.start, rows[-1] + offsets.stop)
+
+
+def _places(part: range, whole: range) -> slice:
+    return slice(whole.index(part.start), whole.index(part[-1]) + 1, part.step // whole.step)
 
 
 class _Dense:
@@ -35,15 +39,17 @@ class _Dense:
         self.rows, self.columns = rows, reach(rows, offsets)
         self.matrix = np.zeros((FREQUENCIES, len(rows), len(self.columns)), np.complex64)
         plane, row, cell = self.matrix.strides
-        self.band = as_strided(self.matrix, (FREQUENCIES, len(offsets), len(rows)), (plane, cell, row + cell))
+        self.band = as_strided(self.matrix, (FREQUENCIES, len(offsets), len(rows)), (plane, cell, row + rows.step * cell))
 
     def tile(self, rows: range, columns: range) -> Array:
-        top, left = self.rows.start, self.columns.start
-        return self.matrix[:, rows.start - top : rows.stop - top, columns.start - left : columns.stop - left]
+        return self.matrix[:, _places(rows, self.rows), _places(columns, self.columns)]
 
 
 def banded_product(left: Band, right: Band, offsets: range) -> Band:
-    """result(s, r) = sum over x of left(s, x) * right(x, r), for left's rows and these offsets r - s."""
+    """result(s, r) = sum over x of left(s, x) * right(x, r), for left's rows and these offsets r - s.
+
+    The left rows may skip grid points; the right rows may not.
+    """
     count = len(left.values)
     values = np.empty((count, len(offsets), len(left.rows)), np.complex64)
     tiles, starts, threads = _tiles(left, right, offsets), range(0, count, FREQUENCIES), THREADS.get()
@@ -65,7 +71,7 @@ def banded_product(left: Band, right: Band, offsets: range) -> Band:
 def _tiles(left: Band, right: Band, offsets: range) -> list[tuple[range, range, range]]:
     """(sources, bounce points, receivers) of each tile that holds anything."""
     tiles, back = [], range(1 - right.offsets.stop, 1 - right.offsets.start)
-    for sources in _split(left.rows, ROWS):
+    for sources in _split(left.rows, max(ROWS // left.rows.step, ROWS // 2)):
         for receivers in _split(overlap(reach(sources, offsets), reach(right.rows, right.offsets)), COLUMNS):
             bounces = overlap(reach(sources, left.offsets), reach(receivers, back), right.rows)
             if bounces:

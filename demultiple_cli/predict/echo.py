@@ -75,4 +75,4 @@ class Echo:
         strength = -((-self.water.reflection(sine_squared)) ** orders[:, None]) / length**self.spreading
         strength *= time < self.fourier.length * self.fourier.interval
         terms = np.stack([strength, strength * sine_squared]).transpose(2, 0, 1).astype(np.complex64)
-        return terms @ self.fourier.delays(time.T)
+        return terms @ (self.fourier.delays(time.T) * (self.water.colour(self.fourier) ** (orders[:, None] - 1)).astype(np.complex64))

@@ -19,6 +19,7 @@ log = logging.getLogger(__name__)
 
 ITERATIONS = int(os.environ.get("IT", 4))
 AREAL_ITERATIONS = 3
+SURFACE_APERTURE = 500.0  # m at least along a line: any reflector makes surface multiples, not only the first
 FILTER_PERIODS = float(os.environ.get("FT", 8))  # the length of the inverse wavelet
 
 
@@ -52,8 +53,8 @@ def describe(setup: Setup, sampling: Sampling) -> dict[str, float | str]:
     return setup.choices(sampling)
 
 
-def marine_sampling(setup: Setup) -> Sampling:
-    return setup.sampling(float(np.median(setup.depths(setup.water))), setup.water_velocity)
+def marine_sampling(setup: Setup, least_aperture: float = 0) -> Sampling:
+    return setup.sampling(float(np.median(setup.depths(setup.water))), setup.water_velocity, least_aperture)
 
 
 def _depth_range(setup: Setup, water: WaterLayer) -> str:
@@ -86,14 +87,15 @@ def water_flow(setup: Setup, recursive: bool) -> Flow:
 
 def surface_flow(setup: Setup) -> Flow:
     """srme"""
-    sampling, period, survey = marine_sampling(setup), setup.period, setup.survey
+    sampling, period, survey = marine_sampling(setup, SURFACE_APERTURE), setup.period, setup.survey
     chosen = describe(setup, sampling)
     log.info("first reflector %s", _depth_range(setup, setup.water))
     seabed, multiple = (setup.water.arrival(survey, order) for order in (1, 2))
     before = setup.mute(seabed + float(os.environ.get("MS", 3)) * period, 1.0) if setup.settings.mute_seabed else setup.lead_in(seabed)
     oblique = setup.layout.geometry in ("gather", "2d")
     method = SurfaceMultiples(
-        setup.sum(sampling), survey, setup.data, setup.data, before, setup.lead_in(multiple), FILTER_PERIODS * period, oblique
+        setup.sum(sampling), survey, setup.data, setup.data, before, setup.lead_in(multiple), FILTER_PERIODS * period,
+        2 * sampling.first_depth / setup.water_velocity * (3 if setup.settings.mute_seabed else 1), setup.water_velocity, oblique
     )
     return iterating(setup, method, chosen)
 

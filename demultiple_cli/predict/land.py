@@ -13,7 +13,7 @@ import numpy as np
 from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.blocks.stage import Stage
 from demultiple_cli.errors import DemultipleError
-from demultiple_cli.predict.flows import FILTER_PERIODS, Flow, describe, iterating
+from demultiple_cli.predict.flows import FILTER_PERIODS, SURFACE_APERTURE, Flow, describe, iterating
 from demultiple_cli.predict.setup import Setup
 from demultiple_cli.predict.surface import SurfaceMultiples
 from demultiple_cli.predict.views import Delayed
@@ -45,7 +45,7 @@ def land_flow(setup: Setup, statics: Statics, predictor: Traces | None = None) -
     predictor = data if predictor is None else at_datum(setup.from_the_shot(predictor))
     top = setup.settings.mute_time or _first_reflection(setup, data, velocity.speeds[0])
     speed = float(velocity(np.array(top)))
-    sampling = setup.sampling(speed * top / 2, speed)
+    sampling = setup.sampling(speed * top / 2, speed, SURFACE_APERTURE)
     chosen = describe(setup, sampling)
     delays = 1000 * np.concatenate([statics.source[survey.live], statics.receiver[survey.live]])
     log.info("one-way delays of %.1f to %.1f ms; multiple generator at %.3f s", delays.min(), delays.max(), top)
@@ -54,7 +54,7 @@ def land_flow(setup: Setup, statics: Statics, predictor: Traces | None = None) -
     if setup.settings.mute_time:
         before, after = setup.lead_in(np.hypot(top, direct)), setup.lead_in(np.hypot(2 * top, direct) + earliest)
     filter_time, surface = FILTER_PERIODS * period, statics.surface(survey)
-    method = SurfaceMultiples(setup.sum(sampling), survey, data, predictor, before, after, filter_time, False, surface)
+    method = SurfaceMultiples(setup.sum(sampling), survey, data, predictor, before, after, filter_time, top, speed, False, surface)
     flow = iterating(setup, method, chosen)
 
     def at_surface(runner: Runner) -> Traces:

@@ -156,19 +156,20 @@ class Setup:
         """Takes out what comes before this arrival's wavelet, even a zero-phase one."""
         return self.mute(arrival - float(os.environ.get("LD", 1.3)) * self.period, 0.7)
 
-    def sampling(self, first_depth: float, speed: float) -> Sampling:
+    def sampling(self, first_depth: float, speed: float, least_aperture: float = 0) -> Sampling:
         """`first_depth` and `speed` describe the layer in which waves are slowest and steepest."""
         survey, settings, geometry = self.survey, self.settings, self.layout.geometry
         power = max(SPREADING[self.source] - SUM_SPREADING[geometry], 0)
         top = settings.max_frequency or self.band.top
         fourier = Fourier(survey.length, survey.interval, top, power, 1 / self.band.amplitude)
         longest, high = float(survey.offset[survey.live].max()), min(self.band.high, top)
+        needed = 2 * np.sqrt(speed * self.period * first_depth) + first_depth / 2  # a Fresnel zone, and room for dip
         if geometry == "3d":
-            aperture = settings.aperture or round(2 * np.sqrt(speed * self.period * first_depth) + first_depth / 2, -1)
+            aperture = settings.aperture or round(needed, -1)
             steepest = aperture / np.hypot(aperture, 2 * first_depth)
             spacing = settings.spacing or round(float(os.environ.get("SP",1)) * speed / (2 * high * max(steepest, 0.55)), 1)
         else:
-            aperture = settings.aperture or round(max(500, 1.5 * first_depth), -1)
+            aperture = settings.aperture or round(max(least_aperture, 1.5 * needed), -1)
             ratio = speed / (2 * high * self.channel_spacing)
             spacing = settings.spacing or round(self.channel_spacing * (int(ratio) or 1 / np.ceil(0.8 / ratio)), 3)
         if geometry != "trace" and not 2 <= longest / spacing <= MOST_COLUMNS:

@@ -1,12 +1,13 @@
 """Surface-related multiple elimination: the data predict their own multiples (Verschuur et al., 1992)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.blocks.stage import Stage
-from demultiple_cli.predict.sums.base import Field, Operand, Sum
+from demultiple_cli.predict.sums.base import Field, Memo, Operand, Sum
 from demultiple_cli.predict.views import Mute, Muted
 from demultiple_cli.subtract.line_filter import Filtered, fit_line_filter
 from demultiple_cli.survey.surface import Surface
@@ -15,6 +16,7 @@ from demultiple_cli.traces import Array, Combined, Traces
 
 import os
 SERIES_STEPS = 4
+LEAST_WINDOW = 0.3  # s below the first multiple in which a filter is fitted
 
 
 @dataclass(frozen=True)
@@ -28,12 +30,18 @@ class SurfaceMultiples:
     before: Mute  # takes out of the operands what must not predict
     after: Mute  # takes out of the model what lies above the first multiple
     filter_time: float
+    first_time: float  # of the first reflection, at zero offset
+    speed: float  # above it
     oblique: bool  # whether the sum can weight a bounce by its angle
     statics: Surface | None = None
 
     def operands(self) -> list[tuple[str, Operand, Operand]]:
-        field = Field(Muted(self.predictor, self.before))
-        return [("prediction", Field(field.traces, statics=self.statics) if self.statics else field, field)]
+        field = Field(self._data.traces)
+        return [("prediction", replace(field, statics=self.statics) if self.statics else field, field)]
+
+    @cached_property
+    def _data(self) -> Field:
+        return Field(Muted(self.predictor, self.before), memo=Memo())
 
     def plain(self) -> Stage:
         """D D: every order at its time, but only the first at its strength, and with the wavelet twice."""
@@ -45,11 +53,11 @@ class SurfaceMultiples:
         A is one filter for the whole line, which cannot bend to remove a primary. In the later rounds it has a
         second term for the angle at the bounce point.
         """
-        model = self._matched([self._first(runner)])
+        model = self._matched([self._first(runner)], 1)
         for number in range(2, iterations + 1):
             primaries = Combined(self.predictor, model, -1)
-            angles = (False, True) if self.oblique and number >= iterations - int(os.environ.get("OB", 1)) else (False,)
-            model = self._matched([self._product(f"iteration {number}", primaries, runner, angle) for angle in angles])
+            angles = (False, True) if self.oblique and number >= iterations - int(os.environ.get("OB", 0)) else (False,)
+            model = self._matched([self._product(f"iteration {number}", primaries, runner, angle) for angle in angles], min(number, int(os.environ.get("MO", 2))))
         return model
 
     def series(self, terms: int, runner: Runner) -> Traces:
@@ -65,18 +73,24 @@ class SurfaceMultiples:
         return Muted(Filtered([_polynomial(powers, taps, np.ones(terms))], taps), self.after)
 
     def _first(self, runner: Runner) -> Traces:
-        return runner.store(self.sum.product(*self.operands()[0]))
+        return runner.store(self.sum.product("iteration 1", Field(self._data.traces, statics=self.statics), self._data))
 
     def _product(self, name: str, left: Traces, runner: Runner, oblique: bool = False) -> Traces:
         first = Field(Muted(left, self.before), statics=self.statics, oblique=oblique)
-        stage = self.sum.product(name + ", by angle" * oblique, first, Field(Muted(self.predictor, self.before)))
+        stage = self.sum.product(name + ", by angle" * oblique, first, self._data)
         return runner.store(stage)
 
     def _filters(self, data: Traces, models: list[Traces]) -> Array:
         return fit_line_filter(data, models, self.survey, self.filter_time)
 
-    def _matched(self, models: list[Traces]) -> Traces:
-        return Muted(Filtered(models, self._filters(self.data, models)), self.after)
+    def _matched(self, models: list[Traces], orders: int) -> Traces:
+        """The filter is fitted above the first order that is still too strong, which would make it too weak."""
+        offset, bounces = self.survey.offset / self.speed, orders + 2
+        end = np.hypot(max(bounces * self.first_time, 2 * self.first_time + LEAST_WINDOW * orders), offset)
+        top = Mute(end - self.filter_time / 2, self.filter_time, self.survey.interval, self.survey.length, keep_top=True)
+        steep = self.survey.offset < float(os.environ.get("SO", .45)) * self.speed * np.minimum(end, 2 * self.first_time + LEAST_WINDOW * orders)
+        filters = fit_line_filter(Muted(self.data, top), [Muted(model, top) for model in models], replace(self.survey, live=self.survey.live & steep), self.filter_time)
+        return Muted(Filtered(models, filters), self.after)
 
 
 def _polynomial(powers: list[Traces], taps: Array, factors: Array) -> Traces:

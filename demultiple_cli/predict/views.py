@@ -16,11 +16,12 @@ from demultiple_cli.traces import Array, Traces
 
 
 class Mute:
-    """Zero before each trace's `start`, whole from `start + rise`; in seconds."""
+    """Zero before each trace's `start`, whole from `start + rise`; in seconds. Or the other way round."""
 
-    def __init__(self, start: Array, rise: float, interval: float, length: int) -> None:
+    def __init__(self, start: Array, rise: float, interval: float, length: int, keep_top: bool = False) -> None:
         steps = max(1, round(rise / interval))
-        self._step = ramp(np.arange(2 * length + steps), length - 0.5, length + steps - 0.5)
+        step = ramp(np.arange(2 * length + steps), length - 0.5, length + steps - 0.5)
+        self._step = 1 - step if keep_top else step
         self._shift = (length - np.clip(np.round(start / interval), -steps, length)).astype(np.int32)
 
     def apply(self, samples: Array, indices: Array) -> Array:

@@ -23,8 +23,13 @@ import os
 log = logging.getLogger(__name__)
 
 PULSES = (1.8, 3.5, 6.0)  # periods: the lengths of the seabed's reflection that are tried
-HALF_LENGTH, SCORED = 260.0, 90.0  # m of line each side of a patch's middle: taken in, and scored
-OFFSET_SPAN, TIME_SPAN = 450.0, 0.9  # m beyond the nearest offset; s below the first multiple
+HALF_LENGTH, SCORED = 220.0, 80.0  # m of line each side of a patch's middle: taken in, and scored
+OFFSET_SPAN, TIME_SPAN = 400.0, 0.9  # m beyond the nearest offset; s below the first multiple
+DOUBTS = {"reflectivity": 0.5, "depth": 5.0, "contrast": 0.2, "velocity": 8.0}  # how far off a step expects each
+NUDGES = {"contrast": 0.03, "velocity": 4.0}  # for their derivatives
+MOST_STEPS = 3
+LAYERING_PERIODS = 3.0
+CLEAR_GAIN = 0.04  # in the mean logarithm of the energy left
 WEAKEST = 0.05  # a smaller reflectivity means that the model does not match
 
 
@@ -54,7 +59,7 @@ class Patch:
         geometry, depth = whole.layout.geometry.replace("3d", "2d"), float(np.median(water.depth(survey.midpoint)))
         spacing = None if whole.layout.geometry == "3d" else whole.settings.spacing
         top = min(whole.settings.max_frequency or np.inf, whole.band.top, 1.3 * whole.band.high)
-        setup = whole.part(traces, length, geometry, aperture=max(200, 0.7 * depth), spacing=spacing, max_frequency=top)
+        setup = whole.part(traces, length, geometry, aperture=150 + 0.7 * depth, spacing=spacing, max_frequency=top)
         return cls(setup, traces, np.flatnonzero(middle), depth)
 
     @cached_property
@@ -113,15 +118,16 @@ class Patch:
         factor = rate if metres is None else np.exp(rate * metres)
         return np.fft.irfft(np.fft.rfft(model, size) * factor)[:, : model.shape[1]]
 
-    def search(self, model: Array, water: WaterLayer, gain: Array) -> float:
+    def search(self, model: Array, water: WaterLayer) -> float:
         """The change of depth at which the model fits best, even if that is a whole cycle away."""
+        gain = self.gain(water)
         stride = water.velocity * self.setup.period / 24
         trials = stride * np.arange(-(count := int((0.04 * self.depth + 6) / stride)), count + 1)
         target, size = self.data * gain, 2 * model.shape[1]
         evened = 1 / np.sqrt(smoothed(target**2, model.shape[1] // 4) + 1e-2 * np.mean(target**2) + 1e-30)
         cross = (np.fft.rfft(target * evened, size) * np.fft.rfft(model * gain * evened, size).conj()).sum(0)
         advance = 4j * np.pi * np.fft.rfftfreq(size, self.setup.survey.interval) / water.velocity
-        return float(trials[np.argmax(np.sign(1) * (np.exp(np.outer(trials, advance)) @ cross).real)])
+        return float(trials[np.argmax((np.exp(np.outer(trials, advance)) @ cross).real)])
 
 
 def _stretch(whole: Setup, place: float) -> tuple[Array, Array]:
@@ -157,57 +163,104 @@ def fit_water(setup: Setup) -> Estimate:
     if not patch.gain(estimate.water).any():
         log.warning("%s: the record ends before the first multiple, so nothing can be fitted", setup.survey.name)
         return estimate
-    free_depth = setup.depth_origin in ("the headers", "the data")
-    if free_depth:
-        shift = patch.search(patch.model(estimate), estimate.water, patch.gain(estimate.water))
-        estimate = replace(estimate, water=estimate.water.deepened(shift))
-    estimate = _refined(patch, estimate, free_depth, angles=False)
-    estimate = _refined(patch, _with_best_pulse(patch, estimate), free_depth, angles=True)
-    estimate = _refined(patch, estimate, free_depth, angles=True)
-    estimate = _refined(patch, estimate, free_depth, angles=False)
-    if free_depth and np.ptp(setup.depths(estimate.water)) > 3:
+    free = _free_parameters(setup)
+    model = patch.model(estimate)
+    if "depth" in free:
+        shift = patch.search(model, estimate.water)
+        model, estimate = patch.deepening(model, estimate.water, shift), _changed(estimate, {"depth": shift})
+    estimate = _refined(patch, estimate, model, free, {})
+    estimate, model = _with_best_pulse(patch, estimate)
+    slopes = {
+        name: (patch.model(_changed(estimate, {name: nudge})) - model) / nudge
+        for name, nudge in NUDGES.items()
+        if name in free and estimate.water.reflectivity > WEAKEST
+    }
+    for _ in range(MOST_STEPS):
+        before, estimate = estimate.water, _refined(patch, estimate, model, free, slopes)
+        if _settled(before, estimate.water):
+            break
+        model = patch.model(estimate)
+    if "reflectivity" in free and estimate.water.reflectivity > WEAKEST:
+        estimate = _with_layering(patch, estimate, model)
+    if "depth" in free and np.ptp(setup.depths(estimate.water)) > 10:
         estimate = _stretched(setup, estimate, patch.depth)
-    matched = settings.reflectivity is not None or estimate.water.reflectivity > WEAKEST
+    matched = "reflectivity" not in free or estimate.water.reflectivity > WEAKEST
     return replace(estimate, echo=patch.echo(estimate.water, estimate.pulse, setup) if matched else None, matched=matched)
 
 
-def _refined(patch: Patch, estimate: Estimate, free_depth: bool, angles: bool) -> Estimate:
+def _free_parameters(setup: Setup) -> set[str]:
+    settings, angles = setup.settings, setup.layout.geometry != "trace"
+    depth = setup.depth_origin in ("the headers", "the data")
+    free = {
+        "reflectivity": settings.reflectivity is None,
+        "depth": depth,
+        "contrast": angles and not settings.seabed_velocity,
+        "velocity": angles and depth and not settings.water_velocity,
+    }
+    return {name for name, is_free in free.items() if is_free}
+
+
+def _refined(patch: Patch, estimate: Estimate, model: Array, free: set[str], slopes: dict[str, Array]) -> Estimate:
     """One Gauss-Newton step. The model itself serves as its derivative by reflectivity and, shifted, by depth."""
-    settings, water = patch.setup.settings, estimate.water
-    model, gain = patch.model(estimate), patch.gain(water)
-    angles &= patch.setup.layout.geometry != "trace" and water.reflectivity > WEAKEST
-    terms = {}
-    if settings.reflectivity is None:
-        terms["reflectivity"] = model / water.reflectivity, 0.5
-    if free_depth:
-        terms["depth"] = patch.deepening(model, water), 5.0
-    if angles and not settings.seabed_velocity:
-        harder = replace(water, contrast=water.contrast + 0.03)
-        terms["contrast"] = (patch.model(replace(estimate, water=harder)) - model) / 0.03, 0.2
-    if angles and free_depth and not settings.water_velocity:
-        terms["velocity"] = (patch.model(replace(estimate, water=_faster(water, 4))) - model) / 4, 8.0
-    if not terms:
+    water = estimate.water
+    slopes = slopes | {"reflectivity": model / (water.reflectivity or 1), "depth": patch.deepening(model, water)}
+    names = [name for name in slopes if name in free]
+    if not names:
         return estimate
-    amounts = patch.step(model, [change for change, _ in terms.values()], [doubt for _, doubt in terms.values()], gain)
-    found = dict(zip(terms, amounts.tolist(), strict=True))
-    water = _faster(water.deepened(found.get("depth", 0)), float(np.clip(found.get("velocity", 0), -25, 25)))
-    if "reflectivity" in found:
-        water = replace(water, reflectivity=float(np.clip(water.reflectivity + found["reflectivity"], WEAKEST, 0.9)))
-    water = replace(water, contrast=water.contrast + float(np.clip(found.get("contrast", 0), -0.15, 0.15)))
-    log.debug("water fit: misfit %.3f, step %s", patch.misfit(model, gain), {k: round(v, 3) for k, v in found.items()})
-    return replace(estimate, water=water)
+    amounts = patch.step(model, [slopes[name] for name in names], [DOUBTS[name] for name in names], patch.gain(water))
+    changes = dict(zip(names, np.round(amounts, 4).tolist(), strict=True))
+    log.debug("water fit: step %s", changes)
+    return _changed(estimate, changes)
 
 
-def _faster(water: WaterLayer, by: float) -> WaterLayer:
-    """Faster water with the same vertical time."""
-    return replace(water.deepened(0, by / water.velocity), velocity=water.velocity + by)
+def _changed(estimate: Estimate, changes: dict[str, float]) -> Estimate:
+    """The water gets faster at the same vertical time."""
+    water = estimate.water
+    faster = float(np.clip(changes.get("velocity", 0), -20, 20))
+    water = replace(water.deepened(changes.get("depth", 0), faster / water.velocity), velocity=water.velocity + faster)
+    if "reflectivity" in changes:
+        water = replace(water, reflectivity=float(np.clip(water.reflectivity + changes["reflectivity"], WEAKEST, 0.9)))
+    contrast = water.contrast + float(np.clip(changes.get("contrast", 0), max(-0.15, 0.85 - water.contrast), 0.15))
+    return replace(estimate, water=replace(water, contrast=contrast))
 
 
-def _with_best_pulse(patch: Patch, estimate: Estimate) -> Estimate:
-    trials = [replace(estimate, pulse=periods * patch.setup.period) for periods in PULSES]
-    misfits = [patch.misfit(patch.model(trial), patch.gain(estimate.water)) for trial in trials]
-    log.debug("water fit: misfits %s for the pulse lengths", np.round(misfits, 3))
-    return trials[int(np.argmin(misfits))]
+def _settled(before: WaterLayer, after: WaterLayer) -> bool:
+    names = {"reflectivity": 0.006, "contrast": 0.04, "velocity": 4}
+    return all(abs(getattr(after, name) - getattr(before, name)) < small for name, small in names.items())
+
+
+def _with_best_pulse(patch: Patch, estimate: Estimate) -> tuple[Estimate, Array]:
+    """Lengthen the seabed's reflection for as long as that helps. Returns its model too."""
+    gain, best = patch.gain(estimate.water), (np.inf, estimate, np.zeros(0))
+    for periods in PULSES:
+        trial = replace(estimate, pulse=periods * patch.setup.period)
+        model = patch.model(trial)
+        if patch.misfit(model, gain) >= best[0]:
+            break
+        best = patch.misfit(model, gain), trial, model
+    return best[1:]
+
+
+def _with_layering(patch: Patch, estimate: Estimate, model: Array) -> Estimate:
+    """Thin beds make a real seabed's reflection longer than a spike. They are kept only if they clearly help."""
+    water, gain = estimate.water, patch.gain(estimate.water)
+    step = 0.4 / patch.setup.band.high
+    delays = step * np.arange(-2, int(min(LAYERING_PERIODS * patch.setup.period, 0.8 * patch.depth / water.velocity) / step) + 1)
+    taps = (delays == 0).astype(float)
+    for _ in range(2):
+        lagged = [patch.deepening(model, water, delay * water.velocity / 2) for delay in delays]
+        change = patch.step(model, lagged, [0.5] * len(delays), gain)
+        if patch.misfit(model + np.tensordot(change, lagged, 1), gain) > patch.misfit(model, gain) - CLEAR_GAIN:
+            break
+        taps += np.convolve(taps, change)[2 : 2 + len(taps)]
+        layering = tuple(zip(delays.tolist(), (taps - (delays == 0)).tolist(), strict=True))
+        trial = replace(estimate, water=replace(water, layering=layering))
+        trial_model = patch.model(trial)
+        log.debug("water fit: thin beds take the misfit from %.3f to %.3f", *(patch.misfit(m, gain) for m in (model, trial_model)))
+        if patch.misfit(trial_model, gain) > patch.misfit(model, gain) - CLEAR_GAIN:
+            break
+        estimate, model = trial, trial_model
+    return estimate
 
 
 def _stretched(setup: Setup, estimate: Estimate, fitted_at: float) -> Estimate:
@@ -216,7 +269,7 @@ def _stretched(setup: Setup, estimate: Estimate, fitted_at: float) -> Estimate:
     for place in (0.15, 0.85):
         patch = Patch.at(setup, place)
         model, gain = patch.model(estimate), patch.gain(estimate.water)
-        errors.append(patch.step(model, [patch.deepening(model, estimate.water), model], [5.0, 0.5], gain)[0])
+        errors.append(patch.step(model, [patch.deepening(model, estimate.water), model], [DOUBTS["depth"], DOUBTS["reflectivity"]], gain)[0])
         apart.append(patch.depth - fitted_at)
     stretch = float(np.clip(np.dot(apart, errors) / (np.dot(apart, apart) + 25), -0.1, 0.1))
     return replace(estimate, water=estimate.water.deepened(-stretch * fitted_at, stretch))

@@ -33,6 +33,7 @@ class WaterLayer:
     velocity: float = 1500.0
     reflectivity: float = 0.3  # at normal incidence
     contrast: float = 1.0  # the seabed's velocity over the water's; 1 means no change with angle
+    layering: tuple[tuple[float, float], ...] = ()  # (delay in s, part of R) of thin beds: R's change with frequency
     tide: Array | float = 0.0  # m of extra water: one figure, or one for each trace
 
     def at(self, traces: Array | slice | int) -> "WaterLayer":
@@ -80,13 +81,18 @@ class WaterLayer:
         below = np.conj(np.sqrt(1 - self.contrast**2 * incidence + 0j))
         return (impedance - below) / (impedance + below)
 
+    def colour(self, fourier: Fourier) -> Array:
+        """The factor on R at each frequency."""
+        delays, parts = np.array([(0.0, 1.0), *self.layering]).T
+        return parts.astype(np.complex64) @ fourier.delays(delays)
+
     def reach(self) -> float:
         """The distance in metres beyond which the Green's function is zero."""
         return 2 * max(float(self.seabed.values.max()), SHALLOWEST) * float(np.tan(np.radians(STEEPEST)))
 
     def vertical(self, points: Array, fourier: Fourier) -> Array:
         """-R exp(-i omega 2 h / v) at each point: (points, frequencies)."""
-        return np.float32(-self.reflectivity) * fourier.delays(2 * self.depth(points) / self.velocity)
+        return -self.reflectivity * self.colour(fourier) * fourier.delays(2 * self.depth(points) / self.velocity)
 
     def green(self, rays: Rays, fourier: Fourier, spacing: float, dimensions: int) -> Array:
         """The Rayleigh II kernel times the length or area of a cell: (..., frequencies).
@@ -102,7 +108,7 @@ class WaterLayer:
         usual = (1.0 if dimensions == 2 else 0.75) / (2.3 * abs(float(self.seabed.values.mean())) + SHALLOWEST)
         base = fourier.laplace / np.float32(self.velocity) + np.float32(usual)
         terms = np.stack([strength, strength * order * (near_field - usual)], -1).astype(np.complex64)
-        result = (terms.reshape(-1, 2) @ np.stack([base**order, base ** (order - 1)])).reshape(*length.shape, -1)
+        result = (terms.reshape(-1, 2) @ (np.stack([base**order, base ** (order - 1)]) * self.colour(fourier))).reshape(*length.shape, -1)
         result *= phasors(time, fourier.frequency)
         cycles = np.sqrt(np.maximum(1 - cosine**2, 0)) * np.float32(spacing / self.velocity)
         if cycles.max() * fourier.frequency[-1] > 0.6:

@@ -11,7 +11,7 @@ import numpy as np
 
 from demultiple_cli.blocks.stage import Stage
 from demultiple_cli.blocks.threads import THREADS, spread
-from demultiple_cli.kernels.areal import accumulate, aperture_weights, needed
+from demultiple_cli.kernels.areal import accumulate, aperture_weights, mark_used
 from demultiple_cli.predict.sums.apertures import ZONE_RADII, Apertures
 from demultiple_cli.predict.sums.base import Field, Operand, Sampling
 from demultiple_cli.predict.sums.stand_ins import Neighbours, StandIns, move
@@ -112,7 +112,8 @@ class _Tile:
                 continue
             sides = []
             for field, station in ((self.left, self.source_of[traces]), (self.right, self.receiver_of[traces])):
-                used = needed(station, weights, station.max() + 1)
+                used = np.zeros((station.max() + 1, len(points)), bool)
+                mark_used(used, station, weights)
                 stations, which = np.nonzero(used)
                 spectra, rows = field(stations, points[which]), np.cumsum(used, dtype=np.int32).reshape(used.shape) - 1
                 sides += [np.stack([spectra.real, spectra.imag], 1), rows[station]]

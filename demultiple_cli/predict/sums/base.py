@@ -1,8 +1,9 @@
 """What the sums have in common."""
 
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
@@ -16,6 +17,25 @@ from demultiple_cli.survey.surface import Surface
 from demultiple_cli.survey.velocity import Velocity
 from demultiple_cli.traces import Array, Traces
 
+Made = TypeVar("Made")
+
+
+class Memo:
+    """Remembers the last thing made, so that a line of one block is regridded once for all its iterations."""
+
+    def __init__(self) -> None:
+        self._last: tuple[Hashable, Any] | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Memo, ()
+
+    def get(self, key: Hashable, make: Callable[[], Made]) -> Made:
+        last = self._last
+        if last is None or last[0] != key:
+            last = self._last = None  # free the old one first
+            last = self._last = key, make()
+        return last[1]
+
 
 @dataclass(frozen=True)
 class Field:
@@ -25,6 +45,7 @@ class Field:
     echo: Echo | None = None  # the part of them that can be modelled where no offset was recorded
     statics: Surface | None = None  # the left operand is delayed by twice this at the bounce point, s
     oblique: bool = False  # the left operand is weighted by `obliquity` of its angle at the bounce point
+    memo: Memo | None = None  # for an operand of several products
 
 
 Operand = Field | WaterLayer

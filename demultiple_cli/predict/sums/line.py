@@ -8,7 +8,7 @@ import numpy as np
 from demultiple_cli.blocks.stage import Stage
 from demultiple_cli.blocks.threads import spread
 from demultiple_cli.kernels.banded import Band, banded_product, overlap, reach
-from demultiple_cli.kernels.interpolate import Weights, kriging
+from demultiple_cli.kernels.interpolate import SAME_PLACE, Weights, kriging
 from demultiple_cli.kernels.tapers import ramp
 from demultiple_cli.predict.sums.base import Field, Operand, Sampling
 from demultiple_cli.predict.sums.offsets import TAPS, OffsetGrid
@@ -93,7 +93,8 @@ class LineSum:
     def _bands(self, line: Sections, left: Operand, right: Operand, rows: range) -> tuple[Band, Band]:
         offsets = self._offsets(line, left)
         second = self._band(line, right, reach(rows, offsets), station_first=False)
-        first = second.within(rows) if right is left else self._band(line, left, rows, station_first=True)
+        shared = isinstance(left, Field) and isinstance(right, Field) and left.traces is right.traces and not left.statics
+        first = second.within(rows) if shared else self._band(line, left, rows, station_first=True)
         if isinstance(left, Field) and left.oblique:
             first = replace(first, values=self.sampling.oblique(first.values))
         if isinstance(left, Field) and left.statics:
@@ -105,8 +106,9 @@ class LineSum:
     def _band(self, line: Sections, operand: Operand, rows: range, station_first: bool) -> Band:
         offsets, fourier = self._offsets(line, operand), self.sampling.fourier
         taper = self._taper(line, offsets)
-        if not isinstance(operand, WaterLayer):
-            return line.band(operand, rows, offsets, taper)
+        if isinstance(operand, Field):
+            make = partial(line.band, operand, rows, offsets, taper)
+            return operand.memo.get((line.a_trace, rows), make) if operand.memo else make()
         values = np.empty((len(fourier.frequency), len(offsets), len(rows)), np.complex64)
         start, end = (line.points(self.sampling.spacing * np.add.outer(k, rows)) for k in ([0], offsets))
         water = operand.at(line.a_trace)
@@ -122,7 +124,7 @@ class LineSum:
         numbers, spacing = np.unique(self.spreads.of_trace[traces]), self.sampling.spacing
         line, side = self._line(numbers[0]), self.spreads.side[numbers]
         place = self._place(line, numbers)
-        rows = range(int(place[0]) - 2, int(place[-1]) + 4)
+        rows = _rows(place)
         ends = np.concatenate([side * self.spreads.nearest[numbers], side * self.spreads.farthest[numbers]]) / spacing
         offsets = range(int(np.floor(ends.min())) - TAPS // 2, int(np.ceil(ends.max())) + TAPS // 2 + 1)
         product = banded_product(*self._bands(line, left, right, rows), offsets)
@@ -137,6 +139,14 @@ class LineSum:
 
         spread(finish, range(len(numbers)))
         return samples
+
+
+def _rows(place: Array) -> range:
+    """The grid rows from which shots at these places are interpolated: their own alone if they all lie on the grid."""
+    nearest = np.round(place).astype(int)
+    if np.abs(place - nearest).max() < SAME_PLACE:
+        return range(nearest[0], nearest[-1] + 1, int(np.gcd.reduce(nearest - nearest[0])) or 1)
+    return range(int(place[0]) - 2, int(place[-1]) + 4)
 
 
 def _at_shots(band: Band, weights: Weights) -> Array:

@@ -78,7 +78,7 @@ class Sections:
     def band(self, field: Field, rows: range, offsets: range, taper: Array) -> Band:
         """The traces from grid points `rows` at signed `offsets`, each offset scaled by `taper`."""
         spacing = self.grid.sampling.spacing
-        midpoints = {k: spacing * (np.arange(rows.start, rows.stop) + k / 2) for k in offsets}
+        midpoints = {k: spacing * (np.array(rows) + k / 2) for k in offsets}
         draws = {k: self._draw(abs(k), at) for k, at in midpoints.items() if abs(k) in self.recorded}
         lattices = [self._lattice(end, midpoints) for end in self.ends]
         supports = [
