@@ -10,7 +10,7 @@ from demultiple_cli.traces import Array
 
 @dataclass(frozen=True)
 class Hankel:
-    """F(k) = ∫ f(r) J(kr) r dr and f(r) = ∫ F(k) J(kr) k dk. For a `line`, cos or sin, and 2/π in the inverse.
+    """F(k) = ∫ f(r) J(kr) r dr and f(r) = ∫ F(k) J(kr) k dk. For a `line`, cos or sin, and 2/π in the forward.
 
     Both integrals are sums over the zeros of J0 (or of the cosine), which is exact for a field that has no
     wavenumber above `highest`, is zero beyond `reach` and, once filtered, beyond `radius`.
@@ -40,12 +40,12 @@ class Hankel:
 
     def forward(self, order: int) -> Array:
         """(wavenumbers, nodes)"""
-        return self._basis(self.wavenumber, self.nodes, order) * self._nodes[1].astype(np.float32)
+        weight = self._nodes[1] * (2 / np.pi if self.line else 1)
+        return self._basis(self.wavenumber, self.nodes, order) * weight.astype(np.float32)
 
     def inverse(self, offsets: Array, order: int) -> Array:
         """(offsets, wavenumbers)"""
-        weight = self._wavenumbers[1] * (2 / np.pi if self.line else 1)
-        return self._basis(offsets, self.wavenumber, order) * weight.astype(np.float32)
+        return self._basis(offsets, self.wavenumber, order) * self._wavenumbers[1].astype(np.float32)
 
     def _rule(self, scale: float, end: float) -> tuple[Array, Array]:
         """Points up to `end`, about π / scale apart, and their weights."""

@@ -36,7 +36,7 @@ class Cone:
         """From the first `components` components, until `duration` after the second reverberation."""
         survey = gather.survey
         length = 32 * int(np.ceil((duration + 5 * depth / USUAL_VELOCITY) / survey.interval / 32))
-        fourier = Damped(min(length, survey.length), survey.interval, highest)
+        fourier = Damped(min(length, survey.length), survey.interval, highest, padding=1.1)
         inside = survey.offset < USUAL_VELOCITY * (fourier.length * survey.interval + survey.delay.max())
         pairs = [gather.nearest(live, max(FEWEST, (live & inside).sum())) for live in gather.present[:components]]
         waves = PlaneWaves.plan(fourier, survey.take(np.concatenate(pairs)), spacing_of(gather), depth, line)

@@ -56,7 +56,8 @@ class Flow:
             recording.require(VERTICAL, "without it the signature cannot be estimated: give --signature FILE")
         kind = recording.best_gather() if settings.gather == "auto" else settings.gather
         gathers = recording.gathers(kind)
-        fullest = max((rows[recording.has(PRESSURE)[rows]] for rows in gathers[:: len(gathers) // 64 + 1]), key=len)
+        heard = recording.has(PRESSURE)
+        fullest = max((rows[heard[rows]] for rows in gathers), key=len)
         if settings.method != "pz" and len(np.unique(recording.survey.offset[fullest].round(1))) < FEWEST // 2:
             raise DemultipleError(
                 f"{recording.survey.name}: its {kind} gathers have too few offsets for a plane-wave transform; "

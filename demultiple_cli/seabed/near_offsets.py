@@ -8,7 +8,8 @@ from demultiple_cli.traces import Array
 IMAGES = ((1, 1.0), (3, 0.1), (5, 0.02), (8, 0.01), (14, 0.005), (30, 0.003))
 NEIGHBOURS = 20
 ANGULAR_WIDTH = 0.6  # change in the cosine of the angle over which an arrival's strength stays alike
-NOISE = 5e-5
+NOISE = 5e-5  # share of the power that the images do not explain
+NEAR_FIELD = 0.2  # more of it where the water is shallower than a wavelength, and interface waves are strong
 
 
 def fill_near_offsets(
@@ -31,6 +32,7 @@ def fill_near_offsets(
         likeness = power * np.exp(-0.5 * ((cosine[:, None] - cosine[count:]) / ANGULAR_WIDTH) ** 2)
         covariance += wave[:, :, None] * wave[:, None, count:].conj() * likeness
     among = covariance[:, count:]
-    among += NOISE * among[:, :1, :1].real * np.eye(len(known))
+    noise = NOISE + NEAR_FIELD * np.exp(-1.2 * laplace.imag * depth / velocity)
+    among += noise[:, None, None] * among[:, :1, :1].real * np.eye(len(known))
     filled = covariance[:, :count] @ np.linalg.solve(among, spectra[known].T[:, :, None])
     return np.vstack([filled[..., 0].T.astype(np.complex64), spectra]), np.r_[missing, offsets]

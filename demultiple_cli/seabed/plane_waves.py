@@ -65,15 +65,14 @@ class PlaneWaves:
         Waves leave the source with slownesses from 0 to 1/v. Part of the direct wave's moveout is taken out while
         they are interpolated, which centres that range and so nearly doubles the frequency at which they alias.
         """
-        nodes, frequency = self.hankel.nodes, self.fourier.frequency
         if offsets[0] > 0.6 * self.spacing:
             spectra, offsets = fill_near_offsets(
                 spectra, offsets, order, self.fourier.laplace, self.depth, self.spacing, USUAL_VELOCITY
             )
         spectra, offsets = self._faded(spectra, offsets)
         matrix = _resampling(_key(offsets), self.hankel, order, self.spacing)
-        field = transform(matrix, spectra * phasors(-CENTRE * self._direct_time(offsets), frequency))
-        field *= phasors(CENTRE * self._direct_time(nodes), frequency)
+        field = transform(matrix, spectra * phasors(-CENTRE * self._direct_time(offsets), self.fourier.frequency))
+        field *= self._moveout
         return self.outgoing(field)
 
     def forward_matrix(self, order: int) -> Array:
@@ -92,6 +91,10 @@ class PlaneWaves:
     @cached_property
     def _end(self) -> Array:
         return ramp(np.arange(self.fourier.length), self.fourier.length, self.fourier.length - 6)
+
+    @cached_property
+    def _moveout(self) -> Array:
+        return phasors(CENTRE * self._direct_time(self.hankel.nodes), self.fourier.frequency)
 
     def _direct_time(self, offsets: Array) -> Array:
         return np.hypot(offsets, self.depth) / USUAL_VELOCITY

@@ -18,9 +18,11 @@ QUIET_SHARE = 0.12
 class Damped(Fourier):
     """Padded and damped enough for a division, whose response is far longer than a prediction's."""
 
+    padding: float = 1.9
+
     @cached_property
     def size(self) -> int:
-        return fftw.fast_size(1.9 * self.length)
+        return fftw.fast_size(self.padding * self.length)
 
     @property
     def damping(self) -> float:

@@ -1,0 +1,94 @@
+"""`demultiple synth` and `demultiple obc4c` as users run them."""
+
+import tomllib
+
+import numpy as np
+import pytest
+
+from demultiple_cli import synth
+
+SMALL = {"shots": 81, "shot_spacing": 20.0, "samples": 256}
+FLAGS = [word for name, value in SMALL.items() for word in ("--" + name.replace("_", "-"), value)]
+
+
+@pytest.fixture(scope="module")
+def made():
+    return synth.cable(**SMALL, orientation=60)
+
+
+@pytest.fixture
+def write(made, write_segy, tmp_path):
+    """Write some of the gather's traces."""
+
+    def some(name, rows=slice(None), **changed):
+        return write_segy(tmp_path / name, made.data[rows], **{k: v[rows] for k, v in made.headers.items()} | changed)
+
+    return some
+
+
+def is_clean(samples, made, rows=slice(None)):
+    before, after = (np.linalg.norm((v - made.answer[rows])[:, 80:230]) for v in (made.data[rows], samples))
+    return after < 0.1 * before
+
+
+def test_synth_makes_what_obc4c_cleans_through_a_pipe(demultiple, read_segy, tmp_path):
+    data = demultiple("synth", "cable", *FLAGS, "--answer", "answer.sgy", "--write-signature", "gun.txt").stdout
+    done = demultiple("obc4c", "--signature", "gun.txt", "--write-config", "run.toml", stdin=data)
+    given, answer, result = read_segy(data), read_segy(tmp_path / "answer.sgy"), read_segy(done.stdout)
+    assert np.array_equal(result.headers, given.headers)
+    assert np.std((result.samples - answer.samples)[:, :230]) < 0.03 * np.std(given.samples - answer.samples)
+    assert "water depth 110.0" in done.stderr and "warning" not in done.stderr
+    assert tomllib.loads((tmp_path / "run.toml").read_text())["obc4c"]["scale"] == pytest.approx(1, abs=0.002)
+    again = read_segy(demultiple("obc4c", "--config", "run.toml", stdin=data).stdout)
+    assert np.abs(again.samples - result.samples).max() < 1e-3 * np.abs(result.samples).max()
+
+
+def test_a_file_per_component_in_and_out(demultiple, write, made, read_segy, tmp_path):
+    count = len(made.data)
+    rows = {"p": np.arange(0, count, 4), "z": np.arange(1, count, 4)[::-1], "x": np.arange(3, count, 4)}
+    for name, chosen in rows.items():
+        write(f"{name}.sgy", chosen, kind=1)
+    assert demultiple("obc4c", "p.sgy", "z.sgy", "x.sgy", "-o", "{}_clean.sgy").returncode == 0
+    for name, chosen in rows.items():
+        result = read_segy(tmp_path / f"{name}_clean.sgy")
+        assert np.array_equal(result.headers, read_segy(tmp_path / f"{name}.sgy").headers)
+        assert is_clean(result.samples, made, chosen)
+
+
+def test_components_in_a_chosen_header_and_a_signature_written_as_segy(demultiple, write, made, read_segy):
+    write("data.sgy", kind=1, cdp=made.fields["kind"] - 10)
+    flags = ("obc4c", "data.sgy", "--component-header", 21, "--component-codes", "1,2,4,3")
+    assert is_clean(read_segy(demultiple(*flags, "--write-signature", "found.sgy").stdout).samples, made)
+    done = demultiple(*flags, "--signature", "found.sgy")
+    assert is_clean(read_segy(done.stdout).samples, made)
+    assert "delayed by 0.0000 s" in done.stderr
+
+
+def test_a_segy_signature_at_another_interval(demultiple, write, write_segy, made, read_segy, tmp_path):
+    finer = 4 * np.fft.irfft(np.fft.rfft(made.signature, 256), 1024)[:400]
+    write_segy(tmp_path / "gun.sgy", finer[None], 0.001)
+    done = demultiple("obc4c", write("data.sgy"), "--signature", "gun.sgy", "--scale", 1)
+    assert is_clean(read_segy(done.stdout).samples, made) and "warning" not in done.stderr
+
+
+def test_dry_run_plans_and_writes_nothing(demultiple, write, tmp_path):
+    done = demultiple("obc4c", write("data.sgy"), "--dry-run", "-o", "out.sgy", "--write-signature", "gun.txt")
+    assert b"calibration" in done.stdout and [path.name for path in tmp_path.iterdir()] == ["data.sgy"]
+
+
+@pytest.mark.parametrize(
+    "arguments, status, words",
+    [
+        (["obc4c", "geophones.sgy"], 1, "geophones.sgy has no live hydrophone"),
+        (["obc4c", "data.sgy", "geophones.sgy", "-o", "out.sgy"], 2, "{}_clean.sgy"),
+        (["obc4c", "data.sgy", "geophones.sgy", "-o", "{}.sgy"], 2, "name of another or of an input"),
+        (["obc4c", "data.sgy", "--component-codes", "1,2,3,4"], 2, "--component-header"),
+        (["synth", "section", "--channels", 3], 2, "--channels does not apply to section"),
+        (["synth", "section", "-o", "a.sgy", "--answer", "a.sgy"], 2, "a file of its own"),
+    ],
+)
+def test_refusals(demultiple, write, made, arguments, status, words):
+    write("data.sgy"), write("geophones.sgy", made.fields["kind"] != 11)
+    done = demultiple(*arguments)
+    assert (done.returncode, done.stdout) == (status, b"")
+    assert words in done.stderr and len(done.stderr.splitlines()) == 1
