@@ -54,7 +54,7 @@ def command(
     \b
     Methods:
       l1        One robust filter for the survey, then local ones that depart from it only as far
-                as the data insist, in windows down to 16 traces by 4 periods.
+                as the data insist, in windows down to 12 traces by 2 periods.
       ls        Least squares in windows of 32 traces by 15 periods. Quick, but it also removes
                 primaries that resemble the model.
       pattern   Remove what has the model's pattern in cubes of time, midpoint and offset, whatever

@@ -18,6 +18,7 @@ SAMPLED = 500_000  # samples read from each file
 FITTED = 64_000  # of those, samples that enter the fit
 MUTE_VELOCITY = 1300.0  # the direct wave and guided waves are faster
 POWERS = (0.0, 1.0, 1.0, 1.5, 1.5, 1.5, 1.5)  # of the residual energy in the weights of each round
+EVIDENCE = 2000  # patches are far from independent, so together they count as no more than this many samples
 FLOOR = 0.02  # no patch counts as quieter than this fraction of the usual residual energy
 
 
@@ -87,7 +88,7 @@ def fit_line_filter(
         return filters
     scales = np.sqrt(np.mean(design[:, reach] ** 2, axis=1)) + 1e-300
     design /= scales[:, None, None]
-    return _robust_fit(design.reshape(filters.size, -1), target).reshape(filters.shape) / scales[:, None]
+    return _robust_fit(design.reshape(filters.size, -1), target, len(models)).reshape(filters.shape) / scales[:, None]
 
 
 def _patches(data: Array, models: list[Array], survey: Survey, reach: int) -> tuple[Array, Array]:
@@ -127,24 +128,36 @@ def _draw(strength: Array, count: int) -> Array:
     return np.unique(np.searchsorted(total, marks)) if total[-1] > 0 else np.zeros(0, int)
 
 
-def _robust_fit(design: Array, target: Array) -> Array:
-    """Reweighted least squares for design (terms, patches * samples) and target (patches, samples).
+def _robust_fit(design: Array, target: Array, models: int) -> Array:
+    """Reweighted least squares for design (models * lags, patches * samples) and target (patches, samples).
 
     The lags of a band-limited model are nearly dependent, so they are made orthonormal once in double precision.
+    Each tap is damped by the size of its neighbours in the round before, which keeps the filter as compact as the
+    evidence allows, and keeps it from amplifying frequencies that the model lacks.
     """
     power, vectors = np.linalg.eigh(design @ design.T)
-    whiten = (vectors / np.sqrt(np.abs(power) + 1e-7 * power[-1] + 1e-300)).T
-    basis, scale = (whiten @ design).astype(np.float32), np.abs(target).max()
+    whiten = (vectors / np.sqrt(np.abs(power) + 1e-9 * power[-1] + 1e-300)).T
+    basis, scale = (whiten @ design).astype(np.float32), np.sqrt(np.mean(target**2))
     wanted = (target / scale).astype(np.float32)
-    damping = np.diag(1e-7 * power[-1] / (np.abs(power) + 1e-7 * power[-1] + 1e-300))
-    solution, residual = np.zeros(len(basis)), wanted
+    taps, residual, expected = np.zeros(len(basis)), wanted, np.ones(len(basis))
     for exponent in POWERS:
         energy = np.mean(residual**2, axis=1)
-        weight = (energy + FLOOR * np.median(energy) + 1e-10) ** -exponent
-        root = np.repeat(np.sqrt(weight / weight.max()), target.shape[1])
+        energy += FLOOR * np.median(energy) + 1e-10
+        weight = energy**-exponent
+        weight *= min(len(weight), EVIDENCE) / (weight @ energy * target.shape[1])
+        root = np.repeat(np.sqrt(weight), target.shape[1])
         weighted = basis * root
         normal = (weighted @ weighted.T).astype(float)
-        normal += (np.trace(normal) / len(normal) + 1e-30) * (damping + 1e-6 * np.eye(len(normal)))
+        normal += (whiten / expected) @ whiten.T + 1e-7 * np.trace(normal) / len(normal) * np.eye(len(normal))
         solution = np.linalg.solve(normal, weighted @ (wanted.ravel() * root))
         residual = wanted - (solution.astype(np.float32) @ basis).reshape(wanted.shape)
-    return scale * (solution @ whiten)
+        taps = solution @ whiten
+        expected = _expected(taps.reshape(models, -1)).ravel()
+    return scale * taps
+
+
+def _expected(filters: Array) -> Array:
+    """The square that each tap (models, lags) may be expected to have."""
+    lags = np.arange(filters.shape[1])
+    near = filters**2 @ np.exp(-np.abs(lags[:, None] - lags))
+    return near + 1e-4 * near.max() + 1e-20

@@ -1,122 +1,111 @@
-"""Robust matching: local filters that depart from the survey's filter only as far as the data insist."""
+"""Robust matching: local filters that depart from the survey's filter only as far as the data insist.
 
+The departure is a sum of three smooth fields of short filters, on ever smaller windows. They minimise
+
+    sum over tiles of log(energy left + floor)  +  sum over windows of |departure|^2 / variance.
+
+The logarithm lets a tile that holds a primary count for little. The variances are measured on the panel itself
+(see `evidence`), so that a model which is already right stays as it is.
+"""
+
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 
+from demultiple_cli.subtract.evidence import chance_coherence, coherence, misfit_ratio, shared_error
+from demultiple_cli.subtract.panels import pieces
+from demultiple_cli.subtract.tiles import PERIODS, TRACES, Tiles, blur
 from demultiple_cli.traces import Array
 
-P = dict(
-    kappa=2.0,
-    cap=0.3,
-    q=0.5,
-    eps=1e-3,
-    floor=1e-3,
-    tx=4,
-    tt=0.7,
-    gain=1.0,
-    decay=0.7,
-    reach=2,
-    step=9,
-    blur=0.15,
-    cycles=2,
-    over=1.3,
-    mp=0.5,
-    levels=[(400, 400, 5, 3.0), (48, 40, 5, 1.0), (24, 12, 5, 0.5), (16, 4, 3, 0.2)],
-)
+BROAD, MIDDLE = (96, 40), (28, 18)  # windows, in traces and periods
+SMOOTH_FREEDOM = (3, 1, 0.3, 0.1, 0.05)  # of each term in those windows, as a factor on the variance
+LOCAL_FREEDOM = (3, 1, 1, 1, 1)  # and in the smallest windows
+COHERENT = 12 / TRACES / PERIODS  # tiles that count as one observation: a period of a dozen traces
+PLAINLY_WRONG = 0.25  # coherence beyond chance of a model that needs local filters
+HOPELESS = 0.5  # misfit ratio beyond which the model is too poor to be trusted with them
+FLOOR = 2e-3  # of the model's mean energy: no tile counts as better fitted
+OVERSHOOT = 1.3  # overlapping windows each take a cautious step, and converge sooner with a longer one
+LONGEST, MARGIN = 200, 20  # periods of a long record that are matched at once
 
 
-def match_robust(data, parts, period, window=None, reach=0):
-    step = max(round(period / P["step"]), 1)
-    tile = P["tx"], max(round(P["tt"] * period), 2)
-    shape = tuple(-(-n // t) for n, t in zip(data.shape, tile))
-    pad = [(0, s * t - n) for s, t, n in zip(shape, tile, data.shape)]
-    total = sum(parts)
-    terms = np.stack([_terms(np.pad(p, pad), P["reach"], step) for p in parts], 1).reshape(
-        -1, shape[0] * tile[0], shape[1] * tile[1]
-    )
-    G, b, e = _sums(terms, np.pad(data - total, pad), tile)
-    field = _fit(G, b, e, len(parts), tile, period)
-    out = np.einsum("kxt,kxt->xt", terms, _spread(shape[0], tile[0]) @ (field @ _spread(shape[1], tile[1]).T))
-    return total + out[: data.shape[0], : data.shape[1]]
+def match_robust(data: Array, models: Sequence[Array], period: float, window: tuple[float, float], reach: int) -> Array:
+    """The multiples in data (traces, samples), from models that the survey's filter has already matched.
+
+    `window` is the smallest, in traces and samples. `period` and the filters' `reach` are in samples.
+    """
+    step, matched = max(round(period / 9), 1), np.sum(models, axis=0)
+    lags = [lag for lag in (step, 2 * step) if lag <= reach]
+    for taken, kept in pieces(data.shape[1], round(LONGEST * period), round(MARGIN * period)):
+        if matched[:, taken].any():
+            tiles = Tiles.of(data[:, taken], [model[:, taken] for model in models], period, lags)
+            change = tiles.apply(_departure(tiles, (window[0], window[1] / period)))
+            matched[:, taken][:, kept] += change[: len(data), kept]
+    return matched
 
 
-def _terms(part, reach, step):
-    n = part.shape[1]
-    padded = np.pad(part, ((0, 0), (reach * step,) * 2))
-    raw = [part]
-    for k in range(1, reach + 1):
-        early, late = (padded[:, (reach + s) * step :][:, :n] for s in (k, -k))
-        raw += [early - late, early + late]
-    raw = np.array(raw).reshape(len(raw), -1)
-    gram = (raw @ raw.T).astype(float)
-    gram = gram / (gram[0, 0] + 1e-30) + 1e-4 * np.eye(len(raw))
-    T = np.linalg.inv(np.linalg.cholesky(gram)).astype(np.float32)
-    return (T @ raw).reshape(-1, *part.shape)
+def _departure(tiles: Tiles, smallest: tuple[float, float]) -> Array:
+    """Filters (terms, across, down) on the tiles. The factors in the variances were set on synthetic and field data."""
+    fit, chance = _Fit(tiles), chance_coherence(tiles)
+    doubt = max((coherence(tiles, tiles.shared, tiles.energy) - chance) / (1 - chance), 0.01) / PLAINLY_WRONG
+    common = shared_error(tiles, fit.strength) * min(doubt, 2)
+    broad, middle = (_Level.of(tiles, np.maximum(size, smallest), SMOOTH_FREEDOM) for size in (BROAD, MIDDLE))
+    for _ in range(2):
+        fit.improve(broad, 12 * common)
+        ratio = misfit_ratio(fit.misfit, fit.strength)
+        fit.improve(middle, (4 * common + 0.02 * ratio * min(doubt, 2)) / (1 + (ratio / HOPELESS) ** 3))
+    ratio, local = misfit_ratio(fit.misfit, fit.strength), _Level.of(tiles, np.array(smallest), LOCAL_FREEDOM)
+    for _ in range(3):
+        fit.improve(local, 12 * (ratio * doubt) ** 1.5 / (1 + (ratio / HOPELESS) ** 5))
+    return fit.filters
 
 
-def _sums(terms, residual, tile):
-    f = np.concatenate([terms, residual[None]])
-    K = len(f)
-    f = f.reshape(K, -1, tile[0], f.shape[2])
-    G = np.empty((K, K, f.shape[1], f.shape[3] // tile[1]), np.float32)
-    for i in range(K):
-        p = np.einsum("kaxt,axt->kat", f[i:], f[i])
-        G[i, i:] = G[i:, i] = (p.reshape(-1, tile[1]) @ np.ones(tile[1], np.float32)).reshape(K - i, *G.shape[2:])
-    return G[:-1, :-1], G[-1, :-1], G[-1, -1]
+@dataclass
+class _Level:
+    """One field of filters, held at the nodes of its windows."""
+
+    across: Array
+    down: Array
+    freedom: Array
+    filters: Array
+
+    @classmethod
+    def of(cls, tiles: Tiles, size: Array, freedom: Sequence[float]) -> "_Level":
+        across, down = tiles.windows(*size)
+        each = np.repeat(freedom, tiles.models)[: len(tiles.shared)]
+        return cls(across, down, each, np.zeros((len(across), len(down), len(each))))
+
+    def sums(self, values: Array) -> Array:
+        """(..., across, down) on the tiles as (across, down, ...) in the windows."""
+        strips = self.across @ values
+        windows = strips.reshape(-1, strips.shape[-1]) @ self.down.T
+        return np.moveaxis(windows.reshape(*strips.shape[:-1], -1), (-2, -1), (0, 1))
 
 
-def _blur(a):
-    c = np.float32(P["blur"])
-    o = a.copy()
-    o[1:] += c * a[:-1]
-    o[:-1] += c * a[1:]
-    a = o.copy()
-    a[:, 1:] += c * o[:, :-1]
-    a[:, :-1] += c * o[:, 1:]
-    return a / (1 + 2 * c) ** 2
+class _Fit:
+    """The filters so far, the slope b - G f of the energy they leave, and that energy."""
 
+    def __init__(self, tiles: Tiles) -> None:
+        self.tiles, self.filters, self.slope = tiles, np.zeros_like(tiles.shared), tiles.shared.copy()
+        self.strength = blur(np.maximum(tiles.gram[: tiles.models, : tiles.models].sum(axis=(0, 1)), 0)) + 1e-20
+        self.floor = 3e-4 * self.strength + FLOOR * self.strength.mean()
+        self.misfit = blur(tiles.energy)
 
-def _fit(G, b, e, M, tile, period):
-    K, nx, nt = b.shape
-    strength = _blur(G[:M, :M].sum((0, 1)))
-    floor = P["eps"] * strength + P["floor"] * strength.mean() + 1e-30
-    field = np.zeros_like(b)
-    coefs = {}
-    var = np.repeat([1 + P["gain"]] + [P["decay"] ** k for k in range(K // M - 1)], M)
-    slope = b
-    for cycle in range(P["cycles"]):
-        for n, (x, t, k, share) in enumerate(P["levels"]):
-            k = min(k * M, K)
-            X, T = _hats(nx, round(2 * nx * tile[0] / x)), _hats(nt, round(2 * nt * tile[1] / (t * period)))
-            misfit = _blur(np.maximum(e - np.einsum("kxt,kxt->xt", field, b + slope), 0)) + floor
-            ratio = (misfit / (strength + 1e-30)).ravel()
-            order = np.argsort(ratio)
-            mass = np.cumsum(strength.ravel()[order] ** P["mp"])
-            spread = share * min(P["kappa"] * ratio[order[np.searchsorted(mass, P["q"] * mass[-1])]], P["cap"])
-            w = 1 / misfit if not P.get("ls") else 0 * misfit + 1 / misfit.mean()
-            normal = (X @ (G[:k, :k] * w) @ T.T).transpose(2, 3, 0, 1)
-            right = (X @ (slope[:k] * w) @ T.T).transpose(1, 2, 0)
-            damping = 12 / tile[0] * period / tile[1] / spread / var[:k]
-            old = coefs.get(n, 0)
-            change = P["over"] * np.linalg.solve(normal + np.diag(damping), (right - damping * old)[..., None])[..., 0]
-            coefs[n] = old + change
-            field[:k] += X.T @ change.transpose(2, 0, 1).astype(np.float32) @ T
-            slope = b - np.einsum("ijxt,jxt->ixt", G, field)
-    return field
-
-
-@lru_cache(maxsize=64)
-def _hats(size, cells):
-    if cells < 1:
-        return np.ones((1, size), np.float32)
-    cells = min(cells, size)
-    place = (np.arange(size) + 0.5) / size * cells
-    return np.maximum(1 - np.abs(place - np.arange(cells + 1)[:, None]), 0).astype(np.float32)
-
-
-@lru_cache(maxsize=64)
-def _spread(tiles, size):
-    place = np.clip((np.arange(tiles * size) + 0.5) / size - 0.5, 0, tiles - 1)
-    return np.maximum(1 - np.abs(place[:, None] - np.arange(tiles)), 0).astype(np.float32)
+    def improve(self, level: _Level, variance: float) -> None:
+        """One round of reweighted least squares on one level."""
+        if variance < 1e-5:
+            return
+        tiles, weight, damping = (
+            self.tiles,
+            1 / (self.misfit + self.floor),
+            COHERENT / (min(variance, 30) * level.freedom),
+        )
+        normal = level.sums(tiles.gram * weight) + np.diag(damping)
+        right = level.sums(self.slope * weight) - damping * level.filters
+        step = OVERSHOOT * np.linalg.solve(normal, right[..., None])[..., 0]
+        level.filters += step
+        change = level.across.T @ step.transpose(2, 0, 1).astype(np.float32, order="C") @ level.down
+        self.filters += change
+        self.slope -= np.einsum("ijxt,jxt->ixt", tiles.gram, change)
+        explained = np.einsum("kxt,kxt->xt", self.filters, tiles.shared + self.slope)
+        self.misfit = blur(np.maximum(tiles.energy - explained, 0))

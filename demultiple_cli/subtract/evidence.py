@@ -1,0 +1,72 @@
+"""How wrong is the model? The answer sets how far local filters may depart from the survey's filter.
+
+What the model leaves is primaries plus its own errors. Each measure here tells the two apart in a different way.
+"""
+
+import numpy as np
+
+from demultiple_cli.subtract.tiles import Tiles, blur, products
+from demultiple_cli.traces import Array
+
+QUANTILE = 0.28  # of the model, by amplitude: the part taken to be free of primaries
+DECOY = 4  # tiles by which the residual is moved to see what chance alone explains
+APART = range(5, 20, 2)  # tiles in time between which events are taken to be different ones
+
+
+def misfit_ratio(misfit: Array, strength: Array) -> float:
+    """Residual energy over model energy where the model fits best, and so primaries are fewest."""
+    ratio = (misfit / strength.astype(float)).ravel()
+    order = np.argsort(ratio)
+    amplitude = np.cumsum(np.sqrt(strength).ravel()[order], dtype=float)
+    return min(float(ratio[order[np.searchsorted(amplitude, QUANTILE * amplitude[-1])]]), 1e6)
+
+
+def shared_error(tiles: Tiles, strength: Array) -> float:
+    """The mean square of the error in amplitude and phase that different events of a trace have in common.
+
+    Primaries disturb each event in their own way, and drop out of this covariance.
+    """
+    across, _ = tiles.windows(24, 1)
+    weight = 1 / (blur(tiles.energy) + 0.05 * strength + 0.01 * strength.mean())
+    shared, energy = (across @ (weight * sums) for sums in (_together(tiles.shared, tiles), _energies(tiles)))
+
+    def covariance(values: Array) -> Array:
+        return np.sum([np.vecdot(values[..., lag:], values[..., :-lag]).sum(axis=1) for lag in APART], axis=0)
+
+    return float(
+        np.sum(np.abs(covariance(shared)) / (covariance(energy) + 0.05 * np.sum(energy**2, axis=(1, 2)) + 1e-20))
+    )
+
+
+def coherence(tiles: Tiles, shared: Array, left: Array) -> float:
+    """The part of a residual that small windows of the model explain by amplitude and phase.
+
+    `shared` is the residual's products with the terms on each tile, and `left` its energy.
+    """
+    across, down = tiles.windows(16, 2.2)
+    shared, energy, left = (across @ sums @ down.T for sums in (_together(shared, tiles), _energies(tiles), left))
+    energy, left = energy + 1e-20, left + 1e-20
+    explained = np.minimum(np.sum(shared.astype(float) ** 2 / energy, axis=0) / left, 1)
+    weight = np.sqrt(np.minimum(energy[0], left)) * (energy[0] / (energy[0] + left))
+    return float(np.sum(explained * weight) / (weight.sum(dtype=float) + 1e-300))
+
+
+def chance_coherence(tiles: Tiles) -> float:
+    """The coherence of the residual when it is moved by a few periods: there, it resembles the model by chance."""
+    found = []
+    for shift in (-DECOY, DECOY):
+        moved = np.roll(tiles.residual, shift * tiles.height, axis=1)
+        shared = products(tiles.terms[: 2 * tiles.models], moved, tiles.height)
+        found.append(coherence(tiles, shared, np.roll(tiles.energy, shift, axis=1)))
+    return min(sum(found) / 2, 0.9)
+
+
+def _together(shared: Array, tiles: Tiles) -> Array:
+    """Products with the amplitude term and the phase term, of all the models as one."""
+    return shared[: 2 * tiles.models].reshape(-1, tiles.models, *shared.shape[1:]).sum(axis=1)
+
+
+def _energies(tiles: Tiles) -> Array:
+    """The energies of those two terms."""
+    kinds = [slice(first, first + tiles.models) for first in range(0, len(tiles.gram), tiles.models)][:2]
+    return np.maximum([tiles.gram[kind, kind].sum(axis=(0, 1)) for kind in kinds], 0)
