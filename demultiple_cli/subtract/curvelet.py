@@ -18,16 +18,16 @@ from demultiple_cli.traces import Array
 
 LARGEST_GAIN = 1.5  # and its inverse is the smallest
 LARGEST_TURN = np.pi / 4
-DAMPING = 50.0  # one over the expected square of the correction
+DAMPING = 100.0  # one over the expected square of the correction
 FLOOR = 1e-3  # of the model's energy: no coefficient counts as better fitted
-ROUNDS = 2
+ROUNDS = 3
 BORDER = 8  # silent traces and samples, against the transform's wrapping around
 
 
 def match_curvelet(data: Array, model: Array, window: tuple[float, float], period: float) -> Array:
     """A model (traces, samples) that is already close, matched to the data. `window` is (traces, samples)."""
-    # The package loses energy without a word unless each axis is a multiple of its largest decimation, 2 ** scales.
-    scales = int(np.clip(np.log2(period / 1.2), 3, 6))
+    scales = int(np.clip(np.log2(period) + 1, 3, 6))  # the coarsest, which has no dips, lies below the dominant band
+    # The package loses energy without a word unless each axis is a multiple of its largest decimation.
     multiple = max(2**scales, 16)
     shape = tuple(-(-(size + BORDER) // multiple) * multiple for size in data.shape)
     transform = _transform(shape, scales)

@@ -20,7 +20,7 @@ log = logging.getLogger(__name__)
 
 # The smallest window of each method: traces, and dominant periods.
 WINDOWS = {"ls": (32, 15.0), "l1": (12, 2.0), "pattern": (32, 8.0), "curvelet": (24, 16.0)}
-FILTER_PERIODS = 2.0  # the survey's filter; a longer one could move a wrong model onto other events
+FILTER_PERIODS = 2.2  # the survey's filter; a longer one could move a wrong model onto other events
 LONGEST_FILTER = 601  # lags
 
 

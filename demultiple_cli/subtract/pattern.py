@@ -10,10 +10,12 @@ is a projection that no overlapping primary can bias. To find B, the model's own
 annihilates the multiples: A D = A P has the primaries' patterns alone.
 
 Where events of one window need different wavelets, one number c is not enough. There the same projection refines
-the robust match instead. Each cube takes the result whose primaries are the more predictable.
+the robust match instead. Each cube takes the result whose primaries are the simpler.
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -23,7 +25,9 @@ from demultiple_cli.traces import Array
 ORDER = 2  # dips that a prediction-error filter can annihilate along offset
 WHITE = 1e-3  # white noise added in finding a filter
 BAND = 1e-4  # frequencies where the model's power is below this part of its peak are left alone
-CLEARLY = 4.0  # how much smaller its prediction error must be for the pure pattern to be preferred
+CAUTIOUS, FREE = 1.0, 0.01  # damping of the projection: on the robust match, and on the pure pattern
+CLEARLY = 1.1  # how much simpler, as the logarithm of a determinant, the pure pattern must leave the primaries
+POLISH = 6  # further projections where it does
 
 
 def match_pattern(
@@ -79,57 +83,92 @@ def _match_spectra(spectra: Array, present: Array, traces: float) -> Array:
 
 def _match_cubes(data: Array, pattern: Array, robust: Array, *, present: Array) -> Array:
     """What to add to the robust match. All are (frequencies, cubes, shots, offsets)."""
-    whole = np.all(_neighbours(present), axis=0)
-    left = data - robust
-    primaries = _error_filter(left, whole)
-    refined, refined_error = _project(left, robust, primaries, whole, caution=1.0)
-
-    without_multiples = _annihilate(data, _error_filter(pattern, whole), whole)
-    primaries = _error_filter(without_multiples, np.all(_neighbours(whole), axis=0))
-    pure, _ = _project(data - pattern, pattern, primaries, whole, caution=0.03)
-    primaries = _error_filter(data - pattern - pure, whole)
-    pure, pure_error = _project(data - pattern, pattern, primaries, whole, caution=0.03)
-
-    worse = CLEARLY * pure_error.sum(axis=0, dtype=float) / (refined_error.sum(axis=0) + 1e-30)
-    share = (1 / (1 + worse**4) * whole.any(axis=(1, 2))).astype(np.float32)[:, None, None]
-    return refined + share * (pattern + pure - robust - refined)
+    stencil = _Stencil(present, thick=present.shape[1] > 3)
+    covariance = stencil.covariance(data - robust)
+    change = stencil.project(data - robust, robust, _error_filter(covariance), CAUTIOUS)
+    left = _without_pattern(data, pattern, stencil)
+    share = _preference(stencil.covariance(left), covariance)
+    if len(chosen := np.flatnonzero(share > 0.01)):
+        left, pattern, stencil = left[:, chosen], pattern[:, chosen], _Stencil(present[chosen], stencil.thick)
+        for _ in range(POLISH):
+            left -= stencil.project(left, pattern, _error_filter(stencil.covariance(left)), FREE)
+        change[:, chosen] += share[chosen, None, None] * ((data - robust - change)[:, chosen] - left)
+    return change
 
 
-def _neighbours(cubes: Array) -> list[Array]:
-    """Each trace, then those that predict it: earlier offsets of its shot and, in a thick cube, of the shot before."""
-    shots, offsets = cubes.shape[-2:]
-    back = int(shots > 2)
-    lags = [(0, lag) for lag in range(ORDER + 1)] + [(1, 0), (1, 1)] * back
-    return [cubes[..., back - shot : shots - shot, ORDER - lag : offsets - lag] for shot, lag in lags]
+def _without_pattern(data: Array, pattern: Array, stencil: "_Stencil") -> Array:
+    """The primaries by pure pattern recognition. Their filter comes first from A D, then from that result."""
+    without_multiples = stencil.annihilate(data, _error_filter(stencil.covariance(pattern)))
+    primaries = _error_filter(_Stencil(stencil.whole, stencil.thick).covariance(without_multiples))
+    left = data - pattern
+    left -= stencil.project(left, pattern, primaries, FREE)
+    return left - stencil.project(left, pattern, _error_filter(stencil.covariance(left)), FREE)
 
 
-def _error_filter(cubes: Array, whole: Array) -> Array:
-    """Coefficients (frequencies, cubes, neighbours) that best predict each trace whose neighbours are all there."""
-    design = (np.stack(_neighbours(cubes), axis=2) * whole[:, None]).reshape(*cubes.shape[:2], -1, whole[0].size)
-    normal = np.vecdot(design[:, :, 1:, None], design[:, :, None]).astype(complex)
-    normal /= np.einsum("...ii", normal[..., 1:]).real[..., None, None] / normal.shape[2] + 1e-30
-    return np.linalg.solve(normal[..., 1:] + WHITE * np.eye(normal.shape[2]), normal[..., :1])[..., 0]
+@dataclass(frozen=True)
+class _Stencil:
+    """A trace and those that predict it: earlier offsets of its shot and, in a thick cube, of the shot before."""
+
+    present: Array  # (cubes, shots, offsets)
+    thick: bool
+
+    def neighbours(self, cubes: Array) -> list[Array]:
+        (shots, offsets), back = cubes.shape[-2:], int(self.thick)
+        lags = [(0, lag) for lag in range(ORDER + 1)] + [(1, 0), (1, 1)] * back
+        return [cubes[..., back - shot : shots - shot, ORDER - lag : offsets - lag] for shot, lag in lags]
+
+    @cached_property
+    def whole(self) -> Array:
+        """Where all the neighbours were recorded."""
+        return np.all(self.neighbours(self.present), axis=0)
+
+    def covariance(self, cubes: Array) -> Array:
+        """(frequencies, cubes, neighbours, neighbours)"""
+        design = np.stack(self.neighbours(cubes), axis=2)
+        if not self.whole.all():
+            design *= self.whole[:, None]
+        design = design.reshape(*design.shape[:3], -1)
+        return np.vecdot(design[:, :, :, None], design[:, :, None]).astype(complex)
+
+    def annihilate(self, cubes: Array, coefficients: Array) -> Array:
+        """The error of the prediction."""
+        trace, *others = self.neighbours(cubes)
+        error = trace.copy()
+        for number, other in enumerate(others):
+            error -= other * coefficients[..., number, None, None]
+        return error if self.whole.all() else error * self.whole
+
+    def project(self, data: Array, pattern: Array, primaries: Array, caution: float) -> Array:
+        """The part of the data that has the pattern, as seen through the primaries' prediction-error filter.
+
+        It is damped where that filter leaves little of the pattern, because primary and multiple are then alike.
+        """
+        seen, sought = (self.annihilate(cubes, primaries) for cubes in (data, pattern))
+        strength, shared = _dot(sought, sought).real, _dot(sought, seen)
+        unexplained = np.maximum(_dot(seen, seen).real - np.abs(shared) ** 2 / (strength + 1e-30), 0)
+        damping = caution * (unexplained + 0.02 * caution * _dot(data, data).real)
+        return (shared / (strength + damping + 1e-30))[..., None, None] * pattern
 
 
-def _annihilate(cubes: Array, coefficients: Array, whole: Array) -> Array:
-    """The error of the prediction."""
-    trace, *others = _neighbours(cubes)
-    weights = np.moveaxis(coefficients, 2, 0)[..., None, None].astype(np.complex64)
-    return (trace - sum(other * weight for other, weight in zip(others, weights, strict=True))) * whole
+def _error_filter(covariance: Array) -> Array:
+    """Coefficients (frequencies, cubes, neighbours - 1) that best predict a trace from its neighbours."""
+    normal = covariance[..., 1:, :] / (_power(covariance)[..., None, None] + 1e-30)
+    coefficients = np.linalg.solve(normal[..., 1:] + WHITE * np.eye(normal.shape[2]), normal[..., :1])
+    return coefficients[..., 0].astype(np.complex64)
 
 
-def _project(data: Array, pattern: Array, primaries: Array, whole: Array, caution: float) -> tuple[Array, Array]:
-    """(the part of the data that has the pattern, the prediction error of the rest).
+def _preference(first: Array, second: Array) -> Array:
+    """From 0 to 1 for each cube: how clearly the first covariance is that of fewer events than the second."""
+    power = (_power(first) + _power(second)) / 2
+    white = (1e-4 * power + 1e-30)[..., None, None] * np.eye(first.shape[2])
+    simpler = np.linalg.slogdet(second + white)[1] - np.linalg.slogdet(first + white)[1]
+    simpler -= 0.6 * first.shape[2] * np.log((_power(second) + 1e-30) / (_power(first) + 1e-30))  # not merely weaker
+    margin = np.sum(simpler * power, axis=0) / (power.sum(axis=0) + 1e-30) - CLEARLY
+    return (0.5 + 0.5 * np.tanh(4 * margin)).astype(np.float32)
 
-    The projection is damped where the primaries' filter leaves little of the pattern, because the two are then alike.
-    """
-    seen, sought = (_annihilate(cubes, primaries, whole) for cubes in (data, pattern))
-    strength, shared, total = _dot(sought, sought).real, _dot(sought, seen), _dot(seen, seen).real
-    unexplained = np.maximum(total - np.abs(shared) ** 2 / (strength + 1e-30), 0)
-    damping = caution * (unexplained + 0.05 * caution * _dot(data, data).real)
-    factor = (shared / (strength + damping + 1e-30))[..., None, None]
-    rest = seen - factor * sought
-    return factor * pattern, _dot(rest, rest).real
+
+def _power(covariance: Array) -> Array:
+    return np.einsum("...ii", covariance).real / covariance.shape[2]
 
 
 def _dot(first: Array, second: Array) -> Array:

@@ -72,14 +72,15 @@ class _Level:
     @classmethod
     def of(cls, tiles: Tiles, size: Array, freedom: Sequence[float]) -> "_Level":
         across, down = tiles.windows(*size)
-        each = np.repeat(freedom, tiles.models)[: len(tiles.shared)]
-        return cls(across, down, each, np.zeros((len(across), len(down), len(each))))
+        each = np.repeat(np.array(freedom, np.float32), tiles.models)[: len(tiles.shared), None, None]
+        return cls(across, down, each, np.zeros((len(each), len(across), len(down)), np.float32))
 
     def sums(self, values: Array) -> Array:
-        """(..., across, down) on the tiles as (across, down, ...) in the windows."""
-        strips = self.across @ values
-        windows = strips.reshape(-1, strips.shape[-1]) @ self.down.T
-        return np.moveaxis(windows.reshape(*strips.shape[:-1], -1), (-2, -1), (0, 1))
+        """Values (..., across, down) on the tiles, summed in the windows."""
+        return _times(self.across @ values, self.down.T)
+
+    def on_tiles(self, values: Array) -> Array:
+        return self.across.T @ _times(values, self.down)
 
 
 class _Fit:
@@ -95,17 +96,35 @@ class _Fit:
         """One round of reweighted least squares on one level."""
         if variance < 1e-5:
             return
-        tiles, weight, damping = (
-            self.tiles,
-            1 / (self.misfit + self.floor),
-            COHERENT / (min(variance, 30) * level.freedom),
-        )
-        normal = level.sums(tiles.gram * weight) + np.diag(damping)
+        tiles, weight = self.tiles, 1 / (self.misfit + self.floor)
+        damping = COHERENT / min(variance, 30) / level.freedom
         right = level.sums(self.slope * weight) - damping * level.filters
-        step = OVERSHOOT * np.linalg.solve(normal, right[..., None])[..., 0]
+        step = OVERSHOOT * _solve(level.sums(tiles.gram * weight), damping, right)
         level.filters += step
-        change = level.across.T @ step.transpose(2, 0, 1).astype(np.float32, order="C") @ level.down
+        change = level.on_tiles(step)
         self.filters += change
         self.slope -= np.einsum("ijxt,jxt->ixt", tiles.gram, change)
         explained = np.einsum("kxt,kxt->xt", self.filters, tiles.shared + self.slope)
         self.misfit = blur(np.maximum(tiles.energy - explained, 0))
+
+
+def _times(values: Array, matrix: Array) -> Array:
+    """values @ matrix as one large product."""
+    return (values.reshape(-1, values.shape[-1]) @ matrix).reshape(*values.shape[:-1], -1)
+
+
+def _solve(normal: Array, damping: Array, right: Array) -> Array:
+    """Solve (normal + damping) x = right in every window at once; the terms are the leading axes.
+
+    Plain elimination, in place: for thousands of tiny positive systems it is several times as quick as LAPACK.
+    """
+    diagonal = np.einsum("ii...->i...", normal)
+    diagonal += damping + 1e-4 * diagonal
+    for row in range(len(right) - 1):
+        factors = normal[row + 1 :, row] / normal[row, row]
+        normal[row + 1 :, row + 1 :] -= factors[:, None] * normal[row, row + 1 :]
+        right[row + 1 :] -= factors * right[row]
+    for row in reversed(range(len(right))):
+        right[row] /= normal[row, row]
+        right[:row] -= normal[:row, row] * right[row]
+    return right
