@@ -2,6 +2,7 @@
 
 import json
 import signal
+import socket
 import subprocess
 
 import numpy as np
@@ -74,8 +75,8 @@ def test_the_processing_commands_give_the_local_result(cluster, demultiple, tmp_
     data = np.tensordot(-((-0.4) ** np.arange(1, 5)), (1 - 8000 * late**2) * np.exp(-4000 * late**2), 1)
     water = {"source_water": 100, "receiver_water": 100}
     segy_bytes.write(tmp_path / "line.sgy", data, source_x=source + 1000, receiver_x=source + 1000 - offset, **water)
-    for command in ("rmwd", "srme"):
-        flags = (command, "line.sgy", "--emit", "primaries")
+    for command in (["rmwd", "--water-depth", 100], ["srme", "--iterations", 2]):
+        flags = (*command, "line.sgy", "--emit", "primaries", "--subtract", "ls")
         local = segy_bytes.read(demultiple(*flags).stdout).samples
         status, messages = cluster.demultiple(*flags, "-o", "far.sgy", cwd=tmp_path)
         assert status == 0, messages
@@ -119,3 +120,11 @@ def test_a_scheduler_that_stops_is_reported(cluster, bench):
     for (status, messages), cause in ((during, "lost the Dask scheduler"), (after, "no Dask scheduler answers")):
         assert status == 1 and cause in messages and cluster.address in messages and messages.count("\n") == 1
     assert not bench.output.exists() and not bench.litter()
+
+
+def test_a_scheduler_that_hangs_is_reported(bench):
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        address, log = f"tcp://127.0.0.1:{silent.getsockname()[1]}", bench.folder / "stopped"
+        guarded = {"launcher": ["loopback"], "environment": {"LOOPBACK_LOG": str(log)}}
+        status, messages = finish(bench.start(bench.input, "--scheduler", address, **guarded))
+    assert status == 1 and "no Dask scheduler answers" in messages and not log.exists()

@@ -1,4 +1,7 @@
+import re
 import subprocess
+import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -67,6 +70,20 @@ def test_an_endless_foreign_stream_is_refused_early(tmp_path):
         status, messages = finish(start(["demultiple_cli", "convert"], tmp_path, stdin=endless.stdout))
         endless.kill()
     assert status == 1 and "standard input is not SEG-Y" in messages
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+def test_a_stream_larger_than_the_memory_passes_within_it(tmp_path):
+    shot = segy_bytes.traces(np.ones((500, 2000)))
+    streams = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    process = start(["demultiple_cli", "convert", "--memory", "100M", "--jobs", 2], tmp_path, **streams)
+    with process.stdin:
+        process.stdin.writelines([shot] * 40)
+    for _ in range(39):
+        assert len(process.stdout.read(len(shot))) == len(shot)
+    peak = re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{process.pid}/status").read_text())[1]
+    assert len(process.stdout.read()) == len(shot) + 3600 and process.wait() == 0
+    assert int(peak) << 10 < 100 << 20 < 40 * len(shot)
 
 
 def test_a_dry_run_prints_the_plan_and_writes_nothing(demultiple, tmp_path):

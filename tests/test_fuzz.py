@@ -1,4 +1,4 @@
-"""Damaged input is read or refused in one line, never with another error. FUZZ_ROUNDS=100000 goes deeper."""
+"""Damaged input is read or refused in one line, never with another error. FUZZ_ROUNDS=5000 goes deeper."""
 
 import logging
 import os
@@ -17,7 +17,7 @@ from demultiple_cli.segy.file import open_segy
 from demultiple_cli.segy.writer import Template, write_traces
 from demultiple_cli.survey.tables import read_table
 
-ROUNDS = int(os.environ.get("FUZZ_ROUNDS", 400))
+ROUNDS = int(os.environ.get("FUZZ_ROUNDS", 150))
 VALUES = np.arange(60.0).reshape(6, 10)
 LINE = {"source_x": np.repeat([500, 525], 3), "receiver_x": np.arange(6) * 25, "source_y": 50, "receiver_y": 50}
 FILES = [

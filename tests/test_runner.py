@@ -83,11 +83,12 @@ def test_an_error_in_a_block_reaches_the_caller():
 
 
 def test_stores_are_freed_when_dropped(tmp_path):
-    runner = Runner(memory=4 * SAMPLES.nbytes, scratch=Scratch(tmp_path, shared=True))
+    runner = Runner(memory=4 * SAMPLES.nbytes, scratch=Scratch(tmp_path))
     first, second = runner.store(copying()), runner.store(copying())
-    assert isinstance(first, InMemory) and isinstance(second, OnDisk) and len(list(tmp_path.iterdir())) == 1
+    assert isinstance(first, InMemory) and isinstance(second, OnDisk)
+    closing = second.file.close
     del first, second
-    assert not list(tmp_path.iterdir()) and isinstance(runner.store(copying()), InMemory)
+    assert not closing.alive and isinstance(runner.store(copying()), InMemory)
 
 
 def test_a_block_above_the_budget_is_warned_of(caplog):

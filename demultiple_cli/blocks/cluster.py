@@ -2,10 +2,11 @@
 
 import logging
 import os
+import threading
 import warnings
 from collections import deque
-from collections.abc import Iterator, Sequence
-from concurrent.futures import CancelledError
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError, Future
 from contextlib import contextmanager, suppress
 from time import monotonic
 from typing import Any
@@ -23,7 +24,7 @@ log = logging.getLogger(__name__)
 CONNECTING = 4
 BETWEEN_CHECKS = 2
 FOR_AN_ANSWER = 30
-FOR_A_TRANSFER = 120
+FOR_A_TRANSFER = 10  # doubled whenever that was too short
 FOR_WORKERS = 3600
 
 
@@ -38,7 +39,7 @@ def connect(address: str) -> Iterator["Cluster"]:
             logging.getLogger(name).setLevel(logging.CRITICAL + 1)
         warnings.filterwarnings("ignore", module="distributed")
     try:
-        client = Client(address, timeout=CONNECTING, set_as_default=False)
+        client = _within(2 * CONNECTING, lambda: Client(address, timeout=CONNECTING, set_as_default=False))
     except (ValueError, TypeError) as error:
         raise ParameterError(f"--scheduler {address} is no address such as tcp://host:8786: {error}") from None
     except (OSError, RuntimeError):
@@ -50,6 +51,20 @@ def connect(address: str) -> Iterator["Cluster"]:
     finally:
         with suppress(OSError, CancelledError):
             client.close(timeout=BETWEEN_CHECKS)
+
+
+def _within(seconds: float, function: Callable[[], Any]) -> Any:
+    """Raises TimeoutError. Dask's own timeout does not cover a peer that accepts a connection and says nothing."""
+    outcome: Future[Any] = Future()
+
+    def call() -> None:
+        try:
+            outcome.set_result(function())
+        except Exception as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=call, daemon=True).start()
+    return outcome.result(seconds)
 
 
 class Cluster:
@@ -77,16 +92,19 @@ class Cluster:
 
     def _gather(self, ticket: worker.Ticket, blocks: deque[Array]) -> Iterator[Array]:
         running: deque[Any] = deque()
+        patience = FOR_A_TRANSFER
         while blocks or running:
             window = 2 * max(1, self._threads())  # results wait on the workers until their turn
             while blocks and len(running) < window:
                 key = f"demultiple-{os.urandom(16).hex()}"
                 running.append(self._client.submit(worker.compute_block, tuple(ticket), blocks.popleft(), key=key))
+            ready = running[0].done()
             try:
-                samples = running[0].result(FOR_A_TRANSFER if running[0].done() else BETWEEN_CHECKS)
+                samples = running[0].result(patience if ready else BETWEEN_CHECKS)
             except TimeoutError:
                 if running[0].status == "error":
                     raise
+                patience *= 2 if ready else 1
                 continue
             running.popleft()
             yield samples if samples.flags.writeable else samples.copy()

@@ -51,7 +51,7 @@ class Runner:
     @property
     def store_budget(self) -> int:
         """Bytes of stored results that may stay in memory. Workers of a cluster can read only files."""
-        return 0 if self.cluster else self._free // 3
+        return 0 if self.scratch.shared else self._free // 3
 
     @property
     def _free(self) -> int:
@@ -109,6 +109,9 @@ class Runner:
         for block, result in self.results(stage):
             samples[block] = result
         return InMemory(samples)
+
+    def stored(self, result: Traces | Stage) -> Traces:
+        return self.store(result) if isinstance(result, Stage) else result
 
     def _hold(self, size: int) -> None:
         self._held += size

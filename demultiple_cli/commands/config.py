@@ -47,7 +47,7 @@ def _parse(path: Path) -> dict[str, Any]:
     from demultiple_cli.survey.text import read_text
 
     try:
-        return tomllib.loads(read_text(path, "config"))
+        return tomllib.loads(read_text(path, "config").replace("\u00a0", " "))
     except (ValueError, RecursionError) as error:
         raise ParameterError(
             f'{path} is not valid TOML: {error}; write lines such as spacing = 12.5 or geometry = "2d"'

@@ -1,5 +1,6 @@
 """The `demultiple` command: finds subcommands lazily, and turns faults and signals into exits."""
 
+import gc
 import os
 import signal
 import sys
@@ -80,7 +81,9 @@ def run() -> NoReturn:
         if signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
             signal.signal(number, _stop)
     try:
-        sys.exit(main(prog_name="demultiple", standalone_mode=False) or 0)
+        status = main(prog_name="demultiple", standalone_mode=False)
+        gc.freeze()  # spares the last collection
+        sys.exit(status or 0)
     except Stopped as stopped:
         signal.signal(stopped.args[0], signal.SIG_DFL)
         signal.raise_signal(stopped.args[0])  # dying by the signal tells a shell loop or Make to stop too

@@ -1,5 +1,6 @@
 """The flags that commands share, each declared once. A default of None means: chosen from the data."""
 
+import gc
 from collections.abc import Callable
 from functools import wraps
 from typing import Any
@@ -127,8 +128,11 @@ def reporting(function: Command) -> Command:
 def _with_job(function: Command, names: list[str], writes_traces: bool) -> Command:
     @wraps(function)
     def with_job(**values: Any) -> None:
+        gc.disable()  # importing makes many objects and no garbage, and every stage of a pipe pays for it
         from demultiple_cli.commands.job import Flags, Job
 
+        gc.freeze()
+        gc.enable()
         flags = Flags(**{name: values.pop(name) for name in names})
         with Job(click.get_current_context(), flags, values, writes_traces).running() as job:
             function(job=job, **values)
