@@ -8,7 +8,7 @@ import click
 
 from demultiple_cli.commands import options
 from demultiple_cli.commands.types import FILE
-from demultiple_cli.errors import ParameterError
+from demultiple_cli.errors import DemultipleError, ParameterError
 
 if TYPE_CHECKING:
     from demultiple_cli.commands.job import Job
@@ -114,5 +114,9 @@ def _open(job: "Job", path: Path | None, like: "SegyFile | None" = None) -> "Seg
             f"{file.name} holds data and a model in pairs; pass it through `demultiple subtract` first"
         )
     if like is not None:
-        like.require_same_traces(file)
+        try:
+            like.require_same_traces(file)
+        except DemultipleError as error:
+            cause = str(error).rpartition(";")[0]
+            raise DemultipleError(f"{cause}; compare files of the same traces in the same order") from None
     return file

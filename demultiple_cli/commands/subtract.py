@@ -100,7 +100,7 @@ def _open(job: "Job", data_path: Path | None, model_paths: tuple[Path, ...]) -> 
         data.require_same_traces(models[-1])
     if not models:
         raise ParameterError(
-            f"{data.name} holds no model; name a MODEL file after it (- for standard input), or predict with --emit pairs"
+            f"{data.name} holds no model; name a MODEL after it (- for standard input), or predict with --emit pairs"
         )
     return data, models
 

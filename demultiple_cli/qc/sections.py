@@ -114,7 +114,8 @@ def _section(comparison: Comparison, title: str, traces: Array, axis: tuple[Arra
     times = comparison.time_axis
     samples = comparison.at(traces, np.broadcast_to(times, (len(traces), len(times)))) * time_gain(times)
     arrivals = [] if comparison.depth is None else [comparison.arrival(traces, order) for order in range(ORDERS)]
-    return Section(title, samples, times, *(axis or (np.arange(len(traces)) + 1, "Trace (number)")), arrivals)
+    places, label = axis or (np.arange(len(traces)) + 1, "Trace (number)")
+    return Section(title, samples, times, places, label, arrivals)
 
 
 def _is_even(values: Array) -> bool:

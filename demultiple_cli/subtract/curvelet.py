@@ -9,6 +9,7 @@ with r the data less the model. The factor is bounded, so that no weak model can
 """
 
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from curvelets.numpy import UDCT
@@ -18,7 +19,7 @@ from demultiple_cli.traces import Array
 
 LARGEST_GAIN = 1.5  # and its inverse is the smallest
 LARGEST_TURN = np.pi / 4
-DAMPING = 100.0  # one over the expected square of the correction
+DAMPING = 300.0  # one over the expected square of the correction
 FLOOR = 1e-3  # of the model's energy: no coefficient counts as better fitted
 ROUNDS = 3
 BORDER = 8  # silent traces and samples, against the transform's wrapping around
@@ -44,7 +45,7 @@ def match_curvelet(data: Array, model: Array, window: tuple[float, float], perio
 
 
 @lru_cache(maxsize=4)
-def _transform(shape: tuple[int, ...], scales: int) -> UDCT:
+def _transform(shape: tuple[int, ...], scales: int) -> Any:
     return UDCT(shape=shape, num_scales=scales, wedges_per_direction=3)
 
 

@@ -12,6 +12,7 @@ from demultiple_cli.subtract.cubes import cubes
 from demultiple_cli.subtract.matching import Matcher, choose_matcher
 from demultiple_cli.subtract.panels import Panel, panels
 from demultiple_cli.subtract.settings import Subtraction
+from demultiple_cli.subtract.sharpen import sharpened
 from demultiple_cli.survey.survey import Survey, groups
 from demultiple_cli.traces import Array, Traces
 
@@ -42,6 +43,7 @@ def subtraction_stage(
     matcher = choose_matcher(data, models, survey, settings)
     cut = cubes if settings.method == "pattern" else panels
     found = cut(survey, settings.domain, max(round(matcher.window[0]), 32))
+    matcher = sharpened(matcher, data, models, survey, found)
     owner = _owners(found, len(survey))
     blocks = _blocks(owner, BLOCK_SAMPLES // survey.length)
     work = _Subtract(data, models, matcher, found, owner, survey.live, emit)

@@ -157,7 +157,7 @@ def _robust_fit(design: Array, target: Array, models: int) -> Array:
 
 
 def _expected(filters: Array) -> Array:
-    """The square that each tap (models, lags) may be expected to have: like its neighbours, and less toward the ends."""
+    """The expected square of each tap (models, lags): like its neighbours, and less toward the ends."""
     lags, middle = np.arange(filters.shape[1]), filters.shape[1] // 2
     near = filters**2 @ np.exp(-np.abs(lags[:, None] - lags))
     return (near + 1e-4 * near.max()) * np.exp(-6 * ((lags - middle) / max(middle, 1)) ** 2) + 1e-20

@@ -19,7 +19,7 @@ from demultiple_cli.traces import Array, Traces
 log = logging.getLogger(__name__)
 
 # The smallest window of each method: traces, and dominant periods.
-WINDOWS = {"ls": (32, 15.0), "l1": (12, 2.0), "pattern": (32, 8.0), "curvelet": (24, 16.0)}
+WINDOWS = {"ls": (32, 15.0), "l1": (12, 2.0), "pattern": (32, 8.0), "curvelet": (24, 20.0)}
 FILTER_PERIODS = 2.2  # the survey's filter; a longer one could move a wrong model onto other events
 LONGEST_FILTER = 601  # lags
 
@@ -52,7 +52,7 @@ class Matcher:
         peak = max(_peak(part) for part in (data, *parts))
         if peak < 1e-30:
             return np.zeros_like(data)
-        gain = np.float32(1 / peak)  # squares must stay within single precision
+        gain = np.full(1, 1 / peak, np.float32)  # squares must stay within single precision
         if self.settings.method != "ls":
             first = max(self.delay[traces.max()], 0) + 0.1
             gain = gain * np.linspace(first, first + self.interval * data.shape[1], data.shape[1], dtype=np.float32)

@@ -10,6 +10,7 @@ from demultiple_cli.survey.survey import Survey, groups
 from demultiple_cli.traces import Array
 
 FEWEST = 8  # traces that a window needs to tell a multiple from a primary
+SHORT_LINE = 28  # traces: a gather of shorter lines is sorted by offset as a whole
 LONGEST = 384  # traces in a panel, margins aside
 JUMP = 6.0  # a step this many times the usual one leads to another cable or line
 
@@ -122,12 +123,12 @@ def _areal_bins(survey: Survey, positions: Array, size: float) -> Array:
 
 
 def _runs(places: Array, offsets: Array) -> list[Array]:
-    """Orderings of a gather's traces: one for each line of them, or one by offset if they form no lines."""
+    """Orderings of a gather's traces: one for each line of them, or one by offset if they form no long lines."""
     everything = np.arange(len(places))
     if len(places) < 3 or (places == places[0]).all():
         return [everything]
     lines = _lines_in_file_order(places) or _lines_by_position(places)
-    if len(lines) > 1 and _usual_size(lines) < 2 * FEWEST:
+    if len(lines) > 1 and _usual_size(lines) < SHORT_LINE:
         return [np.argsort(offsets, kind="stable")]
     runs = lines[:1]
     for line in lines[1:]:

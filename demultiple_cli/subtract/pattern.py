@@ -48,7 +48,7 @@ def match_pattern(
     taper = np.sin(np.pi * (np.arange(2 * hop, dtype=np.float32) + 0.5) / (2 * hop))
     fields = np.pad([data, pattern, robust], ((0, 0), (0, 0), (0, 0), (hop, 2 * hop)))
     change, cover = np.zeros((2, *fields.shape[1:]), np.float32)
-    shot, trace = np.indices(present.shape)
+    shot, trace = np.meshgrid(*map(np.arange, present.shape), indexing="ij")
     for centre in range(0, length + hop - 1, hop):
         delay = moveout(centre) if moveout else np.zeros(present.shape)
         first = np.minimum(centre + np.rint(delay).astype(int), length + hop)

@@ -47,8 +47,8 @@ def wiener_filter(given: Array, wanted: Array, reach: int) -> Array:
     auto, cross = np.zeros((2, size // 2 + 1), complex)
     for first in range(0, len(given), 64):
         source, target = (np.fft.rfft(traces[first : first + 64] * end, size) for traces in (given, wanted))
-        auto += np.vecdot(source, source, axis=0)
-        cross += np.vecdot(source, target, axis=0)
+        auto += np.vecdot(source.T, source.T)
+        cross += np.vecdot(source.T, target.T)
     lags = np.arange(-reach, reach + 1)
     normal = np.fft.irfft(auto)[lags[:, None] - lags]
     return np.linalg.solve(normal + (WHITE * normal[0, 0] + 1e-300) * np.eye(len(lags)), np.fft.irfft(cross)[lags])
