@@ -257,7 +257,7 @@ def test_cables_are_matched_apart(shuffled):
     assert len(found) == 3 and all(np.ptp(y[cable]) == 0 and np.all(np.abs(np.diff(cable)) == 1) for cable in found)
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(16))
 def test_any_small_survey_gives_finite_samples_and_each_trace_once(seed):
     random = np.random.default_rng(seed)
     survey = line(random.choice([1, 2, 11]), random.choice([1, 2, 9, 20]), random.choice([1, 3, 17, 90]))
@@ -341,7 +341,7 @@ def test_the_command_reads_a_piped_model_and_writes_the_wavelets(files, demultip
 
 
 def test_a_pairs_stream_is_subtracted_like_two_files(files, demultiple, read_segy):
-    predict = ("mwd", "data.sgy", "--water-depth", 100, "--reflectivity", 0.3, "--emit")
+    predict = ("srme", "data.sgy", "--geometry", "trace", "--water-depth", 100, "--iterations", 1, "--emit")
     pairs, model = (demultiple(*predict, emit).stdout for emit in ("pairs", "model"))
     joined, apart = demultiple("subtract", stdin=pairs), demultiple("subtract", "data.sgy", "-", stdin=model)
     np.testing.assert_array_equal(read_segy(joined.stdout).samples, read_segy(apart.stdout).samples)

@@ -24,6 +24,8 @@ class Autocorrelations:
         traces, survey = comparison.near_traces, comparison.survey
         if len(traces) < FEWEST_TRACES and not comparison.is_section:
             traces = np.concatenate([shot[: -(-FEWEST_TRACES // len(traces))] for shot in comparison.shots])
+        offsets = survey.offset[traces]  # a receiver gather counts as a section, and has far offsets too
+        traces = traces[offsets <= 2 * np.sort(offsets)[:FEWEST_TRACES][-1] + 50]
         vertical = np.maximum(comparison.time_axis, 0)
         times = np.hypot(vertical, survey.offset[traces, None] / comparison.water_velocity)
         unstretched = np.clip((vertical / (times + 1e-9) - 0.6) / 0.25, 0, 1)
