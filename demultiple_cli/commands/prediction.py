@@ -1,7 +1,7 @@
 """What mwd, rmwd, srme and scme share: their flags, and the way from a file to a model to the output."""
 
 from collections.abc import Callable
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -138,8 +138,6 @@ def set_up(job: "Job", data: "SegyFile", flags: dict[str, Any]) -> "Setup":
 
 def predict(job: "Job", file: Path | None, flags: dict[str, Any], flow_of: Callable[["Setup", "SegyFile"], "Flow"]) -> None:
     """Open the input, predict, and write what --emit asks for."""
-    from demultiple_cli.blocks.stage import Stage
-
     emit, trace = flags["emit"], flags["contributions"]
     if trace and emit != "model":
         raise ParameterError(f"--contributions writes no {emit}: leave out --emit")
@@ -156,13 +154,10 @@ def predict(job: "Job", file: Path | None, flags: dict[str, Any], flow_of: Calla
         return _write_contributions(job, data, flow, trace - 1)
     model = flow.model(job.runner)
     if emit == "primaries":
-        from dataclasses import replace
-
         from demultiple_cli.subtract.flow import subtraction_stage
 
-        stored = job.runner.store(model) if isinstance(model, Stage) else model
         subtraction = replace(subtraction, velocity=setup.settings.velocity if subtraction.method == "pattern" else None)
-        model = subtraction_stage(data, [stored], data.survey, subtraction, job.runner)
+        model = subtraction_stage(data, [job.runner.stored(model)], data.survey, subtraction, job.runner)
     return job.write_pairs(data, model) if emit == "pairs" else job.write(data, model)
 
 

@@ -6,6 +6,7 @@ from numba import njit
 from demultiple_cli.traces import Array
 
 FLAT = 0.55  # the part of an aperture's radius inside which the weight is one
+RINGS = 3  # of cells searched beyond the first that holds a trace
 
 compiled = njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
 
@@ -80,49 +81,37 @@ def accumulate(
                         imaginary[f] += weight * (a[0, f] * b[1, f] + a[1, f] * b[0, f])
 
 
-def differential_moveout(
-    samples: Array, rows: Array, given: Array, wanted: Array, slowness_squared: Array, spreading: float
-) -> Array:
-    """samples[rows], moved from the offsets `given` to the offsets `wanted` along hyperbolas.
-
-    Time counts in samples; slowness_squared is against zero-offset time. Amplitudes fall as time**-spreading.
-    """
-    result, scratch = np.zeros((len(rows), samples.shape[1]), np.float32), np.empty(samples.shape[1], np.float32)
-    own, change = np.square(wanted).astype(np.float32), (given**2 - wanted**2).astype(np.float32)
-    least, most = slowness_squared.min(), slowness_squared.max()
-    _move(result, samples, rows, own, change, slowness_squared, least, least < most, np.float32(spreading), scratch)
-    return result
+@compiled
+def split(spectra: Array, parts: Array) -> None:
+    """Copy (rows, frequencies) complex into (rows, 2, frequencies) real."""
+    for row in range(len(spectra)):
+        for f in range(spectra.shape[1]):
+            parts[row, 0, f], parts[row, 1, f] = spectra[row, f].real, spectra[row, f].imag
 
 
 @compiled
-def _move(
-    result: Array, samples: Array, rows: Array, own: Array, change: Array, slowness_squared: Array, least: float,
-    varies: bool, power: float, at: Array,
+def nearest(
+    found: Array, wanted: Array, shots: Array, cells: Array, places: Array, penalty: Array, shot: Array,
+    starts: Array, width: int, height: int, other_shot: float, cell_size: float,
 ) -> None:  # fmt: skip
-    length, one = samples.shape[1], np.float32(1)
-    for row in range(len(rows)):
-        trace, out = samples[rows[row]], result[row]
-        if varies:
-            for i in range(length):
-                zero_time = np.sqrt(max(np.float32(i * i) - own[row] * slowness_squared[i], np.float32(0)))
-                at[i] = np.sqrt(max(np.float32(i * i) + change[row] * slowness_squared[int(zero_time)], one))
-        else:
-            shift = change[row] * least
-            for i in range(length):
-                at[i] = np.sqrt(max(np.float32(i) * np.float32(i) + shift, one))
-        for i in range(max(int(np.sqrt(own[row] * least)), 1), length):
-            if at[i] >= length - 2:
-                break
-            out[np.uint32(i)] = _between(trace, at[i])
-        for i in range(1, length):
-            out[i] *= one + power * (min(at[i] / np.float32(i), np.float32(3)) - one)
+    """For each row of `wanted`, the column of `places` (5, traces) with the least squared distance plus penalties.
 
-
-@compiled
-def _between(trace: Array, at: float) -> float:
-    """Cubic interpolation. Lagrange's 0.25 is raised to 0.28, which keeps more of the upper band."""
-    cell, step = np.uint32(at), np.uint32(1)
-    u = at - np.float32(cell)
-    a, b, c, d = trace[cell - step], trace[cell], trace[cell + step], trace[cell + step + step]
-    odd = (u - np.float32(0.5)) * (d - a + np.float32(3) * (b - c)) * np.float32(1 / 6)
-    return b + u * (c - b + (u - np.float32(1)) * ((a + d - b - c) * np.float32(0.28) + odd))
+    The traces of cell (i, j) are the columns from starts[i * height + j]. The search starts in cells[row].
+    """
+    for row in range(len(wanted)):
+        a, b, c, d, e = wanted[row, 0], wanted[row, 1], wanted[row, 2], wanted[row, 3], wanted[row, 4]
+        x, y, best, ring, last = cells[row, 0], cells[row, 1], 1e30, 0, width + height
+        while ring <= last and (max(ring - 1, 0) * cell_size) ** 2 < best:
+            for i in range(max(x - ring, 0), min(x + ring + 1, width)):
+                for j in range(y - ring, y + ring + 1, 1 if abs(i - x) == ring else 2 * ring):
+                    if 0 <= j < height:
+                        for k in range(np.uint64(starts[i * height + j]), np.uint64(starts[i * height + j + 1])):
+                            cost = penalty[k] + (places[2, k] - c) ** 2 + (places[4, k] - e) ** 2
+                            if cost < best:
+                                cost += (places[0, k] - a) ** 2 + (places[1, k] - b) ** 2 + (places[3, k] - d) ** 2
+                                cost += other_shot * (shot[k] != shots[row])
+                                if cost < best - 1e-6:
+                                    best, found[row] = cost, k
+            if best < 1e30:
+                last = min(last, ring + RINGS)
+            ring += 1

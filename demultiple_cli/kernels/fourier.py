@@ -26,10 +26,17 @@ class Fourier:
     max_frequency: float
     power: float = 0.0
     scale: float = 1.0  # brings the samples near one, so that their products fit single precision
+    padded: int = 0  # 0: a little more than the length
 
     @cached_property
     def size(self) -> int:
-        return fftw.fast_size(PADDING * self.length)
+        return self.padded or fftw.fast_size(PADDING * self.length)
+
+    def coarser(self, top: float) -> "Fourier":
+        """The same spectra from fewer samples, for traces that hold nothing above `top` hertz."""
+        size = min(fftw.fast_size(max(2 * top * self.interval * self.size, 2 * len(self.frequency))), self.size)
+        stride, highest = self.size / size, float(self.frequency[-1] + self.frequency[1] / 2)
+        return Fourier(round(self.length / stride), self.interval * stride, highest, self.power, self.scale * stride, size)
 
     @cached_property
     def frequency(self) -> Array:

@@ -54,17 +54,19 @@ def kriging(known: Array, wanted: Array, spacing: float, taps: int = 8) -> Weigh
     """
     known, wanted = known / spacing, np.clip(wanted, known[0], known[-1]) / spacing
     after = np.searchsorted(known, wanted - SAME_PLACE)
-    if np.all(known[after] - wanted < SAME_PLACE):
+    hit = known[after] - wanted < SAME_PLACE
+    if hit.all():
         return Weights(after[:, None], np.ones((len(wanted), 1), np.float32))
     taps = min(taps, len(known))
     index = np.clip(after - taps // 2, 0, len(known) - taps)[:, None] + np.arange(taps)
-    apart = known[index] - wanted[:, None]
-    apart[np.abs(apart) < SAME_PLACE] = 0
-    system = np.ones((len(wanted), taps + 1, taps + 1))
+    apart = known[index[~hit]] - wanted[~hit, None]
+    system = np.ones((len(apart), taps + 1, taps + 1))
     system[:, :taps, :taps] = _covariance(apart[:, :, None] - apart[:, None, :]) + 2e-4 * np.eye(taps)
     system[:, taps, taps] = 0
-    target = np.column_stack([_covariance(apart), np.ones(len(wanted))])
-    return Weights(index, np.linalg.solve(system, target[..., None])[:, :taps, 0].astype(np.float32))
+    target = np.column_stack([_covariance(apart), np.ones(len(apart))])
+    weight = (index == after[:, None]).astype(np.float32)
+    weight[~hit] = np.linalg.solve(system, target[..., None])[:, :taps, 0]
+    return Weights(index, weight)
 
 
 def _covariance(distance: Array) -> Array:

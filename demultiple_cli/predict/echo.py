@@ -9,9 +9,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from demultiple_cli.kernels.fourier import Fourier
+from demultiple_cli.kernels.tapers import ramp
 from demultiple_cli.predict.water_layer import WaterLayer
 from demultiple_cli.survey.survey import Survey
-from demultiple_cli.traces import Array
+from demultiple_cli.traces import Array, Traces
 
 import os
 ORDERS = 4
@@ -29,7 +30,7 @@ class Echo:
     fourier: Fourier
     spreading: float  # 1 for a point source, 1/2 for a line
     farthest: float  # the offset up to which it was fitted
-    wavelets: Array  # (2, frequencies)
+    wavelets: Array  # (3, frequencies): W0, W1 and the direct wave's
 
     @classmethod
     def fit(
@@ -42,8 +43,7 @@ class Echo:
         end = float(water.arrival(survey, ORDERS).max()) + window[1] + 0.1
         fourier = replace(band, length=min(round(end / band.interval), survey.length), power=0.0)
         echo = cls(water, fourier, spreading, float(survey.offset.max()), np.zeros(0))
-        offset = np.maximum(survey.offset, 1)
-        direct = fourier.delays(offset / water.velocity) * ((offset.min() / offset) ** (spreading + 1))[:, None]
+        direct = echo._direct(survey.offset)
         basis = np.concatenate([echo._basis(survey.source, survey.receiver), direct[:, None]], 1).astype(complex)
         size = np.sqrt((np.abs(basis) ** 2).mean((0, 2)))
         size[1] = size[0]
@@ -55,8 +55,8 @@ class Echo:
         normal = np.block([[((shifts[a].conj() * gram[a, b]) @ shifts[b].T).real for b in range(3)] for a in range(3)])
         normal += float(os.environ.get("ED", 1e-3)) * normal[0, 0] * np.eye(len(normal))
         taps = np.linalg.solve(normal, np.concatenate([(shifts[a].conj() @ match[a]).real for a in range(3)]))
-        wavelets = taps[: 2 * len(lags[0])].reshape(2, -1) @ shifts[0] / size[0]
-        return replace(echo, wavelets=wavelets.astype(np.complex64))
+        parts = zip(np.split(taps, [len(lags[0]), 2 * len(lags[0])]), shifts, size, strict=True)
+        return replace(echo, wavelets=np.array([part @ shift / scale for part, shift, scale in parts], np.complex64))
 
     def at(self, traces: Array | int) -> "Echo":
         return replace(self, water=self.water.at(traces))
@@ -67,6 +67,16 @@ class Echo:
         early = self.fourier.inverse(basis[:, 0] * self.wavelets[0] + basis[:, 1] * self.wavelets[1])
         return np.pad(early[:, :length], ((0, 0), (0, max(length - early.shape[1], 0))))
 
+    def direct(self, offset: Array) -> Array:
+        """The top of each trace's direct wave, fading beyond the offsets at which it was fitted."""
+        fade = ramp(offset, 2 * self.farthest, self.farthest)
+        return self.fourier.inverse(self._direct(offset) * self.wavelets[2] * fade[:, None])
+
+    def _direct(self, offset: Array) -> Array:
+        """Its ghost makes it fall off one power of distance faster."""
+        strength = (self.farthest / np.maximum(offset, 1)) ** (self.spreading + 1)
+        return self.fourier.delays(offset / self.water.velocity) * strength[:, None].astype(np.float32)
+
     def _basis(self, source: Array, receiver: Array) -> Array:
         """(traces, 2, frequencies)"""
         orders = np.arange(1, ORDERS + 1)
@@ -76,3 +86,23 @@ class Echo:
         strength *= time < self.fourier.length * self.fourier.interval
         terms = np.stack([strength, strength * sine_squared]).transpose(2, 0, 1).astype(np.complex64)
         return terms @ (self.fourier.delays(time.T) * (self.water.colour(self.fourier) ** (orders[:, None] - 1)).astype(np.complex64))
+
+
+@dataclass(frozen=True)
+class WithoutDirect:
+    """Traces less their modelled direct wave. In shallow water it overlaps the seabed's, so no mute can part them."""
+
+    traces: Traces
+    echo: Echo
+    offset: Array
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.traces.shape
+
+    def read(self, indices: Array) -> Array:
+        samples, near = self.traces.read(indices), self.offset[indices] < 2 * self.echo.farthest
+        if near.any():
+            direct = self.echo.direct(self.offset[indices[near]])[:, : samples.shape[1]]
+            samples[near, : direct.shape[1]] -= direct
+        return samples

@@ -17,10 +17,12 @@ from demultiple_cli.traces import Traces
 import os
 log = logging.getLogger(__name__)
 
-ITERATIONS = int(os.environ.get("IT", 4))
+ITERATIONS = 4
+CASCADE_ITERATIONS = 2  # without the seabed, high orders are weak
+SEABED_PERIODS = 3.0  # after which --mute-seabed lets the data through whole
 AREAL_ITERATIONS = 3
 SURFACE_APERTURE = 500.0  # m at least along a line: any reflector makes surface multiples, not only the first
-FILTER_PERIODS = float(os.environ.get("FT", 8))  # the length of the inverse wavelet
+FILTER_PERIODS = float(os.environ.get("FT", 6))  # the length of the inverse wavelet
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,7 @@ class Flow:
         result = self.run(runner)
         if not self.setup.mapped.delay.any():
             return result
-        return self.setup.as_recorded(runner.store(result) if isinstance(result, Stage) else result)
+        return self.setup.as_recorded(runner.stored(result))
 
     def stages(self) -> list[Stage]:
         return [self.sum.product(*term) for term in self.operands] * self.passes
@@ -81,7 +83,11 @@ def water_flow(setup: Setup, recursive: bool) -> Flow:
     if not estimate.matched:
         log.warning("%s: no reverberation found at this water depth: check --water-depth", setup.survey.name)
     method = WaterMultiples(setup, setup.sum(sampling), water, estimate.pulse, estimate.echo)
-    run = method.recursive if recursive and side == "both" else lambda runner: method.plain(side, runner)
+
+    def run(runner: Runner) -> Traces:
+        ready = replace(method, sum=method.sum.prepared(setup.data, runner))
+        return ready.recursive(runner) if recursive and side == "both" else ready.plain(side, runner)
+
     return Flow(setup, method.sum, method.operands(side), 1, run, chosen)
 
 
@@ -91,21 +97,28 @@ def surface_flow(setup: Setup) -> Flow:
     chosen = describe(setup, sampling)
     log.info("first reflector %s", _depth_range(setup, setup.water))
     seabed, multiple = (setup.water.arrival(survey, order) for order in (1, 2))
-    before = setup.mute(seabed + float(os.environ.get("MS", 3)) * period, 1.0) if setup.settings.mute_seabed else setup.lead_in(seabed)
-    oblique = setup.layout.geometry in ("gather", "2d")
+    cascade = setup.settings.mute_seabed
+    before = setup.mute(seabed + SEABED_PERIODS * period, 1.0) if cascade else setup.lead_in(seabed)
+    first_time = 2 * sampling.first_depth / setup.water_velocity
     method = SurfaceMultiples(
-        setup.sum(sampling), survey, setup.data, setup.data, before, setup.lead_in(multiple), FILTER_PERIODS * period,
-        2 * sampling.first_depth / setup.water_velocity * (3 if setup.settings.mute_seabed else 1), setup.water_velocity, oblique
+        *(setup.sum(sampling), survey, setup.data, setup.data, before, setup.lead_in(multiple)),
+        filter_time=FILTER_PERIODS * period,
+        first_time=survey.length * survey.interval if cascade else first_time,
+        speed=setup.water_velocity,
+        oblique=setup.layout.geometry in ("gather", "2d"),
+        water=setup.water if cascade else None,
     )
     return iterating(setup, method, chosen)
 
 
 def iterating(setup: Setup, method: SurfaceMultiples, chosen: dict[str, float | str]) -> Flow:
-    count = setup.settings.iterations or (AREAL_ITERATIONS if setup.layout.geometry == "3d" else ITERATIONS)
+    usual = CASCADE_ITERATIONS if method.water else AREAL_ITERATIONS if setup.layout.geometry == "3d" else ITERATIONS
+    count = setup.settings.iterations or usual
 
     def run(runner: Runner) -> Traces | Stage:
+        ready = replace(method, sum=method.sum.prepared(method.predictor, runner))
         if count == 1:
-            return method.plain()
-        return method.series(count, runner) if setup.settings.scheme == "series" else method.iterated(count, runner)
+            return ready.plain()
+        return ready.series(count, runner) if setup.settings.scheme == "series" else ready.iterated(count, runner)
 
-    return Flow(setup, method.sum, method.operands(), count, run, chosen | {"iterations": count})
+    return Flow(setup, method.sum, method.operands(), method.passes(count), run, chosen | {"iterations": count})

@@ -11,7 +11,6 @@ from dataclasses import replace
 import numpy as np
 
 from demultiple_cli.blocks.runner import Runner
-from demultiple_cli.blocks.stage import Stage
 from demultiple_cli.errors import DemultipleError
 from demultiple_cli.predict.flows import FILTER_PERIODS, SURFACE_APERTURE, Flow, describe, iterating
 from demultiple_cli.predict.setup import Setup
@@ -50,22 +49,20 @@ def land_flow(setup: Setup, statics: Statics, predictor: Traces | None = None) -
     delays = 1000 * np.concatenate([statics.source[survey.live], statics.receiver[survey.live]])
     log.info("one-way delays of %.1f to %.1f ms; multiple generator at %.3f s", delays.min(), delays.max(), top)
     direct, earliest = survey.offset / speed, 2 * min(delays.min(), 0) / 1000
-    before, after = setup.mute(direct + 1.2 * period, 1.0), setup.mute(direct + 1.2 * period, 1.0)
-    if setup.settings.mute_time:
-        before, after = setup.lead_in(np.hypot(top, direct)), setup.lead_in(np.hypot(2 * top, direct) + earliest)
+    before = setup.lead_in(np.hypot(top, direct)) if setup.settings.mute_time else setup.mute(direct + 1.2 * period, 1)
+    after = setup.lead_in(np.hypot(2 * top, direct) + earliest)
     filter_time, surface = FILTER_PERIODS * period, statics.surface(survey)
     method = SurfaceMultiples(setup.sum(sampling), survey, data, predictor, before, after, filter_time, top, speed, False, surface)
     flow = iterating(setup, method, chosen)
 
     def at_surface(runner: Runner) -> Traces:
-        model = flow.run(runner)
-        return Delayed(runner.store(model) if isinstance(model, Stage) else model, own / survey.interval)
+        return Delayed(runner.stored(flow.run(runner)), own / survey.interval)
 
     return flow if statics.applied else replace(flow, run=at_surface)
 
 
 def _first_reflection(setup: Setup, data: Traces, speed: float) -> float:
-    """The zero-offset time of the first strong event on the nearest traces. It sets only the default aperture."""
+    """The zero-offset time of the first strong event on the nearest traces. """
     live = np.flatnonzero(setup.survey.live)
     near = live[np.argsort(setup.survey.offset[live], kind="stable")[:100]]
     depth = np.median(Sounding.of(data, setup.survey, near, speed, setup.band.dominant).depths())

@@ -165,9 +165,9 @@ class Setup:
         longest, high = float(survey.offset[survey.live].max()), min(self.band.high, top)
         needed = 2 * np.sqrt(speed * self.period * first_depth) + first_depth / 2  # a Fresnel zone, and room for dip
         if geometry == "3d":
-            aperture = settings.aperture or round(needed, -1)
+            aperture = settings.aperture or round(max(needed, 0.6 * least_aperture), -1)
             steepest = aperture / np.hypot(aperture, 2 * first_depth)
-            spacing = settings.spacing or round(float(os.environ.get("SP",1)) * speed / (2 * high * max(steepest, 0.55)), 1)
+            spacing = settings.spacing or round(speed / (2.7 * high * max(steepest, 0.5)), 1)
         else:
             aperture = settings.aperture or round(max(least_aperture, 1.5 * needed), -1)
             ratio = speed / (2 * high * self.channel_spacing)
@@ -178,7 +178,7 @@ class Setup:
                 f"give --spacing between {longest / MOST_COLUMNS:.2g} and {longest / 2:.0f}"
             )
         velocity = settings.velocity or Velocity.constant(speed)
-        return Sampling(fourier, float(spacing), float(aperture), velocity, self.band.dominant, first_depth, self.budget)
+        return Sampling(fourier, float(spacing), float(aperture), velocity, self.band.dominant, first_depth, self.band.top, self.budget)
 
     def choices(self, sampling: Sampling) -> dict[str, float | str]:
         """By flag name."""

@@ -9,6 +9,7 @@ from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.blocks.stage import Stage
 from demultiple_cli.predict.sums.base import Field, Memo, Operand, Sum
 from demultiple_cli.predict.views import Mute, Muted
+from demultiple_cli.predict.water_layer import WaterLayer
 from demultiple_cli.subtract.line_filter import Filtered, fit_line_filter
 from demultiple_cli.survey.surface import Surface
 from demultiple_cli.survey.survey import Survey
@@ -16,6 +17,7 @@ from demultiple_cli.traces import Array, Combined, Traces
 
 import os
 SERIES_STEPS = 4
+STEEPEST_FIT = 0.45  # offset over distance travelled
 LEAST_WINDOW = 0.3  # s below the first multiple in which a filter is fitted
 
 
@@ -34,6 +36,7 @@ class SurfaceMultiples:
     speed: float  # above it
     oblique: bool  # whether the sum can weight a bounce by its angle
     statics: Surface | None = None
+    water: WaterLayer | None = None  # where rmwd has taken the reverberation out of the data
 
     def operands(self) -> list[tuple[str, Operand, Operand]]:
         field = Field(self._data.traces)
@@ -50,47 +53,55 @@ class SurfaceMultiples:
     def iterated(self, iterations: int, runner: Runner) -> Traces:
         """P = D - A P D, from P = D. Each round gives one more order its strength.
 
-        A is one filter for the whole line, which cannot bend to remove a primary. In the later rounds it has a
-        second term for the angle at the bounce point.
+        A is one filter for the whole line, which cannot bend to remove a primary. The last round adds terms,
+        each with a filter of its own: for the angle at the bounce point, and for a trip through the water between
+        two deep legs, which the data no longer predict once rmwd has been over them.
         """
         model = self._matched([self._first(runner)], 1)
         for number in range(2, iterations + 1):
-            primaries = Combined(self.predictor, model, -1)
-            angles = (False, True) if self.oblique and number >= iterations - int(os.environ.get("OB", 0)) else (False,)
-            model = self._matched([self._product(f"iteration {number}", primaries, runner, angle) for angle in angles], min(number, int(os.environ.get("MO", 2))))
+            name, primaries = f"iteration {number}", Field(Muted(Combined(self.predictor, model, -1), self.before), statics=self.statics)
+            terms = [(name, primaries, self._data)]
+            if self.oblique and number == iterations:
+                terms.append((f"{name}, by angle", replace(primaries, oblique=True), self._data))
+            if self.water and number == iterations:
+                delayed = runner.store(self.sum.product("reverberation", self.water, self._data))
+                terms.append((f"{name}, through the water", primaries, Field(delayed, reciprocal=False)))
+            model = self._matched([runner.store(self.sum.product(*term)) for term in terms], 2)
         return model
+
+    def passes(self, iterations: int) -> int:
+        """How many sums `iterated` does."""
+        return iterations + (iterations > 1) * (self.oblique + 2 * bool(self.water))
 
     def series(self, terms: int, runner: Runner) -> Traces:
         """A D**2 - A**2 D**3 + ..., with the A that leaves the least energy, by Gauss-Newton steps."""
         powers = [self._first(runner)]
         for number in range(2, terms + 1):
-            powers.append(self._product(f"term {number}", powers[-1], runner))
-        taps = self._filters(self.data, powers[:1])
+            last = Field(Muted(powers[-1], self.before), statics=self.statics)
+            powers.append(runner.store(self.sum.product(f"term {number}", last, self._data)))
+        taps = self._filters(self.data, powers[:1], 1)
         for _ in range(SERIES_STEPS):
             slope = _polynomial(powers, taps, np.arange(1, terms + 1))
             linearised = Combined(Filtered([slope], taps), Filtered([_polynomial(powers, taps, np.ones(terms))], taps), -1)
-            taps = self._filters(Combined(self.data, linearised, 1), [slope])
+            taps = self._filters(Combined(self.data, linearised, 1), [slope], terms)
         return Muted(Filtered([_polynomial(powers, taps, np.ones(terms))], taps), self.after)
 
     def _first(self, runner: Runner) -> Traces:
         return runner.store(self.sum.product("iteration 1", Field(self._data.traces, statics=self.statics), self._data))
 
-    def _product(self, name: str, left: Traces, runner: Runner, oblique: bool = False) -> Traces:
-        first = Field(Muted(left, self.before), statics=self.statics, oblique=oblique)
-        stage = self.sum.product(name + ", by angle" * oblique, first, self._data)
-        return runner.store(stage)
-
-    def _filters(self, data: Traces, models: list[Traces]) -> Array:
-        return fit_line_filter(data, models, self.survey, self.filter_time)
-
     def _matched(self, models: list[Traces], orders: int) -> Traces:
-        """The filter is fitted above the first order that is still too strong, which would make it too weak."""
-        offset, bounces = self.survey.offset / self.speed, orders + 2
-        end = np.hypot(max(bounces * self.first_time, 2 * self.first_time + LEAST_WINDOW * orders), offset)
-        top = Mute(end - self.filter_time / 2, self.filter_time, self.survey.interval, self.survey.length, keep_top=True)
-        steep = self.survey.offset < float(os.environ.get("SO", .45)) * self.speed * np.minimum(end, 2 * self.first_time + LEAST_WINDOW * orders)
-        filters = fit_line_filter(Muted(self.data, top), [Muted(model, top) for model in models], replace(self.survey, live=self.survey.live & steep), self.filter_time)
-        return Muted(Filtered(models, filters), self.after)
+        return Muted(Filtered(models, self._filters(self.data, models, orders)), self.after)
+
+    def _filters(self, data: Traces, models: list[Traces], orders: int) -> Array:
+        """Fitted on the first orders, at small angles. Elsewhere the model is too strong or too poor, and either
+        would make the filter too weak.
+        """
+        survey, depth_of_fit = self.survey, 2 * self.first_time + LEAST_WINDOW * orders
+        end = np.hypot(max((orders + 2) * self.first_time, depth_of_fit), survey.offset / self.speed)
+        top = Mute(end - self.filter_time / 2, self.filter_time, survey.interval, survey.length, keep_top=True)
+        widest = max(STEEPEST_FIT * self.speed * depth_of_fit, np.quantile(survey.offset[survey.live], 0.1))
+        near = replace(survey, live=survey.live & (survey.offset <= widest))
+        return fit_line_filter(Muted(data, top), [Muted(model, top) for model in models], near, self.filter_time)
 
 
 def _polynomial(powers: list[Traces], taps: Array, factors: Array) -> Traces:

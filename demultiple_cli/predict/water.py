@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from demultiple_cli.blocks.runner import Runner
-from demultiple_cli.predict.echo import Echo
+from demultiple_cli.predict.echo import Echo, WithoutDirect
 from demultiple_cli.predict.setup import Setup
 from demultiple_cli.predict.sums.base import Field, Operand, Sum
 from demultiple_cli.predict.views import Muted
@@ -33,7 +33,8 @@ class WaterMultiples:
 
     @cached_property
     def _data(self) -> Field:
-        return Field(Muted(self.setup.data, self.setup.lead_in(self.water.arrival(self.setup.survey, 1))), self.echo)
+        data = WithoutDirect(self.setup.data, self.echo, self.setup.survey.offset) if self.echo else self.setup.data
+        return Field(Muted(data, self.setup.lead_in(self.water.arrival(self.setup.survey, 1))), self.echo)
 
     def operands(self, side: str) -> list[tuple[str, Operand, Operand]]:
         """The name and the operands of each sum in plain MWD."""
@@ -51,7 +52,7 @@ class WaterMultiples:
         receiver_side = self.plain("receiver", runner)
         seabed_end = self.water.arrival(self.setup.survey, 1) + np.float32(self.pulse + 0.5 * self.setup.period)
         deeper = Muted(Combined(self.setup.data, receiver_side, -1), self.setup.mute(seabed_end, 1.0))
-        source_side = runner.store(self.sum.product("source side", self.water, Field(deeper)))
+        source_side = runner.store(self.sum.product("source side", self.water, Field(deeper, reciprocal=False)))
         return Combined(receiver_side, self._below_the_multiple(source_side), 1)
 
     def _below_the_multiple(self, model: Traces) -> Traces:

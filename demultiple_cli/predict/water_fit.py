@@ -184,6 +184,8 @@ def fit_water(setup: Setup) -> Estimate:
         estimate = _with_layering(patch, estimate, model)
     if "depth" in free and np.ptp(setup.depths(estimate.water)) > 10:
         estimate = _stretched(setup, estimate, patch.depth)
+    if "depth" in free and setup.layout.geometry == "3d":
+        estimate = _with_areal_depth(setup, estimate, patch)
     matched = "reflectivity" not in free or estimate.water.reflectivity > WEAKEST
     return replace(estimate, echo=patch.echo(estimate.water, estimate.pulse, setup) if matched else None, matched=matched)
 
@@ -195,7 +197,7 @@ def _free_parameters(setup: Setup) -> set[str]:
         "reflectivity": settings.reflectivity is None,
         "depth": depth,
         "contrast": angles and not settings.seabed_velocity,
-        "velocity": angles and depth and not settings.water_velocity,
+        "velocity": setup.layout.geometry in ("gather", "2d") and depth and not settings.water_velocity,
     }
     return {name for name, is_free in free.items() if is_free}
 
@@ -261,6 +263,19 @@ def _with_layering(patch: Patch, estimate: Estimate, model: Array) -> Estimate:
             break
         estimate, model = trial, trial_model
     return estimate
+
+
+def _with_areal_depth(setup: Setup, estimate: Estimate, line: Patch) -> Estimate:
+    """One line takes cross-line dip for an error in depth, so settle the depth with the 3D sum on a few traces."""
+    traces = np.sort(line.traces[line.scored][:: 1 + len(line.scored) // 60])
+    total = setup.sum(setup.sampling(line.depth, setup.water_velocity))
+    method = WaterMultiples(setup, total, estimate.water, estimate.pulse, line.echo(estimate.water, estimate.pulse, setup))
+    model = np.sum([total.product(*term).compute(traces) for term in method.operands("both")], 0)
+    patch = Patch(setup, np.arange(len(setup.survey)), traces, line.depth)
+    slopes = [patch.deepening(model, estimate.water), model]
+    shift = patch.step(model, slopes, [DOUBTS["depth"], DOUBTS["reflectivity"]], patch.gain(estimate.water))[0]
+    log.debug("water fit: %.2f m deeper in 3D", shift)
+    return _changed(estimate, {"depth": round(float(shift), 4)})
 
 
 def _stretched(setup: Setup, estimate: Estimate, fitted_at: float) -> Estimate:

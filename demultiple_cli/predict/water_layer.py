@@ -1,11 +1,10 @@
-"""The water layer's Green's function: one trip to the seabed and back, with the bounce at the sea surface."""
+"""The water layer: its rays to the seabed and back, and what the seabed reflects."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from demultiple_cli.kernels.fourier import Fourier, phasors
-from demultiple_cli.kernels.tapers import ramp
+from demultiple_cli.kernels.fourier import Fourier
 from demultiple_cli.survey.surface import Surface
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Array
@@ -15,13 +14,19 @@ STEEPEST = float(os.environ.get("ST", 80.0))  # degrees from the vertical at whi
 SHALLOWEST = 1.0  # m: a fitted or extrapolated seabed stays under water
 
 
+def rayleigh(reflectivity: float, above: Array, below: Array) -> Array:
+    """The coefficient between two fluids, from its value at normal incidence and the cosines on either side."""
+    impedance = (1 + reflectivity) / (1 - reflectivity) * above
+    return (impedance - below) / (impedance + below)
+
+
 @dataclass(frozen=True)
 class Rays:
     length: Array  # m
     cosine: Array  # of the angle from the vertical at the bounce point
     incidence: Array  # sine squared of the angle at the seabed
 
-    def __getitem__(self, index: int) -> "Rays":
+    def __getitem__(self, index: slice) -> "Rays":
         return Rays(self.length[index], self.cosine[index], self.incidence[index])
 
 
@@ -54,7 +59,8 @@ class WaterLayer:
         """
         touch = (station + bounce) / 2
         for _ in range(steps):
-            depth, slope = self.depth(touch), self.seabed.slope(touch)
+            depth, slope = self.seabed.tangent(touch)
+            depth = depth + self.tide
             tilt = 1 + (slope * slope).sum(-1)
             first, last = (np.maximum(depth + ((p - touch) * slope).sum(-1), SHALLOWEST) for p in (station, bounce))
             image_depth = 2 * first / tilt
@@ -77,9 +83,8 @@ class WaterLayer:
 
     def reflection(self, incidence: Array) -> Array:
         """Rayleigh's coefficient against sine squared of the angle; complex beyond critical."""
-        impedance = (1 + self.reflectivity) / (1 - self.reflectivity) * np.sqrt(np.maximum(1 - incidence, 1e-6))
         below = np.conj(np.sqrt(1 - self.contrast**2 * incidence + 0j))
-        return (impedance - below) / (impedance + below)
+        return rayleigh(self.reflectivity, np.sqrt(np.maximum(1 - incidence, 1e-6)), below)
 
     def colour(self, fourier: Fourier) -> Array:
         """The factor on R at each frequency."""
@@ -94,23 +99,3 @@ class WaterLayer:
         """-R exp(-i omega 2 h / v) at each point: (points, frequencies)."""
         return -self.reflectivity * self.colour(fourier) * fourier.delays(2 * self.depth(points) / self.velocity)
 
-    def green(self, rays: Rays, fourier: Fourier, spacing: float, dimensions: int) -> Array:
-        """The Rayleigh II kernel times the length or area of a cell: (..., frequencies).
-
-        With q = i omega / v, it is -R cos(a) exp(-q L) times (q + 1 / L) / (2 pi L) over an area, and
-        sqrt((q + 3 / (4 L)) / (2 pi L)) along a line. It fades toward grazing, and where `spacing` would alias it.
-        """
-        length, cosine = rays.length.astype(np.float32), rays.cosine.astype(np.float32)
-        time, order = length / np.float32(self.velocity), dimensions / 2
-        strength = -self.reflection(rays.incidence) * cosine * (spacing**2 / (2 * np.pi * length)) ** order
-        strength *= np.exp(-fourier.damping * time) * ramp(np.degrees(np.arccos(cosine.clip(0, 1))), STEEPEST, 70.0)
-        near_field = (1.0 if dimensions == 2 else 0.75) / length
-        usual = (1.0 if dimensions == 2 else 0.75) / (2.3 * abs(float(self.seabed.values.mean())) + SHALLOWEST)
-        base = fourier.laplace / np.float32(self.velocity) + np.float32(usual)
-        terms = np.stack([strength, strength * order * (near_field - usual)], -1).astype(np.complex64)
-        result = (terms.reshape(-1, 2) @ (np.stack([base**order, base ** (order - 1)]) * self.colour(fourier))).reshape(*length.shape, -1)
-        result *= phasors(time, fourier.frequency)
-        cycles = np.sqrt(np.maximum(1 - cosine**2, 0)) * np.float32(spacing / self.velocity)
-        if cycles.max() * fourier.frequency[-1] > 0.6:
-            result *= ramp(np.multiply.outer(cycles, fourier.frequency), 0.9, 0.6)
-        return result

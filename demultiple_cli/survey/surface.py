@@ -1,6 +1,7 @@
 """A smooth function of x and y, such as the seabed or the statics, from scattered values."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -44,20 +45,36 @@ class Surface:
 
     def __call__(self, points: Array) -> Array:
         """(..., 2) -> (...)"""
-        (i, i_next, u), (j, j_next, v) = (self._cells(points[..., axis], axis) for axis in (0, 1))
-        near = self.values[i, j] * (1 - u) + self.values[i_next, j] * u
-        if self.values.shape[1] == 1:
-            return near
-        return near * (1 - v) + (self.values[i, j_next] * (1 - u) + self.values[i_next, j_next] * u) * v
+        return self._read(self.values[..., None], points)[..., 0]
 
-    def slope(self, points: Array) -> Array:
-        """(..., 2) -> (..., 2)"""
-        steps = self.step * np.eye(2)
-        return np.stack([self(points + step) - self(points - step) for step in steps], -1) / (2 * self.step)
+    def tangent(self, points: Array) -> tuple[Array, Array]:
+        """The values (...) and the slopes (..., 2)."""
+        both = self._read(self._with_slopes, points)
+        inside = np.abs(2 * (points - self.origin) / self.step + 1 - self.values.shape) < self.values.shape
+        return both[..., 0], both[..., 1:] * inside
+
+    @cached_property
+    def _with_slopes(self) -> Array:
+        slopes = [np.gradient(self.values, self.step, axis=i) if n > 1 else 0 * self.values for i, n in enumerate(self.values.shape)]
+        return np.stack([self.values, *slopes], -1).astype(np.float32)
+
+    def _read(self, grid: Array, points: Array) -> Array:
+        width, flat = grid.shape[1], grid.reshape(-1, grid.shape[2])
+        i, i_next, u = self._cells(points[..., 0], 0)
+
+        def along(j: Array | int) -> Array:
+            start = flat.take(i * width + j, 0)
+            return start + u[..., None] * (flat.take(i_next * width + j, 0) - start)
+
+        if width == 1:
+            return along(0)
+        j, j_next, v = self._cells(points[..., 1], 1)
+        near = along(j)
+        return near + v[..., None] * (along(j_next) - near)
 
     def _cells(self, coordinate: Array, axis: int) -> tuple[Array, Array, Array]:
         last = self.values.shape[axis] - 1
-        place = np.clip((coordinate - self.origin[axis]) / self.step, 0, last)
+        place = np.minimum(np.maximum((coordinate - self.origin[axis]) / self.step, 0), last)
         cell = place.astype(int)
         return cell, np.minimum(cell + 1, last), place - cell
 

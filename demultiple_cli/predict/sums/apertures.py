@@ -34,7 +34,8 @@ class Apertures:
         station, other = (survey.source, survey.receiver) if water is left else (survey.receiver, survey.source)
         if not time_variant:
             return cls.constant(station, survey.midpoint, radius)
-        uphill = -2 * water.depth(station)[:, None] * water.seabed.slope(station)
+        depth, slope = water.seabed.tangent(station)
+        uphill = -2 * depth[:, None] * slope
 
         def apex(order: float) -> Array:
             return station + (other - station) / order + uphill

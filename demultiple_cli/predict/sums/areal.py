@@ -4,20 +4,25 @@ A station's wavefield at a bounce point is made once and serves every trace of t
 never twice in one place, so receivers within a small cell share a station, and a last moveout restores the offset.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
 
+from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.blocks.stage import Stage
 from demultiple_cli.blocks.threads import THREADS, spread
-from demultiple_cli.kernels.areal import accumulate, aperture_weights, mark_used
+from demultiple_cli.kernels.areal import accumulate, aperture_weights, mark_used, split
+from demultiple_cli.kernels.moveout import differential_moveout
+from demultiple_cli.predict.green import Green
 from demultiple_cli.predict.sums.apertures import ZONE_RADII, Apertures
-from demultiple_cli.predict.sums.base import Field, Operand, Sampling
-from demultiple_cli.predict.sums.stand_ins import Neighbours, StandIns, move
+from demultiple_cli.predict.sums.base import Field, Operand, Sampling, Sum
+from demultiple_cli.predict.sums.dips import dips_stage
+from demultiple_cli.predict.sums.neighbours import SURFACE, WATER_LAYER, Neighbours, geometry, geometry_of, traces_near
+from demultiple_cli.predict.sums.stand_ins import Held, StandIns
 from demultiple_cli.predict.water_layer import WaterLayer
 from demultiple_cli.survey.survey import Survey, groups
-from demultiple_cli.traces import Array
+from demultiple_cli.traces import Array, InMemory, Traces
 
 import os
 CELL = float(os.environ.get("CE", 0.7))  # of the spacing
@@ -26,13 +31,22 @@ MOST_TRACES = 60_000  # in a block
 
 
 @dataclass(frozen=True)
-class ArealSum:
+class ArealSum(Sum):
     survey: Survey
     sail_line: Array
     sampling: Sampling
     spreading: float
     selective: bool
     time_variant: bool
+    measured_dips: Traces | None = None
+
+    def prepared(self, data: Traces, runner: Runner) -> "ArealSum":
+        stage = dips_stage(data, self.survey, self.sail_line, self.sampling, self.spreading)
+        return replace(self, measured_dips=runner.store(stage))
+
+    @property
+    def dips(self) -> Traces:
+        return self.measured_dips or InMemory(np.broadcast_to(np.float32(0), (len(self.survey), 2)))
 
     def product(self, name: str, left: Operand, right: Operand) -> Stage:
         fourier, threads = self.sampling.fourier, THREADS.get()
@@ -40,7 +54,7 @@ class ArealSum:
         most = int(np.clip(self.sampling.budget // 2 // per_trace, 200, MOST_TRACES))
         live = np.flatnonzero(self.survey.live)
         blocks = [tile for line in groups(self.sail_line[live]) for tile in self._tiles(live[line], most)]
-        need = per_trace * max(map(len, blocks)) + min(self.sampling.budget // 2, 8 * fourier.length * len(live))
+        need = per_trace * max(map(len, blocks)) + min(self.sampling.budget // 2, 10 * fourier.length * len(live))
         return Stage(name, (len(self.survey), fourier.length), blocks, partial(self._block, left, right), need, True)
 
     def contributions(self, trace: int, left: Operand, right: Operand) -> tuple[Array, Array]:
@@ -91,6 +105,10 @@ class _Tile:
         left, right = (side.at(traces[0]) if isinstance(side, WaterLayer) else side for side in (left, right))
         self.apertures = Apertures.of(self.survey, left, right, whole.sampling.aperture, whole.time_variant)
         self.statics = left.statics if isinstance(left, Field) else None
+        fields = [side for side in (left, right) if isinstance(side, Field)]
+        self._likeness = SURFACE if len(fields) == 2 else replace(WATER_LAYER, reciprocal=fields[0].reciprocal)
+        if not whole.selective:
+            self._likeness = replace(self._likeness, other_line=0.0, other_shot=0.0)
         self._left = self._prepared(left)
         shared = isinstance(left, Field) and isinstance(right, Field) and left.traces is right.traces
         self._right = self._left if shared else self._prepared(right)
@@ -116,7 +134,9 @@ class _Tile:
                 mark_used(used, station, weights)
                 stations, which = np.nonzero(used)
                 spectra, rows = field(stations, points[which]), np.cumsum(used, dtype=np.int32).reshape(used.shape) - 1
-                sides += [np.stack([spectra.real, spectra.imag], 1), rows[station]]
+                parts = np.empty((len(spectra), 2, spectra.shape[1]), np.float32)
+                split(spectra, parts)
+                sides += [parts, rows[station]]
             accumulate(total, traces, weights, *sides)
         return total
 
@@ -130,32 +150,36 @@ class _Tile:
         return self._spectra(self._right, self.receivers[stations], points, None)
 
     def samples(self, total: Array, rows: Array) -> Array:
-        """The sums of these traces in time, at their true offsets."""
+        """The sums of these traces in time, moved from their stations to their true receivers."""
         sampling, spectra = self.whole.sampling, total[:, :, 0] + 1j * total[:, :, 1]
         zones = sampling.fourier.inverse(spectra.reshape(-1, spectra.shape[2])).reshape(*spectra.shape[:2], -1)
         samples = np.ascontiguousarray(self.apertures.blend(zones, rows, self.survey.times))
-        offset = np.hypot(*(self.receivers[self.receiver_of[rows]] - self.sources[self.source_of[rows]]).T)
-        return move(samples, np.arange(len(rows)), offset, self.survey.offset[rows], sampling, self.whole.spreading)
+        given = geometry(self.sources[self.source_of[rows]], self.receivers[self.receiver_of[rows]])
+        dips, wanted = self.whole.dips.read(self.traces[rows]).reshape(len(rows), 2, -1), geometry_of(self.survey, rows)
+        slowness, spreading = sampling.slowness_squared, self.whole.spreading
+        return differential_moveout(samples, dips, np.arange(len(rows)), given, wanted, slowness, spreading)
 
-    def _spectra(self, operand: StandIns | WaterLayer, stations: Array, points: Array, shots: Array | None) -> Array:
-        sampling = self.whole.sampling
-        if isinstance(operand, WaterLayer):
-            return operand.green(operand.rays(stations, points, steps=1), sampling.fourier, sampling.spacing, 2)
-        return operand.spectra(stations, points, shots, self.traces[0])
+    def _spectra(self, operand: StandIns | Green, stations: Array, points: Array, shots: Array | None) -> Array:
+        if isinstance(operand, Green):
+            return operand(operand.water.rays(stations, points, steps=1))
+        return operand.spectra(geometry(points, stations) if shots is None else geometry(stations, points), shots)
 
-    def _prepared(self, operand: Operand) -> StandIns | WaterLayer:
+    def _prepared(self, operand: Operand) -> StandIns | Green:
+        whole, sampling = self.whole, self.whole.sampling
         if isinstance(operand, WaterLayer):
-            return operand
-        whole = self.whole
-        return StandIns(operand, whole.survey, self._neighbours, whole.sampling, whole.spreading, whole.sampling.budget // 4)
+            return Green(operand, sampling.fourier, sampling.spacing, 2)
+        samples = Held(operand.traces, self._neighbours.candidates, sampling.budget // 5)
+        return StandIns(samples, self._dips, operand.echo, whole.survey, self._neighbours, sampling, whole.spreading, self.traces[0])
+
+    @cached_property
+    def _dips(self) -> Held:
+        return Held(self.whole.dips, self._neighbours.candidates, self.whole.sampling.budget // 10)
 
     @cached_property
     def _neighbours(self) -> Neighbours:
-        survey, line, reach = self.whole.survey, self.whole.sail_line, self.apertures.radii.max()
-        stations, inside = np.concatenate([self.sources, self.receivers]), survey.live.copy()
-        for axis in (0, 1):
-            middle = (survey.source[:, axis] + survey.receiver[:, axis]) / 2
-            inside &= (middle > stations[:, axis].min() - reach) & (middle < stations[:, axis].max() + reach)
-        candidates = np.flatnonzero(inside)
+        survey, line = self.whole.survey, self.whole.sail_line
+        candidates = traces_near(survey, np.concatenate([self.sources, self.receivers]), self.apertures.radii.max())
         own_line = line[candidates] == line[self.traces[0]]
-        return Neighbours(survey, candidates, own_line if self.whole.selective else None)
+        sample = np.flatnonzero(survey.live & (line == line[self.traces[0]]))[::7]
+        heading = np.mean((survey.receiver[sample, 0] - survey.source[sample, 0]) / (survey.offset[sample] + 1e-9))
+        return Neighbours(survey, candidates, own_line, replace(self._likeness, heading=float(heading)))

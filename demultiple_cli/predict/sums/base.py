@@ -1,12 +1,14 @@
 """What the sums have in common."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Protocol, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
+from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.blocks.stage import Stage
 from demultiple_cli.blocks.threads import spread
 from demultiple_cli.kernels.fourier import Fourier
@@ -45,6 +47,7 @@ class Field:
     echo: Echo | None = None  # the part of them that can be modelled where no offset was recorded
     statics: Surface | None = None  # the left operand is delayed by twice this at the bounce point, s
     oblique: bool = False  # the left operand is weighted by `obliquity` of its angle at the bounce point
+    reciprocal: bool = True  # the traces stay the same when source and receiver change places
     memo: Memo | None = None  # for an operand of several products
 
 
@@ -66,7 +69,12 @@ class Sampling:
     velocity: Velocity  # for rebuilding traces that were not recorded
     dominant_frequency: float
     first_depth: float  # of the first reflector: it bounds how steep events can be
+    top_frequency: float  # of the data, whatever band is predicted
     budget: int  # bytes for the blocks in flight
+
+    @cached_property
+    def coarse(self) -> Fourier:
+        return self.fourier.coarser(self.top_frequency)
 
     @cached_property
     def slowness_squared(self) -> Array:
@@ -74,11 +82,11 @@ class Sampling:
         interval = self.fourier.interval
         return ((interval * self.velocity(interval * np.arange(self.fourier.length))) ** -2).astype(np.float32)
 
-    def oblique(self, spectra: Array) -> Array:
+    def oblique(self, spectra: Array, part: slice = slice(None)) -> Array:
         """Weight (frequencies, bounce points, ...) by `obliquity`, plane wave by plane wave."""
         count = spectra.shape[1]
         wavenumber = np.fft.fftfreq(4 * count, self.spacing)
-        sine = min(self.velocity.speeds) * wavenumber / np.maximum(self.fourier.frequency, 1e-3)[:, None]
+        sine = min(self.velocity.speeds) * wavenumber / np.maximum(self.fourier.frequency[part], 1e-3)[:, None]
         kernels = np.fft.ifft(obliquity(sine**2)).real.astype(np.float32)
         apart, result = np.abs(np.subtract.outer(np.arange(count), np.arange(count))), np.empty_like(spectra, order="C")
 
@@ -89,9 +97,15 @@ class Sampling:
         return result
 
 
-class Sum(Protocol):
+class Sum(ABC):
+    def prepared(self, data: Traces, runner: Runner) -> "Sum":
+        """The sum with whatever it must first learn from the data."""
+        return self
+
+    @abstractmethod
     def product(self, name: str, left: Operand, right: Operand) -> Stage:
         """The stage that gives sum over x of left(s, x) * right(x, r) for each live trace (s, r)."""
 
+    @abstractmethod
     def contributions(self, trace: int, left: Operand, right: Operand) -> tuple[Array, Array]:
         """The terms of one trace's sum: the bounce points (terms, 2) and the samples (terms, length)."""

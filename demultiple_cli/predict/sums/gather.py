@@ -8,7 +8,8 @@ import numpy as np
 from demultiple_cli.blocks.stage import Stage
 from demultiple_cli.kernels.fftw import fast_size
 from demultiple_cli.kernels.tapers import ramp
-from demultiple_cli.predict.sums.base import Field, Operand, Sampling
+from demultiple_cli.predict.green import Green
+from demultiple_cli.predict.sums.base import Field, Operand, Sampling, Sum
 from demultiple_cli.predict.sums.offsets import BEYOND, TAPS, OffsetGrid
 from demultiple_cli.predict.water_layer import WaterLayer
 from demultiple_cli.survey.spreads import Spreads
@@ -19,7 +20,7 @@ BLOCK_SPREADS = 4
 
 
 @dataclass(frozen=True)
-class GatherSum:
+class GatherSum(Sum):
     spreads: Spreads
     sampling: Sampling
     grid: OffsetGrid
@@ -80,7 +81,7 @@ class GatherSum:
         if isinstance(operand, WaterLayer):
             flat = replace(operand.at(own[0]), seabed=Surface.level(float(operand.seabed(middle))))
             rays = flat.rays(np.zeros(2), np.outer(spacing * np.arange(count), [1, 0]), steps=1)
-            return flat.green(rays, fourier, spacing, 1)
+            return Green(flat, fourier, spacing, 1)(rays)
         values = np.empty((count, len(fourier.frequency)), np.complex64)
         values[recorded] = self.grid.onto(fourier.forward(operand.traces.read(own)), self.spreads.offset[own], recorded)
         echo = operand.echo and operand.echo.at(own[0])

@@ -65,6 +65,10 @@ class End:
     wanted: range
     fade: Array
 
+    def prepare(self) -> None:
+        """Build the operator now, so that threads do not each build it."""
+        _extrapolation(self.sampling, self.known, self.wanted)
+
     def fill(self, spectra: Array, midpoints: Array, echo: Echo | None) -> Array:
         """(known, midpoints, frequencies) -> (wanted, midpoints, frequencies)
 

@@ -11,9 +11,10 @@ from demultiple_cli.kernels.interpolate import Weights, kriging
 from demultiple_cli.predict.sums.base import Field
 from demultiple_cli.predict.sums.offsets import End, OffsetGrid
 from demultiple_cli.survey.spreads import Spreads
-from demultiple_cli.traces import Array, Traces
+from demultiple_cli.traces import Array
 
 TAPS = 6
+MIDPOINTS = 48  # extrapolated at a time
 
 
 @dataclass(frozen=True)
@@ -75,79 +76,97 @@ class Sections:
         x = self.origin + distance
         return np.stack([x, np.interp(x, *self.spreads.source[self.numbers].T)], -1)
 
-    def band(self, field: Field, rows: range, offsets: range, taper: Array) -> Band:
-        """The traces from grid points `rows` at signed `offsets`, each offset scaled by `taper`."""
-        spacing = self.grid.sampling.spacing
-        midpoints = {k: spacing * (np.array(rows) + k / 2) for k in offsets}
-        draws = {k: self._draw(abs(k), at) for k, at in midpoints.items() if abs(k) in self.recorded}
-        lattices = [self._lattice(end, midpoints) for end in self.ends]
-        supports = [
-            [self._draw(k, lattice) for k in end.known] for end, lattice in zip(self.ends, lattices, strict=True)
-        ]
-        loaded = self._load(field.traces, [*draws.values(), *(draw for support in supports for draw in support)])
-
-        def fill(i: int) -> Array:
-            known = zip(self.ends[i].known, supports[i], strict=True)
-            spectra = np.stack([loaded.section(k, draw) for k, draw in known])
-            return self.ends[i].fill(spectra, self.points(lattices[i]), field.echo and field.echo.at(self.a_trace))
-
-        filled = spread(fill, range(len(self.ends)))
-        values = np.empty((filled[0].shape[2], len(offsets), len(rows)), np.complex64)
-
-        def place(k: int) -> None:
-            if k in draws:
-                section = loaded.section(abs(k), draws[k])
-            else:
-                i = 0 if abs(k) < self.recorded.start else -1
-                weights = kriging(lattices[i], midpoints[k], self._lattice_step, TAPS)
-                section = weights.apply(filled[i][abs(k) - self.ends[i].wanted.start])
-            if taper[k - offsets.start] != 1:
-                section *= taper[k - offsets.start]
-            values[:, k - offsets.start] = section.T
-
-        spread(place, offsets)
-        return Band(values, rows, offsets)
-
-    def _draw(self, column: int, midpoints: Array) -> Draw:
+    def draw(self, column: int, midpoints: Array, side: int = 0) -> Draw:
+        """From spreads on this side of their shots if the line has any; with side 0, from all."""
         first, last = (ends[self.numbers] for ends in self._covered)
         missed_by = np.maximum(np.maximum(first - column, column - last), 0)
         members = self.numbers[missed_by == missed_by.min()]
+        if np.mean(own_side := self.spreads.side[members] == side) > 0.25:
+            members = members[own_side]
         half = self.spreads.side[members] * column * self.grid.sampling.spacing / 2
         return Draw.of(members, self.spreads.source[members, 0] - self.origin + half, midpoints, self.shot_spacing)
 
     @property
-    def _lattice_step(self) -> float:
+    def lattice_step(self) -> float:
         spacing = self.grid.sampling.spacing
         return spacing * max(1, int(self.shot_spacing / spacing + 0.01))
 
-    def _lattice(self, end: End, midpoints: dict[int, Array]) -> Array:
+    def lattice(self, end: End, midpoints: dict[int, Array]) -> Array:
         """The midpoints at which an end is extrapolated: no denser than the shots."""
-        needed = [at for k, at in midpoints.items() if abs(k) in end.wanted] or [np.zeros(1)]
+        needed = [at for k, at in midpoints.items() if abs(k) in end.wanted] or [midpoints[0][:1]]
         low, high = min(at[0] for at in needed), max(at[-1] for at in needed)
-        step = self._lattice_step
+        step = self.lattice_step
         return step * np.arange(np.floor(low / step) - TAPS // 2, np.ceil(high / step) + TAPS // 2 + 1)
 
-    def _load(self, traces: Traces, draws: list[Draw]) -> "_Loaded":
-        numbers = np.unique(np.concatenate([draw.members for draw in draws]))
-        fourier = self.grid.sampling.fourier
-        values = np.empty((len(numbers), len(self.recorded), len(fourier.frequency)), np.complex64)
+
+class Regridded:
+    """A field at the grid points `rows` and signed `offsets`, made a part of the band of frequencies at a time."""
+
+    def __init__(self, line: Sections, field: Field, rows: range, offsets: range, taper: Array) -> None:
+        self.line, self.field, self.rows, self.offsets, self.taper = line, field, rows, offsets, taper
+        self.midpoints = {k: line.grid.sampling.spacing * (np.array(rows) + k / 2) for k in offsets}
+        self.draws = {
+            k: line.draw(abs(k), at, 0 if field.reciprocal else np.sign(k))
+            for k, at in self.midpoints.items()
+            if abs(k) in line.recorded
+        }
+        self.lattices = [line.lattice(end, self.midpoints) for end in line.ends]
+        self.supports = [[line.draw(k, at) for k in end.known] for end, at in zip(line.ends, self.lattices, strict=True)]
+        every = [*self.draws.values(), *(draw for support in self.supports for draw in support)]
+        self.numbers = np.unique(np.concatenate([draw.members for draw in every]))
+        self.filled: list[Array] = []  # of each end: (wanted columns, lattice, every frequency)
+
+    def band(self, part: slice) -> Band:
+        loaded, first = self._load(part), self.line.recorded.start
+        values = np.empty((loaded.shape[2], len(self.offsets), len(self.rows)), np.complex64)
+
+        def place(i: int) -> None:
+            k = self.offsets[i]
+            section = self._section(loaded[abs(k) - first], self.draws[k]) if k in self.draws else self._beyond(k, part)
+            if self.taper[i] != 1:
+                section *= self.taper[i]
+            values[:, i] = section.T
+
+        spread(place, range(len(self.offsets)))
+        return Band(values, self.rows, self.offsets)
+
+    def _load(self, part: slice) -> Array:
+        """The spreads on the grid of offsets: (recorded columns, spreads, frequencies). The first load fills the ends."""
+        line, fourier = self.line, self.line.grid.sampling.fourier
+        values = np.empty((len(line.recorded), len(self.numbers), len(fourier.frequency[part])), np.complex64)
+        kept = [] if self.filled else [np.array(end.known) - line.recorded.start for end in line.ends]
+        knowns = [np.empty((len(columns), len(self.numbers), len(fourier.frequency)), np.complex64) for columns in kept]
 
         def load(i: int) -> None:
-            own = self.spreads.traces[numbers[i]]
-            values[i] = self.grid.onto(fourier.forward(traces.read(own)), self.spreads.offset[own], self.recorded)
+            own = line.spreads.traces[self.numbers[i]]
+            spectra = line.grid.onto(fourier.forward(self.field.traces.read(own)), line.spreads.offset[own], line.recorded)
+            values[:, i] = spectra[:, part]
+            for columns, known in zip(kept, knowns, strict=True):
+                known[:, i] = spectra[columns]
 
-        spread(load, range(len(numbers)))
-        return _Loaded(values, numbers, self.recorded)
+        spread(load, range(len(self.numbers)))
+        self.filled += [self._fill(number, known) for number, known in enumerate(knowns)]
+        return values
 
+    def _fill(self, number: int, known: Array) -> Array:
+        end, points = self.line.ends[number], self.line.points(self.lattices[number])
+        spectra = np.stack([self._section(*pair) for pair in zip(known, self.supports[number], strict=True)])
+        filled = np.empty((len(end.wanted), *spectra.shape[1:]), np.complex64)
+        echo = self.field.echo and self.field.echo.at(self.line.a_trace)
 
-@dataclass(frozen=True)
-class _Loaded:
-    values: Array  # (spreads, columns, frequencies)
-    numbers: Array
-    columns: range
+        def fill(first: int) -> None:
+            some = slice(first, first + MIDPOINTS)
+            filled[:, some] = end.fill(spectra[:, some], points[some], echo)
 
-    def section(self, column: int, draw: Draw) -> Array:
-        rows, values = np.searchsorted(self.numbers, draw.members), self.values[:, column - self.columns.start]
-        if draw.weights.copies:
-            return values[rows[draw.weights.index[:, 0]]]
-        return draw.weights.apply(values[rows])
+        end.prepare()
+        spread(fill, range(0, len(points), MIDPOINTS))
+        return filled
+
+    def _section(self, values: Array, draw: Draw) -> Array:
+        rows = np.searchsorted(self.numbers, draw.members)
+        return values[rows[draw.weights.index[:, 0]]] if draw.weights.copies else draw.weights.apply(values[rows])
+
+    def _beyond(self, k: int, part: slice) -> Array:
+        number = 0 if abs(k) < self.line.recorded.start else -1
+        weights = kriging(self.lattices[number], self.midpoints[k], self.line.lattice_step, TAPS)
+        return weights.apply(self.filled[number][abs(k) - self.line.ends[number].wanted.start, :, part])

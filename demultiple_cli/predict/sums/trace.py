@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from demultiple_cli.blocks.stage import Stage
-from demultiple_cli.predict.sums.base import Operand, Sampling
+from demultiple_cli.predict.sums.base import Operand, Sampling, Sum
 from demultiple_cli.predict.water_layer import WaterLayer
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Array
@@ -15,7 +15,7 @@ BLOCK_SAMPLES = 1 << 19
 
 
 @dataclass(frozen=True)
-class TraceSum:
+class TraceSum(Sum):
     survey: Survey
     sampling: Sampling
 

@@ -1,0 +1,84 @@
+"""The recorded trace that is most like a wanted one."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from demultiple_cli.kernels.areal import nearest
+from demultiple_cli.survey.survey import Survey
+from demultiple_cli.traces import Array
+
+CELL = 25.0  # m
+
+
+@dataclass(frozen=True)
+class Likeness:
+    """How unlike two traces are, as a distance in metres of midpoint."""
+
+    azimuth: float  # per metre of offset turned sideways, halved
+    other_line: float = 0.0  # m by which selective input holds off another sail line
+    other_shot: float = 0.0
+    reciprocal: bool = True  # a trace and its reciprocal are alike
+    heading: float = 0.0  # the mean x of the unit vector from source to receiver
+    offset: float = 0.3  # moveout mends most of an error in offset
+
+    def features(self, places: Array) -> Array:
+        """Geometries as points (traces, 5). The azimuth's two terms are zero along the cables."""
+        x, y = places[:, 2:].T
+        offset = np.hypot(x, y)
+        if self.reciprocal:
+            along, across = -2 * y * y / (offset + 1e-9), 2 * x * y / (offset + 1e-9)
+        else:
+            along, across = 2 * (x - self.heading * offset), 2 * y
+        return np.column_stack([places[:, :2], self.offset * offset, self.azimuth * along, self.azimuth * across])
+
+
+# Azimuth hardly moves a primary, but it does move a multiple whose legs dip differently, and more so the longer the
+# legs. Tide matters most where the water is crossed many times.
+WATER_LAYER = Likeness(azimuth=0.1, other_line=150.0, other_shot=5.0)
+SURFACE = Likeness(azimuth=0.5, other_line=40.0, other_shot=5.0)
+
+
+def geometry(source: Array, receiver: Array) -> Array:
+    """The midpoint and the vector from source to receiver: (traces, 4)."""
+    return np.hstack([(source + receiver) / 2, receiver - source])
+
+
+def geometry_of(survey: Survey, traces: Array) -> Array:
+    return geometry(survey.source[traces], survey.receiver[traces])
+
+
+def traces_near(survey: Survey, points: Array, reach: float) -> Array:
+    """The live traces whose midpoints lie within `reach` of the box round some points."""
+    inside = survey.live.copy()
+    for axis in (0, 1):
+        middle = (survey.source[:, axis] + survey.receiver[:, axis]) / 2
+        inside &= (middle > points[:, axis].min() - reach) & (middle < points[:, axis].max() + reach)
+    return np.flatnonzero(inside)
+
+
+class Neighbours:
+    """Searches among `candidates`. Selective input prefers the same shot, then the traces in `own_line`.
+
+    The candidates are sorted into square cells of midpoint, which are the same for every block. A search takes the
+    cells within a few of the first that holds any trace.
+    """
+
+    def __init__(self, survey: Survey, candidates: Array, own_line: Array, likeness: Likeness) -> None:
+        self.candidates, self.geometry, self._likeness = candidates, geometry_of(survey, candidates), likeness
+        cells = np.floor(self.geometry[:, :2] / CELL).astype(np.int64)
+        self._corner, self._shape = cells.min(0), np.ptp(cells, axis=0) + 1
+        cell = np.ravel_multi_index(tuple((cells - self._corner).T), tuple(self._shape))
+        self._order = np.argsort(cell, kind="stable")
+        self._starts = np.searchsorted(cell[self._order], np.arange(self._shape.prod() + 1))
+        self._places = np.ascontiguousarray(self._likeness.features(self.geometry[self._order]).T)
+        self._shot = survey.shot[candidates[self._order]].astype(np.int64)
+        self._penalty = likeness.other_line**2 * ~own_line[self._order]
+
+    def find(self, places: Array, shot: Array | None = None) -> Array:
+        """Indices into `candidates` for each geometry. `shot` is given where the source is a real shot."""
+        cells = np.clip(np.floor(places[:, :2] / CELL).astype(np.int64) - self._corner, 0, self._shape - 1)
+        shots = np.full(len(places), -1) if shot is None else shot.astype(np.int64)
+        found, known = np.empty(len(places), np.int64), (self._places, self._penalty, self._shot, self._starts)
+        nearest(found, self._likeness.features(places), shots, cells, *known, *self._shape, self._likeness.other_shot**2, CELL)
+        return self._order[found]
