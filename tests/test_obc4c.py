@@ -33,7 +33,7 @@ class Case:
         return Case(self.data[rows], self.answer[rows], self.survey.take(rows), self.component[rows], self.signature)
 
     def times(self, factor):
-        return replace(self, data=self.data * factor, answer=self.answer * factor)
+        return replace(self, data=np.float32(self.data * factor), answer=self.answer * factor)
 
     def headers(self, **columns):
         filled = {name: np.full(len(self.data), value, np.float32) for name, value in columns.items()}
@@ -217,6 +217,23 @@ def test_pz_summation_cancels_the_waves_going_down(polarity):
     assert np.array_equal(output[given.component > VERTICAL], given.data[given.component > VERTICAL])
 
 
+def test_a_vertical_that_recorded_only_noise():
+    hiss = 0.01 * np.random.default_rng(0).standard_normal(case().data.shape, np.float32)
+    given = replace(case(), data=np.where((case().component == VERTICAL)[:, None], hiss, case().data))
+    assert given.score(given.run()[0], PRESSURE, INLINE) > 20
+    assert np.array_equal(given.run(signature=None)[0], given.data)
+
+
+def test_a_signature_centred_in_a_long_file():
+    centred = Signature(np.pad(case().signature.samples, 500), 0.004)
+    assert case().score(case().run(signature=centred)[0]) > 30
+
+
+def test_the_end_of_the_spread_sends_no_echo_into_a_long_record():
+    given = case(samples=640, shots=101, shot_spacing=30.0)
+    assert given.score(given.run()[0]) > 30
+
+
 def test_a_gap_is_rebuilt_with_a_warning(caplog):
     given = case(near_offset=75)
     assert given.score(given.run()[0]) > 12
@@ -245,6 +262,7 @@ def muted(floor):
     [
         (lambda: muted(0), "no direct wave"),
         (lambda: muted(1e-5), "no direct wave"),
+        (lambda: case().only(case().survey.offset < 100), "beyond the water depth"),
         (lambda: case(near_offset=300), "no near offsets"),
         (lambda: case().times(case().survey.times ** 2), "left unchanged"),
     ],
@@ -262,6 +280,7 @@ def test_what_cannot_be_cleaned_is_left_alone(make, words, caplog):
         (VERTICAL, {"signature": None}, "no live vertical.*--signature"),
         (VERTICAL, {"method": "dual"}, "no live vertical"),
         (VERTICAL, {"method": "pz", "signature": None}, "no live vertical"),
+        (None, {"water_depth": 7}, "not clear of a seabed"),
         (None, {"gather": "shot"}, "too few offsets"),
     ],
 )
@@ -270,7 +289,7 @@ def test_refusals(missing, settings, words):
         case().only(case().component != missing).run(**settings)
 
 
-@pytest.mark.parametrize("wrong", [{"scale": 2}, {"source": "plane"}, {"water_depth": 5, "source_depth": 6}])
+@pytest.mark.parametrize("wrong", [{"scale": 2}, {"source": "plane"}, {"max_frequency": 2}])
 def test_contradictory_settings(wrong):
     with pytest.raises(ParameterError):
         Settings(**wrong)
@@ -295,6 +314,7 @@ def test_signature_files(tmp_path, text, interval, start):
     [
         ("0\n0\n0\n", "all zeros"),
         ("1\n", "only 1 row"),
+        ("0\n0.004\n0.008\n", "add the amplitudes"),
         ("0 1\n0.004 2\n0.02 1\n", "evenly"),
         ("0 1\n500 2\n1000 1", "seconds"),
     ],

@@ -14,12 +14,11 @@ from demultiple_cli.seabed.plane_waves import USUAL_VELOCITY
 from demultiple_cli.seabed.recording import FEWEST, PRESSURE, VERTICAL, Gather
 from demultiple_cli.seabed.settings import Settings
 from demultiple_cli.seabed.sides import spacing_of
-from demultiple_cli.seabed.signature import Signature
+from demultiple_cli.seabed.signature import USUAL_LAG, Signature
 from demultiple_cli.seabed.spectra import Damped, noise_power
 from demultiple_cli.traces import Array
 
 USUAL_SOURCE_DEPTH = 6.0
-USUAL_LAG = 0.04  # from the shot to the strong part of a signature
 POOR_FIT, NO_FIT = 0.08, 0.25  # shares of the pressure's energy left unexplained
 WRONG_SIGNATURE = 0.02  # the same, of the signature's
 NOISY_GEOPHONE = 25.0  # its noise power over the hydrophone's, beyond which the hydrophone alone does better
@@ -73,6 +72,8 @@ class _Search:
             return Calibration(Outcome.NO_NEAR_OFFSETS)
         if not self._recorded_in_time():
             return Calibration(Outcome.NO_DIRECT_WAVE)
+        if self.gather.survey.offset.max() < self.start["depth"]:
+            return Calibration(Outcome.SHORT_SPREAD)
         settings, result = self.settings, Calibration(Outcome.NO_FIT, misfit=np.inf)
         if self.gather.present[VERTICAL].sum() >= FEWEST:
             result = self._with_vertical()
@@ -109,6 +110,8 @@ class _Search:
         if energy(fit.residual) > 1e-4:  # the geophone may have a response of its own
             other = self._fit_dual(cone, basis)
             values, fit = other if self._convincing(other[1].residual, fit.residual, 0.4) else (values, fit)
+        if energy(fit.residual) > 0.7 * fit.without_vertical:  # the geophone adds nothing
+            return Calibration(Outcome.NO_FIT, misfit=1.0)
         coefficients, spectrum = fit.gain * cone.units[PRESSURE] / cone.units[VERTICAL], fit.signature * cone.units[0]
         gain, power = basis @ coefficients, fit.confidence * np.abs(fit.signature) ** 2
         result = Calibration(

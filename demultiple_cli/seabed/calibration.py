@@ -22,6 +22,7 @@ class Outcome(IntEnum):
     NO_NEAR_OFFSETS = 5
     NO_DIRECT_WAVE = 6
     NO_FIT = 7
+    SHORT_SPREAD = 8
 
 
 @dataclass(frozen=True)

@@ -39,6 +39,7 @@ class DualFit:
     gain: Array  # coefficients of `gain_basis`
     signature: Array  # its spectrum
     confidence: Array  # in each frequency of the signature
+    without_vertical: float  # the residual's energy with a gain of zero
 
 
 def fit_dual(cone: Cone, values: Values, basis: Array | None) -> DualFit:
@@ -56,7 +57,8 @@ def fit_dual(cone: Cone, values: Values, basis: Array | None) -> DualFit:
         ridge = 1e-6 * power.sum() * np.diag(np.arange(GAIN_TERMS) > 0)
         coefficients = np.linalg.solve(basis.T * power @ basis + ridge, basis.T @ cross)
         gain = (basis @ coefficients).astype(np.complex64)
-    return DualFit(left + gain[cone.column] * right, coefficients, shares[0] + gain * shares[1], confidence)
+    residual = left + gain[cone.column] * right
+    return DualFit(residual, coefficients, shares[0] + gain * shares[1], confidence, energy(left))
 
 
 def match_signature(given: Signature, fourier: Damped, found: Array, confidence: Array) -> tuple[float, float, float]:

@@ -14,7 +14,7 @@ from demultiple_cli.seabed.calibrate import calibrate
 from demultiple_cli.seabed.calibration import Calibration, row_length
 from demultiple_cli.seabed.plane_waves import FADE, USUAL_VELOCITY
 from demultiple_cli.seabed.recording import CROSSLINE, FEWEST, INLINE, PRESSURE, VERTICAL, Recording
-from demultiple_cli.seabed.settings import Settings
+from demultiple_cli.seabed.settings import NARROWEST_BAND, Settings
 from demultiple_cli.seabed.sides import typical_spacing
 from demultiple_cli.seabed.signature import Signature
 from demultiple_cli.survey.bandwidth import Bandwidth
@@ -54,6 +54,10 @@ class Flow:
             recording.require(VERTICAL, f"--method {settings.method} needs it: give --vertical FILE")
         elif settings.signature is None:
             recording.require(VERTICAL, "without it the signature cannot be estimated: give --signature FILE")
+        if settings.method != "pz":
+            _require_source_in_water(recording, settings)
+        if settings.signature:
+            settings = replace(settings, signature=settings.signature.near_the_shot())
         kind = recording.best_gather() if settings.gather == "auto" else settings.gather
         gathers = recording.gathers(kind)
         heard = recording.has(PRESSURE)
@@ -177,12 +181,23 @@ class Flow:
         return replace(good[0], estimate=np.median(estimates, 0)).signature(None, interval) if estimates else None
 
 
+def _require_source_in_water(recording: Recording, settings: Settings) -> None:
+    survey, heard = recording.survey, recording.has(PRESSURE)
+    source = settings.source_depth or np.median(survey.source_depth[heard])
+    water = settings.water_depth or np.median(np.maximum(survey.receiver_depth, survey.receiver_water)[heard])
+    if water and source > water - 2:
+        raise DemultipleError(
+            f"{survey.name}: a source at {source:g} m (bytes 49-52) is not clear of a seabed at {water:g} m "
+            "(bytes 41-44 and 65-68); give the right --source-depth and --water-depth"
+        )
+
+
 def _band(recording: Recording, hydrophones: Array) -> float:
     """The highest frequency that these traces of a gather hold and sample well enough."""
     offsets = recording.survey.offset[hydrophones]
     near = hydrophones[np.argsort(offsets)[:FEWEST]]
     heard = 1.15 * Bandwidth.of(InMemory(recording.traces.read(near)), recording.survey.take(near)).top
-    return float(np.ceil(max(10, min(heard, ALIASING * USUAL_VELOCITY / typical_spacing(offsets)))))
+    return float(np.ceil(max(NARROWEST_BAND, min(heard, ALIASING * USUAL_VELOCITY / typical_spacing(offsets)))))
 
 
 def remove_multiples(

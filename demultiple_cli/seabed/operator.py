@@ -15,7 +15,7 @@ import numpy as np
 from demultiple_cli.kernels.hankel import transform
 from demultiple_cli.kernels.tapers import ramp
 from demultiple_cli.seabed.calibration import Calibration, Outcome, gain_basis
-from demultiple_cli.seabed.plane_waves import FADE, PlaneWaves
+from demultiple_cli.seabed.plane_waves import FADE, USUAL_VELOCITY, PlaneWaves
 from demultiple_cli.seabed.recording import FEWEST, PRESSURE, VERTICAL, Gather
 from demultiple_cli.seabed.settings import Settings
 from demultiple_cli.seabed.sides import sides, spacing_of, support
@@ -56,9 +56,7 @@ def changes(
         for c in components:
             pairs = support(side, usable[c], offsets, waves.spacing)
             fields[c] = waves.regular(spectra[c][pairs], offsets[pairs], ORDERS[c])
-        if calibration.outcome == Outcome.HYDROPHONE:
-            fields[UPGOING] = _upgoing(fields[PRESSURE], waves, parts)
-        found, place = _filtered(fields, waves, parts, offsets[side]), survey.take(side)
+        found, place = _blended(fields, waves, parts, offsets[side]), survey.take(side)
         deghosted[side] += waves.traces(found.pop(DEGHOSTED), place)
         for c, change in found.items():
             result[c, side] = waves.traces(change, place)
@@ -129,8 +127,27 @@ def _parts(waves: PlaneWaves, calibration: Calibration, settings: Settings, nois
             yield _Part(columns, deghost, {UPGOING: echo}, source * np.float32(peak), 1 / (1 - water.round_trip))
 
 
+def _blended(fields: dict[int, Array], waves: PlaneWaves, parts: list[_Part], offsets: Array) -> dict[int, Array]:
+    """`_filtered`, done again for the inner offsets if the echo of the spread's end has time to reach them.
+
+    They need no bounce point that far out, so there the fields can be faded slowly enough to give no echo.
+    """
+    result, end = _filtered(fields, waves, parts, offsets), waves.reach - FADE
+    share = ramp(offsets, 0.6 * end, 0.4 * end)
+    inner = np.count_nonzero(share)
+    echoes = waves.start + waves.fourier.length * waves.fourier.interval > 1.6 * end / USUAL_VELOCITY
+    if inner and echoes and end >= 6 * FADE:  # a short spread has no room for a slow fade
+        fade = ramp(waves.hankel.nodes, end, 0.7 * end)[:, None]
+        faded = {c: field * fade for c, field in fields.items()}
+        for c, change in _filtered(faded, waves, parts, offsets[:inner]).items():
+            result[c][:inner] += share[:inner, None] * (change - result[c][:inner])
+    return result
+
+
 def _filtered(fields: dict[int, Array], waves: PlaneWaves, parts: list[_Part], offsets: Array) -> dict[int, Array]:
     """Spectra at the offsets of (operator - 1) times each component's field, and of the deghosting alone."""
+    if parts[0].source is not None:
+        fields = fields | {UPGOING: _upgoing(fields[PRESSURE], waves, parts)}
     orders = {ORDERS[c] for c in fields}
     forward = {order: waves.forward_matrix(order) for order in orders}
     inverse = {order: waves.inverse_matrix(offsets, order) for order in orders}

@@ -143,7 +143,7 @@ def _forward(hankel: Hankel, order: int) -> Array:
     return hankel.forward(order)
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=6)
 def _inverse(hankel: Hankel, offsets: bytes, order: int) -> Array:
     return hankel.inverse(np.frombuffer(offsets), order)
 

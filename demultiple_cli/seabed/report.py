@@ -18,12 +18,13 @@ STEEP = 1.0  # degrees of slope
 GAP = 0.6  # nearest offset in water depths
 UNCHANGED = {
     Outcome.TOO_FEW: "too few live hydrophone traces",
+    Outcome.SHORT_SPREAD: "the offsets must reach beyond the water depth; try the other --gather, or --method pz",
     Outcome.NO_VERTICAL: "no live vertical geophone; give --signature to work from the hydrophone alone",
     Outcome.NO_NEAR_OFFSETS: "no near offsets, which the operator needs; try the other --gather, or --method pz",
     Outcome.NO_DIRECT_WAVE: "no direct wave at the time that the water depth implies; "
     "give unmuted data, check --water-depth, or try --method pz",
     Outcome.NO_FIT: "no flat water layer fits; the direct wave must be there, unclipped and without gain, "
-    "so check that, --water-depth and --source, or try --method pz",
+    "so check that, the vertical, --water-depth and --source, or try --method pz",
 }
 
 

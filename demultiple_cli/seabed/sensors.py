@@ -18,7 +18,7 @@ def polarisation(gather: Gather) -> Array:
     pairs = gather.nearest(present[PRESSURE] & (present[INLINE] | present[CROSSLINE]) & slanting, NEAREST)
     pressure, horizontals = gather.samples[PRESSURE, pairs].astype(float), gather.samples[INLINE:, pairs]
     window = np.abs(survey.times - survey.times[np.abs(pressure).argmax(1), None]) < PULSE
-    motion = (horizontals * pressure * window).sum(2) / (pressure**2 * window).sum(1)
+    motion = (horizontals * pressure * window).sum(2) / np.maximum((pressure**2 * window).sum(1), 1e-300)
     push = np.column_stack([np.cos(gather.azimuth[pairs]), np.sin(gather.azimuth[pairs])])
     matrix = np.linalg.lstsq(push, motion.T, rcond=0.1)[0].T
     return matrix / (np.linalg.norm(matrix) or 1)
@@ -68,7 +68,7 @@ def summation_scalar(gather: Gather) -> float:
     """Pressure / vertical velocity of waves going down into the seabed, which dominate the nearest traces."""
     pairs = gather.nearest(gather.present[PRESSURE] & gather.present[VERTICAL], 3)
     pressure, vertical = (gather.samples[c, pairs].astype(float).ravel() for c in (PRESSURE, VERTICAL))
-    return float(pressure @ vertical / (vertical @ vertical)) if len(pairs) else 0.0
+    return float(pressure @ vertical / (vertical @ vertical or np.inf))
 
 
 def summation_changes(gather: Gather, scalars: Array) -> Array:

@@ -6,6 +6,7 @@ from demultiple_cli.errors import ParameterError
 from demultiple_cli.seabed.signature import Signature
 
 METHODS = ("auto", "hydrophone", "dual", "pz")
+NARROWEST_BAND = 10  # hertz
 
 
 @dataclass(frozen=True)
@@ -32,5 +33,5 @@ class Settings:
             raise ParameterError("--scale cannot be zero; leave it out to have it fitted")
         if self.method == "pz" and self.signature is not None:
             raise ParameterError("--method pz uses no signature; leave --signature out")
-        if self.water_depth and self.source_depth and self.source_depth >= self.water_depth:
-            raise ParameterError("--source-depth puts the source under the seabed; it must be less than --water-depth")
+        if self.max_frequency is not None and self.max_frequency < NARROWEST_BAND:
+            raise ParameterError(f"--max-frequency leaves too little to calibrate on; give {NARROWEST_BAND} or more")

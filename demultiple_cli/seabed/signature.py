@@ -12,6 +12,8 @@ from demultiple_cli.traces import Array
 
 log = logging.getLogger(__name__)
 
+USUAL_LAG = 0.04  # from the shot to the strong part of a signature
+EARLIEST = -0.5
 LONGEST_INTERVAL = 0.05  # a larger step between times can only be in milliseconds
 
 
@@ -29,6 +31,17 @@ class Signature:
     def peak_time(self) -> float:
         return float(self.times[np.argmax(np.abs(self.samples))])
 
+    def near_the_shot(self) -> "Signature":
+        """Moved to peak just after the shot if it peaks far from then, as a wavelet centred in its file does."""
+        start = self.start
+        if abs(self.peak_time) > 0.25:
+            log.info(
+                "the signature peaks at %.3f s; moved to %g s before its delay is fitted", self.peak_time, USUAL_LAG
+            )
+            start += USUAL_LAG - self.peak_time
+        early = max(0, int((EARLIEST - start) / self.interval))  # damping would magnify these
+        return Signature(self.samples[early:], self.interval, start + early * self.interval)
+
     def spectrum(self, laplace: Array) -> Array:
         """∫ s(t) exp(-laplace t) dt, and zero above the signature's own Nyquist frequency."""
         transform = np.exp(-np.outer(laplace, self.times)) @ self.samples * self.interval
@@ -44,6 +57,8 @@ def read_text_signature(path: Path, interval: float) -> Signature:
     if len(table) < 3:
         raise DemultipleError(f"{path} (signature) has only {len(table)} rows; write one sample on each line")
     if table.shape[1] == 1:
+        if (np.diff(table[:, 0]) > 0).all():
+            raise DemultipleError(f"{path} (signature): its one column only rises, like times; add the amplitudes")
         return checked(Signature(table[:, 0], interval), path)
     times = table[:, 0]
     step = (times[-1] - times[0]) / (len(times) - 1)
