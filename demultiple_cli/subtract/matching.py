@@ -115,7 +115,7 @@ def choose_matcher(data: Traces, models: Sequence[Traces], survey: Survey, setti
         filters = fit_line_filter(data, models, survey, 2 * reach * survey.interval, start)
         _warn_if_unlike(survey.name, recorded, Filtered(models, filters).read(chosen))
     traces, periods = WINDOWS[settings.method]
-    seconds = settings.window_time or max(periods * period, 3 * reach) * survey.interval
+    seconds = settings.window_time or max(periods * period, 6 * reach * (settings.method == "ls")) * survey.interval
     window = settings.window_traces or traces, seconds / survey.interval
     log.info(
         "%s subtraction: filters of %.3g s, windows of %.3g s by %d traces",

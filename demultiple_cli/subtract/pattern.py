@@ -26,7 +26,7 @@ ORDER = 2  # dips that a prediction-error filter can annihilate along offset
 WHITE = 1e-3  # white noise added in finding a filter
 BAND = 1e-4  # frequencies where the model's power is below this part of its peak are left alone
 CAUTIOUS, FREE = 1.0, 0.01  # damping of the projection: on the robust match, and on the pure pattern
-CLEARLY = 1.1  # how much simpler, as the logarithm of a determinant, the pure pattern must leave the primaries
+CLEARLY = 1.4  # how much simpler, as the logarithm of a determinant, the pure pattern must leave the primaries
 POLISH = 6  # further projections where it does
 
 
