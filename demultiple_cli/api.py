@@ -38,7 +38,9 @@ _SEABED = ("method", "scale", "water_depth", "water_velocity", "source_depth", "
 
 def mwd(data: ArrayLike, sources: ArrayLike, receivers: ArrayLike, interval: float, **options: Any) -> Array:
     """Water-layer multiples, to be subtracted adaptively. `water_depth` may be rows of (x, depth) or (x, y, depth)."""
-    return _predict(lambda setup: water_flow(setup, False), _survey(data, sources, receivers, interval), options, _WATER)
+    return _predict(
+        lambda setup: water_flow(setup, False), _survey(data, sources, receivers, interval), options, _WATER
+    )
 
 
 def rmwd(data: ArrayLike, sources: ArrayLike, receivers: ArrayLike, interval: float, **options: Any) -> Array:
@@ -110,11 +112,11 @@ def obc4c(
 
 def _predict(flow_of: Callable[[Setup], Flow], given: tuple[Array, Survey], options: dict, names: tuple) -> Array:
     options = _known(options, names)
-    if np.ndim(options.get("water_depth")):
+    if np.ndim(options.get("water_depth", 0)):
         rows = _finite(options["water_depth"], "water_depth", [(len(options["water_depth"]), n) for n in (2, 3)])
         options["water_depth"] = Table("water_depth", rows)
     if options.get("velocity") is not None:
-        rows = options["velocity"] if np.ndim(options["velocity"]) else [(0, options["velocity"])]
+        rows = np.asarray(options["velocity"] if np.ndim(options["velocity"]) else [(0, options["velocity"])])
         options["velocity"] = Velocity.from_rows(_finite(rows, "velocity", [(len(rows), 2)]), "velocity")
     data, survey, settings = InMemory(given[0]), given[1], Prediction(**options)
     return _run(lambda runner: flow_of(Setup.of(data, survey, settings, runner.block_budget)).model(runner))
@@ -135,7 +137,9 @@ def _survey(data: ArrayLike, sources: ArrayLike, receivers: ArrayLike, interval:
         raise ParameterError(f"the interval cannot be {interval:g}; give seconds")
     shapes: list[tuple[int, ...]] = [(len(samples),), (len(samples), 2)]
     places = _finite(sources, "the sources", shapes), _finite(receivers, "the receivers", shapes)
-    return samples, replace(Survey.from_positions(*places, float(interval), samples.shape[1]), live=samples.any(1))
+    return samples, replace(
+        Survey.from_positions(*places, float(interval), samples.shape[1]), live=np.asarray(samples.any(1))
+    )
 
 
 def _finite(values: ArrayLike, what: str, shapes: list[tuple[int, ...]] | None = None) -> Array:

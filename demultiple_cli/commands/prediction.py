@@ -113,7 +113,9 @@ def predictor(*own: Decorator) -> Decorator:
     """Make a command of a function (job, file, **flags), with the shared flags and its own."""
 
     def decorate(function: Any) -> Any:
-        for decorator in reversed([click.command(), *_SHARED, *own, subtract_options.subtraction_flags, options.common]):
+        for decorator in reversed(
+            [click.command(), *_SHARED, *own, subtract_options.subtraction_flags, options.common]
+        ):
             function = decorator(function)
         return function
 
@@ -136,12 +138,16 @@ def set_up(job: "Job", data: "SegyFile", flags: dict[str, Any]) -> "Setup":
     return Setup.of(data, data.survey, Prediction(**given, sail_line=data.field("sail_line")), job.runner.block_budget)
 
 
-def predict(job: "Job", file: Path | None, flags: dict[str, Any], flow_of: Callable[["Setup", "SegyFile"], "Flow"]) -> None:
+def predict(
+    job: "Job", file: Path | None, flags: dict[str, Any], flow_of: Callable[["Setup", "SegyFile"], "Flow"]
+) -> None:
     """Open the input, predict, and write what --emit asks for."""
     emit, trace = flags["emit"], flags["contributions"]
     if trace and emit != "model":
         raise ParameterError(f"--contributions writes no {emit}: leave out --emit")
-    subtraction = subtract_options.settings(flags["subtract"], flags, water_velocity=flags.get("water_velocity") or 1500)
+    subtraction = subtract_options.settings(
+        flags["subtract"], flags, water_velocity=flags.get("water_velocity") or 1500
+    )
     data = job.open(file)
     if data.paired:
         raise ParameterError(f"{data.name} is a pairs stream: pass it through `demultiple subtract` first")
@@ -156,7 +162,9 @@ def predict(job: "Job", file: Path | None, flags: dict[str, Any], flow_of: Calla
     if emit == "primaries":
         from demultiple_cli.subtract.flow import subtraction_stage
 
-        subtraction = replace(subtraction, velocity=setup.settings.velocity if subtraction.method == "pattern" else None)
+        subtraction = replace(
+            subtraction, velocity=setup.settings.velocity if subtraction.method == "pattern" else None
+        )
         model = subtraction_stage(data, [job.runner.stored(model)], data.survey, subtraction, job.runner)
     return job.write_pairs(data, model) if emit == "pairs" else job.write(data, model)
 
@@ -170,7 +178,13 @@ def _write_contributions(job: "Job", data: "SegyFile", flow: "Flow", trace: int)
     points, samples = (np.concatenate(parts) for parts in zip(*gathers, strict=True))
     layout, survey = flow.setup.layout, data.survey
     x, y = (survey.midpoint[[trace] * len(points)] if layout.geometry == "trace" else layout.frame.map(points)).T
-    headers = dict(zip(("source_x", "source_y", "receiver_x", "receiver_y"), (*survey.source[trace], *survey.receiver[trace]), strict=True))
+    headers = dict(
+        zip(
+            ("source_x", "source_y", "receiver_x", "receiver_y"),
+            (*survey.source[trace], *survey.receiver[trace]),
+            strict=True,
+        )
+    )
     record = np.concatenate([np.full(len(terms), number) for number, (_, terms) in enumerate(gathers, 1)])
     distance = np.hypot(x - survey.source[trace, 0], y - survey.source[trace, 1])
     job.write_new(samples, data.interval, headers | {"cdp_x": x, "cdp_y": y, "record": record, "offset": distance})

@@ -1,5 +1,8 @@
 """The compiled loops of the sum over an area. Importing Numba is slow, so only 3D runs import this module."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 from numba import njit
 
@@ -8,7 +11,9 @@ from demultiple_cli.traces import Array
 FLAT = 0.55  # the part of an aperture's radius inside which the weight is one
 RINGS = 3  # of cells searched beyond the first that holds a trace
 
-compiled = njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+compiled: Callable[[Callable[..., Any]], Callable[..., Any]] = njit(
+    cache=True, nogil=True, fastmath=True, error_model="numpy"
+)
 
 
 @compiled

@@ -39,7 +39,9 @@ class _Dense:
         self.rows, self.columns = rows, reach(rows, offsets)
         self.matrix = np.zeros((FREQUENCIES, len(rows), len(self.columns)), np.complex64)
         plane, row, cell = self.matrix.strides
-        self.band = as_strided(self.matrix, (FREQUENCIES, len(offsets), len(rows)), (plane, cell, row + rows.step * cell))
+        self.band = as_strided(
+            self.matrix, (FREQUENCIES, len(offsets), len(rows)), (plane, cell, row + rows.step * cell)
+        )
 
     def tile(self, rows: range, columns: range) -> Array:
         return self.matrix[:, _places(rows, self.rows), _places(columns, self.columns)]

@@ -5,10 +5,9 @@ import numpy as np
 from demultiple_cli.kernels.interpolate import sinc_weights
 from demultiple_cli.traces import Array
 
-import os
-ANGLE_SCALE = float(os.environ.get("AS", 1.0))  # amplitude and wavelet change over about this much of sin(angle)**2
-VELOCITY_DOUBT = float(os.environ.get("VD", 0.1))  # the expected relative error of the moveout velocity
-NOISE = float(os.environ.get("NZ", 1e-3))  # the part of a trace's power that its neighbours cannot explain
+ANGLE_SCALE = 1.0  # amplitude and wavelet change over about this much of sin(angle)**2
+VELOCITY_DOUBT = 0.1  # the expected relative error of the moveout velocity
+NOISE = 1e-3  # the part of a trace's power that its neighbours cannot explain
 
 
 class Extrapolation:

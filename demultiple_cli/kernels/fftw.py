@@ -38,7 +38,7 @@ class Plan:
 
 def plan(size: int) -> Plan:
     """The calling thread's plan. Estimated plans are about as quick as measured ones here, and give repeatable sums."""
-    known = _plans.__dict__
+    known = vars(_plans).setdefault("by_size", {})
     if size not in known:
         samples = _pyfftw.zeros_aligned((BATCH, size), "float32")
         spectra = _pyfftw.zeros_aligned((BATCH, size // 2 + 1), "complex64")

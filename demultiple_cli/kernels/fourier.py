@@ -36,7 +36,9 @@ class Fourier:
         """The same spectra from fewer samples, for traces that hold nothing above `top` hertz."""
         size = min(fftw.fast_size(max(2 * top * self.interval * self.size, 2 * len(self.frequency))), self.size)
         stride, highest = self.size / size, float(self.frequency[-1] + self.frequency[1] / 2)
-        return Fourier(round(self.length / stride), self.interval * stride, highest, self.power, self.scale * stride, size)
+        return Fourier(
+            round(self.length / stride), self.interval * stride, highest, self.power, self.scale * stride, size
+        )
 
     @cached_property
     def frequency(self) -> Array:

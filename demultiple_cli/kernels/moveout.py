@@ -49,7 +49,7 @@ def _move(
         for first in range(0, len(out) - KNOT, KNOT):
             time = np.float32(first + KNOT) * stride
             end = _source_time(time, move, dip, slowness)
-            if start >= one and end >= one and max(start, end) < last:
+            if start >= one and end >= one and start < last and end < last:
                 gain, step = one + power * (min(end / time, np.float32(3)) - one), (end - start) / np.float32(KNOT)
                 for i in range(KNOT):
                     out[np.uint32(first + i)] = gain * _between(trace, start + np.float32(i) * step)
@@ -57,7 +57,7 @@ def _move(
 
 
 @compiled
-def _source_time(time: float, move: Array, dip: Array, slowness_squared: Array) -> float:
+def _source_time(time: float, move: Array, dip: Array, slowness_squared: Array) -> np.float32:
     """Where the given trace holds what the wanted one has at `time`; negative ahead of the direct wave."""
     given, wanted = move[2] * move[2] + move[3] * move[3], move[4] * move[4] + move[5] * move[5]
     last = len(slowness_squared) - 1

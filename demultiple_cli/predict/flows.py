@@ -14,7 +14,6 @@ from demultiple_cli.predict.surface import SurfaceMultiples
 from demultiple_cli.predict.water_layer import WaterLayer
 from demultiple_cli.traces import Traces
 
-import os
 log = logging.getLogger(__name__)
 
 ITERATIONS = 4
@@ -22,7 +21,7 @@ CASCADE_ITERATIONS = 2  # without the seabed, high orders are weak
 SEABED_PERIODS = 3.0  # after which --mute-seabed lets the data through whole
 AREAL_ITERATIONS = 3
 SURFACE_APERTURE = 500.0  # m at least along a line: any reflector makes surface multiples, not only the first
-FILTER_PERIODS = float(os.environ.get("FT", 6))  # the length of the inverse wavelet
+FILTER_PERIODS = 6  # the length of the inverse wavelet
 
 
 @dataclass(frozen=True)
@@ -50,7 +49,9 @@ class Flow:
 def describe(setup: Setup, sampling: Sampling) -> dict[str, float | str]:
     """Log the sampling, and return it by flag name."""
     geometry, top = setup.layout.geometry, sampling.fourier.max_frequency
-    bounces = f", bounce points every {sampling.spacing:.3g} m, aperture {sampling.aperture:.0f} m" * (geometry != "trace")
+    bounces = f", bounce points every {sampling.spacing:.3g} m, aperture {sampling.aperture:.0f} m" * (
+        geometry != "trace"
+    )
     log.info("geometry %s, %s source, up to %.0f Hz%s", geometry, setup.source, top, bounces)
     return setup.choices(sampling)
 

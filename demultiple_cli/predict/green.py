@@ -21,12 +21,16 @@ class Green:
     It fades toward grazing, and where the spacing would alias it. All that depends on frequency is read from tables.
     """
 
-    def __init__(self, water: WaterLayer, fourier: Fourier, spacing: float, dimensions: int, part: slice = slice(None)) -> None:
+    def __init__(
+        self, water: WaterLayer, fourier: Fourier, spacing: float, dimensions: int, part: slice = slice(None)
+    ) -> None:
         self.water, self._order, self._cell = water, dimensions / 2, spacing**2 / (2 * np.pi)
         time = fourier.interval * np.arange(fourier.length + 1)
         length = water.velocity * (time[:, None] + fourier.interval / 2)
         near_field = (1.0 if dimensions == 2 else 0.75) / length
-        shape = (fourier.laplace / water.velocity + near_field.astype(np.float32)) ** self._order * water.colour(fourier)
+        shape = (fourier.laplace / water.velocity + near_field.astype(np.float32)) ** self._order * water.colour(
+            fourier
+        )
         self._whole = (fourier.delays(time) * shape * (time < time[-1])[:, None])[:, part].astype(np.complex64)
         self._part = fourier.delays(fourier.interval * np.arange(FINE) / FINE)[:, part].copy()
         self._step = water.velocity * fourier.interval / FINE

@@ -52,7 +52,9 @@ def land_flow(setup: Setup, statics: Statics, predictor: Traces | None = None) -
     before = setup.lead_in(np.hypot(top, direct)) if setup.settings.mute_time else setup.mute(direct + 1.2 * period, 1)
     after = setup.lead_in(np.hypot(2 * top, direct) + earliest)
     filter_time, surface = FILTER_PERIODS * period, statics.surface(survey)
-    method = SurfaceMultiples(setup.sum(sampling), survey, data, predictor, before, after, filter_time, top, speed, False, surface)
+    method = SurfaceMultiples(
+        setup.sum(sampling), survey, data, predictor, before, after, filter_time, top, speed, False, surface
+    )
     flow = iterating(setup, method, chosen)
 
     def at_surface(runner: Runner) -> Traces:
@@ -62,7 +64,7 @@ def land_flow(setup: Setup, statics: Statics, predictor: Traces | None = None) -
 
 
 def _first_reflection(setup: Setup, data: Traces, speed: float) -> float:
-    """The zero-offset time of the first strong event on the nearest traces. """
+    """The zero-offset time of the first strong event on the nearest traces."""
     live = np.flatnonzero(setup.survey.live)
     near = live[np.argsort(setup.survey.offset[live], kind="stable")[:100]]
     depth = np.median(Sounding.of(data, setup.survey, near, speed, setup.band.dominant).depths())

@@ -25,10 +25,10 @@ from demultiple_cli.survey.survey import Survey
 from demultiple_cli.survey.velocity import Velocity
 from demultiple_cli.traces import Array, InMemory, Traces
 
-import os
 SPREADING = {"point": 1.0, "line": 0.5, "plane": 0.0}  # amplitude falls as distance to this power
 SUM_SPREADING = {"trace": 0.0, "gather": 0.5, "2d": 0.5, "3d": 1.0}
 MOST_COLUMNS = 4000  # bounce points along one spread
+MOST_ACROSS = 300  # bounce points along the radius of a 3D aperture
 SHORTEST_RECORD = 16  # samples
 
 
@@ -53,7 +53,9 @@ class Setup:
                 "too little to predict from: check the delay in bytes 109-110"
             )
         if settings.max_frequency and settings.max_frequency > 0.5 / survey.interval:
-            raise ParameterError(f"--max-frequency is above {survey.name}'s limit: give {0.5 / survey.interval:g} Hz or less")
+            raise ParameterError(
+                f"--max-frequency is above {survey.name}'s limit: give {0.5 / survey.interval:g} Hz or less"
+            )
         layout = replace(layout, survey=replace(layout.survey, length=length, delay=np.zeros_like(survey.delay)))
         data = _from_the_shot(data, survey, length)
         return cls(data, layout, settings, Bandwidth.of(data, layout.survey), budget, survey)
@@ -126,7 +128,9 @@ class Setup:
             return Seabed.level(given, self.layout), "--water-depth"
         seabed = None if given == "data" else Seabed.from_headers(self.layout)
         if given == "headers" and not seabed:
-            raise DemultipleError(f"{self.survey.name} has no water depth in bytes 61-68: give --water-depth data, or metres")
+            raise DemultipleError(
+                f"{self.survey.name} has no water depth in bytes 61-68: give --water-depth data, or metres"
+            )
         return seabed, "the headers" if seabed else "the data"
 
     @property
@@ -139,7 +143,9 @@ class Setup:
         seabed = self._given_seabed[0]
         if not seabed:
             found = self.sounding
-            seabed = Seabed.through(self.survey.midpoint[found.traces], found.depths(found.delay()), found.traces, self.layout)
+            seabed = Seabed.through(
+                self.survey.midpoint[found.traces], found.depths(found.delay()), found.traces, self.layout
+            )
         return WaterLayer(seabed.surface, self.water_velocity, tide=seabed.tide)
 
     def depths(self, water: WaterLayer) -> Array:
@@ -154,7 +160,7 @@ class Setup:
 
     def lead_in(self, arrival: Array) -> Mute:
         """Takes out what comes before this arrival's wavelet, even a zero-phase one."""
-        return self.mute(arrival - float(os.environ.get("LD", 1.3)) * self.period, 0.7)
+        return self.mute(arrival - 1.3 * self.period, 0.7)
 
     def sampling(self, first_depth: float, speed: float, least_aperture: float = 0) -> Sampling:
         """`first_depth` and `speed` describe the layer in which waves are slowest and steepest."""
@@ -177,8 +183,22 @@ class Setup:
                 f"{survey.name}: bounce points {spacing:g} m apart do not suit offsets up to {longest:.0f} m: "
                 f"give --spacing between {longest / MOST_COLUMNS:.2g} and {longest / 2:.0f}"
             )
+        if geometry == "3d" and aperture / spacing > MOST_ACROSS:
+            raise ParameterError(
+                f"an aperture of {aperture:g} m holds too many bounce points {spacing:g} m apart: "
+                f"give a --spacing of at least {aperture / MOST_ACROSS:.3g}, or a smaller --aperture"
+            )
         velocity = settings.velocity or Velocity.constant(speed)
-        return Sampling(fourier, float(spacing), float(aperture), velocity, self.band.dominant, first_depth, self.band.top, self.budget)
+        return Sampling(
+            fourier,
+            float(spacing),
+            float(aperture),
+            velocity,
+            self.band.dominant,
+            first_depth,
+            self.band.top,
+            self.budget,
+        )
 
     def choices(self, sampling: Sampling) -> dict[str, float | str]:
         """By flag name."""

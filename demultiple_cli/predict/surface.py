@@ -15,7 +15,6 @@ from demultiple_cli.survey.surface import Surface
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Array, Combined, Traces
 
-import os
 SERIES_STEPS = 4
 STEEPEST_FIT = 0.45  # offset over distance travelled
 LEAST_WINDOW = 0.3  # s below the first multiple in which a filter is fitted
@@ -59,7 +58,10 @@ class SurfaceMultiples:
         """
         model = self._matched([self._first(runner)], 1)
         for number in range(2, iterations + 1):
-            name, primaries = f"iteration {number}", Field(Muted(Combined(self.predictor, model, -1), self.before), statics=self.statics)
+            name, primaries = (
+                f"iteration {number}",
+                Field(Muted(Combined(self.predictor, model, -1), self.before), statics=self.statics),
+            )
             terms = [(name, primaries, self._data)]
             if self.oblique and number == iterations:
                 terms.append((f"{name}, by angle", replace(primaries, oblique=True), self._data))
@@ -82,7 +84,9 @@ class SurfaceMultiples:
         taps = self._filters(self.data, powers[:1], 1)
         for _ in range(SERIES_STEPS):
             slope = _polynomial(powers, taps, np.arange(1, terms + 1))
-            linearised = Combined(Filtered([slope], taps), Filtered([_polynomial(powers, taps, np.ones(terms))], taps), -1)
+            linearised = Combined(
+                Filtered([slope], taps), Filtered([_polynomial(powers, taps, np.ones(terms))], taps), -1
+            )
             taps = self._filters(Combined(self.data, linearised, 1), [slope], terms)
         return Muted(Filtered([_polynomial(powers, taps, np.ones(terms))], taps), self.after)
 

@@ -3,15 +3,15 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-import numpy as np
-
 from demultiple_cli.blocks.runner import Runner
-from demultiple_cli.predict.echo import Echo, WithoutDirect
+from demultiple_cli.predict.echo import Echo, Without
 from demultiple_cli.predict.setup import Setup
 from demultiple_cli.predict.sums.base import Field, Operand, Sum
 from demultiple_cli.predict.views import Muted
 from demultiple_cli.predict.water_layer import WaterLayer
 from demultiple_cli.traces import Combined, Traces
+
+LONGEST_MUTE = 2.5  # periods
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class WaterMultiples:
 
     @cached_property
     def _data(self) -> Field:
-        data = WithoutDirect(self.setup.data, self.echo, self.setup.survey.offset) if self.echo else self.setup.data
+        data = Without(self.setup.data, Echo.direct, self.echo, self.setup.survey) if self.echo else self.setup.data
         return Field(Muted(data, self.setup.lead_in(self.water.arrival(self.setup.survey, 1))), self.echo)
 
     def operands(self, side: str) -> list[tuple[str, Operand, Operand]]:
@@ -50,8 +50,11 @@ class WaterMultiples:
 
     def recursive(self, runner: Runner) -> Traces:
         receiver_side = self.plain("receiver", runner)
-        seabed_end = self.water.arrival(self.setup.survey, 1) + np.float32(self.pulse + 0.5 * self.setup.period)
-        deeper = Muted(Combined(self.setup.data, receiver_side, -1), self.setup.mute(seabed_end, 1.0))
+        left: Traces = Combined(self.setup.data, receiver_side, -1)
+        pulse, period = self.pulse, self.setup.period
+        if self.echo:  # a bubble is subtracted, since a mute that long would take deeper events too
+            left, pulse = Without(left, Echo.primary, self.echo, self.setup.survey), min(pulse, LONGEST_MUTE * period)
+        deeper = Muted(left, self.setup.mute(self.water.arrival(self.setup.survey, 1) + pulse + period / 2, 1.0))
         source_side = runner.store(self.sum.product("source side", self.water, Field(deeper, reciprocal=False)))
         return Combined(receiver_side, self._below_the_multiple(source_side), 1)
 

@@ -17,12 +17,11 @@ from demultiple_cli.predict.setup import SPREADING, Setup
 from demultiple_cli.predict.water import WaterMultiples
 from demultiple_cli.predict.water_layer import WaterLayer
 from demultiple_cli.survey.bandwidth import smoothed
-from demultiple_cli.traces import Array, Traces
+from demultiple_cli.traces import Array
 
-import os
 log = logging.getLogger(__name__)
 
-PULSES = (1.8, 3.5, 6.0)  # periods: the lengths of the seabed's reflection that are tried
+PULSES = (1.8, 4.5, 8.0)  # periods: the lengths of the seabed's reflection that are tried
 HALF_LENGTH, SCORED = 220.0, 80.0  # m of line each side of a patch's middle: taken in, and scored
 OFFSET_SPAN, TIME_SPAN = 400.0, 0.9  # m beyond the nearest offset; s below the first multiple
 DOUBTS = {"reflectivity": 0.5, "depth": 5.0, "contrast": 0.2, "velocity": 8.0}  # how far off a step expects each
@@ -69,19 +68,23 @@ class Patch:
     def gain(self, water: WaterLayer) -> Array:
         """Evens out the spreading; zero above the first multiple, among the guided waves, and at the very end."""
         survey, time = self.setup.survey.take(self.scored), self.setup.survey.times
-        start = np.maximum(water.at(self.traces[self.scored]).arrival(survey, 2) - self.setup.period, survey.offset / 1250)
+        start = np.maximum(
+            water.at(self.traces[self.scored]).arrival(survey, 2) - self.setup.period, survey.offset / 1250
+        )
         window = ramp(time, start[:, None], start[:, None] + 0.02) * ramp(time, time[-1] - 0.04, time[-1] - 0.1)
         return window * time ** SPREADING[self.setup.source] / np.float32(self.setup.band.amplitude)
 
     def echo(self, water: WaterLayer, pulse: float, like: Setup) -> Echo | None:
         """None where there is no near-offset gap to fill. It is made for the band and the length of `like`."""
         survey, spacing = self.setup.survey, self.setup.channel_spacing
-        if self.setup.layout.geometry == "trace" or survey.offset.min() < spacing or os.environ.get("NOECHO"):
+        if self.setup.layout.geometry == "trace" or survey.offset.min() < spacing:
             return None
         near = np.flatnonzero(survey.offset < survey.offset.min() + 10 * spacing)
         band, window = like.sampling(self.depth, water.velocity).fourier, (-1.6 * self.setup.period, pulse)
         spreading = max(SPREADING[self.setup.source], 0.5)
-        fitted = Echo.fit(self.setup.data.read(near), survey.take(near), water.at(self.traces[near]), band, spreading, window)
+        fitted = Echo.fit(
+            self.setup.data.read(near), survey.take(near), water.at(self.traces[near]), band, spreading, window
+        )
         return replace(fitted, water=water)
 
     def method(self, estimate: Estimate) -> WaterMultiples:
@@ -159,7 +162,7 @@ def fit_water(setup: Setup) -> Estimate:
     settings, patch = setup.settings, Patch.at(setup, 0.5)
     contrast = (settings.seabed_velocity or setup.water_velocity) / setup.water_velocity
     reflectivity = 0.3 if settings.reflectivity is None else settings.reflectivity
-    estimate = Estimate(replace(setup.water, reflectivity=reflectivity, contrast=contrast), PULSES[1] * setup.period)
+    estimate = Estimate(replace(setup.water, reflectivity=reflectivity, contrast=contrast), PULSES[0] * setup.period)
     if not patch.gain(estimate.water).any():
         log.warning("%s: the record ends before the first multiple, so nothing can be fitted", setup.survey.name)
         return estimate
@@ -187,7 +190,9 @@ def fit_water(setup: Setup) -> Estimate:
     if "depth" in free and setup.layout.geometry == "3d":
         estimate = _with_areal_depth(setup, estimate, patch)
     matched = "reflectivity" not in free or estimate.water.reflectivity > WEAKEST
-    return replace(estimate, echo=patch.echo(estimate.water, estimate.pulse, setup) if matched else None, matched=matched)
+    return replace(
+        estimate, echo=patch.echo(estimate.water, estimate.pulse, setup) if matched else None, matched=matched
+    )
 
 
 def _free_parameters(setup: Setup) -> set[str]:
@@ -237,7 +242,8 @@ def _with_best_pulse(patch: Patch, estimate: Estimate) -> tuple[Estimate, Array]
     for periods in PULSES:
         trial = replace(estimate, pulse=periods * patch.setup.period)
         model = patch.model(trial)
-        if patch.misfit(model, gain) >= best[0]:
+        log.debug("water fit: misfit %.3f with a reflection %.2f s long", patch.misfit(model, gain), trial.pulse)
+        if patch.misfit(model, gain) >= best[0] - CLEAR_GAIN / 10:
             break
         best = patch.misfit(model, gain), trial, model
     return best[1:]
@@ -247,7 +253,9 @@ def _with_layering(patch: Patch, estimate: Estimate, model: Array) -> Estimate:
     """Thin beds make a real seabed's reflection longer than a spike. They are kept only if they clearly help."""
     water, gain = estimate.water, patch.gain(estimate.water)
     step = 0.4 / patch.setup.band.high
-    delays = step * np.arange(-2, int(min(LAYERING_PERIODS * patch.setup.period, 0.8 * patch.depth / water.velocity) / step) + 1)
+    delays = step * np.arange(
+        -2, int(min(LAYERING_PERIODS * patch.setup.period, 0.8 * patch.depth / water.velocity) / step) + 1
+    )
     taps = (delays == 0).astype(float)
     for _ in range(2):
         lagged = [patch.deepening(model, water, delay * water.velocity / 2) for delay in delays]
@@ -258,7 +266,10 @@ def _with_layering(patch: Patch, estimate: Estimate, model: Array) -> Estimate:
         layering = tuple(zip(delays.tolist(), (taps - (delays == 0)).tolist(), strict=True))
         trial = replace(estimate, water=replace(water, layering=layering))
         trial_model = patch.model(trial)
-        log.debug("water fit: thin beds take the misfit from %.3f to %.3f", *(patch.misfit(m, gain) for m in (model, trial_model)))
+        log.debug(
+            "water fit: thin beds take the misfit from %.3f to %.3f",
+            *(patch.misfit(m, gain) for m in (model, trial_model)),
+        )
         if patch.misfit(trial_model, gain) > patch.misfit(model, gain) - CLEAR_GAIN:
             break
         estimate, model = trial, trial_model
@@ -269,7 +280,9 @@ def _with_areal_depth(setup: Setup, estimate: Estimate, line: Patch) -> Estimate
     """One line takes cross-line dip for an error in depth, so settle the depth with the 3D sum on a few traces."""
     traces = np.sort(line.traces[line.scored][:: 1 + len(line.scored) // 60])
     total = setup.sum(setup.sampling(line.depth, setup.water_velocity))
-    method = WaterMultiples(setup, total, estimate.water, estimate.pulse, line.echo(estimate.water, estimate.pulse, setup))
+    method = WaterMultiples(
+        setup, total, estimate.water, estimate.pulse, line.echo(estimate.water, estimate.pulse, setup)
+    )
     model = np.sum([total.product(*term).compute(traces) for term in method.operands("both")], 0)
     patch = Patch(setup, np.arange(len(setup.survey)), traces, line.depth)
     slopes = [patch.deepening(model, estimate.water), model]
@@ -284,7 +297,11 @@ def _stretched(setup: Setup, estimate: Estimate, fitted_at: float) -> Estimate:
     for place in (0.15, 0.85):
         patch = Patch.at(setup, place)
         model, gain = patch.model(estimate), patch.gain(estimate.water)
-        errors.append(patch.step(model, [patch.deepening(model, estimate.water), model], [DOUBTS["depth"], DOUBTS["reflectivity"]], gain)[0])
+        errors.append(
+            patch.step(
+                model, [patch.deepening(model, estimate.water), model], [DOUBTS["depth"], DOUBTS["reflectivity"]], gain
+            )[0]
+        )
         apart.append(patch.depth - fitted_at)
     stretch = float(np.clip(np.dot(apart, errors) / (np.dot(apart, apart) + 25), -0.1, 0.1))
     return replace(estimate, water=estimate.water.deepened(-stretch * fitted_at, stretch))

@@ -9,8 +9,7 @@ from demultiple_cli.survey.surface import Surface
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Array
 
-import os
-STEEPEST = float(os.environ.get("ST", 80.0))  # degrees from the vertical at which the Green's function has faded out
+STEEPEST = 80.0  # degrees from the vertical at which the Green's function has faded out
 SHALLOWEST = 1.0  # m: a fitted or extrapolated seabed stays under water
 
 
@@ -98,4 +97,3 @@ class WaterLayer:
     def vertical(self, points: Array, fourier: Fourier) -> Array:
         """-R exp(-i omega 2 h / v) at each point: (points, frequencies)."""
         return -self.reflectivity * self.colour(fourier) * fourier.delays(2 * self.depth(points) / self.velocity)
-

@@ -53,9 +53,13 @@ class Layout:
             local = replace(survey, source=source, receiver=source)
             return cls("trace", local, Frame(np.zeros(2), np.eye(2)), none, False)
         if survey.offset[live].max() < 1:
-            raise DemultipleError(f"{survey.name} has no offsets, which --geometry {geometry} needs: use --geometry trace")
+            raise DemultipleError(
+                f"{survey.name} has no offsets, which --geometry {geometry} needs: use --geometry trace"
+            )
         sample = live[:: max(1, len(live) // 5000)]
-        frame = Frame.along(np.concatenate([shots - shots.mean(0), (survey.receiver - survey.source)[sample]]), shots[0])
+        frame = Frame.along(
+            np.concatenate([shots - shots.mean(0), (survey.receiver - survey.source)[sample]]), shots[0]
+        )
         if _is_one_line(frame.local(shots)) and _has_one_cable(survey, first):
             return cls._single_line(survey, frame, frame.local(shots), geometry)
         if sail_line is None or not np.ptp(sail_line[live]):
@@ -72,6 +76,12 @@ class Layout:
     @classmethod
     def _single_line(cls, survey: Survey, frame: Frame, shots: Array, geometry: str) -> "Layout":
         along, zero = frame.local(survey.source)[:, 0], np.zeros(len(survey), np.int32)
+        if not np.ptp(shots[:, 0]):  # offsets alone: set the shots well apart, so that each has a seabed of its own
+            if geometry in ("2d", "3d"):
+                raise DemultipleError(
+                    f"{survey.name} has all its shots in one place: use --geometry gather, or place them with convert"
+                )
+            along = along + survey.shot * (2 * survey.offset.max() + WIDEST_SHOT_STEP)
         signed = np.copysign(survey.offset, (survey.receiver - survey.source) @ frame.turn[:, 0])
         local = replace(survey, source=np.column_stack([along, zero]), receiver=np.column_stack([along + signed, zero]))
         x = np.unique(shots[:, 0].round(1))

@@ -42,20 +42,26 @@ class Seabed:
     @classmethod
     def from_headers(cls, layout: Layout) -> "Seabed | None":
         survey = layout.survey
-        at_source, at_receiver = (np.flatnonzero(survey.live & (d > 0)) for d in (survey.source_water, survey.receiver_water))
+        at_source, at_receiver = (
+            np.flatnonzero(survey.live & (d > 0)) for d in (survey.source_water, survey.receiver_water)
+        )
         if len(at_source) and np.array_equal(survey.source_water[at_source], survey.receiver_water[at_source]):
             at_receiver = at_receiver[:0]  # one echo sounder's reading, copied
         if len(at_receiver) and len(at_source) and layout.geometry == "trace":
             at_receiver = at_receiver[:0]
-        at_source = at_source[np.unique(survey.shot[at_source], return_index=True)[1]] if layout.geometry != "trace" else at_source
+        at_source = (
+            at_source[np.unique(survey.shot[at_source], return_index=True)[1]]
+            if layout.geometry != "trace"
+            else at_source
+        )
         traces = np.concatenate([at_source, at_receiver])
         if not len(traces):
             return None
         depths = np.concatenate([survey.source_water[at_source], survey.receiver_water[at_receiver]]).astype(float)
         if depths.max() > DEEPEST:
             raise DemultipleError(
-                f"{survey.name}: trace {traces[depths.argmax()] + 1} has {depths.max():.0f} m of water: mend bytes 61-68 "
-                "or their scalar in bytes 69-70, or give --water-depth"
+                f"{survey.name}: trace {traces[depths.argmax()] + 1} has {depths.max():.0f} m of water: mend "
+                "bytes 61-68 or their scalar in bytes 69-70, or give --water-depth"
             )
         points = np.concatenate([survey.source[at_source], survey.receiver[at_receiver]])
         return cls.through(points, depths, traces, layout)
@@ -71,9 +77,13 @@ class Seabed:
         apart = np.maximum(places.min(0) - shots.max(0), shots.min(0) - places.max(0)).max()
         if len(table) > 1 and apart > MARGIN:
             raise DemultipleError(
-                f"{name} lies {apart:.0f} m from the shots of {mapped.name}: give coordinates in metres, as in bytes 73-80"
+                f"{name} lies {apart:.0f} m from the shots of {mapped.name}: give metres, as in bytes 73-80"
             )
-        if table.shape[1] == 2 and np.ptp(depths) and np.ptp(mapped.source[live, 0]) < 0.2 * np.ptp(mapped.source[live, 1]):
+        if (
+            table.shape[1] == 2
+            and np.ptp(depths)
+            and np.ptp(mapped.source[live, 0]) < 0.2 * np.ptp(mapped.source[live, 1])
+        ):
             raise DemultipleError(f"{name} gives depth against x, but {mapped.name} runs along y: give x, y and depth")
         if table.shape[1] == 3 and layout.areal:
             surface = Surface.fit(layout.frame.local(places), depths, DETAIL, MARGIN)

@@ -36,7 +36,14 @@ class Sounding:
         time = survey.times + survey.interval
         steepness = np.maximum(1 - (offset[:, None] / (velocity * time)) ** 2, 0)  # keeps the direct wave down
         peaks = _first_peaks(samples, np.sqrt(time) * steepness, max(period, 2))
-        return cls(traces, samples, offset, survey.interval * _aligned(samples, peaks, max(period, 2)), survey.interval, velocity)
+        return cls(
+            traces,
+            samples,
+            offset,
+            survey.interval * _aligned(samples, peaks, max(period, 2)),
+            survey.interval,
+            velocity,
+        )
 
     def depths(self, delay: float = 0.0) -> Array:
         path = self.velocity * np.maximum(self.time - delay, 0)

@@ -7,6 +7,7 @@ import numpy as np
 from demultiple_cli.errors import DemultipleError
 from demultiple_cli.survey.surface import Surface
 from demultiple_cli.survey.survey import Survey
+from demultiple_cli.survey.tables import require_seconds
 from demultiple_cli.traces import Array
 
 DETAIL = 15.0  # m
@@ -26,11 +27,12 @@ class Statics:
     def from_table(cls, rows: Array, name: str, survey: Survey, applied: bool) -> "Statics":
         """Rows of x, y and one-way delay, or of x and delay, in the survey's map coordinates."""
         places, delays, shots = rows[:, :-1], rows[:, -1], survey.source[survey.live, : rows.shape[1] - 1]
-        if np.abs(delays).max() > LARGEST:
-            raise DemultipleError(f"{name} holds a static of {np.abs(delays).max():g}: give seconds, not milliseconds")
+        require_seconds(delays, LARGEST, name, "statics")
         apart = np.maximum(places.min(0) - shots.max(0), shots.min(0) - places.max(0)).max()
         if apart > MARGIN:
-            raise DemultipleError(f"{name} lies {apart:.0f} m from the shots of {survey.name}: give metres, as in bytes 73-80")
+            raise DemultipleError(
+                f"{name} lies {apart:.0f} m from the shots of {survey.name}: give metres, as in bytes 73-80"
+            )
         surface = Surface.fit(np.pad(places, ((0, 0), (0, 2 - places.shape[1]))), delays, DETAIL, MARGIN)
         return cls(surface(survey.source), surface(survey.receiver), applied)
 

@@ -55,7 +55,10 @@ class Surface:
 
     @cached_property
     def _with_slopes(self) -> Array:
-        slopes = [np.gradient(self.values, self.step, axis=i) if n > 1 else 0 * self.values for i, n in enumerate(self.values.shape)]
+        slopes = [
+            np.gradient(self.values, self.step, axis=i) if n > 1 else 0 * self.values
+            for i, n in enumerate(self.values.shape)
+        ]
         return np.stack([self.values, *slopes], -1).astype(np.float32)
 
     def _read(self, grid: Array, points: Array) -> Array:

@@ -54,7 +54,8 @@ class Survey:
     def take(self, indices: Array) -> "Survey":
         """The survey of these traces alone."""
         values = {field.name: getattr(self, field.name) for field in fields(self)}
-        return replace(self, **{name: v[indices] for name, v in values.items() if isinstance(v, np.ndarray)})
+        taken: dict = {name: v[indices] for name, v in values.items() if isinstance(v, np.ndarray)}
+        return replace(self, **taken)
 
 
 def groups(keys: Array, order: Array | None = None) -> list[Array]:

@@ -39,7 +39,9 @@ class Velocity:
         times, speeds = rows[np.argsort(rows[:, 0], kind="stable")].T
         if not np.all((speeds >= SLOWEST) & (speeds <= FASTEST)):
             wrong = speeds.min() if speeds.min() < SLOWEST else speeds.max()
-            raise DemultipleError(f"{name} holds a velocity of {wrong:g}: give {SLOWEST} to {FASTEST} metres per second")
+            raise DemultipleError(
+                f"{name} holds a velocity of {wrong:g}: give {SLOWEST} to {FASTEST} metres per second"
+            )
         if times[0] < 0 or np.any(np.diff(times) == 0):
             raise DemultipleError(f"{name} has a negative or a repeated time: give one velocity for each time")
         return cls(tuple(times.tolist()), tuple(speeds.tolist()))

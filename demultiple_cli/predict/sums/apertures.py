@@ -10,9 +10,8 @@ from demultiple_cli.predict.water_layer import WaterLayer
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Array
 
-import os
 ZONE_ORDERS = (2, 5)  # each zone is whole at the time of the seabed multiple with this many bounces
-ZONE_RADII = eval(os.environ.get("ZR", "(0.9, 1.3)"))  # of the aperture
+ZONE_RADII = (0.9, 1.3)  # of the aperture
 
 
 @dataclass(frozen=True)

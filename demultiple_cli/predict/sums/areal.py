@@ -24,8 +24,7 @@ from demultiple_cli.predict.water_layer import WaterLayer
 from demultiple_cli.survey.survey import Survey, groups
 from demultiple_cli.traces import Array, InMemory, Traces
 
-import os
-CELL = float(os.environ.get("CE", 0.7))  # of the spacing
+CELL = 0.7  # of the spacing
 PATCH = 3  # bounce points are taken in squares of this side
 MOST_TRACES = 60_000  # in a block
 
@@ -87,7 +86,7 @@ class ArealSum(Sum):
         samples = np.empty((len(traces), self.survey.length), np.float32)
 
         def finish(rows: Array) -> None:
-            samples[order[rows]] = tile.samples(sum(total[rows] for total in totals), rows)
+            samples[order[rows]] = tile.samples(np.sum([total[rows] for total in totals], 0), rows)
 
         spread(finish, np.array_split(np.arange(len(traces)), 1 + len(traces) // 256))
         return samples
@@ -100,7 +99,9 @@ class _Tile:
         self.whole, self.traces, self.survey = whole, traces, whole.survey.take(traces)
         self.shots, first, self.source_of = np.unique(self.survey.shot, return_index=True, return_inverse=True)
         self.sources = self.survey.source[first]
-        _, self.receiver_of, count = np.unique(whole.cells(traces) @ [1 << 31, 1], return_inverse=True, return_counts=True)
+        _, self.receiver_of, count = np.unique(
+            whole.cells(traces) @ [1 << 31, 1], return_inverse=True, return_counts=True
+        )
         self.receivers = np.column_stack([np.bincount(self.receiver_of, x) / count for x in self.survey.receiver.T])
         left, right = (side.at(traces[0]) if isinstance(side, WaterLayer) else side for side in (left, right))
         self.apertures = Apertures.of(self.survey, left, right, whole.sampling.aperture, whole.time_variant)
@@ -118,7 +119,11 @@ class _Tile:
         side = PATCH * self.whole.sampling.spacing
         low, high = (np.floor(corner / side) for corner in self.apertures.bounds())
         square = np.indices((PATCH, PATCH)).reshape(2, -1).T / PATCH
-        return [side * (square + (i, j)) for i in np.arange(low[0], high[0] + 1) for j in np.arange(low[1], high[1] + 1)]
+        return [
+            side * (square + np.array([i, j]))
+            for i in np.arange(low[0], high[0] + 1)
+            for j in np.arange(low[1], high[1] + 1)
+        ]
 
     def total(self, patches: list[Array]) -> Array:
         """The sum over these bounce points: (traces, zones, real and imaginary, frequencies)."""
@@ -169,7 +174,9 @@ class _Tile:
         if isinstance(operand, WaterLayer):
             return Green(operand, sampling.fourier, sampling.spacing, 2)
         samples = Held(operand.traces, self._neighbours.candidates, sampling.budget // 5)
-        return StandIns(samples, self._dips, operand.echo, whole.survey, self._neighbours, sampling, whole.spreading, self.traces[0])
+        return StandIns(
+            samples, self._dips, operand.echo, whole.survey, self._neighbours, sampling, whole.spreading, self.traces[0]
+        )
 
     @cached_property
     def _dips(self) -> Held:

@@ -91,7 +91,9 @@ class Sampling:
         apart, result = np.abs(np.subtract.outer(np.arange(count), np.arange(count))), np.empty_like(spectra, order="C")
 
         def weigh(f: int) -> None:
-            np.matmul(kernels[f, apart], np.ascontiguousarray(spectra[f]).view(np.float32), out=result[f].view(np.float32))
+            np.matmul(
+                kernels[f, apart], np.ascontiguousarray(spectra[f]).view(np.float32), out=result[f].view(np.float32)
+            )
 
         spread(weigh, range(len(spectra)))
         return result

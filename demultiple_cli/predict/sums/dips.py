@@ -31,7 +31,9 @@ def dips_stage(data: Traces, survey: Survey, sail_line: Array, sampling: Samplin
     return Stage("dips", (len(survey), 2 * knots(survey.length)), blocks, compute, 6 * BLOCK * 4 * survey.length)
 
 
-def _block(data: Traces, survey: Survey, sail_line: Array, sampling: Sampling, spreading: float, traces: Array) -> Array:
+def _block(
+    data: Traces, survey: Survey, sail_line: Array, sampling: Sampling, spreading: float, traces: Array
+) -> Array:
     own = geometry_of(survey, traces)
     candidates = traces_near(survey, own[:, :2], 6 * REACH)
     candidates = candidates[sail_line[candidates] == sail_line[traces[0]]]
@@ -57,13 +59,17 @@ def _dips(samples: Array, places: Array, rows: Array, sampling: Sampling, spread
     own, apart = samples[rows[:, :1]], (given[..., :2] - places[rows[:, :1], :2]).astype(np.float32)
     change, slope = moved - own, _derivative(moved + own)
     width = round(1.3 / (sampling.dominant_frequency * interval * KNOT))
-    power, cross, misfit = (_local_mean(a * b, count, width) for a, b in ((slope, slope), (slope, change), (change, change)))
+    power, cross, misfit = (
+        _local_mean(a * b, count, width) for a, b in ((slope, slope), (slope, change), (change, change))
+    )
     x, y = apart[..., :1], apart[..., 1:]
     unexplained = (misfit - cross**2 / (power + 1e-30)).sum(1).clip(0) + 1e-4 * power.sum(1) + 1e-30
     damping = 0.25 * unexplained / (USUAL / interval) ** 2
     xx, xy, yy = (power * x * x).sum(1) + damping, (power * x * y).sum(1), (power * y * y).sum(1) + damping
     right_x, right_y = -(cross * x).sum(1), -(cross * y).sum(1)
-    dips = np.stack([yy * right_x - xy * right_y, xx * right_y - xy * right_x], 1) / (xx * yy - xy * xy + 1e-300)[:, None]
+    dips = (
+        np.stack([yy * right_x - xy * right_y, xx * right_y - xy * right_x], 1) / (xx * yy - xy * xy + 1e-300)[:, None]
+    )
     return dips.clip(-STEEPEST / interval, STEEPEST / interval).astype(np.float32)
 
 

@@ -53,7 +53,10 @@ class LineSum(Sum):
         source = round(float(self._place(line, np.array([number]))[0]))
         receiver = source + round(self.spreads.side[number] * self.spreads.offset[trace] / spacing)
         back = self._offsets(line, right)
-        bounces = overlap(reach(range(source, source + 1), self._offsets(line, left)), range(receiver + 1 - back.stop, receiver + 1 - back.start))
+        bounces = overlap(
+            reach(range(source, source + 1), self._offsets(line, left)),
+            range(receiver + 1 - back.stop, receiver + 1 - back.start),
+        )
         x, bands, terms = np.array(bounces), self._bands(line, left, right, range(source, source + 1)), []
         for part in self._parts(self._cut(line, left, right, 1)[1]):
             first, second = bands(part)
@@ -62,13 +65,15 @@ class LineSum(Sum):
         return line.points(spacing * x), self.sampling.fourier.inverse(np.concatenate(terms).T)
 
     def _cut(self, line: Sections, left: Operand, right: Operand, rows: int) -> tuple[int, int, int]:
-        """(blocks, parts of the band of frequencies, bytes): the least work that fits the budget, else the least memory.
+        """(blocks, parts of the band of frequencies, bytes): the least work within the budget, or the least memory.
 
         Every block regrids a margin as long as the spread, and every part reads and transforms the traces again.
         """
         least, margin = -(-rows // MOST_ROWS), len(self._offsets(line, left))
         counts = np.unique(np.geomspace(least, max(least, rows // 8), 24).round().astype(int))
-        count, parts = (grid.ravel() for grid in np.meshgrid(counts, np.minimum(PARTS, len(self.sampling.fourier.frequency))))
+        count, parts = (
+            grid.ravel() for grid in np.meshgrid(counts, np.minimum(PARTS, len(self.sampling.fourier.frequency)))
+        )
         need = self._bytes(line, left, right, -(-rows // count), parts)
         work = (rows + count * margin) * (1 + parts)
         best = np.argmin(np.where(need <= max(self.sampling.budget, 1.3 * need.min()), work, np.inf))
@@ -114,10 +119,14 @@ class LineSum(Sum):
         spectra = 8 * len(fourier.frequency) * (bands / parts + whole)
         return spectra + 4 * fourier.length * samples + THREADS.get() * per_thread
 
-    def _bands(self, line: Sections, left: Operand, right: Operand, rows: range) -> Callable[[slice], tuple[Band, Band]]:
+    def _bands(
+        self, line: Sections, left: Operand, right: Operand, rows: range
+    ) -> Callable[[slice], tuple[Band, Band]]:
         """Both operands, for any part of the frequencies."""
         offsets = self._offsets(line, left)
-        shared = isinstance(left, Field) and isinstance(right, Field) and left.traces is right.traces and not left.statics
+        shared = (
+            isinstance(left, Field) and isinstance(right, Field) and left.traces is right.traces and not left.statics
+        )
         make_second = self._band(line, right, reach(rows, offsets), station_first=False)
         make_first = None if shared else self._band(line, left, rows, station_first=True)
 
@@ -163,7 +172,10 @@ class LineSum(Sum):
         line, side = self._line(numbers[0]), self.spreads.side[numbers]
         place = self._place(line, numbers)
         ends = side * np.array([self.spreads.nearest[numbers], self.spreads.farthest[numbers]]) / self.sampling.spacing
-        rows, offsets = _rows(place), range(int(np.floor(ends.min())) - TAPS // 2, int(np.ceil(ends.max())) + TAPS // 2 + 1)
+        rows, offsets = (
+            _rows(place),
+            range(int(np.floor(ends.min())) - TAPS // 2, int(np.ceil(ends.max())) + TAPS // 2 + 1),
+        )
         bands, weights = self._bands(line, left, right, rows), kriging(np.array(rows, float), place, 1.0, 4)
         shots = np.empty((len(numbers), len(offsets), len(fourier.frequency)), np.complex64)
         for part in self._parts(parts):

@@ -80,5 +80,14 @@ class Neighbours:
         cells = np.clip(np.floor(places[:, :2] / CELL).astype(np.int64) - self._corner, 0, self._shape - 1)
         shots = np.full(len(places), -1) if shot is None else shot.astype(np.int64)
         found, known = np.empty(len(places), np.int64), (self._places, self._penalty, self._shot, self._starts)
-        nearest(found, self._likeness.features(places), shots, cells, *known, *self._shape, self._likeness.other_shot**2, CELL)
+        nearest(
+            found,
+            self._likeness.features(places),
+            shots,
+            cells,
+            *known,
+            *self._shape,
+            self._likeness.other_shot**2,
+            CELL,
+        )
         return self._order[found]

@@ -13,9 +13,8 @@ from demultiple_cli.predict.echo import Echo
 from demultiple_cli.predict.sums.base import Sampling
 from demultiple_cli.traces import Array
 
-import os
-NEIGHBOURS = int(os.environ.get("NB", 8))  # recorded offsets from which an end of the spread is continued
-BEYOND = float(os.environ.get("BY", 200.0))  # m by which the far end is continued while it fades, so that it does not diffract
+NEIGHBOURS = 8  # recorded offsets from which an end of the spread is continued
+BEYOND = 200.0  # m by which the far end is continued while it fades, so that it does not diffract
 TAPS = 8
 
 

@@ -111,7 +111,9 @@ class Regridded:
             if abs(k) in line.recorded
         }
         self.lattices = [line.lattice(end, self.midpoints) for end in line.ends]
-        self.supports = [[line.draw(k, at) for k in end.known] for end, at in zip(line.ends, self.lattices, strict=True)]
+        self.supports = [
+            [line.draw(k, at) for k in end.known] for end, at in zip(line.ends, self.lattices, strict=True)
+        ]
         every = [*self.draws.values(), *(draw for support in self.supports for draw in support)]
         self.numbers = np.unique(np.concatenate([draw.members for draw in every]))
         self.filled: list[Array] = []  # of each end: (wanted columns, lattice, every frequency)
@@ -131,7 +133,7 @@ class Regridded:
         return Band(values, self.rows, self.offsets)
 
     def _load(self, part: slice) -> Array:
-        """The spreads on the grid of offsets: (recorded columns, spreads, frequencies). The first load fills the ends."""
+        """(recorded columns, spreads, frequencies). The first load also fills the ends."""
         line, fourier = self.line, self.line.grid.sampling.fourier
         values = np.empty((len(line.recorded), len(self.numbers), len(fourier.frequency[part])), np.complex64)
         kept = [] if self.filled else [np.array(end.known) - line.recorded.start for end in line.ends]
@@ -139,7 +141,9 @@ class Regridded:
 
         def load(i: int) -> None:
             own = line.spreads.traces[self.numbers[i]]
-            spectra = line.grid.onto(fourier.forward(self.field.traces.read(own)), line.spreads.offset[own], line.recorded)
+            spectra = line.grid.onto(
+                fourier.forward(self.field.traces.read(own)), line.spreads.offset[own], line.recorded
+            )
             values[:, i] = spectra[:, part]
             for columns, known in zip(kept, knowns, strict=True):
                 known[:, i] = spectra[columns]

@@ -57,7 +57,9 @@ class StandIns:
         dips, given, coarse = self.dips[distinct], self.neighbours.geometry[distinct[rows]], self.sampling.coarse
         slowness, stride = self.sampling.slowness_squared, coarse.interval / self.survey.interval
         dips = dips.reshape(len(distinct), 2, -1)
-        return coarse.forward(differential_moveout(samples, dips, rows, given, wanted, slowness, self.spreading, stride))
+        return coarse.forward(
+            differential_moveout(samples, dips, rows, given, wanted, slowness, self.spreading, stride)
+        )
 
     def _mend_gap(self, spectra: Array, echo: Echo, found: Array, wanted: Array) -> None:
         """Where a stand-in reaches into the near-offset gap, swap its moved-out seabed echo for a modelled one."""

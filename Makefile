@@ -1,0 +1,44 @@
+# Every target sets up what it needs in .venv.
+PYTHON ?= python3
+BIN = .venv/bin
+
+.PHONY: demo test lint bench quality docs clean
+.DELETE_ON_ERROR:
+
+demo: .venv/.plain  ## Clean the sample line and draw before, after and removed
+	mkdir -p demo
+	$(BIN)/demultiple rmwd sample_data/shallow.sgy --emit pairs | $(BIN)/demultiple subtract -o demo/clean.sgy
+	$(BIN)/demultiple qc sample_data/shallow.sgy demo/clean.sgy --answer sample_data/shallow_answer.sgy -o demo/qc.png
+	@echo "Look at demo/qc.png"
+
+test: .venv/.test  ## Run the tests
+	$(BIN)/pytest -n auto --dist worksteal
+
+lint: .venv/.test  ## ruff on all code, mypy on the source
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: .venv/.bench  ## The speed tables of docs/figures.md
+	$(BIN)/python benchmarks/speed.py
+
+quality: .venv/.plain  ## The quality tables of docs/figures.md
+	$(BIN)/python benchmarks/quality.py
+
+docs: demo  ## Remake the command reference and the README's picture
+	$(BIN)/python docs/make_reference.py > docs/commands.md
+	$(BIN)/demultiple qc sample_data/shallow.sgy demo/clean.sgy --show shots -o docs/before_after.png
+
+clean:
+	rm -rf .venv demo build dist *.egg-info
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/.plain: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+.venv/.test .venv/.bench: .venv/.%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	touch $@ .venv/.plain

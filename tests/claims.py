@@ -1,0 +1,93 @@
+"""The papers' claims about 3D and land, as pairs of attenuations in dB. benchmarks/quality.py prints them too.
+
+Each predicts a few central traces only, which keeps it to seconds.
+"""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+from surveys import matched, run, set_up
+
+from demultiple_cli.blocks.runner import Runner
+from demultiple_cli.predict.flows import marine_sampling, surface_flow
+from demultiple_cli.predict.land import land_flow
+from demultiple_cli.predict.sums.base import Field
+from demultiple_cli.predict.views import Muted
+from demultiple_cli.survey.statics import Statics
+from demultiple_cli.survey.velocity import Velocity
+from demultiple_cli.synth import land, marine
+from demultiple_cli.traces import InMemory
+
+SWATH = {"shots": 36, "channels": 20, "samples": 220, "frequency": 18.0}
+
+
+@cache
+def swath(**changes):
+    return marine.swath(**SWATH | changes)
+
+
+def central(made):
+    shots = np.unique(made.survey.shot[made.fields["sail_line"] == 2])
+    return np.flatnonzero(made.survey.shot == shots[2 * len(shots) // 3])[::3]
+
+
+def _predicted(stage, traces):
+    samples = np.zeros((len(traces), stage.shape[1]), np.float32)
+    for block in stage.blocks:
+        if (own := np.isin(traces, block)).any():
+            samples[own] = stage.compute(traces[own])
+    return samples
+
+
+def _weight(made, traces):
+    time = made.survey.times
+    return time * (time > made.survey.offset[traces, None] / 1250) * (time < time[-1] - 0.1)
+
+
+def srme(made, **settings):
+    """With the true primaries as the left operand, which is what iterating leads to."""
+    setup, traces = set_up(made, **settings), central(made)
+    total = setup.sum(marine_sampling(setup)).prepared(setup.data, Runner())
+    model = _predicted(total.product("", Field(InMemory(made.answer)), Field(setup.data)), traces)
+    return matched((made.data - made.answer)[traces], model, _weight(made, traces))
+
+
+def mwd(made, **settings):
+    """Both sides, with the exact operand for each: the data, and the deeper primaries' source-side reverberation."""
+    setup, traces = set_up(made, **settings), central(made)
+    water, total = replace(setup.water, reflectivity=0.38), setup.sum(marine_sampling(setup))
+    total, seabed = total.prepared(setup.data, Runner()), setup.water.arrival(setup.survey, 1)
+    deeper = Field(Muted(InMemory(made.answer), setup.mute(seabed + 0.1, 1.0)))
+    model = sum(
+        _predicted(total.product("", *sides), traces) for sides in ((Field(setup.data), water), (water, deeper))
+    )
+    return matched((made.data - made.answer)[traces], model, _weight(made, traces), reach=0)
+
+
+def three_dimensions():
+    made = swath(water_depth=200.0, cross_dip=9.0, multiples="all")
+    return srme(made), srme(made, geometry="2d")
+
+
+def selective_input():
+    made = swath(tides=(-3.0, 0.0, 3.0), near_offset=25.0)
+    return mwd(made), mwd(made, input_selection="regular")
+
+
+def time_variant_aperture():
+    made, coarse = swath(near_offset=25.0, tides=(0.0, 0.0, 0.0)), {"spacing": 25.0}
+    small, large = (mwd(made, aperture_mode="constant", aperture=size, **coarse) for size in (100.0, 500.0))
+    return mwd(made, **coarse), small, large
+
+
+def statics(smoothing, lines=1):
+    size = {"shots": 41, "channels": 81, "channel_spacing": 12.5} if lines == 1 else {"shots": 8, "channels": 8}
+    made = land.land(lines=lines, smoothing=smoothing, **size)
+    known = Statics(-made.fields["source_static"], -made.fields["receiver_static"])
+    settings = {"velocity": Velocity.constant(2000), "iterations": 2}
+    with_statics = run(land_flow(set_up(made, **settings), known))
+    without = run(surface_flow(set_up(made, water_depth=150.0, water_velocity=2000, **settings)))
+    near = (made.survey.offset < 250) & (np.abs(made.survey.midpoint).max(1) < 250)
+    weight = made.survey.times * (made.survey.times < 0.52) * near[:, None]
+    return tuple(matched(made.data - made.answer, model, weight) for model in (with_statics, without))

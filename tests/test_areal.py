@@ -1,0 +1,89 @@
+"""The 3D sum and scme."""
+
+from dataclasses import replace
+
+import claims
+import numpy as np
+import pytest
+from surveys import attenuation, predict, relative, run, set_up
+
+from demultiple_cli.blocks.runner import Runner
+from demultiple_cli.errors import DemultipleError
+from demultiple_cli.predict.flows import surface_flow
+from demultiple_cli.predict.land import land_flow
+from demultiple_cli.predict.settings import Table
+from demultiple_cli.predict.sums.neighbours import Likeness, Neighbours, geometry_of
+from demultiple_cli.predict.views import Delayed
+from demultiple_cli.survey.statics import Statics
+from demultiple_cli.survey.velocity import Velocity
+from demultiple_cli.synth import land
+from demultiple_cli.traces import InMemory
+
+TINY = {"lines": 2, "cables": 2, "shots": 10, "channels": 12, "samples": 150}
+
+
+def test_3d_beats_2d_under_cross_line_dip():
+    areal, along_lines = claims.three_dimensions()
+    assert areal > max(along_lines + 4, 12)
+
+
+def test_selective_input_beats_regular_when_the_tide_differs():
+    selective, regular = claims.selective_input()
+    assert selective > regular + 1
+
+
+def test_the_time_variant_aperture_beats_a_small_and_a_large_one():
+    time_variant, small, large = claims.time_variant_aperture()
+    assert time_variant > max(small, large) + 0.5
+
+
+@pytest.mark.parametrize(("smoothing", "lines"), [(0.0, 1), (30.0, 1), (0.0, 4)])
+def test_scme_beats_srme_under_weathering_even_with_smoothed_statics(smoothing, lines):
+    scme, srme = claims.statics(smoothing, lines)
+    assert scme > srme + 1.5
+
+
+def test_rmwd_cleans_a_swath_with_a_seabed_from_a_table():
+    made = claims.swath(lines=1, cross_dip=4.0, samples=180)
+    rows = np.column_stack([made.survey.receiver, made.survey.receiver_water])[::11]
+    assert attenuation(made, predict("rmwd", made, water_depth=Table("seabed.xyz", rows))) > 12
+
+
+def test_the_search_finds_what_looking_at_every_trace_finds():
+    survey, likeness = claims.swath(**TINY).survey, Likeness(azimuth=0.1)
+    every = np.arange(len(survey))
+    wanted = geometry_of(survey, every) + np.random.default_rng(0).uniform(-15, 15, (len(survey), 4))
+    distance = np.linalg.norm(
+        likeness.features(wanted)[:, None] - likeness.features(geometry_of(survey, every)), axis=2
+    )
+    found = Neighbours(survey, every, every >= 0, likeness).find(wanted)
+    assert distance[every, found] == pytest.approx(distance.min(1))
+
+
+def test_contributions_cover_an_area_and_add_up():
+    flow, trace = surface_flow(set_up(claims.swath(**TINY), iterations=1)), np.array([100])
+    points, terms = flow.sum.contributions(100, *flow.operands[0][1:])
+    assert np.ptp(points, axis=0).min() > 400
+    assert relative(terms.sum(0)[20:-8], flow.sum.product(*flow.operands[0]).compute(trace)[0, 20:-8]) < 0.01
+
+
+def test_blocks_threads_and_reading_piecemeal_change_only_the_rounding():
+    made, settings = claims.swath(**TINY), {"iterations": 1, "aperture": 100.0}
+    assert len(surface_flow(set_up(made, budget=1, **settings)).stages()[0].blocks) > 2
+    assert (
+        relative(predict("srme", made, Runner(jobs=2), budget=1, **settings), predict("srme", made, **settings)) < 1e-4
+    )
+
+
+def test_data_at_the_datum_give_the_same_multiples_and_no_statics_are_refused():
+    made = land.land(lines=1, shots=20, channels=20)
+    statics, every = Statics(-made.fields["source_static"], -made.fields["receiver_static"]), np.arange(400)
+    settings, shift = (
+        {"velocity": Velocity.constant(2000), "iterations": 1},
+        (statics.source + statics.receiver) / 0.004,
+    )
+    at_datum = set_up(made, data=Delayed(InMemory(made.data), -shift).read(every), **settings)
+    from_datum = Delayed(InMemory(run(land_flow(at_datum, replace(statics, applied=True)))), shift).read(every)
+    assert relative(from_datum, run(land_flow(set_up(made, **settings), statics))) < 0.1
+    with pytest.raises(DemultipleError, match="no statics in bytes 99-102"):
+        land_flow(at_datum, Statics(0 * shift, 0 * shift))

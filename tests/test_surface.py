@@ -1,0 +1,81 @@
+"""srme against closed forms and the modellers."""
+
+import numpy as np
+import pytest
+from surveys import attenuation, deep, matched, predict, relative, ricker, scored, set_up, shallow
+
+from demultiple_cli import api
+from demultiple_cli.blocks.runner import Runner
+from demultiple_cli.predict.flows import surface_flow, water_flow
+from demultiple_cli.synth import marine
+
+TIME, ORDERS = 0.002 * np.arange(900), np.arange(1, 6)
+TRAIN = -((-0.4) ** ORDERS)
+
+
+def section(**options):
+    data = np.tile(TRAIN @ ricker(TIME - 0.3 * ORDERS[:, None], 40), (4, 1))
+    return api.srme(data, np.arange(4), np.arange(4), 0.002, water_depth=225, **options)[0, 150 * ORDERS]
+
+
+def test_one_prediction_has_order_n_n_times_too_strong():
+    ratio = section(iterations=1)[1:] / TRAIN[1:]
+    assert ratio / ratio[0] == pytest.approx([1, 2, 3, 4], rel=0.02)
+
+
+@pytest.mark.parametrize("scheme", ["iterative", "series"])
+def test_every_order_gets_its_strength(scheme):
+    assert section(iterations=4, scheme=scheme) == pytest.approx([0, *TRAIN[1:]], abs=2e-3)
+
+
+@pytest.mark.parametrize(
+    ("changes", "settings", "least"),
+    [
+        ({}, {}, 22),
+        ({}, {"scheme": "series"}, 14),
+        ({"split_spread": True, "near_offset": 50.0, "channels": 24}, {}, 22),
+        ({"source": "line", "shot_spacing": 37.5}, {"source": "line"}, 22),
+    ],
+)
+def test_a_line_is_cleaned_by_direct_subtraction(changes, settings, least):
+    made = deep(**changes)
+    assert attenuation(made, predict("srme", made, **settings)) > least
+
+
+def test_one_shot_is_enough_and_the_direct_wave_predicts_nothing():
+    made = marine.layered(shots=1, channels=64, samples=400, water_depth=250.0)
+    weight = made.survey.times * (made.survey.times > made.survey.offset[:, None] / 1200) * (made.survey.times < 1.5)
+    assert attenuation(made, predict("srme", made), weight) > 18
+
+
+def test_after_rmwd_it_removes_what_is_left_and_no_seabed_multiple():
+    made = shallow(multiples="all", samples=360)
+    water = predict("rmwd", made)
+    rest = predict("srme", made, data=made.data - water, mute_seabed=True)
+    assert attenuation(made, water + rest) > attenuation(made, water) + 3
+    assert np.abs(rest[:, :80]).max() < 0.02 * np.abs(water).max()
+
+
+def test_iterating_beats_one_prediction():
+    made = deep()
+    once = matched(made.data - made.answer, predict("srme", made, iterations=1), scored(made.survey))
+    assert attenuation(made, predict("srme", made)) > once + 6
+
+
+@pytest.mark.parametrize("geometry", ["gather", "2d"])
+def test_contributions_add_up_to_the_prediction(geometry):
+    setup, trace = set_up(deep(), geometry=geometry, iterations=1), 20 * 32 + 10
+    for flow in (surface_flow(setup), water_flow(setup, recursive=False)):
+        name, left, right = flow.operands[-1]
+        points, terms = flow.sum.contributions(trace, left, right)
+        whole = Runner().store(flow.sum.product(name, left, right)).read(np.array([trace]))[0]
+        assert np.abs(np.diff(points[:, 0])) == pytest.approx(12.5)
+        assert relative(terms.sum(0), whole) < 1e-3
+
+
+def test_blocks_and_threads_change_only_the_rounding():
+    made = deep(shots=24)
+    assert (
+        relative(predict("srme", made, Runner(jobs=2), budget=1, iterations=2), predict("srme", made, iterations=2))
+        < 1e-3
+    )
