@@ -32,11 +32,13 @@ def central(made):
     return np.flatnonzero(made.survey.shot == shots[2 * len(shots) // 3])[::3]
 
 
-def _predicted(stage, traces):
+def _predicted(stage, traces, subsets=True):
+    """The 3D sum can be asked for any traces; the 2D sum only for its own blocks."""
     samples = np.zeros((len(traces), stage.shape[1]), np.float32)
     for block in stage.blocks:
         if (own := np.isin(traces, block)).any():
-            samples[own] = stage.compute(traces[own])
+            chosen = traces[own] if subsets else block
+            samples[own] = stage.compute(chosen)[np.searchsorted(chosen, traces[own])]
     return samples
 
 
@@ -49,7 +51,9 @@ def srme(made, **settings):
     """With the true primaries as the left operand, which is what iterating leads to."""
     setup, traces = set_up(made, **settings), central(made)
     total = setup.sum(marine_sampling(setup)).prepared(setup.data, Runner())
-    model = _predicted(total.product("", Field(InMemory(made.answer)), Field(setup.data)), traces)
+    model = _predicted(
+        total.product("", Field(InMemory(made.answer)), Field(setup.data)), traces, setup.layout.geometry == "3d"
+    )
     return matched((made.data - made.answer)[traces], model, _weight(made, traces))
 
 
@@ -83,7 +87,7 @@ def time_variant_aperture():
 
 def statics(smoothing, lines=1):
     size = {"shots": 41, "channels": 81, "channel_spacing": 12.5} if lines == 1 else {"shots": 8, "channels": 8}
-    made = land.land(lines=lines, smoothing=smoothing, **size)
+    made = land(lines=lines, smoothing=smoothing, **size)
     known = Statics(-made.fields["source_static"], -made.fields["receiver_static"])
     settings = {"velocity": Velocity.constant(2000), "iterations": 2}
     with_statics = run(land_flow(set_up(made, **settings), known))

@@ -22,7 +22,7 @@ def shallow(**changes):
 
 @cache
 def deep(**changes):
-    return marine.deep(**SMALL | {"water_depth": 200.0, "samples": 300} | changes)
+    return marine.deep(**SMALL | {"water_depth": 160.0, "samples": 300} | changes)
 
 
 def set_up(made, survey=None, data=None, budget=1 << 30, **settings):

@@ -44,7 +44,7 @@ def test_scme_beats_srme_under_weathering_even_with_smoothed_statics(smoothing, 
 
 
 def test_rmwd_cleans_a_swath_with_a_seabed_from_a_table():
-    made = claims.swath(lines=1, cross_dip=4.0, samples=180)
+    made = claims.swath(lines=1, shots=24, cross_dip=4.0, samples=160)
     rows = np.column_stack([made.survey.receiver, made.survey.receiver_water])[::11]
     assert attenuation(made, predict("rmwd", made, water_depth=Table("seabed.xyz", rows))) > 12
 
@@ -76,7 +76,7 @@ def test_blocks_threads_and_reading_piecemeal_change_only_the_rounding():
 
 
 def test_data_at_the_datum_give_the_same_multiples_and_no_statics_are_refused():
-    made = land.land(lines=1, shots=20, channels=20)
+    made = land(lines=1, shots=20, channels=20)
     statics, every = Statics(-made.fields["source_static"], -made.fields["receiver_static"]), np.arange(400)
     settings, shift = (
         {"velocity": Velocity.constant(2000), "iterations": 1},

@@ -60,7 +60,7 @@ def test_a_contribution_gather_is_written_with_its_bounce_points(demultiple, tmp
 
 
 def test_scme_reads_statics_of_either_sign_or_from_a_table(demultiple, tmp_path, write_segy, read_segy):
-    made = land.land(lines=1, shots=24, channels=48, channel_spacing=12.5)
+    made = land(lines=1, shots=24, channels=48, channel_spacing=12.5)
     flipped = {name: -values for name, values in made.fields.items()}
     x = np.arange(-400, 400, 5.0)
     np.savetxt(tmp_path / "statics.txt", np.column_stack([x, -made.weathering(x, 0 * x)]))

@@ -14,8 +14,8 @@ TRAIN = -((-0.4) ** ORDERS)
 
 
 def section(**options):
-    data = np.tile(TRAIN @ ricker(TIME - 0.3 * ORDERS[:, None], 40), (4, 1))
-    return api.srme(data, np.arange(4), np.arange(4), 0.002, water_depth=225, **options)[0, 150 * ORDERS]
+    data = np.tile(TRAIN @ ricker(TIME - 0.3 * ORDERS[:, None], 40), (200, 1))
+    return api.srme(data, np.arange(200), np.arange(200), 0.002, water_depth=225, **options)[0, 150 * ORDERS]
 
 
 def test_one_prediction_has_order_n_n_times_too_strong():

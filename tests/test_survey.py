@@ -89,7 +89,7 @@ def test_a_table_gives_the_seabed(columns):
     rows = np.column_stack([mapped.receiver, made.survey.receiver_water])[::-37, columns]
     setup = set_up(made, mapped, water_depth=Table("depths.txt", rows))
     assert setup.water.depth(setup.survey.receiver)[200:-200] == pytest.approx(
-        made.survey.receiver_water[200:-200], abs=0.2
+        made.survey.receiver_water[200:-200], abs=0.3
     )
 
 

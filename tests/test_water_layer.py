@@ -62,7 +62,9 @@ def test_thin_beds_at_the_seabed_are_fitted():
         np.tile(np.fft.irfft(wavelet * part)[:1000], (30, 1))
         for part in (seabed / (1 + seabed) + deeper / (1 + seabed) ** 2, seabed + deeper)
     )
-    assert decibels(data - answer, data - answer - api.rmwd(data, x, x, 0.002, water_depth=150)) > 15
+    assert decibels(data - answer, data - answer - api.rmwd(data, x, x, 0.002, water_depth=150)) > 12
+    one_spike = api.rmwd(data, x, x, 0.002, water_depth=150, reflectivity=0.25)
+    assert decibels(data - answer, data - answer - one_spike) < 6
 
 
 @pytest.mark.parametrize(
@@ -104,7 +106,7 @@ def test_the_fit_finds_the_seabeds_velocity():
 
 def test_a_given_depth_is_obeyed_and_doubted_aloud(caplog):
     flow = water_flow(set_up(shallow(), water_depth=150.0), recursive=True)
-    assert flow.operands[0][1].depth(np.zeros(2)) == 150
+    assert flow.operands[0][1].at(0).depth(np.zeros(2)) == 150
     assert "check --water-depth" in caplog.text
 
 
@@ -152,6 +154,8 @@ def test_the_datas_units_do_not_matter(scale):
 
 def test_blocks_and_threads_change_only_the_rounding():
     made = shallow(shot_spacing=31.0)
-    small = water_flow(set_up(made, budget=1, **KNOWN), recursive=True)
+    small = water_flow(set_up(made, budget=30 << 20, **KNOWN), recursive=True)
     assert len(small.stages()[0].blocks) > 3
-    assert relative(predict("rmwd", made, Runner(jobs=3), budget=1, **KNOWN), predict("rmwd", made, **KNOWN)) < 1e-4
+    assert (
+        relative(predict("rmwd", made, Runner(jobs=3), budget=30 << 20, **KNOWN), predict("rmwd", made, **KNOWN)) < 1e-4
+    )

@@ -15,6 +15,7 @@ from demultiple_cli.subtract.settings import METHODS
 if TYPE_CHECKING:
     from demultiple_cli.commands.job import Job
     from demultiple_cli.predict.flows import Flow
+    from demultiple_cli.predict.settings import Prediction
     from demultiple_cli.predict.setup import Setup
     from demultiple_cli.segy.file import SegyFile
 
@@ -122,10 +123,9 @@ def predictor(*own: Decorator) -> Decorator:
     return decorate
 
 
-def set_up(job: "Job", data: "SegyFile", flags: dict[str, Any]) -> "Setup":
-    """Read the typed files that the flags name, and settle the geometry."""
+def prediction_settings(flags: dict[str, Any]) -> "Prediction":
+    """The flags that concern prediction, with the typed files that they name read in."""
     from demultiple_cli.predict.settings import Prediction, Table
-    from demultiple_cli.predict.setup import Setup
     from demultiple_cli.survey.tables import read_table
     from demultiple_cli.survey.velocity import Velocity
 
@@ -133,9 +133,16 @@ def set_up(job: "Job", data: "SegyFile", flags: dict[str, Any]) -> "Setup":
     given["velocity"] = Velocity.given(flags.get("velocity"))
     if isinstance(path := flags.get("water_depth"), Path):
         given["water_depth"] = Table(str(path), read_table(path, (2, 3), "x, depth or x, y, depth"))
+    return Prediction(**given)
+
+
+def set_up(job: "Job", data: "SegyFile", flags: dict[str, Any]) -> "Setup":
+    from demultiple_cli.predict.setup import Setup
+
     if flags.get("geometry") != "trace":
         data.require_geometry()
-    return Setup.of(data, data.survey, Prediction(**given, sail_line=data.field("sail_line")), job.runner.block_budget)
+    settings = replace(prediction_settings(flags), sail_line=data.field("sail_line"))
+    return Setup.of(data, data.survey, settings, job.runner.block_budget)
 
 
 def predict(

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from demultiple_cli.commands import options
+from demultiple_cli.commands.prediction import prediction_settings
 from demultiple_cli.commands.types import FILE
 from demultiple_cli.errors import DemultipleError, ParameterError
 
 if TYPE_CHECKING:
     from demultiple_cli.commands.job import Job
-    from demultiple_cli.predict.settings import Prediction
     from demultiple_cli.segy.file import SegyFile
 
 SUFFIXES = (".png", ".pdf", ".html")
@@ -62,7 +62,7 @@ def command(job: "Job", before_path: Path, after_path: Path | None, report: Path
     from demultiple_cli.segy.text import readable
 
     _check_report(report, flags)
-    settings = _settings(flags)
+    settings = prediction_settings(flags)
     before = _open(job, before_path)
     after, answer = _open(job, after_path, before), _open(job, flags["answer"], before) if flags["answer"] else None
     comparison, found = compare(before, after, before.survey, before.field("kind"), settings)
@@ -92,19 +92,6 @@ def _check_report(report: Path | None, flags: dict[str, Any]) -> None:
         raise ParameterError(f"cannot tell what to draw in {report}; end its name with one of {', '.join(SUFFIXES)}")
     else:
         check_output(report)
-
-
-def _settings(flags: dict[str, Any]) -> "Prediction":
-    from demultiple_cli.predict.settings import Prediction, Table
-    from demultiple_cli.survey.tables import read_table
-    from demultiple_cli.survey.velocity import Velocity
-
-    depth = flags["water_depth"]
-    if isinstance(depth, Path):
-        depth = Table(str(depth), read_table(depth, (2, 3), "x, depth or x, y, depth"))
-    return Prediction(
-        water_depth=depth, water_velocity=flags["water_velocity"], velocity=Velocity.given(flags["velocity"])
-    )
 
 
 def _open(job: "Job", path: Path | None, like: "SegyFile | None" = None) -> "SegyFile":

@@ -8,7 +8,7 @@ from numpy.lib.stride_tricks import as_strided
 from demultiple_cli.blocks.threads import THREADS, spread
 from demultiple_cli.traces import Array
 
-ROWS, COLUMNS, FREQUENCIES = 32, 40, 2  # a tile of the product
+ROWS, COLUMNS, FREQUENCIES = 32, 32, 2  # a tile of the product
 
 
 @dataclass(frozen=True)

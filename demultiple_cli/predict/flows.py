@@ -8,6 +8,7 @@ import numpy as np
 
 from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.blocks.stage import Stage
+from demultiple_cli.predict.echo import Echo
 from demultiple_cli.predict.setup import Setup
 from demultiple_cli.predict.sums.base import Operand, Sampling, Sum
 from demultiple_cli.predict.surface import SurfaceMultiples
@@ -107,9 +108,20 @@ def surface_flow(setup: Setup) -> Flow:
         first_time=survey.length * survey.interval if cascade else first_time,
         speed=setup.water_velocity,
         oblique=setup.layout.geometry in ("gather", "2d"),
+        echo=None if cascade or setup.settings.iterations == 1 else _seabed_alone(setup, first_time),
         water=setup.water if cascade else None,
     )
     return iterating(setup, method, chosen)
+
+
+def _seabed_alone(setup: Setup, first_time: float) -> Echo | None:
+    """An echo without multiples, which the data and the primaries both hold: a seabed that reflects next to nothing."""
+    from demultiple_cli.predict.water_fit import Patch
+
+    if setup.layout.geometry not in ("gather", "2d"):
+        return None
+    pulse = min(4.5 * setup.period, first_time / 2)
+    return Patch.at(setup, 0.5).echo(replace(setup.water, reflectivity=1e-3), pulse, setup)
 
 
 def iterating(setup: Setup, method: SurfaceMultiples, chosen: dict[str, float | str]) -> Flow:

@@ -7,6 +7,7 @@ import numpy as np
 
 from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.blocks.stage import Stage
+from demultiple_cli.predict.echo import Echo
 from demultiple_cli.predict.sums.base import Field, Memo, Operand, Sum
 from demultiple_cli.predict.views import Mute, Muted
 from demultiple_cli.predict.water_layer import WaterLayer
@@ -35,6 +36,7 @@ class SurfaceMultiples:
     speed: float  # above it
     oblique: bool  # whether the sum can weight a bounce by its angle
     statics: Surface | None = None
+    echo: Echo | None = None  # the seabed's reflection, for the near-offset gap
     water: WaterLayer | None = None  # where rmwd has taken the reverberation out of the data
 
     def operands(self) -> list[tuple[str, Operand, Operand]]:
@@ -43,7 +45,7 @@ class SurfaceMultiples:
 
     @cached_property
     def _data(self) -> Field:
-        return Field(Muted(self.predictor, self.before), memo=Memo())
+        return Field(Muted(self.predictor, self.before), self.echo, memo=Memo())
 
     def plain(self) -> Stage:
         """D D: every order at its time, but only the first at its strength, and with the wavelet twice."""
@@ -60,7 +62,7 @@ class SurfaceMultiples:
         for number in range(2, iterations + 1):
             name, primaries = (
                 f"iteration {number}",
-                Field(Muted(Combined(self.predictor, model, -1), self.before), statics=self.statics),
+                Field(Muted(Combined(self.predictor, model, -1), self.before), self.echo, statics=self.statics),
             )
             terms = [(name, primaries, self._data)]
             if self.oblique and number == iterations:

@@ -257,7 +257,7 @@ def _with_layering(patch: Patch, estimate: Estimate, model: Array) -> Estimate:
         -2, int(min(LAYERING_PERIODS * patch.setup.period, 0.8 * patch.depth / water.velocity) / step) + 1
     )
     taps = (delays == 0).astype(float)
-    for _ in range(2):
+    for _ in range(MOST_STEPS):
         lagged = [patch.deepening(model, water, delay * water.velocity / 2) for delay in delays]
         change = patch.step(model, lagged, [0.5] * len(delays), gain)
         if patch.misfit(model + np.tensordot(change, lagged, 1), gain) > patch.misfit(model, gain) - CLEAR_GAIN:

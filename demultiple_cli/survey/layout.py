@@ -10,6 +10,7 @@ from demultiple_cli.traces import Array
 
 FEWEST_SHOTS = 8  # for a 2D line
 WIDEST_SHOT_STEP = 200.0  # m: sparser shots cannot be interpolated
+SAME_TRACK, SAME_GUN = 30.0, 8.0  # m across the line
 
 
 @dataclass(frozen=True)
@@ -62,13 +63,16 @@ class Layout:
         )
         if _is_one_line(frame.local(shots)) and _has_one_cable(survey, first):
             return cls._single_line(survey, frame, frame.local(shots), geometry)
-        if sail_line is None or not np.ptp(sail_line[live]):
-            of_shot = np.zeros(survey.shot.max() + 1, np.int32)
-            of_shot[survey.shot[first]] = 0 if _is_one_line(frame.local(shots)) else chains(shots, 2.5)
-            sail_line = of_shot[survey.shot]
-        sail_line = np.unique(sail_line, return_inverse=True)[1].astype(np.int32)
-        centred = np.concatenate([shots[line] - shots[line].mean(0) for line in groups(sail_line[first])])
-        frame = Frame.along(centred, shots[0]) if len(shots) >= FEWEST_SHOTS else frame
+        given = sail_line is not None and np.ptp(sail_line[live])
+        one_line = _is_one_line(frame.local(shots))
+        runs = sail_line[first] if sail_line is not None and given else chains(shots, 1.7) * (not one_line)
+        if len(shots) >= FEWEST_SHOTS:
+            frame = Frame.along(np.concatenate([shots[run] - shots[run].mean(0) for run in groups(runs)]), shots[0])
+        of_shot = np.zeros(survey.shot.max() + 1, np.int32)
+        of_shot[survey.shot[first]] = np.unique(
+            runs if given else _joined(runs, frame.local(shots)), return_inverse=True
+        )[1]
+        sail_line = of_shot[survey.shot] if given or not _receivers_stay(survey, of_shot[survey.shot]) else none
         local = replace(survey, source=frame.local(survey.source), receiver=frame.local(survey.receiver))
         auto = "3d" if len(shots) >= FEWEST_SHOTS else "gather"
         return cls(auto if geometry == "auto" else geometry, local, frame, sail_line, True)
@@ -129,13 +133,27 @@ def _has_one_cable(survey: Survey, first: Array) -> bool:
     return bool(np.median(widths) < 1)
 
 
+def _joined(runs: Array, shots: Array) -> Array:
+    """Runs of shots on one track are one sail line, whatever the gaps between them."""
+    track = np.bincount(runs, shots[:, 1]) / np.bincount(runs)
+    return _clusters(track, SAME_TRACK)[runs]
+
+
+def _receivers_stay(survey: Survey, sail_line: Array) -> bool:
+    """On land and on the seabed, a receiver records many lines of shots, which then need not be kept apart."""
+    place = np.unique(survey.receiver.round() @ [1, 1j], return_inverse=True)[1].astype(np.int64)
+    return len(np.unique(place * (sail_line.max() + 1) + sail_line)) > 2.5 * (place.max() + 1)
+
+
+def _clusters(values: Array, gap: float) -> Array:
+    order, label = np.argsort(values), np.zeros(len(values), np.int32)
+    label[order[1:]] = np.cumsum(np.diff(values[order]) > gap)
+    return label
+
+
 def _guns(shots: Array) -> Array:
     """Guns fire on tracks side by side, so their distances from the boat's track fall into clusters."""
-    across = _off_curve(shots)
-    order = np.argsort(across)
-    gun = np.zeros(len(shots), np.int32)
-    gun[order[1:]] = np.cumsum(np.diff(across[order]) > 8)
-    return gun
+    return _clusters(_off_curve(shots), SAME_GUN)
 
 
 def chains(points: Array, link: float) -> Array:

@@ -15,7 +15,7 @@ from demultiple_cli.traces import Array, Traces
 
 THRESHOLD = 0.35  # of a trace's strongest gained arrival
 DELAYS = np.arange(-0.03, 0.12, 0.001)  # s by which a wavelet's peak may follow its geometric time
-MOST_SAMPLES = 8_000_000
+MOST_SAMPLES = 3_000_000
 
 
 @dataclass(frozen=True)

@@ -111,24 +111,25 @@ class LineSum(Sum):
         rows, recorded, ends = rows + TAPS, len(line.recorded), sum(2 * len(e.known) + len(e.wanted) for e in line.ends)
         spreads = np.minimum(((rows + first) * density + TAPS) * sides, len(line.numbers))
         shots, width = rows * density * sides, sides * (line.recorded.stop + TAPS)
-        copies = 2 if isinstance(left, Field) and left.oblique else 1
+        copies = (not _shared(left, right)) + (isinstance(left, Field) and left.oblique)
         bands = copies * rows * first + (rows + first) * second + np.maximum(spreads * recorded, rows * width)
         whole = shots * width + 2 * (rows + first) * min(density, 1) * ends
         samples = shots * recorded * self.sampling.spacing / self.grid.channel_spacing
         per_thread = 16 * MIDPOINTS * ends * fourier.length // 2 + 16 * (rows + first) * (rows + first + second)
         spectra = 8 * len(fourier.frequency) * (bands / parts + whole)
-        return spectra + 4 * fourier.length * samples + THREADS.get() * per_thread
+        return (
+            spectra
+            + np.maximum(4 * fourier.length * samples - 8 * len(fourier.frequency) * bands / parts, 0)
+            + THREADS.get() * per_thread
+        )
 
     def _bands(
         self, line: Sections, left: Operand, right: Operand, rows: range
     ) -> Callable[[slice], tuple[Band, Band]]:
         """Both operands, for any part of the frequencies."""
         offsets = self._offsets(line, left)
-        shared = (
-            isinstance(left, Field) and isinstance(right, Field) and left.traces is right.traces and not left.statics
-        )
         make_second = self._band(line, right, reach(rows, offsets), station_first=False)
-        make_first = None if shared else self._band(line, left, rows, station_first=True)
+        make_first = None if _shared(left, right) else self._band(line, left, rows, station_first=True)
 
         def bands(part: slice) -> tuple[Band, Band]:
             second = make_second(part)
@@ -190,6 +191,11 @@ class LineSum(Sum):
 
         spread(finish, range(len(numbers)))
         return samples
+
+
+def _shared(left: Operand, right: Operand) -> bool:
+    """Whether the left band can be a view of the right one."""
+    return isinstance(left, Field) and isinstance(right, Field) and left.traces is right.traces and not left.statics
 
 
 def _rows(place: Array) -> range:

@@ -1,7 +1,7 @@
 """A line as common-offset sections, from which the trace between any two grid points is interpolated."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -26,10 +26,22 @@ class Draw:
 
     @classmethod
     def of(cls, members: Array, known: Array, wanted: Array, spacing: float) -> "Draw":
-        order = np.argsort(known, kind="stable")
-        weights = kriging(known[order], wanted, spacing, TAPS)
-        used, index = np.unique(weights.index, return_inverse=True)
-        return cls(members[order[used]], Weights(index.reshape(weights.index.shape), weights.weight))
+        used, weights = _along_section(*(np.round((x - wanted[0]) / spacing, 5).tobytes() for x in (known, wanted)))
+        return cls(members[used], weights)
+
+    def apply(self, values: Array, rows: Array) -> Array:
+        """`rows` says where in `values` each member is."""
+        return values[rows[self.weights.index[:, 0]]] if self.weights.copies else self.weights.apply(values[rows])
+
+
+@lru_cache(256)
+def _along_section(known_bytes: bytes, wanted_bytes: bytes) -> tuple[Array, Weights]:
+    """Which known midpoints are used, and their weights. Most sections of a line share them."""
+    known, wanted = np.frombuffer(known_bytes), np.frombuffer(wanted_bytes)
+    order = np.argsort(known, kind="stable")
+    weights = kriging(known[order], wanted, 1.0, TAPS)
+    used, index = np.unique(weights.index, return_inverse=True)
+    return order[used], Weights(index.reshape(weights.index.shape), weights.weight)
 
 
 @dataclass(frozen=True)
@@ -167,10 +179,10 @@ class Regridded:
         return filled
 
     def _section(self, values: Array, draw: Draw) -> Array:
-        rows = np.searchsorted(self.numbers, draw.members)
-        return values[rows[draw.weights.index[:, 0]]] if draw.weights.copies else draw.weights.apply(values[rows])
+        return draw.apply(values, np.searchsorted(self.numbers, draw.members))
 
     def _beyond(self, k: int, part: slice) -> Array:
         number = 0 if abs(k) < self.line.recorded.start else -1
-        weights = kriging(self.lattices[number], self.midpoints[k], self.line.lattice_step, TAPS)
-        return weights.apply(self.filled[number][abs(k) - self.line.ends[number].wanted.start, :, part])
+        lattice, filled = self.lattices[number], self.filled[number][abs(k) - self.line.ends[number].wanted.start]
+        draw = Draw.of(np.arange(len(lattice)), lattice, self.midpoints[k], self.line.lattice_step)
+        return draw.apply(filled[:, part], draw.members)

@@ -1,0 +1,88 @@
+"""Each kernel on one thread, beside what the machine can do or beside its plain NumPy twin."""
+
+import time
+from collections.abc import Callable
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from demultiple_cli import synth
+from demultiple_cli.blocks.machine import reuse_freed_memory
+from demultiple_cli.blocks.runner import Runner
+from demultiple_cli.kernels import banded, fftw
+from demultiple_cli.kernels.fourier import Fourier
+from demultiple_cli.predict.flows import marine_sampling
+from demultiple_cli.predict.settings import Prediction
+from demultiple_cli.predict.setup import Setup
+from demultiple_cli.predict.sums.base import Field, Sampling
+from demultiple_cli.predict.sums.neighbours import SURFACE, geometry
+from demultiple_cli.survey.survey import Survey
+from demultiple_cli.traces import InMemory
+
+
+def seconds(work: Callable[[], object], repeats: int = 3) -> float:
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def banded_product() -> str:
+    """Only the products that the result needs are counted, not the zeros in the tiles."""
+    spread, wanted = range(-137, 27), range(-133, -5)
+    right = banded.Band(np.ones((64, len(spread), 463), np.complex64), range(-137, 326), spread)
+    terms = sum(offset - out in spread for offset in wanted for out in spread)
+    rate = 8 * 64 * 300 * terms / seconds(lambda: banded.banded_product(right.within(range(300)), right, wanted)) / 1e9
+    square = np.ones((768, 768), np.complex64)
+    machine = 8 * 768**3 / seconds(lambda: square @ square) / 1e9
+    return f"| banded product | {rate:.1f} GFLOP/s | complex64 product: {machine:.1f} GFLOP/s | {rate / machine:.2f} |"
+
+
+def transform() -> str:
+    fourier, traces = Fourier(1000, 0.004, 80, 0.5), np.ones((3200, 1000), np.float32)
+    plan = fftw.plan(fourier.size)
+    ours = seconds(lambda: fourier.forward(traces)) / 3200 * 1e6
+    bare = seconds(lambda: [plan.forward() for _ in range(100)]) / 3200 * 1e6
+    return f"| gain, pad and FFT | {ours:.1f} µs a trace | bare FFTW plan: {bare:.1f} µs | {bare / ours:.2f} |"
+
+
+def plain_areal_sum(data: np.ndarray, survey: Survey, sampling: Sampling, tree: KDTree, trace: int) -> np.ndarray:
+    """One trace: two stand-ins, two moveouts and two FFTs for each bounce point."""
+    source, receiver, times, reach = survey.source[trace], survey.receiver[trace], survey.times, sampling.aperture
+    low, high = np.minimum(source, receiver) - reach, np.maximum(source, receiver) + reach
+    points = np.stack(np.meshgrid(*map(np.arange, low, high, [sampling.spacing] * 2)), -1).reshape(-1, 2)
+    along = np.clip((points - source) @ (receiver - source) / survey.offset[trace] ** 2, 0, 1)
+    points = points[np.linalg.norm(points - source - np.outer(along, receiver - source), axis=1) < reach]
+    product = 1
+    for station in (source, receiver):
+        wanted = geometry(np.broadcast_to(station, points.shape), points)
+        nearest = tree.query(SURFACE.features(wanted))[1]
+        change = (survey.offset[nearest] ** 2 - (wanted[:, 2:] ** 2).sum(1)) / 1500**2
+        at = np.sqrt(np.maximum(times**2 + change[:, None], 0))
+        moved = [np.interp(when, times, data[row]) for when, row in zip(at, nearest, strict=True)]
+        product = product * np.fft.rfft(moved, sampling.fourier.size)
+    return np.fft.irfft(product.sum(0))[: survey.length]
+
+
+def areal_sum() -> str:
+    made = synth.swath(lines=1, shots=60, water_depth=250.0)
+    setup = Setup.of(InMemory(made.data), made.survey, Prediction(), 1 << 30)
+    sampling, survey, field = marine_sampling(setup), setup.survey, Field(setup.data)
+    stage = setup.sum(sampling).product("", field, field)
+    stage.compute(np.arange(2))  # compile
+    ours = seconds(lambda: Runner().store(stage), 1) / len(survey) * 1e3
+    tree, some = KDTree(SURFACE.features(geometry(survey.source, survey.receiver))), range(0, len(survey), 601)
+    plain = seconds(lambda: [plain_areal_sum(made.data, survey, sampling, tree, i) for i in some], 1) / len(some) * 1e3
+    return f"| 3D sum with its stand-ins | {ours:.2f} ms a trace | NumPy twin: {plain:.0f} ms | {plain / ours:.0f} |"
+
+
+def measure() -> list[str]:
+    reuse_freed_memory(2 << 30)
+    with Runner().threads():
+        return [banded_product(), transform(), areal_sum()]
+
+
+if __name__ == "__main__":
+    print(*measure(), sep="\n")
