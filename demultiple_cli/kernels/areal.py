@@ -9,7 +9,6 @@ from numba import njit
 from demultiple_cli.traces import Array
 
 FLAT = 0.55  # the part of an aperture's radius inside which the weight is one
-RINGS = 3  # of cells searched beyond the first that holds a trace
 
 compiled: Callable[[Callable[..., Any]], Callable[..., Any]] = njit(
     cache=True, nogil=True, fastmath=True, error_model="numpy"
@@ -94,29 +93,3 @@ def split(spectra: Array, parts: Array) -> None:
             parts[row, 0, f], parts[row, 1, f] = spectra[row, f].real, spectra[row, f].imag
 
 
-@compiled
-def nearest(
-    found: Array, wanted: Array, shots: Array, cells: Array, places: Array, penalty: Array, shot: Array,
-    starts: Array, width: int, height: int, other_shot: float, cell_size: float,
-) -> None:  # fmt: skip
-    """For each row of `wanted`, the column of `places` (5, traces) with the least squared distance plus penalties.
-
-    The traces of cell (i, j) are the columns from starts[i * height + j]. The search starts in cells[row].
-    """
-    for row in range(len(wanted)):
-        a, b, c, d, e = wanted[row, 0], wanted[row, 1], wanted[row, 2], wanted[row, 3], wanted[row, 4]
-        x, y, best, ring, last = cells[row, 0], cells[row, 1], 1e30, 0, width + height
-        while ring <= last and (max(ring - 1, 0) * cell_size) ** 2 < best:
-            for i in range(max(x - ring, 0), min(x + ring + 1, width)):
-                for j in range(y - ring, y + ring + 1, 1 if abs(i - x) == ring else 2 * ring):
-                    if 0 <= j < height:
-                        for k in range(np.uint64(starts[i * height + j]), np.uint64(starts[i * height + j + 1])):
-                            cost = penalty[k] + (places[2, k] - c) ** 2 + (places[4, k] - e) ** 2
-                            if cost < best:
-                                cost += (places[0, k] - a) ** 2 + (places[1, k] - b) ** 2 + (places[3, k] - d) ** 2
-                                cost += other_shot * (shot[k] != shots[row])
-                                if cost < best - 1e-6:
-                                    best, found[row] = cost, k
-            if best < 1e30:
-                last = min(last, ring + RINGS)
-            ring += 1

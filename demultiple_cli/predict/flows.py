@@ -50,10 +50,10 @@ class Flow:
 def describe(setup: Setup, sampling: Sampling) -> dict[str, float | str]:
     """Log the sampling, and return it by flag name."""
     geometry, top = setup.layout.geometry, sampling.fourier.max_frequency
-    bounces = f", bounce points every {sampling.spacing:.3g} m, aperture {sampling.aperture:.0f} m" * (
-        geometry != "trace"
+    bounces = f", bounce points every {sampling.spacing:.3g} m, aperture {sampling.aperture:.0f} m"
+    log.info(
+        "geometry %s, %s source, up to %.0f Hz%s", geometry, setup.source, top, "" if geometry == "trace" else bounces
     )
-    log.info("geometry %s, %s source, up to %.0f Hz%s", geometry, setup.source, top, bounces)
     return setup.choices(sampling)
 
 
@@ -116,7 +116,7 @@ def surface_flow(setup: Setup) -> Flow:
 
 def _seabed_alone(setup: Setup, first_time: float) -> Echo | None:
     """An echo without multiples, which the data and the primaries both hold: a seabed that reflects next to nothing."""
-    from demultiple_cli.predict.water_fit import Patch
+    from demultiple_cli.predict.patch import Patch
 
     if setup.layout.geometry not in ("gather", "2d"):
         return None

@@ -143,9 +143,8 @@ class Setup:
         seabed = self._given_seabed[0]
         if not seabed:
             found = self.sounding
-            seabed = Seabed.through(
-                self.survey.midpoint[found.traces], found.depths(found.delay()), found.traces, self.layout
-            )
+            delay = 0.0 if self.settings.mute_seabed else found.delay()  # after rmwd, no reverberation tells it
+            seabed = Seabed.through(self.survey.midpoint[found.traces], found.depths(delay), found.traces, self.layout)
         return WaterLayer(seabed.surface, self.water_velocity, tide=seabed.tide)
 
     def depths(self, water: WaterLayer) -> Array:

@@ -24,7 +24,7 @@ from demultiple_cli.predict.water_layer import WaterLayer
 from demultiple_cli.survey.survey import Survey, groups
 from demultiple_cli.traces import Array, InMemory, Traces
 
-CELL = 0.7  # of the spacing
+CELL = 1.0  # of the spacing
 PATCH = 3  # bounce points are taken in squares of this side
 MOST_TRACES = 60_000  # in a block
 

@@ -14,7 +14,8 @@ from demultiple_cli.kernels.tapers import ramp
 from demultiple_cli.predict.green import Green
 from demultiple_cli.predict.sums.base import Field, Operand, Sampling, Sum
 from demultiple_cli.predict.sums.offsets import TAPS, OffsetGrid
-from demultiple_cli.predict.sums.sections import MIDPOINTS, Regridded, Sections
+from demultiple_cli.predict.sums.regridded import MIDPOINTS, Regridded
+from demultiple_cli.predict.sums.sections import Sections
 from demultiple_cli.predict.water_layer import Rays, WaterLayer
 from demultiple_cli.survey.spreads import Spreads
 from demultiple_cli.survey.survey import groups

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from demultiple_cli.kernels.areal import nearest
+from demultiple_cli.kernels.nearest import nearest
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Array
 
@@ -69,25 +69,20 @@ class Neighbours:
         cells = np.floor(self.geometry[:, :2] / CELL).astype(np.int64)
         self._corner, self._shape = cells.min(0), np.ptp(cells, axis=0) + 1
         cell = np.ravel_multi_index(tuple((cells - self._corner).T), tuple(self._shape))
-        self._order = np.argsort(cell, kind="stable")
-        self._starts = np.searchsorted(cell[self._order], np.arange(self._shape.prod() + 1))
-        self._places = np.ascontiguousarray(self._likeness.features(self.geometry[self._order]).T)
-        self._shot = survey.shot[candidates[self._order]].astype(np.int64)
-        self._penalty = likeness.other_line**2 * ~own_line[self._order]
+        places = np.column_stack([likeness.features(self.geometry), likeness.other_line * ~own_line])
+        self._order = np.lexsort((places[:, 2], cell))
+        self._places, self._shot = places[self._order], survey.shot[candidates[self._order]].astype(np.int64)
+        filled, first, count = np.unique(cell[self._order], return_index=True, return_counts=True)
+        self._starts, self._boxes = np.zeros((*self._shape, 2), np.int64), np.zeros((*self._shape, 2, 6))
+        self._starts.reshape(-1, 2)[filled] = np.column_stack([first, first + count])
+        ends = [extreme.reduceat(self._places, first) for extreme in (np.minimum, np.maximum)]
+        self._boxes.reshape(-1, 2, 6)[filled] = np.stack(ends, 1)
 
     def find(self, places: Array, shot: Array | None = None) -> Array:
         """Indices into `candidates` for each geometry. `shot` is given where the source is a real shot."""
         cells = np.clip(np.floor(places[:, :2] / CELL).astype(np.int64) - self._corner, 0, self._shape - 1)
         shots = np.full(len(places), -1) if shot is None else shot.astype(np.int64)
-        found, known = np.empty(len(places), np.int64), (self._places, self._penalty, self._shot, self._starts)
-        nearest(
-            found,
-            self._likeness.features(places),
-            shots,
-            cells,
-            *known,
-            *self._shape,
-            self._likeness.other_shot**2,
-            CELL,
-        )
+        found, wanted = np.empty(len(places), np.int64), np.pad(self._likeness.features(places), ((0, 0), (0, 1)))
+        known = self._places, self._shot, self._starts, self._boxes
+        nearest(found, wanted, shots, cells, *known, self._likeness.other_shot**2, CELL)
         return self._order[found]
