@@ -73,11 +73,16 @@ def scme(
 def subtract(
     data: ArrayLike, models: ArrayLike, sources: ArrayLike, receivers: ArrayLike, interval: float, **options: Any
 ) -> Array:
-    """The data less the matched model, or less several models (models, traces, samples) matched jointly."""
+    """The data less the matched model, or less several models (models, traces, samples) matched jointly.
+
+    In less than about 70 m of water give `water_depth`, which keeps the filter from reaching the primaries.
+    """
     samples, survey = _survey(data, sources, receivers, interval)
     stack = _finite(models, "the models").astype(np.float32)
     if stack.shape[-2:] != samples.shape or stack.ndim > 3:
         raise ParameterError(f"the models have shape {stack.shape}; give the data's, {samples.shape}")
+    if depth := options.pop("water_depth", None):
+        survey = replace(survey, source_water=np.full(len(survey), float(depth)))
     traces = [InMemory(model) for model in stack.reshape(-1, *samples.shape)]
     settings = Subtraction(**_known(options, _SUBTRACT))
     return _run(lambda runner: subtraction_stage(InMemory(samples), traces, survey, settings, runner))

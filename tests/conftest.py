@@ -7,8 +7,16 @@ from pathlib import Path
 import processes
 import pytest
 import segy_bytes
+from threadpoolctl import threadpool_limits
 
 COMMAND = [sys.executable, "-m", "demultiple_cli"]
+
+
+@pytest.fixture(autouse=True, scope="session")
+def one_blas_thread():
+    """As in the commands. Tests run side by side, and idle BLAS threads spin."""
+    with threadpool_limits(1):
+        yield
 
 
 @pytest.fixture
@@ -23,7 +31,7 @@ def demultiple(tmp_path):
         keywords = {"cwd": tmp_path, "stdout": subprocess.PIPE, "timeout": 600} | keywords
         done = subprocess.run([*COMMAND, *map(str, args)], input=piped, stderr=subprocess.PIPE, **keywords)
         done.stderr = done.stderr.decode()
-        assert "Traceback" not in done.stderr, done.stderr
+        assert "Traceback" not in done.stderr and "fault in demultiple itself" not in done.stderr, done.stderr
         return done
 
     return run

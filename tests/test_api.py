@@ -20,7 +20,7 @@ def test_predict_and_subtract():
 
 
 def test_scme():
-    made = land(lines=1, shots=41, channels=81, channel_spacing=12.5)
+    made = land(lines=1, shots=27, channels=53, channel_spacing=12.5)
     delays = {f"{end}_delays": -made.fields[f"{end}_static"] for end in ("source", "receiver")}
     model = api.scme(made.data, *arrays(made), velocity=[(0, 2000), (1, 2000)], **delays)
     assert attenuation(made, model, scored(made.survey) * (made.survey.offset < 250)[:, None]) > 8

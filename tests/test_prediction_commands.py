@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from surveys import attenuation, deep, relative, shallow, write
 
+from demultiple_cli import api
 from demultiple_cli.synth import land, marine
 
 
@@ -109,3 +110,15 @@ def test_info_tells_what_would_be_chosen(demultiple, shots, tmp_path, write_segy
 def test_a_dry_run_plans_every_pass_and_writes_nothing(demultiple, tmp_path, shots):
     plan = demultiple("srme", shots, "--iterations", 3, "--dry-run", "-o", "out.sgy").stdout.decode()
     assert plan.count("96 traces in") == 4 and not (tmp_path / "out.sgy").exists()
+
+
+def test_subtraction_keeps_the_primaries_in_very_shallow_water(demultiple, tmp_path, write_segy, read_segy):
+    made, depth = marine.layered(shots=3, channels=32, samples=250, water_depth=25.0), ("--water-depth", 25)
+    bare = write(write_segy, tmp_path / "bare.sgy", made, source_water=0, receiver_water=0)
+    piped = demultiple("subtract", stdin=demultiple("rmwd", bare, *depth, "--emit", "pairs").stdout)
+    at_once = demultiple("rmwd", bare, *depth, "--emit", "primaries")
+    arrays = made.survey.source, made.survey.receiver, 0.004
+    in_python = api.subtract(made.data, api.rmwd(made.data, *arrays, water_depth=25), *arrays, water_depth=25)
+    weight = made.survey.times * (made.survey.times > made.survey.offset[:, None] / 1250 + 0.05)
+    for clean in (read_segy(piped.stdout).samples, read_segy(at_once.stdout).samples, in_python):
+        assert attenuation(made, made.data - clean, weight) > 6

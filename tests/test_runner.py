@@ -5,7 +5,7 @@ import threading
 
 import numpy as np
 import pytest
-from threadpoolctl import threadpool_info
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from demultiple_cli.blocks import progress
 from demultiple_cli.blocks.files import OnDisk
@@ -65,7 +65,11 @@ def test_threads_go_either_to_blocks_or_to_the_loops_in_one():
 
 
 def test_blas_has_one_thread_in_a_block():
-    counts = observed(Runner(2), lambda: max([pool["num_threads"] for pool in threadpool_info()] + [1]), blocks=[EVERY])
+    def most():
+        return max(pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas")
+
+    with threadpool_limits(2):
+        counts = observed(Runner(2), most, blocks=[EVERY])
     assert counts == [1]
 
 

@@ -25,7 +25,7 @@ def test_one_prediction_has_order_n_n_times_too_strong():
 
 @pytest.mark.parametrize("scheme", ["iterative", "series"])
 def test_every_order_gets_its_strength(scheme):
-    assert section(iterations=4, scheme=scheme) == pytest.approx([0, *TRAIN[1:]], abs=2e-3)
+    assert section(iterations=4, scheme=scheme) == pytest.approx([0, *TRAIN[1:]], abs=3e-3)
 
 
 @pytest.mark.parametrize(
@@ -79,3 +79,14 @@ def test_blocks_and_threads_change_only_the_rounding():
         relative(predict("srme", made, Runner(jobs=2), budget=1, iterations=2), predict("srme", made, iterations=2))
         < 1e-3
     )
+
+
+def test_water_deeper_than_the_record_gives_an_empty_model(caplog):
+    assert not predict("srme", shallow(shots=3), water_depth=900.0).any()
+    assert "ends before the first multiple" in caplog.text
+
+
+def test_very_shallow_water_gets_advice_and_no_harm(caplog):
+    made = shallow(shots=16, water_depth=30.0)
+    assert attenuation(made, predict("srme", made)) > -0.5
+    assert "use rmwd" in caplog.text

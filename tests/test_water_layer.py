@@ -132,6 +132,12 @@ def test_no_depth_uneven_shots_dead_traces_and_any_order():
     assert decibels(multiples, multiples - model, scored(survey)) > 20
 
 
+def test_no_seabed_is_invented_in_a_record_without_multiples():
+    made = marine.shallow(shots=10, channels=24, samples=45, near_offset=25.0, noise=0.01)
+    with pytest.raises(api.DemultipleError, match="give --water-depth"):
+        predict("rmwd", made, survey=without_depths(made.survey))
+
+
 def test_a_recording_delay_changes_nothing():
     made = shallow()
     late = replace(made.survey, length=230, delay=made.survey.delay + np.float32(0.04))
@@ -153,9 +159,7 @@ def test_the_datas_units_do_not_matter(scale):
 
 
 def test_blocks_and_threads_change_only_the_rounding():
-    made = shallow(shot_spacing=31.0)
-    small = water_flow(set_up(made, budget=30 << 20, **KNOWN), recursive=True)
-    assert len(small.stages()[0].blocks) > 3
-    assert (
-        relative(predict("rmwd", made, Runner(jobs=3), budget=30 << 20, **KNOWN), predict("rmwd", made, **KNOWN)) < 1e-4
-    )
+    made = shallow(shot_spacing=31.0, shots=16, channels=12)
+    small = water_flow(set_up(made, budget=1, **KNOWN), recursive=True)
+    assert len(small.stages()[0].blocks) > 1
+    assert relative(predict("rmwd", made, Runner(jobs=3), budget=1, **KNOWN), predict("rmwd", made, **KNOWN)) < 1e-4

@@ -24,7 +24,7 @@ def shell(tmp_path, write_segy):
     """Runs a script in a folder that looks like a clone, with a small survey under the manual's file names."""
     for name in ("sample_data", "configs", "examples"):
         (tmp_path / name).symlink_to(ROOT / name)
-    made = shallow(shots=20, shot_spacing=12.5, channels=26, samples=160)
+    made = shallow(shots=20, shot_spacing=25.0, channels=14, samples=140)
     for name, samples in (("shots", made.data), ("answer", made.answer), ("clean", made.answer)):
         write(write_segy, tmp_path / f"{name}.sgy", made, samples)
     for name in ("model", "water", "surface"):

@@ -67,6 +67,7 @@ class Job:
         self._parameters = {name: value for name, value in given.items() if name in self._options}
         self._overrides = dict(map(parse_override, flags.header))
         self._chosen: dict[str, Any] = {}
+        self.remarks: list[str] = []  # words for the record in the text header
         self._inputs: list[SegyFile] = []
         self._planned = self._read_standard_input = False
         shared_folder = (self.output or Path()).parent if flags.scheduler else None
@@ -192,7 +193,7 @@ class Job:
                 for item in value if option.multiple else [value]:
                     shown = Path(item).name if names_file(option, item) else item
                     words.append(f"--{key}" if item is True else f"--{key} {shown}")
-        return " ".join(words)
+        return " ".join([*words, *self.remarks])
 
     def _identity(self) -> dict[str, str]:
         """All that decides the result, for a checkpoint. Files count by their contents."""

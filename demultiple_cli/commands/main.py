@@ -99,6 +99,10 @@ def run() -> NoReturn:
         _fail("out of memory; lower --memory or --jobs", 1)
     except OSError as error:
         _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error), 1)
+    except Exception as error:
+        if {"-v", "--verbose"} & set(sys.argv):
+            raise
+        _fail(f"a fault in demultiple itself ({error!r}); please report it with the output of -v", 1)
 
 
 def _stop(number: int, _frame: object) -> None:

@@ -149,6 +149,8 @@ def predict(
     job: "Job", file: Path | None, flags: dict[str, Any], flow_of: Callable[["Setup", "SegyFile"], "Flow"]
 ) -> None:
     """Open the input, predict, and write what --emit asks for."""
+    from demultiple_cli.subtract.period import period_note
+
     emit, trace = flags["emit"], flags["contributions"]
     if trace and emit != "model":
         raise ParameterError(f"--contributions writes no {emit}: leave out --emit")
@@ -161,6 +163,7 @@ def predict(
     setup = set_up(job, data, flags)
     flow = flow_of(setup, data)
     job.chose(**flow.chosen)
+    job.remarks += [period_note(flow.period)] * (emit != "primaries")
     if job.dry_run:
         return job.plan(flow.stages())
     if trace:
@@ -169,9 +172,8 @@ def predict(
     if emit == "primaries":
         from demultiple_cli.subtract.flow import subtraction_stage
 
-        subtraction = replace(
-            subtraction, velocity=setup.settings.velocity if subtraction.method == "pattern" else None
-        )
+        velocity = setup.settings.velocity if subtraction.method == "pattern" else None
+        subtraction = replace(subtraction, velocity=velocity, water_period=flow.period)
         model = subtraction_stage(data, [job.runner.stored(model)], data.survey, subtraction, job.runner)
     return job.write_pairs(data, model) if emit == "pairs" else job.write(data, model)
 

@@ -1,5 +1,6 @@
 """`demultiple subtract`"""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -70,7 +71,9 @@ def command(
       demultiple rmwd shots.sgy --emit pairs | demultiple subtract --method curvelet -o clean.sgy
       demultiple subtract shots.sgy water.sgy surface.sgy --start-time first-multiple -o clean.sgy
     """
+    from demultiple_cli.segy.text import readable
     from demultiple_cli.subtract.flow import subtraction_stage
+    from demultiple_cli.subtract.period import noted_period
     from demultiple_cli.survey.velocity import Velocity
     from demultiple_cli.traces import Combined
 
@@ -78,6 +81,8 @@ def command(
         raise ParameterError("--velocity serves only --method pattern; leave it out, or choose that method")
     chosen = settings(method, flags, water_velocity=flags["water_velocity"], velocity=Velocity.given(flags["velocity"]))
     data, models = _open(job, data_path, model_paths)
+    texts = ("".join(map(readable, model.text_headers())) for model in models)
+    chosen = replace(chosen, water_period=noted_period(texts))
     if flags["write_wavelet"] is None:
         job.write(data, subtraction_stage(data, models, data.survey, chosen, job.runner, emit))
         return

@@ -91,5 +91,3 @@ def split(spectra: Array, parts: Array) -> None:
     for row in range(len(spectra)):
         for f in range(spectra.shape[1]):
             parts[row, 0, f], parts[row, 1, f] = spectra[row, f].real, spectra[row, f].imag
-
-

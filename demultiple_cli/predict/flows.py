@@ -8,12 +8,14 @@ import numpy as np
 
 from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.blocks.stage import Stage
+from demultiple_cli.errors import DemultipleError
 from demultiple_cli.predict.echo import Echo
 from demultiple_cli.predict.setup import Setup
 from demultiple_cli.predict.sums.base import Operand, Sampling, Sum
 from demultiple_cli.predict.surface import SurfaceMultiples
 from demultiple_cli.predict.water_layer import WaterLayer
-from demultiple_cli.traces import Traces
+from demultiple_cli.subtract.period import safe_reach, shortest_period
+from demultiple_cli.traces import Array, Traces
 
 log = logging.getLogger(__name__)
 
@@ -22,7 +24,8 @@ CASCADE_ITERATIONS = 2  # without the seabed, high orders are weak
 SEABED_PERIODS = 3.0  # after which --mute-seabed lets the data through whole
 AREAL_ITERATIONS = 3
 SURFACE_APERTURE = 500.0  # m at least along a line: any reflector makes surface multiples, not only the first
-FILTER_PERIODS = 6  # the length of the inverse wavelet
+FILTER_PERIODS = 6
+SHALLOW_PERIODS = 3.0  # a shorter water period leaves no room for the inverse wavelet
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,7 @@ class Flow:
     passes: int  # how many times it does such sums
     run: Callable[[Runner], Traces | Stage]
     chosen: dict[str, float | str]  # by flag name
+    period: float  # the least usual time from an event to its multiple
 
     def model(self, runner: Runner) -> Traces | Stage:
         """The predicted multiples, sample for sample like the data."""
@@ -77,6 +81,10 @@ def water_flow(setup: Setup, recursive: bool) -> Flow:
         log.warning("%s: the water depths in bytes 61-68 do not fit the data, so they are not used", setup.survey.name)
         return water_flow(replace(setup, settings=replace(setup.settings, water_depth="data")), recursive)
     sampling, water, side = marine_sampling(setup), estimate.water, setup.settings.side
+    if setup.depth_origin == "the data" and 2 * np.median(setup.depths(water)) < 0.8 * water.velocity * setup.period:
+        raise DemultipleError(
+            f"{setup.survey.name}: no water period can be told apart from the wavelet: give --water-depth in metres"
+        )
     chosen = describe(setup, sampling)
     log.info(
         "water %s at %.0f m/s; seabed reflectivity %.3f, velocity %.0f m/s",
@@ -90,7 +98,9 @@ def water_flow(setup: Setup, recursive: bool) -> Flow:
         ready = replace(method, sum=method.sum.prepared(setup.data, runner))
         return ready.recursive(runner) if recursive and side == "both" else ready.plain(side, runner)
 
-    return Flow(setup, method.sum, method.operands(side), 1, run, chosen)
+    return Flow(
+        setup, method.sum, method.operands(side), 1, run, chosen, shortest_period(setup.depths(water), water.velocity)
+    )
 
 
 def surface_flow(setup: Setup) -> Flow:
@@ -102,9 +112,10 @@ def surface_flow(setup: Setup) -> Flow:
     cascade = setup.settings.mute_seabed
     before = setup.mute(seabed + SEABED_PERIODS * period, 1.0) if cascade else setup.lead_in(seabed)
     first_time = 2 * sampling.first_depth / setup.water_velocity
+    _warn_if_unsuited(setup, first_time, multiple)
     method = SurfaceMultiples(
         *(setup.sum(sampling), survey, setup.data, setup.data, before, setup.lead_in(multiple)),
-        filter_time=FILTER_PERIODS * period,
+        filter_time=FILTER_PERIODS * period if cascade else filter_time(first_time, period),
         first_time=survey.length * survey.interval if cascade else first_time,
         speed=setup.water_velocity,
         oblique=setup.layout.geometry in ("gather", "2d"),
@@ -112,6 +123,19 @@ def surface_flow(setup: Setup) -> Flow:
         water=setup.water if cascade else None,
     )
     return iterating(setup, method, chosen)
+
+
+def filter_time(first_time: float, period: float) -> float:
+    """The length of the inverse wavelet. It must not reach from a multiple back to the event that made it."""
+    return min(FILTER_PERIODS * period, 2 * safe_reach(first_time, period))
+
+
+def _warn_if_unsuited(setup: Setup, first_time: float, multiple: Array) -> None:
+    survey = setup.survey
+    if multiple[survey.live].min() > survey.length * survey.interval:
+        log.warning("%s: the record ends before the first multiple: check --water-depth", survey.name)
+    elif first_time < SHALLOW_PERIODS * setup.period and not setup.settings.mute_seabed:
+        log.warning("%s: the water is too shallow for srme alone: use rmwd, then srme --mute-seabed", survey.name)
 
 
 def _seabed_alone(setup: Setup, first_time: float) -> Echo | None:
@@ -134,4 +158,12 @@ def iterating(setup: Setup, method: SurfaceMultiples, chosen: dict[str, float | 
             return ready.plain()
         return ready.series(count, runner) if setup.settings.scheme == "series" else ready.iterated(count, runner)
 
-    return Flow(setup, method.sum, method.operands(), method.passes(count), run, chosen | {"iterations": count})
+    return Flow(
+        setup,
+        method.sum,
+        method.operands(),
+        method.passes(count),
+        run,
+        chosen | {"iterations": count},
+        round(method.first_time, 3),
+    )

@@ -12,7 +12,7 @@ import numpy as np
 
 from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.errors import DemultipleError
-from demultiple_cli.predict.flows import FILTER_PERIODS, SURFACE_APERTURE, Flow, describe, iterating
+from demultiple_cli.predict.flows import SURFACE_APERTURE, Flow, describe, filter_time, iterating
 from demultiple_cli.predict.setup import Setup
 from demultiple_cli.predict.surface import SurfaceMultiples
 from demultiple_cli.predict.views import Delayed
@@ -51,9 +51,9 @@ def land_flow(setup: Setup, statics: Statics, predictor: Traces | None = None) -
     direct, earliest = survey.offset / speed, 2 * min(delays.min(), 0) / 1000
     before = setup.lead_in(np.hypot(top, direct)) if setup.settings.mute_time else setup.mute(direct + 1.2 * period, 1)
     after = setup.lead_in(np.hypot(2 * top, direct) + earliest)
-    filter_time, surface = FILTER_PERIODS * period, statics.surface(survey)
+    length, surface = filter_time(top, period), statics.surface(survey)
     method = SurfaceMultiples(
-        setup.sum(sampling), survey, data, predictor, before, after, filter_time, top, speed, False, surface
+        setup.sum(sampling), survey, data, predictor, before, after, length, top, speed, False, surface
     )
     flow = iterating(setup, method, chosen)
 

@@ -48,7 +48,14 @@ class Patch:
         geometry, depth = whole.layout.geometry.replace("3d", "2d"), float(np.median(water.depth(survey.midpoint)))
         spacing = None if whole.layout.geometry == "3d" else whole.settings.spacing
         top = min(whole.settings.max_frequency or np.inf, whole.band.top, 1.3 * whole.band.high)
-        setup = whole.part(traces, length, geometry, aperture=150 + 0.7 * depth, spacing=spacing, max_frequency=top)
+        setup = whole.part(
+            traces,
+            length,
+            geometry,
+            aperture=max(150 + 0.7 * depth, 2 * (spacing or whole.channel_spacing)),
+            spacing=spacing,
+            max_frequency=top,
+        )
         return cls(setup, traces, np.flatnonzero(middle), depth)
 
     @cached_property
@@ -65,11 +72,13 @@ class Patch:
         return window * time ** SPREADING[self.setup.source] / np.float32(self.setup.band.amplitude)
 
     def echo(self, water: WaterLayer, pulse: float, like: Setup) -> Echo | None:
-        """None where there is no near-offset gap to fill. It is made for the band and the length of `like`."""
+        """For the band and the length of `like`; None where there is no gap to fill or no seabed recorded."""
         survey, spacing = self.setup.survey, self.setup.channel_spacing
         if self.setup.layout.geometry == "trace" or survey.offset.min() < spacing:
             return None
         near = np.flatnonzero(survey.offset < survey.offset.min() + 10 * spacing)
+        if water.at(self.traces[near]).arrival(survey.take(near), 1).max() > survey.times[-1] - pulse:
+            return None
         band, window = like.sampling(self.depth, water.velocity).fourier, (-1.6 * self.setup.period, pulse)
         spreading = max(SPREADING[self.setup.source], 0.5)
         fitted = Echo.fit(

@@ -16,10 +16,10 @@ CHOICES = {
     "scheme": ("iterative", "series"),
 }
 LIMITS = {  # least, most, unit
-    "spacing": (0.1, 1000, "m"),
-    "aperture": (1, 20_000, "m"),
-    "max_frequency": (1, 1e5, "Hz"),
-    "water_depth": (1, 11_000, "m"),
+    "spacing": (1e-3, 100_000, "m"),
+    "aperture": (1e-3, 100_000, "m"),
+    "max_frequency": (1e-3, 1e6, "Hz"),
+    "water_depth": (1e-3, 12_000, "m"),
     "water_velocity": (1000, 2000, "m/s"),
     "seabed_velocity": (1000, 7000, "m/s"),
     "reflectivity": (-0.99, 0.99, ""),

@@ -174,7 +174,7 @@ class Setup:
             steepest = aperture / np.hypot(aperture, 2 * first_depth)
             spacing = settings.spacing or round(speed / (2.7 * high * max(steepest, 0.5)), 1)
         else:
-            aperture = settings.aperture or round(max(least_aperture, 1.5 * needed), -1)
+            aperture = settings.aperture or round(max(least_aperture, 1.5 * needed, 2 * self.channel_spacing), -1)
             ratio = speed / (2 * high * self.channel_spacing)
             spacing = settings.spacing or round(self.channel_spacing * (int(ratio) or 1 / np.ceil(0.8 / ratio)), 3)
         if geometry != "trace" and not 2 <= longest / spacing <= MOST_COLUMNS:
@@ -186,6 +186,10 @@ class Setup:
             raise ParameterError(
                 f"an aperture of {aperture:g} m holds too many bounce points {spacing:g} m apart: "
                 f"give a --spacing of at least {aperture / MOST_ACROSS:.3g}, or a smaller --aperture"
+            )
+        if geometry != "trace" and not spacing <= aperture <= 10 * longest + 10_000:
+            raise ParameterError(
+                f"--aperture cannot be {aperture:g} m: give {spacing:g} to {10 * longest + 10_000:.0f}"
             )
         velocity = settings.velocity or Velocity.constant(speed)
         return Sampling(

@@ -16,7 +16,7 @@ from demultiple_cli.survey.surface import Surface
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Array, Combined, Traces
 
-SERIES_STEPS = 4
+SERIES_STEPS = 3
 STEEPEST_FIT = 0.45  # offset over distance travelled
 LEAST_WINDOW = 0.3  # s below the first multiple in which a filter is fitted
 
@@ -78,18 +78,22 @@ class SurfaceMultiples:
         return iterations + (iterations > 1) * (self.oblique + 2 * bool(self.water))
 
     def series(self, terms: int, runner: Runner) -> Traces:
-        """A D**2 - A**2 D**3 + ..., with the A that leaves the least energy, by Gauss-Newton steps."""
-        powers = [self._first(runner)]
+        """A D**2 - A**2 D**3 + ..., with the A that leaves the least energy.
+
+        Each term gets a first estimate of A as it is made, which keeps its powers within the band. Gauss-Newton steps
+        then find the filter by which that estimate is off.
+        """
+        first = self._first(runner)
+        estimate = self._filters(self.data, [first], 1)
+        powers: list[Traces] = [Muted(Filtered([first], estimate), self.after)]
         for number in range(2, terms + 1):
-            last = Field(Muted(powers[-1], self.before), statics=self.statics)
-            powers.append(runner.store(self.sum.product(f"term {number}", last, self._data)))
-        taps = self._filters(self.data, powers[:1], 1)
+            last = Field(powers[-1], statics=self.statics)
+            product = runner.store(self.sum.product(f"term {number}", last, self._data))
+            powers.append(Muted(Filtered([product], estimate), self.after))
+        taps = np.eye(1, estimate.shape[1], estimate.shape[1] // 2)
         for _ in range(SERIES_STEPS):
-            slope = _polynomial(powers, taps, np.arange(1, terms + 1))
-            linearised = Combined(
-                Filtered([slope], taps), Filtered([_polynomial(powers, taps, np.ones(terms))], taps), -1
-            )
-            taps = self._filters(Combined(self.data, linearised, 1), [slope], terms)
+            left = Combined(self.data, Filtered([_polynomial(powers, taps, np.ones(terms))], taps), -1)
+            taps = taps + self._filters(left, [_polynomial(powers, taps, np.arange(1, terms + 1))], terms)
         return Muted(Filtered([_polynomial(powers, taps, np.ones(terms))], taps), self.after)
 
     def _first(self, runner: Runner) -> Traces:

@@ -59,7 +59,11 @@ def stack_section(comparison: Comparison, velocity: Callable[[Array], Array] | N
             speed = velocity(vertical) if velocity else _brute_velocity(comparison, traces, gradient)
             samples[:, column] = _stack(comparison, traces, speed)
             arrivals[:, column] = _seabed_time(comparison, traces) * np.arange(1, ORDERS + 1)
-    title = "Stack" if velocity else f"Brute stack, {comparison.water_velocity:.0f} m/s + {gradient:.0f} m/s a second"
+    title = (
+        "Stack"
+        if velocity
+        else f"Brute stack, {comparison.water_velocity:.0f} m/s" + f" + {gradient:.0f} t" * bool(gradient)
+    )
     overlay = [] if comparison.depth is None else list(arrivals)
     return Section(title, samples, comparison.time_axis, places, "Midpoint along the line (m)", overlay)
 

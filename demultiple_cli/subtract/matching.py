@@ -10,6 +10,7 @@ import numpy as np
 from demultiple_cli.errors import ParameterError
 from demultiple_cli.subtract.least_squares import match_least_squares
 from demultiple_cli.subtract.line_filter import Filtered, convolve, fit_line_filter, sample_traces
+from demultiple_cli.subtract.period import safe_reach, shortest_period
 from demultiple_cli.subtract.robust import match_robust
 from demultiple_cli.subtract.settings import Subtraction
 from demultiple_cli.subtract.start import fade_in, near_model, start_times
@@ -109,6 +110,11 @@ def choose_matcher(data: Traces, models: Sequence[Traces], survey: Survey, setti
     recorded, predicted = data.read(chosen), [model.read(chosen) for model in models]
     period = dominant_period([recorded, *predicted])
     reach = _reach(settings, survey, period)
+    if settings.filter_time is None:
+        water = settings.water_period
+        if water is None:
+            water = shortest_period(np.maximum(survey.source_water, survey.receiver_water), settings.water_velocity)
+        reach = round(min(reach, safe_reach(water / survey.interval, period)))
     if settings.method == "ls" and settings.filter_time is not None:
         filters = np.array([[_peak(recorded) / (_peak(model) or _peak(recorded) or 1) or 1] for model in predicted])
     else:
@@ -157,7 +163,7 @@ def _warn_if_unlike(name: str, data: Array, matched: Array) -> None:
         return
     gain = np.arange(1.0, data.shape[1] + 1)
     if np.sum((matched * gain) ** 2) < 1e-3 * np.sum((data * gain) ** 2):
-        log.warning("the model hardly resembles %s; check that it was predicted from these data, and how", name)
+        log.warning("the model matches little in %s: it has few such multiples, or the model is not its own", name)
 
 
 def _peak(samples: Array) -> float:

@@ -1,5 +1,6 @@
 """What kind of survey this is, and a frame in which its lines run along x."""
 
+import logging
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,6 +8,8 @@ import numpy as np
 from demultiple_cli.errors import DemultipleError
 from demultiple_cli.survey.survey import Survey, groups
 from demultiple_cli.traces import Array
+
+log = logging.getLogger(__name__)
 
 FEWEST_SHOTS = 8  # for a 2D line
 WIDEST_SHOT_STEP = 200.0  # m: sparser shots cannot be interpolated
@@ -44,12 +47,14 @@ class Layout:
     @classmethod
     def of(cls, survey: Survey, geometry: str = "auto", sail_line: Array | None = None) -> "Layout":
         if not survey.live.any():
-            raise DemultipleError(f"{survey.name} has no live trace: check the trace codes in bytes 29-30")
+            raise DemultipleError(f"{survey.name} has no live trace: all are zero, or marked dead in bytes 29-30")
         live, none = np.flatnonzero(survey.live), np.zeros(len(survey), np.int32)
         first = live[np.unique(survey.shot[live], return_index=True)[1]]
         shots = survey.source[first]
         section = survey.offset[live].max() < 1 or len(first) == len(live)
         if geometry == "trace" or (geometry == "auto" and section):
+            if not section:
+                log.warning("%s has a range of offsets, which --geometry trace takes for zero", survey.name)
             source = np.column_stack([np.arange(len(survey), dtype=float), none])
             local = replace(survey, source=source, receiver=source)
             return cls("trace", local, Frame(np.zeros(2), np.eye(2)), none, False)

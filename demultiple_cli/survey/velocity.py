@@ -31,6 +31,8 @@ class Velocity:
         from demultiple_cli.survey.tables import read_table, require_seconds
 
         rows = read_table(value, (2,), "time and velocity")
+        if rows[:, 0].min() >= SLOWEST and rows[:, 1].max() <= LATEST:
+            raise DemultipleError(f"{value} has velocity before time: put the time in seconds in the first column")
         require_seconds(rows[:, 0], LATEST, value, "time and velocity")
         return cls.from_rows(rows, str(value))
 

@@ -1,0 +1,33 @@
+"""How long a matching filter may be in shallow water.
+
+A model of reverberation is the data, a water period later. A filter that reaches back that far turns the model into
+the primaries, and fits better for it.
+"""
+
+import re
+from collections.abc import Iterable
+
+import numpy as np
+
+from demultiple_cli.traces import Array
+
+
+def safe_reach(water_period: float, period: float) -> float:
+    """How far a filter may reach before zero lag, given the wavelet's dominant period; both in the same unit."""
+    return max(0.7 * (water_period - period), 0.0)
+
+
+def shortest_period(depths: Array, velocity: float) -> float:
+    """The two-way time in seconds through the shallower of these depths; infinite if none is above zero."""
+    return round(2 * float(np.quantile(depths[depths > 0], 0.1)) / velocity, 3) if (depths > 0).any() else np.inf
+
+
+def period_note(seconds: float) -> str:
+    """For the record in a model's text header, which is how `subtract` learns the period at the far end of a pipe."""
+    return f"period={seconds:.3f}s"
+
+
+def noted_period(texts: Iterable[str]) -> float | None:
+    """The shortest of the periods last noted in each of these text headers."""
+    found = [re.findall(r"period=(\d+\.\d{3})s", text) for text in texts]
+    return min((float(notes[-1]) for notes in found if notes), default=None)
