@@ -364,3 +364,12 @@ def test_a_refusal_is_one_line_and_leaves_no_file(files, demultiple, tmp_path, a
     done = demultiple("subtract", "data.sgy", *arguments.split(), "-o", "out.sgy")
     assert (done.returncode, len(done.stderr.splitlines())) == (status, 1) and words in done.stderr
     assert not (tmp_path / "out.sgy").exists()
+
+
+def test_the_other_gathers_protect_the_few_where_every_primary_lies_on_a_multiple():
+    survey, times = line(shots=12), (0.3, 0.55, 0.8)
+    multiples = hyperbolas(survey, times, 1500)
+    primaries = 0.7 * hyperbolas(survey, times, 1500, late=0.1 * (survey.shot != 5))
+    data = primaries + multiples + 0.002 * np.random.default_rng(0).standard_normal(multiples.shape)
+    left = subtract(data, [multiples], survey) - primaries
+    assert decibels(primaries[survey.shot == 5], left[survey.shot == 5]) > 12

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from demultiple_cli.segy.file import SegyFile
 
 Decorator = Callable[[Any], Any]
+COMPILER_BYTES = 150 << 20  # Numba, which the 3D sum loads
 
 _SHARED: list[Decorator] = [
     click.argument("file", metavar="[INPUT]", type=FILE, required=False),
@@ -142,7 +143,11 @@ def set_up(job: "Job", data: "SegyFile", flags: dict[str, Any]) -> "Setup":
     if flags.get("geometry") != "trace":
         data.require_geometry()
     settings = replace(prediction_settings(flags), sail_line=data.field("sail_line"))
-    return Setup.of(data, data.survey, settings, job.runner.block_budget)
+    setup = Setup.of(data, data.survey, settings, job.runner.block_budget)
+    if setup.layout.geometry != "3d":
+        return setup
+    job.runner.reserved += COMPILER_BYTES
+    return replace(setup, budget=job.runner.block_budget)
 
 
 def predict(

@@ -13,6 +13,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Array, Traces
 
+PART = 4096  # samples of the design in double precision at a time
 PATCH = 16  # samples that share a weight
 SAMPLED = 500_000  # samples read from each file
 FITTED = 64_000  # of those, samples that enter the fit
@@ -86,8 +87,9 @@ def fit_line_filter(
     target, design = _patches(recorded, predicted, survey.take(chosen), reach)
     if not target.any():
         return filters
-    scales = np.sqrt(np.mean(design[:, reach] ** 2, axis=1)) + 1e-300
-    design /= scales[:, None, None]
+    scales = np.sqrt(np.mean(np.square(design[:, reach], dtype=float), axis=1))
+    scales[scales == 0] = 1
+    design /= scales[:, None, None].astype(np.float32)
     return _robust_fit(design.reshape(filters.size, -1), target, len(models)).reshape(filters.shape) / scales[:, None]
 
 
@@ -106,7 +108,7 @@ def _patches(data: Array, models: list[Array], survey: Survey, reach: int) -> tu
     strength = inner if inner.sum() > 0.02 * np.sum(strength) else np.asarray(strength)
     trace, patch = np.unravel_index(_draw(strength.ravel(), FITTED // size), gain.shape)
     gain, first = gain[trace, patch][:, None], patch * size
-    lagged = np.empty((len(models), 2 * reach + 1, len(trace), size))
+    lagged = np.empty((len(models), 2 * reach + 1, len(trace), size), np.float32)
     for model, out in zip(models, lagged, strict=True):
         spans = sliding_window_view(np.pad(model, ((0, 0), (reach, reach))), size + 2 * reach, axis=1)[trace, first]
         out[:] = sliding_window_view(spans * gain, size, axis=1)[:, ::-1].transpose(1, 0, 2)
@@ -135,9 +137,12 @@ def _robust_fit(design: Array, target: Array, models: int) -> Array:
     Each tap is damped by the size of its neighbours in the round before, which keeps the filter as compact as the
     evidence allows, and keeps it from amplifying frequencies that the model lacks.
     """
-    power, vectors = np.linalg.eigh(design @ design.T)
+    parts = [design[:, first : first + PART] for first in range(0, design.shape[1], PART)]
+    power, vectors = np.linalg.eigh(np.sum([wide @ wide.T for wide in (part.astype(float) for part in parts)], 0))
     whiten = (vectors / np.sqrt(np.abs(power) + 1e-9 * power[-1] + 1e-300)).T
-    basis, scale = (whiten @ design).astype(np.float32), np.sqrt(np.mean(target**2))
+    for part in parts:  # in place, since the design is the largest array of a run with little memory
+        part[:] = whiten @ part
+    basis, scale = design, np.sqrt(np.mean(target**2))
     wanted = (target / scale).astype(np.float32)
     taps, residual, expected = np.zeros(len(basis)), wanted, np.ones(len(basis))
     for exponent in POWERS:
@@ -146,10 +151,12 @@ def _robust_fit(design: Array, target: Array, models: int) -> Array:
         weight = energy**-exponent
         weight *= min(len(weight), EVIDENCE) / (weight @ energy * target.shape[1])
         root = np.repeat(np.sqrt(weight), target.shape[1])
-        weighted = basis * root
-        normal = (weighted @ weighted.T).astype(float)
+        weighted = (
+            part * roots for part, roots in zip(parts, np.split(root, range(PART, len(root), PART)), strict=True)
+        )
+        normal = np.sum([part @ part.T for part in weighted], 0, dtype=float)
         normal += (whiten / expected) @ whiten.T + 1e-7 * np.trace(normal) / len(normal) * np.eye(len(normal))
-        solution = np.linalg.solve(normal, weighted @ (wanted.ravel() * root))
+        solution = np.linalg.solve(normal, basis @ (wanted.ravel() * root * root))
         residual = wanted - (solution.astype(np.float32) @ basis).reshape(wanted.shape)
         taps = solution @ whiten
         expected = _expected(taps.reshape(models, -1)).ravel()

@@ -11,7 +11,7 @@ from demultiple_cli.errors import ParameterError
 from demultiple_cli.subtract.least_squares import match_least_squares
 from demultiple_cli.subtract.line_filter import Filtered, convolve, fit_line_filter, sample_traces
 from demultiple_cli.subtract.period import safe_reach, shortest_period
-from demultiple_cli.subtract.robust import match_robust
+from demultiple_cli.subtract.robust import match_robust, most_freedom
 from demultiple_cli.subtract.settings import Subtraction
 from demultiple_cli.subtract.start import fade_in, near_model, start_times
 from demultiple_cli.survey.survey import Survey
@@ -38,6 +38,7 @@ class Matcher:
     period: float = 0.0  # dominant, in samples
     window: tuple[float, float] = (0, 0)  # traces and samples
     reach: int = 0  # samples of filter on each side of zero lag
+    ceiling: float = np.inf  # on how far local filters may depart from the survey's
 
     def __call__(self, data: Array, models: Sequence[Array], traces: Array) -> Array:
         """The multiples in the data of these traces: a gather, or for `pattern` a grid with -1 in its holes."""
@@ -80,7 +81,7 @@ class Matcher:
         traces, periods = WINDOWS["l1"]
         given = self.settings.window_traces, self.settings.window_time
         window = given[0] or traces, given[1] / self.interval if given[1] else periods * self.period
-        return match_robust(data, parts, self.period, window, self.reach)
+        return match_robust(data, parts, self.period, window, self.reach, self.ceiling)
 
     def _recognise(self, data: Array, parts: list[Array], grid: Array) -> Array:
         from demultiple_cli.subtract.pattern import match_pattern
@@ -109,7 +110,7 @@ def choose_matcher(data: Traces, models: Sequence[Traces], survey: Survey, setti
         return matcher(np.ones((len(models), 1)))
     recorded, predicted = data.read(chosen), [model.read(chosen) for model in models]
     period = dominant_period([recorded, *predicted])
-    reach = _reach(settings, survey, period)
+    reach, ceiling = _reach(settings, survey, period), np.inf
     if settings.filter_time is None:
         water = settings.water_period
         if water is None:
@@ -119,7 +120,9 @@ def choose_matcher(data: Traces, models: Sequence[Traces], survey: Survey, setti
         filters = np.array([[_peak(recorded) / (_peak(model) or _peak(recorded) or 1) or 1] for model in predicted])
     else:
         filters = fit_line_filter(data, models, survey, 2 * reach * survey.interval, start)
-        _warn_if_unlike(survey.name, recorded, Filtered(models, filters).read(chosen))
+        matched = Filtered(models, filters).read(chosen)
+        _warn_if_unlike(survey.name, recorded, matched)
+        ceiling = most_freedom(recorded, matched, period)
     traces, periods = WINDOWS[settings.method]
     seconds = settings.window_time or max(periods * period, 6 * reach * (settings.method == "ls")) * survey.interval
     window = settings.window_traces or traces, seconds / survey.interval
@@ -127,7 +130,7 @@ def choose_matcher(data: Traces, models: Sequence[Traces], survey: Survey, setti
         "%s subtraction: filters of %.3g s, windows of %.3g s by %d traces",
         *(settings.method, 2 * reach * survey.interval, seconds, window[0]),
     )
-    return matcher(filters, period, window, reach)
+    return matcher(filters, period, window, reach, ceiling)
 
 
 def dominant_period(samples: Sequence[Array]) -> float:

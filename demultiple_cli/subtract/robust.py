@@ -16,6 +16,7 @@ import numpy as np
 from demultiple_cli.subtract.evidence import chance_coherence, coherence, misfit_ratio, shared_error
 from demultiple_cli.subtract.panels import pieces
 from demultiple_cli.subtract.tiles import PERIODS, TRACES, Tiles, blur
+from demultiple_cli.survey.bandwidth import smoothed
 from demultiple_cli.traces import Array
 
 BROAD, MIDDLE = (96, 40), (28, 18)  # windows, in traces and periods
@@ -25,11 +26,24 @@ COHERENT = 12 / TRACES / PERIODS  # tiles that count as one observation: a perio
 PLAINLY_WRONG = 0.25  # coherence beyond chance of a model that needs local filters
 HOPELESS = 0.5  # misfit ratio beyond which the model is too poor to be trusted with them
 FLOOR = 2e-3  # of the model's mean energy: no tile counts as better fitted
+CEILING = 30.0  # times the misfit ratio of the whole survey
 OVERSHOOT = 1.3  # overlapping windows each take a cautious step, and converge sooner with a longer one
 LONGEST, MARGIN = 200, 20  # periods of a long record that are matched at once
 
 
-def match_robust(data: Array, models: Sequence[Array], period: float, window: tuple[float, float], reach: int) -> Array:
+def most_freedom(data: Array, matched: Array, period: float) -> float:
+    """A ceiling on the variances, from a sample of the whole survey and its matched model.
+
+    In a few gathers every primary may lie on a multiple, and look like error. The other gathers show that it is not.
+    """
+    gain = np.arange(1.0, data.shape[1] + 1) / (np.abs(data).max() or 1)
+    misfit, strength = (smoothed((part * gain) ** 2, round(2 * period)) for part in (data - matched, matched))
+    return CEILING * misfit_ratio(misfit.clip(0), strength.clip(0) + 1e-20)
+
+
+def match_robust(
+    data: Array, models: Sequence[Array], period: float, window: tuple[float, float], reach: int, ceiling: float = 30.0
+) -> Array:
     """The multiples in data (traces, samples), from models that the survey's filter has already matched.
 
     `window` is the smallest, in traces and samples. `period` and the filters' `reach` are in samples.
@@ -39,14 +53,14 @@ def match_robust(data: Array, models: Sequence[Array], period: float, window: tu
     for taken, kept in pieces(data.shape[1], round(LONGEST * period), round(MARGIN * period)):
         if matched[:, taken].any():
             tiles = Tiles.of(data[:, taken], [model[:, taken] for model in models], period, lags)
-            change = tiles.apply(_departure(tiles, (window[0], window[1] / period)))
+            change = tiles.apply(_departure(tiles, (window[0], window[1] / period), ceiling))
             matched[:, taken][:, kept] += change[: len(data), kept]
     return matched
 
 
-def _departure(tiles: Tiles, smallest: tuple[float, float]) -> Array:
+def _departure(tiles: Tiles, smallest: tuple[float, float], ceiling: float) -> Array:
     """Filters (terms, across, down) on the tiles. The factors in the variances were set on synthetic and field data."""
-    fit, chance = _Fit(tiles), chance_coherence(tiles)
+    fit, chance = _Fit(tiles, ceiling), chance_coherence(tiles)
     doubt = max((coherence(tiles, tiles.shared, tiles.energy) - chance) / (1 - chance), 0.01) / PLAINLY_WRONG
     common = shared_error(tiles, fit.strength) * min(doubt, 2)
     broad, middle = (_Level.of(tiles, np.maximum(size, smallest), SMOOTH_FREEDOM) for size in (BROAD, MIDDLE))
@@ -86,7 +100,8 @@ class _Level:
 class _Fit:
     """The filters so far, the slope b - G f of the energy they leave, and that energy."""
 
-    def __init__(self, tiles: Tiles) -> None:
+    def __init__(self, tiles: Tiles, ceiling: float) -> None:
+        self.ceiling = min(max(ceiling, 1e-5), 30)
         self.tiles, self.filters, self.slope = tiles, np.zeros_like(tiles.shared), tiles.shared.copy()
         self.strength = blur(np.maximum(tiles.gram[: tiles.models, : tiles.models].sum(axis=(0, 1)), 0)) + 1e-20
         self.floor = 3e-4 * self.strength + FLOOR * self.strength.mean()
@@ -97,7 +112,7 @@ class _Fit:
         if variance < 1e-5:
             return
         tiles, weight = self.tiles, 1 / (self.misfit + self.floor)
-        damping = COHERENT / min(variance, 30) / level.freedom
+        damping = COHERENT / min(variance, self.ceiling) / level.freedom
         right = level.sums(self.slope * weight) - damping * level.filters
         step = OVERSHOOT * _solve(level.sums(tiles.gram * weight), damping, right)
         level.filters += step

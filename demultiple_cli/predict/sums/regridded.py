@@ -8,7 +8,7 @@ from demultiple_cli.predict.sums.base import Field
 from demultiple_cli.predict.sums.sections import Draw, Sections
 from demultiple_cli.traces import Array
 
-MIDPOINTS = 48  # extrapolated at a time
+MIDPOINTS = 32  # extrapolated at a time
 
 
 class Regridded:
