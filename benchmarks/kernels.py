@@ -15,7 +15,7 @@ from demultiple_cli.predict.flows import marine_sampling
 from demultiple_cli.predict.settings import Prediction
 from demultiple_cli.predict.setup import Setup
 from demultiple_cli.predict.sums.base import Field, Sampling
-from demultiple_cli.predict.sums.neighbours import SURFACE, geometry
+from demultiple_cli.predict.sums.neighbours import MULTIPLES, geometry
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import InMemory
 
@@ -58,7 +58,7 @@ def plain_areal_sum(data: np.ndarray, survey: Survey, sampling: Sampling, tree: 
     product = 1
     for station in (source, receiver):
         wanted = geometry(np.broadcast_to(station, points.shape), points)
-        nearest = tree.query(SURFACE.features(wanted))[1]
+        nearest = tree.query(MULTIPLES.features(wanted))[1]
         change = (survey.offset[nearest] ** 2 - (wanted[:, 2:] ** 2).sum(1)) / 1500**2
         at = np.sqrt(np.maximum(times**2 + change[:, None], 0))
         moved = [np.interp(when, times, data[row]) for when, row in zip(at, nearest, strict=True)]
@@ -73,7 +73,7 @@ def areal_sum() -> str:
     stage = setup.sum(sampling).product("", field, field)
     stage.compute(np.arange(2))  # compile
     ours = seconds(lambda: Runner().store(stage), 1) / len(survey) * 1e3
-    tree, some = KDTree(SURFACE.features(geometry(survey.source, survey.receiver))), range(0, len(survey), 601)
+    tree, some = KDTree(MULTIPLES.features(geometry(survey.source, survey.receiver))), range(0, len(survey), 601)
     plain = seconds(lambda: [plain_areal_sum(made.data, survey, sampling, tree, i) for i in some], 1) / len(some) * 1e3
     return f"| 3D sum with its stand-ins | {ours:.2f} ms a trace | NumPy twin: {plain:.0f} ms | {plain / ours:.0f} |"
 

@@ -26,7 +26,7 @@ COHERENT = 12 / TRACES / PERIODS  # tiles that count as one observation: a perio
 PLAINLY_WRONG = 0.25  # coherence beyond chance of a model that needs local filters
 HOPELESS = 0.5  # misfit ratio beyond which the model is too poor to be trusted with them
 FLOOR = 2e-3  # of the model's mean energy: no tile counts as better fitted
-CEILING = 30.0  # times the misfit ratio of the whole survey
+CEILING = 30.0  # how much faster than the survey's misfit ratio the freedom may grow
 OVERSHOOT = 1.3  # overlapping windows each take a cautious step, and converge sooner with a longer one
 LONGEST, MARGIN = 200, 20  # periods of a long record that are matched at once
 
@@ -38,7 +38,8 @@ def most_freedom(data: Array, matched: Array, period: float) -> float:
     """
     gain = np.arange(1.0, data.shape[1] + 1) / (np.abs(data).max() or 1)
     misfit, strength = (smoothed((part * gain) ** 2, round(2 * period)) for part in (data - matched, matched))
-    return CEILING * misfit_ratio(misfit.clip(0), strength.clip(0) + 1e-20)
+    ratio = misfit_ratio(misfit.clip(0), strength.clip(0) + 1e-20)
+    return ratio * (1 + CEILING * ratio)
 
 
 def match_robust(

@@ -18,13 +18,21 @@ from demultiple_cli.predict.green import Green
 from demultiple_cli.predict.sums.apertures import ZONE_RADII, Apertures
 from demultiple_cli.predict.sums.base import Field, Operand, Sampling, Sum
 from demultiple_cli.predict.sums.dips import dips_stage
-from demultiple_cli.predict.sums.neighbours import SURFACE, WATER_LAYER, Neighbours, geometry, geometry_of, traces_near
+from demultiple_cli.predict.sums.neighbours import (
+    MULTIPLES,
+    PRIMARIES,
+    WATER_LAYER,
+    Likeness,
+    Neighbours,
+    geometry,
+    geometry_of,
+    traces_near,
+)
 from demultiple_cli.predict.sums.stand_ins import Held, StandIns
 from demultiple_cli.predict.water_layer import WaterLayer
 from demultiple_cli.survey.survey import Survey, groups
 from demultiple_cli.traces import Array, InMemory, Traces
 
-CELL = 1.0  # of the spacing
 PATCH = 3  # bounce points are taken in squares of this side
 MOST_TRACES = 60_000  # in a block
 
@@ -65,9 +73,15 @@ class ArealSum(Sum):
         terms = self.sampling.fourier.inverse(tile.left(station, points) * tile.right(station, points))
         return points, tile.apertures.blend(weights.T[:, :, None] * terms[:, None], station, self.survey.times)
 
+    @cached_property
+    def _cell(self) -> float:
+        """Receivers that stay in place are few, and need not share."""
+        fixed = len(np.unique(self.survey.receiver.round() @ [1, 1j])) < len(self.survey) / 20
+        return self.sampling.spacing * (0.3 if fixed else 1.0)
+
     def cells(self, traces: Array) -> Array:
         """The cell of each receiver, as (traces, 2) whole numbers."""
-        return np.round(self.survey.receiver[traces] / (CELL * self.sampling.spacing)).astype(np.int64)
+        return np.round(self.survey.receiver[traces] / self._cell).astype(np.int64)
 
     def _tiles(self, traces: Array, most: int) -> list[Array]:
         """Halve the receivers' area, between cells, until the parts are small enough."""
@@ -106,13 +120,12 @@ class _Tile:
         left, right = (side.at(traces[0]) if isinstance(side, WaterLayer) else side for side in (left, right))
         self.apertures = Apertures.of(self.survey, left, right, whole.sampling.aperture, whole.time_variant)
         self.statics = left.statics if isinstance(left, Field) else None
-        fields = [side for side in (left, right) if isinstance(side, Field)]
-        self._likeness = SURFACE if len(fields) == 2 else replace(WATER_LAYER, reciprocal=fields[0].reciprocal)
-        if not whole.selective:
-            self._likeness = replace(self._likeness, other_line=0.0, other_shot=0.0)
-        self._left = self._prepared(left)
-        shared = isinstance(left, Field) and isinstance(right, Field) and left.traces is right.traces
-        self._right = self._left if shared else self._prepared(right)
+        likenesses = WATER_LAYER, WATER_LAYER
+        if isinstance(left, Field) and isinstance(right, Field):
+            # P D = D P by reciprocity. The multiples in D change with azimuth, which a shot has truly recorded.
+            left, right = (right, left) if right.reciprocal else (left, right)
+            likenesses = MULTIPLES, PRIMARIES
+        self._left, self._right = map(self._prepared, (left, right), likenesses)
 
     def patches(self) -> list[Array]:
         """Squares of a grid that is the same for every block."""
@@ -169,24 +182,31 @@ class _Tile:
             return operand(operand.water.rays(stations, points, steps=1))
         return operand.spectra(geometry(points, stations) if shots is None else geometry(stations, points), shots)
 
-    def _prepared(self, operand: Operand) -> StandIns | Green:
+    def _prepared(self, operand: Operand, likeness: Likeness) -> StandIns | Green:
         whole, sampling = self.whole, self.whole.sampling
         if isinstance(operand, WaterLayer):
             return Green(operand, sampling.fourier, sampling.spacing, 2)
-        samples = Held(operand.traces, self._neighbours.candidates, sampling.budget // 5)
+        samples = Held(operand.traces, self._candidates, sampling.budget // 5)
+        search = self._neighbours(replace(likeness, reciprocal=operand.reciprocal))
         return StandIns(
-            samples, self._dips, operand.echo, whole.survey, self._neighbours, sampling, whole.spreading, self.traces[0]
+            samples, self._dips, operand.echo, whole.survey, search, sampling, whole.spreading, self.traces[0]
+        )
+
+    @cached_property
+    def _candidates(self) -> Array:
+        return traces_near(
+            self.whole.survey, np.concatenate([self.sources, self.receivers]), self.apertures.radii.max()
         )
 
     @cached_property
     def _dips(self) -> Held:
-        return Held(self.whole.dips, self._neighbours.candidates, self.whole.sampling.budget // 10)
+        return Held(self.whole.dips, self._candidates, self.whole.sampling.budget // 10)
 
-    @cached_property
-    def _neighbours(self) -> Neighbours:
-        survey, line = self.whole.survey, self.whole.sail_line
-        candidates = traces_near(survey, np.concatenate([self.sources, self.receivers]), self.apertures.radii.max())
-        own_line = line[candidates] == line[self.traces[0]]
-        sample = np.flatnonzero(survey.live & (line == line[self.traces[0]]))[::7]
+    def _neighbours(self, likeness: Likeness) -> Neighbours:
+        survey, own_line = self.whole.survey, self.whole.sail_line == self.whole.sail_line[self.traces[0]]
+        sample = np.flatnonzero(survey.live & own_line)[::7]
         heading = np.mean((survey.receiver[sample, 0] - survey.source[sample, 0]) / (survey.offset[sample] + 1e-9))
-        return Neighbours(survey, candidates, own_line, replace(self._likeness, heading=float(heading)))
+        likeness = replace(likeness, heading=float(heading))
+        if not self.whole.selective:
+            likeness = replace(likeness, other_line=0.0, other_shot=0.0)
+        return Neighbours(survey, self._candidates, own_line[self._candidates], likeness)

@@ -36,7 +36,8 @@ class Likeness:
 # Azimuth hardly moves a primary, but it does move a multiple whose legs dip differently, and more so the longer the
 # legs. Tide matters most where the water is crossed many times.
 WATER_LAYER = Likeness(azimuth=0.1, other_line=150.0, other_shot=5.0)
-SURFACE = Likeness(azimuth=0.5, other_line=40.0, other_shot=5.0)
+MULTIPLES = Likeness(azimuth=0.25, other_line=25.0, other_shot=5.0)
+PRIMARIES = Likeness(azimuth=0.05, other_line=20.0, other_shot=2.0)
 
 
 def geometry(source: Array, receiver: Array) -> Array:
