@@ -86,7 +86,7 @@ def time_variant_aperture():
 
 
 def statics(smoothing, lines=1):
-    size = {"shots": 27, "channels": 53, "channel_spacing": 12.5} if lines == 1 else {"shots": 8, "channels": 8}
+    size = {"shots": 41, "channels": 81, "channel_spacing": 12.5} if lines == 1 else {"shots": 8, "channels": 8}
     made = land(lines=lines, smoothing=smoothing, **size)
     known = Statics(-made.fields["source_static"], -made.fields["receiver_static"])
     settings = {"velocity": Velocity.constant(2000), "iterations": 2}

@@ -167,41 +167,38 @@ class Setup:
         power = max(SPREADING[self.source] - SUM_SPREADING[geometry], 0)
         top = settings.max_frequency or self.band.top
         fourier = Fourier(survey.length, survey.interval, top, power, 1 / self.band.amplitude)
-        longest, high = float(survey.offset[survey.live].max()), min(self.band.high, top)
-        needed = 2 * np.sqrt(speed * self.period * first_depth) + first_depth / 2  # a Fresnel zone, and room for dip
-        if geometry == "3d":
-            aperture = settings.aperture or round(max(needed, 0.6 * least_aperture), -1)
-            steepest = aperture / np.hypot(aperture, 2 * first_depth)
-            spacing = settings.spacing or round(speed / (2.7 * high * max(steepest, 0.5)), 1)
+        spacing, aperture = self._bounce_points(first_depth, speed, min(self.band.high, top), least_aperture)
+        if geometry != "trace":
+            self._require_sensible(spacing, aperture)
+        velocity, band = settings.velocity or Velocity.constant(speed), self.band
+        return Sampling(fourier, spacing, aperture, velocity, band.dominant, first_depth, band.top, self.budget)
+
+    def _bounce_points(self, depth: float, speed: float, high: float, least: float) -> tuple[float, float]:
+        """The spacing, which must not alias `high` hertz, and the aperture."""
+        needed = 2 * np.sqrt(speed * self.period * depth) + depth / 2  # a Fresnel zone, and room for dip
+        if self.layout.geometry == "3d":
+            aperture = self.settings.aperture or round(max(needed, 0.6 * least), -1)
+            spacing = round(speed / (2.7 * high * max(aperture / np.hypot(aperture, 2 * depth), 0.5)), 1)
         else:
-            aperture = settings.aperture or round(max(least_aperture, 1.5 * needed, 2 * self.channel_spacing), -1)
+            aperture = self.settings.aperture or round(max(least, 1.5 * needed, 2 * self.channel_spacing), -1)
             ratio = speed / (2 * high * self.channel_spacing)
-            spacing = settings.spacing or round(self.channel_spacing * (int(ratio) or 1 / np.ceil(0.8 / ratio)), 3)
-        if geometry != "trace" and not 2 <= longest / spacing <= MOST_COLUMNS:
+            spacing = round(self.channel_spacing * (int(ratio) or 1 / np.ceil(0.8 / ratio)), 3)
+        return float(self.settings.spacing or spacing), float(aperture)
+
+    def _require_sensible(self, spacing: float, aperture: float) -> None:
+        longest = float(self.survey.offset[self.survey.live].max())
+        if not 2 <= longest / spacing <= MOST_COLUMNS:
             raise ParameterError(
-                f"{survey.name}: bounce points {spacing:g} m apart do not suit offsets up to {longest:.0f} m: "
+                f"{self.survey.name}: bounce points {spacing:g} m apart do not suit offsets up to {longest:.0f} m: "
                 f"give --spacing between {longest / MOST_COLUMNS:.2g} and {longest / 2:.0f}"
             )
-        if geometry == "3d" and aperture / spacing > MOST_ACROSS:
+        if self.layout.geometry == "3d" and aperture / spacing > MOST_ACROSS:
             raise ParameterError(
                 f"an aperture of {aperture:g} m holds too many bounce points {spacing:g} m apart: "
                 f"give a --spacing of at least {aperture / MOST_ACROSS:.3g}, or a smaller --aperture"
             )
-        if geometry != "trace" and not spacing <= aperture <= 10 * longest + 10_000:
-            raise ParameterError(
-                f"--aperture cannot be {aperture:g} m: give {spacing:g} to {10 * longest + 10_000:.0f}"
-            )
-        velocity = settings.velocity or Velocity.constant(speed)
-        return Sampling(
-            fourier,
-            float(spacing),
-            float(aperture),
-            velocity,
-            self.band.dominant,
-            first_depth,
-            self.band.top,
-            self.budget,
-        )
+        if not spacing <= aperture <= (widest := 10 * longest + 10_000):
+            raise ParameterError(f"--aperture cannot be {aperture:g} m: give {spacing:g} to {widest:.0f}")
 
     def choices(self, sampling: Sampling) -> dict[str, float | str]:
         """By flag name."""

@@ -17,6 +17,7 @@ from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Array, Combined, Traces
 
 SERIES_STEPS = 3
+JUDGED_TRACES = 400  # on which a step must lower the energy
 STEEPEST_FIT = 0.45  # offset over distance travelled
 LEAST_WINDOW = 0.3  # s below the first multiple in which a filter is fitted
 
@@ -90,11 +91,23 @@ class SurfaceMultiples:
             last = Field(powers[-1], statics=self.statics)
             product = runner.store(self.sum.product(f"term {number}", last, self._data))
             powers.append(Muted(Filtered([product], estimate), self.after))
-        taps = np.eye(1, estimate.shape[1], estimate.shape[1] // 2)
+        taps, sample = np.eye(1, estimate.shape[1], estimate.shape[1] // 2), self.survey.sample(JUDGED_TRACES)
+
+        def model(taps: Array) -> Traces:
+            return Muted(Filtered([_polynomial(powers, taps, np.ones(terms))], taps), self.after)
+
+        def energy(taps: Array) -> float:
+            return float(
+                np.square((self.data.read(sample) - model(taps).read(sample)) * self.survey.times, dtype=float).sum()
+            )
+
         for _ in range(SERIES_STEPS):
-            left = Combined(self.data, Filtered([_polynomial(powers, taps, np.ones(terms))], taps), -1)
-            taps = taps + self._filters(left, [_polynomial(powers, taps, np.arange(1, terms + 1))], terms)
-        return Muted(Filtered([_polynomial(powers, taps, np.ones(terms))], taps), self.after)
+            slope = _polynomial(powers, taps, np.arange(1, terms + 1))
+            better = taps + self._filters(Combined(self.data, model(taps), -1), [slope], terms)
+            if not energy(better) < energy(taps):
+                break
+            taps = better
+        return model(taps)
 
     def _first(self, runner: Runner) -> Traces:
         return runner.store(self.sum.product("iteration 1", Field(self._data.traces, statics=self.statics), self._data))

@@ -60,12 +60,8 @@ def convolve(traces: Array, taps: Array) -> Array:
 
 
 def sample_traces(survey: Survey, samples: int = SAMPLED) -> Array:
-    """Live traces spread evenly over the file, in golden-ratio steps that no channel count can alias."""
-    live = np.flatnonzero(survey.live)
-    count = max(samples // survey.length, 16)
-    if len(live) <= count:
-        return live
-    return live[np.unique((np.arange(count) * 0.6180339887498949 % 1 * len(live)).astype(int))]
+    """Live traces that hold about so many samples together."""
+    return survey.sample(max(samples // survey.length, 16))
 
 
 def fit_line_filter(

@@ -26,7 +26,7 @@ COHERENT = 12 / TRACES / PERIODS  # tiles that count as one observation: a perio
 PLAINLY_WRONG = 0.25  # coherence beyond chance of a model that needs local filters
 HOPELESS = 0.5  # misfit ratio beyond which the model is too poor to be trusted with them
 FLOOR = 2e-3  # of the model's mean energy: no tile counts as better fitted
-CEILING = 30.0  # how much faster than the survey's misfit ratio the freedom may grow
+CEILING = (5, 20)  # factors on the survey's misfit ratio and on its square
 OVERSHOOT = 1.3  # overlapping windows each take a cautious step, and converge sooner with a longer one
 LONGEST, MARGIN = 200, 20  # periods of a long record that are matched at once
 
@@ -39,7 +39,7 @@ def most_freedom(data: Array, matched: Array, period: float) -> float:
     gain = np.arange(1.0, data.shape[1] + 1) / (np.abs(data).max() or 1)
     misfit, strength = (smoothed((part * gain) ** 2, round(2 * period)) for part in (data - matched, matched))
     ratio = misfit_ratio(misfit.clip(0), strength.clip(0) + 1e-20)
-    return ratio * (1 + CEILING * ratio)
+    return ratio * (CEILING[0] + CEILING[1] * ratio)
 
 
 def match_robust(

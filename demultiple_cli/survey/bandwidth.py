@@ -19,9 +19,7 @@ class Bandwidth:
 
     @classmethod
     def of(cls, data: Traces, survey: Survey) -> "Bandwidth":
-        live = np.flatnonzero(survey.live)
-        chosen = live[np.unique((np.arange(SAMPLED_TRACES) * 0.6180339887 % 1 * len(live)).astype(int))]
-        samples = data.read(chosen).astype(float)
+        samples = data.read(survey.sample(SAMPLED_TRACES)).astype(float)
         window = np.sqrt(survey.times) * np.minimum(1, 10 * np.linspace(1, 0, survey.length))
         power = np.abs(np.fft.rfft(samples * window, 2 * survey.length)) ** 2
         frequency = np.fft.rfftfreq(2 * survey.length, survey.interval)

@@ -51,6 +51,13 @@ class Survey:
         """Sample times after the first sample."""
         return np.arange(self.length, dtype=np.float32) * np.float32(self.interval)
 
+    def sample(self, count: int) -> Array:
+        """Up to `count` live traces spread over the file, in golden-ratio steps that no channel count can alias."""
+        live = np.flatnonzero(self.live)
+        if len(live) <= count:
+            return live
+        return live[np.unique((np.arange(count) * 0.6180339887498949 % 1 * len(live)).astype(int))]
+
     def take(self, indices: Array) -> "Survey":
         """The survey of these traces alone."""
         values = {field.name: getattr(self, field.name) for field in fields(self)}
