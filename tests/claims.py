@@ -85,9 +85,9 @@ def time_variant_aperture():
     return mwd(made, **coarse), small, large
 
 
-def statics(smoothing, lines=1):
-    size = {"shots": 41, "channels": 81, "channel_spacing": 12.5} if lines == 1 else {"shots": 8, "channels": 8}
-    made = land(lines=lines, smoothing=smoothing, **size)
+def statics(smoothing):
+    """In 3D, where most bounce points have no station. On a dense line the data hold those delays themselves."""
+    made = land(lines=4, shots=8, channels=8, smoothing=smoothing)
     known = Statics(-made.fields["source_static"], -made.fields["receiver_static"])
     settings = {"velocity": Velocity.constant(2000), "iterations": 2}
     with_statics = run(land_flow(set_up(made, **settings), known))

@@ -90,3 +90,9 @@ def test_very_shallow_water_gets_advice_and_no_harm(caplog):
     made = shallow(shots=16, water_depth=30.0)
     assert attenuation(made, predict("srme", made)) > -0.5
     assert "use rmwd" in caplog.text
+
+
+def test_the_end_of_the_record_gets_no_burst_of_noise():
+    made = deep(shots=12, samples=275)
+    multiples = (made.data - made.answer)[:, -40:]
+    assert np.linalg.norm(multiples - predict("srme", made)[:, -40:]) < np.linalg.norm(multiples)

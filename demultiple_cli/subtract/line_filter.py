@@ -35,10 +35,27 @@ class Filtered:
         return self.models[0].shape
 
     def read(self, indices: Array) -> Array:
-        total = convolve(self.models[0].read(indices), self.filters[0])
+        total = filtered(self.models[0].read(indices), self.filters[0])
         for model, taps in zip(self.models[1:], self.filters[1:], strict=True):
-            total += convolve(model.read(indices), taps)
+            total += filtered(model.read(indices), taps)
         return total
+
+
+def filtered(traces: Array, taps: Array) -> Array:
+    """`convolve`, faded at the end of the record as far as the taps that reach beyond it would have mattered.
+
+    An inverse wavelet has large taps that nearly cancel. Without some of them it would make a burst of noise.
+    """
+    result, reach = convolve(traces, taps), len(taps) // 2
+    if not 0 < reach < traces.shape[1] // 2:
+        return result
+    late = slice(-4 * reach, -reach)
+    given, made = (
+        np.square(part, dtype=float).mean(1, keepdims=True) for part in (traces[:, -3 * reach :], result[:, late])
+    )
+    doubt = 4 * np.cumsum(np.square(taps[:reach], dtype=float)) * given / (made + 1e-300)
+    result[:, -reach:] *= (1 / (1 + np.minimum(doubt, 1e30) ** 2)).astype(np.float32)
+    return result
 
 
 def convolve(traces: Array, taps: Array) -> Array:

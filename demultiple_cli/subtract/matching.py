@@ -9,7 +9,7 @@ import numpy as np
 
 from demultiple_cli.errors import ParameterError
 from demultiple_cli.subtract.least_squares import match_least_squares
-from demultiple_cli.subtract.line_filter import Filtered, convolve, fit_line_filter, sample_traces
+from demultiple_cli.subtract.line_filter import Filtered, filtered, fit_line_filter, sample_traces
 from demultiple_cli.subtract.period import safe_reach, shortest_period
 from demultiple_cli.subtract.robust import match_robust, most_freedom
 from demultiple_cli.subtract.settings import Subtraction
@@ -50,7 +50,7 @@ class Matcher:
     def _match(self, data: Array, models: Sequence[Array], traces: Array) -> Array:
         if self.settings.method == "direct":
             return sum(models[1:], models[0])
-        parts = [convolve(model, taps) for model, taps in zip(models, self.filters, strict=True)]
+        parts = [filtered(model, taps) for model, taps in zip(models, self.filters, strict=True)]
         peak = max(_peak(part) for part in (data, *parts))
         if peak < 1e-30:
             return np.zeros_like(data)
