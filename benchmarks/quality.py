@@ -28,7 +28,8 @@ RUNS = [  # arguments of synth, and the pipeline
 
 def attenuation(survey: str, pipeline: str) -> float:
     script = (
-        f"demultiple synth {survey} --noise 0.002 -o data.sgy --answer answer.sgy && cat data.sgy | demultiple {pipeline} > out.sgy"
+        f"demultiple synth {survey} --noise 0.002 -o data.sgy --answer answer.sgy"
+        f" && cat data.sgy | demultiple {pipeline} > out.sgy"
         " && demultiple qc data.sgy out.sgy --answer answer.sgy --json"
     )
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
