@@ -41,6 +41,7 @@ class SurfaceMultiples:
     water: WaterLayer | None = None  # where rmwd has taken the reverberation out of the data
 
     def operands(self) -> list[tuple[str, Operand, Operand]]:
+        """Without statics both are one object, which the gather sum then regrids once."""
         field = Field(self._data.traces)
         return [("prediction", replace(field, statics=self.statics) if self.statics else field, field)]
 
@@ -61,10 +62,8 @@ class SurfaceMultiples:
         """
         model = self._matched([self._first(runner)], 1)
         for number in range(2, iterations + 1):
-            name, primaries = (
-                f"iteration {number}",
-                Field(Muted(Combined(self.predictor, model, -1), self.before), self.echo, statics=self.statics),
-            )
+            name, left = f"iteration {number}", Muted(Combined(self.predictor, model, -1), self.before)
+            primaries = Field(left, self.echo, statics=self.statics)
             terms = [(name, primaries, self._data)]
             if self.oblique and number == iterations:
                 terms.append((f"{name}, by angle", replace(primaries, oblique=True), self._data))
