@@ -7,11 +7,11 @@ from functools import partial
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from demultiple_cli.blocks.stage import Stage
-from demultiple_cli.blocks.threads import spread
 from demultiple_cli.kernels.fftw import fast_size
 from demultiple_cli.kernels.fourier import phasors
 from demultiple_cli.kernels.tapers import ramp
+from demultiple_cli.stage import Stage
+from demultiple_cli.threads import spread
 from demultiple_cli.traces import Array, Traces
 
 

@@ -12,9 +12,9 @@ from pathlib import Path
 import click
 import numpy as np
 
-from demultiple_cli.blocks.stage import Stage
 from demultiple_cli.commands import main, options
 from demultiple_cli.errors import DemultipleError
+from demultiple_cli.stage import Stage
 
 HELD_FROM = 40  # while the file `hold` exists, the second stage waits before this trace
 

@@ -18,8 +18,8 @@ import numpy as np
 
 from demultiple_cli.blocks import system
 from demultiple_cli.blocks.files import OnDisk, OpenFile, Rows, cannot_write, pieces
-from demultiple_cli.blocks.stage import Stage
 from demultiple_cli.errors import DemultipleError
+from demultiple_cli.stage import Stage
 from demultiple_cli.traces import Array
 
 log = logging.getLogger(__name__)

@@ -15,8 +15,8 @@ from typing import Any
 from demultiple_cli import __version__
 from demultiple_cli.blocks import worker
 from demultiple_cli.blocks.scratch import Scratch
-from demultiple_cli.blocks.stage import Stage
 from demultiple_cli.errors import DemultipleError, ParameterError
+from demultiple_cli.stage import Stage
 from demultiple_cli.traces import Array
 
 log = logging.getLogger(__name__)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.blocks.sizes import format_size
-from demultiple_cli.blocks.stage import Stage
+from demultiple_cli.stage import Stage
 
 
 def describe_plan(runner: Runner, stages: Sequence[Stage], spooled: int, output: int) -> str:

@@ -15,8 +15,8 @@ from demultiple_cli.blocks.files import OnDisk
 from demultiple_cli.blocks.progress import Progress
 from demultiple_cli.blocks.scratch import Scratch
 from demultiple_cli.blocks.sizes import format_size
-from demultiple_cli.blocks.stage import Stage
-from demultiple_cli.blocks.threads import THREADS, pool, with_threads
+from demultiple_cli.stage import Stage
+from demultiple_cli.threads import THREADS, pool, with_threads
 from demultiple_cli.traces import Array, InMemory, Traces
 
 if TYPE_CHECKING:

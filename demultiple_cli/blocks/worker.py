@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from demultiple_cli import __version__
 from demultiple_cli.blocks.files import OpenFile, reopen
-from demultiple_cli.blocks.threads import with_threads
 from demultiple_cli.errors import DemultipleError
+from demultiple_cli.threads import with_threads
 from demultiple_cli.traces import Array
 
 MOST_KEPT = 4  # stages; a client that was killed cannot ask for its own to be forgotten

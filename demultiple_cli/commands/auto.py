@@ -16,9 +16,9 @@ from demultiple_cli.doubts import DOUBT
 from demultiple_cli.errors import ParameterError
 
 if TYPE_CHECKING:
-    from demultiple_cli.blocks.stage import Stage
     from demultiple_cli.commands.job import Job
     from demultiple_cli.segy.file import SegyFile
+    from demultiple_cli.stage import Stage
     from demultiple_cli.traces import Traces
 
     Result = Traces | Stage

@@ -18,7 +18,6 @@ from demultiple_cli.blocks.machine import cores, reuse_freed_memory
 from demultiple_cli.blocks.plan import describe_plan
 from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.blocks.scratch import Scratch
-from demultiple_cli.blocks.stage import Stage
 from demultiple_cli.commands.config import format_config, names_file, options_of
 from demultiple_cli.commands.messages import reporting
 from demultiple_cli.doubts import DOUBT
@@ -31,6 +30,7 @@ from demultiple_cli.segy.output import atomic_path, check_output, open_output
 from demultiple_cli.segy.seal import Content
 from demultiple_cli.segy.template import Template
 from demultiple_cli.segy.writer import write_traces
+from demultiple_cli.stage import Stage
 from demultiple_cli.survey.text import read_bytes
 from demultiple_cli.traces import Array, InMemory, Traces
 

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from demultiple_cli.blocks.stage import Stage
 from demultiple_cli.conditioning.noise import NoiseFilter
 from demultiple_cli.gathers.apply import GatherBlocks
 from demultiple_cli.kernels.fftw import fast_size
 from demultiple_cli.kernels.tapers import ramp
 from demultiple_cli.kernels.trend import roughness
+from demultiple_cli.stage import Stage
 from demultiple_cli.traces import Array, Traces
 
 # The columns of the result

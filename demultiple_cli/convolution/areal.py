@@ -10,8 +10,6 @@ from functools import cached_property, partial
 import numpy as np
 
 from demultiple_cli.blocks.runner import Runner
-from demultiple_cli.blocks.stage import Stage
-from demultiple_cli.blocks.threads import THREADS, spread
 from demultiple_cli.convolution.apertures import ZONE_RADII, Apertures
 from demultiple_cli.convolution.base import Field, Operand, Sampling, Sum
 from demultiple_cli.convolution.dips import dips_stage
@@ -30,7 +28,9 @@ from demultiple_cli.convolution.stand_ins import Held, StandIns
 from demultiple_cli.earth.water_layer import WaterLayer
 from demultiple_cli.kernels.areal import accumulate, aperture_weights, mark_used, split
 from demultiple_cli.kernels.moveout import differential_moveout
+from demultiple_cli.stage import Stage
 from demultiple_cli.survey.survey import Survey, groups
+from demultiple_cli.threads import THREADS, spread
 from demultiple_cli.traces import Array, InMemory, Traces
 
 PATCH = 3  # bounce points are taken in squares of this side

@@ -10,8 +10,6 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from demultiple_cli.blocks.runner import Runner
-from demultiple_cli.blocks.stage import Stage
-from demultiple_cli.blocks.threads import spread
 from demultiple_cli.earth.map import Map
 from demultiple_cli.earth.reflection import Echo
 from demultiple_cli.earth.velocity import Velocity
@@ -19,7 +17,9 @@ from demultiple_cli.earth.water_layer import WaterLayer
 from demultiple_cli.kernels.fftw import fast_size
 from demultiple_cli.kernels.fourier import Fourier
 from demultiple_cli.kernels.tapers import ramp
+from demultiple_cli.stage import Stage
 from demultiple_cli.survey.bandwidth import USUAL_WATER_VELOCITY
+from demultiple_cli.threads import spread
 from demultiple_cli.traces import Array, Traces
 
 Made = TypeVar("Made")

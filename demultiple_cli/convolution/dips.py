@@ -8,11 +8,11 @@ from functools import partial
 
 import numpy as np
 
-from demultiple_cli.blocks.stage import Stage
 from demultiple_cli.convolution.base import Sampling
 from demultiple_cli.convolution.neighbours import Likeness, Neighbours, geometry_of, traces_near
 from demultiple_cli.kernels.moveout import KNOT, differential_moveout, knots
 from demultiple_cli.kernels.signals import smoothed
+from demultiple_cli.stage import Stage
 from demultiple_cli.survey.survey import Survey, groups
 from demultiple_cli.traces import Array, Traces
 

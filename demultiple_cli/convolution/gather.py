@@ -5,7 +5,6 @@ from functools import partial
 
 import numpy as np
 
-from demultiple_cli.blocks.stage import Stage
 from demultiple_cli.convolution.base import Field, Operand, Sampling, Sum
 from demultiple_cli.convolution.green import Green
 from demultiple_cli.convolution.offsets import BEYOND, TAPS, OffsetGrid
@@ -13,6 +12,7 @@ from demultiple_cli.earth.map import Map
 from demultiple_cli.earth.water_layer import WaterLayer
 from demultiple_cli.kernels.fftw import fast_size
 from demultiple_cli.kernels.tapers import ramp
+from demultiple_cli.stage import Stage
 from demultiple_cli.survey.spreads import Spreads
 from demultiple_cli.traces import Array
 

@@ -6,8 +6,6 @@ from functools import partial
 
 import numpy as np
 
-from demultiple_cli.blocks.stage import Stage
-from demultiple_cli.blocks.threads import THREADS, spread
 from demultiple_cli.convolution.base import Field, Operand, Sampling, Sum
 from demultiple_cli.convolution.green import Green
 from demultiple_cli.convolution.offsets import TAPS, OffsetGrid
@@ -17,8 +15,10 @@ from demultiple_cli.earth.water_layer import Rays, WaterLayer
 from demultiple_cli.kernels.banded import Band, banded_product, overlap, reach
 from demultiple_cli.kernels.interpolate import SAME_PLACE, Weights, kriging
 from demultiple_cli.kernels.tapers import ramp
+from demultiple_cli.stage import Stage
 from demultiple_cli.survey.spreads import Spreads
 from demultiple_cli.survey.survey import groups
+from demultiple_cli.threads import THREADS, spread
 from demultiple_cli.traces import Array
 
 MOST_ROWS = 600  # a longer block gains little, and its full matrices grow with the square

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from demultiple_cli.blocks.threads import spread
 from demultiple_cli.convolution.base import Field
 from demultiple_cli.convolution.sections import Draw, Sections
 from demultiple_cli.kernels.banded import Band
+from demultiple_cli.threads import spread
 from demultiple_cli.traces import Array
 
 MIDPOINTS = 32  # extrapolated at a time

@@ -5,9 +5,9 @@ from functools import partial
 
 import numpy as np
 
-from demultiple_cli.blocks.stage import Stage
 from demultiple_cli.convolution.base import Operand, Sampling, Sum
 from demultiple_cli.earth.water_layer import WaterLayer
+from demultiple_cli.stage import Stage
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Array
 

@@ -7,7 +7,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from demultiple_cli.blocks.stage import Stage
+from demultiple_cli.stage import Stage
 from demultiple_cli.survey.survey import groups
 from demultiple_cli.traces import Array
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
-from demultiple_cli.blocks.threads import THREADS, spread
+from demultiple_cli.threads import THREADS, spread
 from demultiple_cli.traces import Array
 
 ROWS, COLUMNS, FREQUENCIES = 32, 32, 2  # a tile of the product

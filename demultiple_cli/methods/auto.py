@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from demultiple_cli.blocks.stage import Stage
 from demultiple_cli.doubts import DOUBT
 from demultiple_cli.earth.statics import Statics
 from demultiple_cli.earth.velocity import VelocityField
@@ -19,6 +18,7 @@ from demultiple_cli.methods.radon.flow import RadonFlow
 from demultiple_cli.methods.radon.settings import Radon
 from demultiple_cli.methods.scme import land_flow
 from demultiple_cli.methods.setup import Setup
+from demultiple_cli.stage import Stage
 from demultiple_cli.subtract.settings import Subtraction
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Array, Traces

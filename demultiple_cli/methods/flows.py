@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from demultiple_cli.blocks.runner import Runner
-from demultiple_cli.blocks.stage import Stage
 from demultiple_cli.convolution.base import Operand, Sampling, Sum
 from demultiple_cli.doubts import DOUBT
 from demultiple_cli.earth.reflection import Echo
@@ -23,6 +22,7 @@ from demultiple_cli.methods.notes import Notes
 from demultiple_cli.methods.prepare import at_sea
 from demultiple_cli.methods.setup import Setup
 from demultiple_cli.methods.srme.multiples import SurfaceMultiples
+from demultiple_cli.stage import Stage
 from demultiple_cli.subtract.flow import subtraction_stage
 from demultiple_cli.subtract.global_filter import within_the_band
 from demultiple_cli.subtract.period import safe_reach, shortest_period

@@ -9,10 +9,10 @@ import numpy as np
 
 from demultiple_cli.blocks.progress import Progress
 from demultiple_cli.blocks.runner import Runner
-from demultiple_cli.blocks.threads import spread
 from demultiple_cli.gathers.panels import gathers, pieces
 from demultiple_cli.qc.comparison import Comparison
 from demultiple_cli.qc.spectra import Autocorrelations
+from demultiple_cli.threads import spread
 from demultiple_cli.traces import Array, Traces
 
 MUTE_VELOCITY = 1250.0  # the usual outer mute

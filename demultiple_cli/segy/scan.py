@@ -8,11 +8,11 @@ import numpy as np
 
 from demultiple_cli.blocks.files import pieces
 from demultiple_cli.blocks.progress import Progress
-from demultiple_cli.blocks.threads import spread
 from demultiple_cli.errors import DemultipleError
 from demultiple_cli.segy.fields import HEADER, INTERVAL, SAMPLE_COUNT, SELDOM_READ, Field
 from demultiple_cli.segy.headers import column
 from demultiple_cli.segy.reader import Reader
+from demultiple_cli.threads import spread
 from demultiple_cli.traces import Array
 
 log = logging.getLogger(__name__)

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from demultiple_cli.blocks.stage import Stage
 from demultiple_cli.errors import DemultipleError
 from demultiple_cli.gathers.cubes import cubes
 from demultiple_cli.gathers.midpoints import as_shots
 from demultiple_cli.gathers.panels import Panel, middle_rows, panels
+from demultiple_cli.stage import Stage
 from demultiple_cli.subtract.matching import Matcher, choose_matcher
 from demultiple_cli.subtract.settings import Subtraction
 from demultiple_cli.subtract.trial import tried

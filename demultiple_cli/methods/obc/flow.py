@@ -7,7 +7,6 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from demultiple_cli.blocks.runner import Runner
-from demultiple_cli.blocks.stage import Stage
 from demultiple_cli.conditioning.blemishes import Blemishes, Cables
 from demultiple_cli.conditioning.report import report_findings
 from demultiple_cli.errors import DemultipleError
@@ -21,6 +20,7 @@ from demultiple_cli.methods.obc.settings import NARROWEST_BAND, Settings
 from demultiple_cli.methods.obc.sides import typical_spacing
 from demultiple_cli.methods.obc.signature import Signature
 from demultiple_cli.methods.obc.similarity import Similarity
+from demultiple_cli.stage import Stage
 from demultiple_cli.survey.bandwidth import Bandwidth
 from demultiple_cli.survey.survey import Survey, groups
 from demultiple_cli.traces import Array, InMemory, Traces

@@ -6,7 +6,6 @@ from functools import partial
 
 import numpy as np
 
-from demultiple_cli.blocks.stage import Stage
 from demultiple_cli.conditioning.noise import NoiseFilter
 from demultiple_cli.doubts import DOUBT
 from demultiple_cli.earth.velocity import VelocityField
@@ -20,6 +19,7 @@ from demultiple_cli.methods.radon.corrected import Corrector
 from demultiple_cli.methods.radon.scan import SPARE, Scan
 from demultiple_cli.methods.radon.separation import Separation
 from demultiple_cli.methods.radon.settings import Radon
+from demultiple_cli.stage import Stage
 from demultiple_cli.survey.bandwidth import Bandwidth
 from demultiple_cli.survey.layout import NO_OFFSET, require_live
 from demultiple_cli.survey.survey import Survey

@@ -8,13 +8,13 @@ from functools import cached_property, partial
 import numpy as np
 
 from demultiple_cli.blocks.runner import Runner
-from demultiple_cli.blocks.stage import Stage
 from demultiple_cli.convolution.base import Field, Memo, Operand, Sum
 from demultiple_cli.doubts import DOUBT
 from demultiple_cli.earth.map import Map
 from demultiple_cli.earth.reflection import Echo
 from demultiple_cli.earth.water_layer import WaterLayer
 from demultiple_cli.kernels.band import zero_phase_match
+from demultiple_cli.stage import Stage
 from demultiple_cli.subtract.global_filter import Filtered, fit_global_filter, sample_traces
 from demultiple_cli.subtract.period import safe_reach
 from demultiple_cli.subtract.realign import Realigner

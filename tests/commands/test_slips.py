@@ -15,7 +15,7 @@ from demultiple_cli.errors import ParameterError
 from demultiple_cli.segy.contents import content_after_subtraction
 from demultiple_cli.segy.seal import Content
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 SHOTS = ROOT / "tests/data/release-0.1.0/shots.sgy"
 PRIMARIES, MULTIPLES = np.random.default_rng(0).standard_normal((2, 12, 50))
 

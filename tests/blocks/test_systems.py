@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import segy_bytes
 
-SHOTS = Path(__file__).parent / "data/release-0.1.0/shots.sgy"
+SHOTS = Path(__file__).parents[1] / "data/release-0.1.0/shots.sgy"
 WITHOUT_POSIX = """
 import os, signal, sys, subprocess, numpy, scipy.fft, threadpoolctl
 for name in "pread preadv pwrite readv uname sched_getaffinity O_TMPFILE O_NOFOLLOW O_NONBLOCK".split():

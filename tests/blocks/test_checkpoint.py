@@ -8,8 +8,8 @@ from processes import SAMPLES, finish
 
 from demultiple_cli.blocks.checkpoint import Checkpoint
 from demultiple_cli.blocks.runner import Runner
-from demultiple_cli.blocks.stage import Stage
 from demultiple_cli.errors import DemultipleError
+from demultiple_cli.stage import Stage
 
 
 def run(folder, parts=8, identity=None, rounds=1):

@@ -12,10 +12,10 @@ from rewriting import written
 from segy_bytes import build, traces
 
 from demultiple_cli.blocks.runner import Runner
-from demultiple_cli.blocks.stage import Stage
 from demultiple_cli.errors import DemultipleError
 from demultiple_cli.segy import text
 from demultiple_cli.segy.fields import byte_swap, parse_override
+from demultiple_cli.stage import Stage
 
 WHOLE = np.random.default_rng(0).integers(-120, 120, (12, 50)).astype(float)
 EVERY = np.arange(12)

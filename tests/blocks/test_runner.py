@@ -13,8 +13,8 @@ from demultiple_cli.blocks.plan import describe_plan
 from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.blocks.scratch import Scratch
 from demultiple_cli.blocks.sizes import format_size, parse_size
-from demultiple_cli.blocks.stage import Stage
-from demultiple_cli.blocks.threads import THREADS
+from demultiple_cli.stage import Stage
+from demultiple_cli.threads import THREADS
 from demultiple_cli.traces import InMemory
 
 SAMPLES = np.random.default_rng(0).standard_normal((60, 100), np.float32)
