@@ -13,8 +13,8 @@ from demultiple_cli.convolution.base import Field, Sampling
 from demultiple_cli.convolution.neighbours import MULTIPLES, geometry
 from demultiple_cli.kernels import banded, fftw
 from demultiple_cli.kernels.fourier import Fourier
-from demultiple_cli.methods.flows import marine_sampling
 from demultiple_cli.methods.prepare import at_sea
+from demultiple_cli.methods.sampling import marine_sampling, sum_of
 from demultiple_cli.methods.settings import Prediction
 from demultiple_cli.methods.setup import Setup
 from demultiple_cli.survey.survey import Survey
@@ -50,7 +50,7 @@ def transform() -> str:
 
 
 def plain_areal_sum(data: np.ndarray, survey: Survey, sampling: Sampling, tree: KDTree, trace: int) -> np.ndarray:
-    """One trace: two stand-ins, two moveouts and two FFTs for each bounce point."""
+    """One trace: two nearest-neighbour traces, two moveouts and two FFTs for each bounce point."""
     source, receiver, times, reach = survey.source[trace], survey.receiver[trace], survey.times, sampling.aperture
     low, high = np.minimum(source, receiver) - reach, np.maximum(source, receiver) + reach
     points = np.stack(np.meshgrid(*map(np.arange, low, high, [sampling.spacing] * 2)), -1).reshape(-1, 2)
@@ -71,12 +71,12 @@ def areal_sum() -> str:
     made = synth.swath(lines=1, shots=60, water_depth=250.0)
     setup = at_sea(Setup.of(InMemory(made.data), made.survey, Prediction(), 1 << 30))
     sampling, survey, field = marine_sampling(setup), setup.survey, Field(setup.data)
-    stage = setup.sum(sampling).product("", field, field)
+    stage = sum_of(setup, sampling).product("", field, field)
     stage.compute(np.arange(2))  # compile
     ours = seconds(lambda: Runner().store(stage), 1) / len(survey) * 1e3
     tree, some = KDTree(MULTIPLES.features(geometry(survey.source, survey.receiver))), range(0, len(survey), 601)
     plain = seconds(lambda: [plain_areal_sum(made.data, survey, sampling, tree, i) for i in some], 1) / len(some) * 1e3
-    return f"| 3D sum with its stand-ins | {ours:.2f} ms a trace | NumPy twin: {plain:.0f} ms | {plain / ours:.0f} |"
+    return f"| 3D sum with its neighbours | {ours:.2f} ms a trace | NumPy twin: {plain:.0f} ms | {plain / ours:.0f} |"
 
 
 def measure() -> list[str]:

@@ -17,10 +17,12 @@ from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.earth.statics import Statics
 from demultiple_cli.earth.velocity import Velocity, VelocityField
 from demultiple_cli.errors import DemultipleError, ParameterError
-from demultiple_cli.methods.flows import Flow, surface_flow, water_flow
+from demultiple_cli.methods.flow import Flow
+from demultiple_cli.methods.mwd.flow import water_flow
 from demultiple_cli.methods.scme import land_flow
 from demultiple_cli.methods.settings import Prediction, Table
 from demultiple_cli.methods.setup import Setup
+from demultiple_cli.methods.srme.flow import surface_flow
 from demultiple_cli.stage import Stage
 from demultiple_cli.subtract.flow import Subtraction, subtraction_stage
 from demultiple_cli.survey.survey import Survey

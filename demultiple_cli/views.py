@@ -132,3 +132,11 @@ class Gained:
         samples = self.traces.read(indices)
         samples *= self.gain
         return samples
+
+
+def moved(traces: Traces, samples: Array, length: int) -> Traces:
+    """Each trace so many samples later, whole or not, and cut or padded to `length`."""
+    whole = np.round(samples).astype(np.int32)
+    if whole.any() or length != traces.shape[1]:
+        traces = Shifted(traces, whole, length)
+    return Delayed(traces, samples - whole) if np.abs(samples - whole).max() > 1e-3 else traces

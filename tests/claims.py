@@ -13,8 +13,9 @@ from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.convolution.base import Field
 from demultiple_cli.earth.statics import Statics
 from demultiple_cli.earth.velocity import Velocity
-from demultiple_cli.methods.flows import marine_sampling, surface_flow
+from demultiple_cli.methods.sampling import marine_sampling, sum_of
 from demultiple_cli.methods.scme import land_flow
+from demultiple_cli.methods.srme.flow import surface_flow
 from demultiple_cli.synth import land, marine
 from demultiple_cli.traces import InMemory
 from demultiple_cli.views import Muted
@@ -50,9 +51,9 @@ def _weight(made, traces):
 def srme(made, **settings):
     """With the true primaries as the left operand, which is what iterating leads to."""
     setup, traces = marine_set_up(made, **settings), central(made)
-    total = setup.sum(marine_sampling(setup)).prepared(setup.data, Runner())
+    total = sum_of(setup, marine_sampling(setup)).prepared(setup.data, Runner())
     model = _predicted(
-        total.product("", Field(InMemory(made.answer)), Field(setup.data)), traces, setup.layout.geometry == "3d"
+        total.product("", Field(InMemory(made.answer)), Field(setup.data)), traces, setup.layout.geometry.is_areal
     )
     return matched((made.data - made.answer)[traces], model, _weight(made, traces))
 
@@ -60,7 +61,7 @@ def srme(made, **settings):
 def mwd(made, **settings):
     """Both sides, with the exact operand for each: the data, and the deeper primaries' source-side reverberation."""
     setup, traces = marine_set_up(made, **settings), central(made)
-    water, total = replace(setup.water, reflectivity=0.38), setup.sum(marine_sampling(setup))
+    water, total = replace(setup.water, reflectivity=0.38), sum_of(setup, marine_sampling(setup))
     total, seabed = total.prepared(setup.data, Runner()), setup.water.arrival(setup.survey, 1)
     deeper = Field(Muted(InMemory(made.answer), setup.mute(seabed + 0.1, 1.0)))
     model = sum(

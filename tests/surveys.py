@@ -6,10 +6,11 @@ from functools import cache
 import numpy as np
 
 from demultiple_cli.blocks.runner import Runner
-from demultiple_cli.methods.flows import surface_flow, water_flow
+from demultiple_cli.methods.mwd.flow import water_flow
 from demultiple_cli.methods.prepare import at_sea
 from demultiple_cli.methods.settings import Prediction
 from demultiple_cli.methods.setup import Setup
+from demultiple_cli.methods.srme.flow import surface_flow
 from demultiple_cli.subtract.settings import Subtraction
 from demultiple_cli.synth import marine, with_blemishes
 from demultiple_cli.traces import InMemory

@@ -86,8 +86,8 @@ def _on_the_seabed(data: "SegyFile") -> dict[str, Any]:
 
 def _towed_or_on_land(setup: "Setup", statics: "Statics | None") -> dict[str, Any]:
     from demultiple_cli.methods.auto import marine_methods
-    from demultiple_cli.methods.flows import marine_sampling
     from demultiple_cli.methods.prepare import at_sea
+    from demultiple_cli.methods.sampling import choices, marine_sampling
     from demultiple_cli.methods.scme import land_flow
 
     if statics:
@@ -97,12 +97,12 @@ def _towed_or_on_land(setup: "Setup", statics: "Statics | None") -> dict[str, An
     else:
         setup = at_sea(setup)
         assert setup.depth
-        chosen, facts = setup.choices(marine_sampling(setup)), {"survey": "towed"}
+        chosen, facts = choices(setup, marine_sampling(setup)), {"survey": "towed"}
         facts["auto"] = " then ".join(marine_methods(setup)[0])
         facts |= {"water_depth": _span(setup.depths(setup.water), 1), "water_depth_from": setup.depth.origin}
         facts["water_bottom_confirmed"] = setup.depth.confirmed
     facts |= {"sail_lines": int(setup.layout.sail_line.max()) + 1, "dominant_frequency": round(setup.band.dominant, 1)}
-    if setup.layout.geometry != "trace":
+    if not setup.layout.geometry.is_section:
         facts["channel_spacing"] = round(setup.layout.channel_spacing, 2)
     return facts | chosen | {"findings": list(setup.findings.values())}
 

@@ -9,12 +9,13 @@ import click
 
 from demultiple_cli.commands.config import load_config
 from demultiple_cli.commands.types import FILE, FOLDER, METRES, SECONDS, HeaderPlace, Number, NumberOrFile, Size
+from demultiple_cli.survey.geometries import GEOMETRIES
 
 Command = Callable[..., Any]
 
 geometry = click.option(
     "--geometry",
-    type=click.Choice(["auto", "trace", "gather", "2d", "3d"]),
+    type=click.Choice(["auto", *GEOMETRIES]),
     default="auto",
     show_default=True,
     help="How to sum over bounce points: each trace alone, each shot alone, along a line, or over an area.",

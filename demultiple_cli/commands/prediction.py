@@ -13,10 +13,11 @@ from demultiple_cli.commands.types import FILE, METRES, Number
 from demultiple_cli.errors import ParameterError
 from demultiple_cli.methods.settings import CONDITIONING
 from demultiple_cli.subtract.settings import METHODS
+from demultiple_cli.survey.geometries import GEOMETRIES
 
 if TYPE_CHECKING:
     from demultiple_cli.commands.job import Job
-    from demultiple_cli.methods.flows import Flow
+    from demultiple_cli.methods.flow import Flow
     from demultiple_cli.methods.settings import Prediction
     from demultiple_cli.methods.setup import Setup
     from demultiple_cli.segy.file import SegyFile
@@ -165,12 +166,13 @@ def set_up(job: "Job", data: "SegyFile", flags: dict[str, Any]) -> "Setup":
     from demultiple_cli.methods.notes import Notes
     from demultiple_cli.methods.setup import Setup
 
-    if flags.get("geometry") != "trace":
+    asked = GEOMETRIES.get(flags.get("geometry", "auto"))
+    if not (asked and asked.is_section):
         data.require_geometry()
     earlier = Notes.read(data.history()) if flags.get("mute_seabed") else None
     settings = replace(prediction_settings(flags, data), sail_line=data.field("sail_line"), earlier=earlier)
     setup = Setup.of(data, data.survey, settings, job.runner.block_budget, job.runner)
-    if setup.layout.geometry != "3d":
+    if not setup.layout.geometry.is_areal:
         return setup
     job.runner.reserved += COMPILER_BYTES
     return replace(setup, budget=job.runner.block_budget)
@@ -220,7 +222,7 @@ def _write_contributions(job: "Job", data: "SegyFile", flow: "Flow", trace: int)
     gathers = [flow.sum.contributions(trace, left, right) for _, left, right in flow.operands]
     points, samples = (np.concatenate(parts) for parts in zip(*gathers, strict=True))
     layout, survey = flow.setup.layout, data.survey
-    x, y = (survey.midpoint[[trace] * len(points)] if layout.geometry == "trace" else layout.frame.map(points)).T
+    x, y = (survey.midpoint[[trace] * len(points)] if layout.geometry.is_section else layout.frame.map(points)).T
     headers = dict(
         zip(
             ("source_x", "source_y", "receiver_x", "receiver_y"),

@@ -20,6 +20,6 @@ def command(job: Any, file: tuple[Path, ...], **flags: Any) -> None:
     Example:
       demultiple rmwd shots.sgy --emit primaries -o clean.sgy
     """
-    from demultiple_cli.methods.flows import water_flow
+    from demultiple_cli.methods.mwd.flow import water_flow
 
     predict(job, file, flags, lambda setup, _: water_flow(setup, recursive=True))

@@ -11,7 +11,7 @@ from demultiple_cli.commands.types import FILE, SECONDS, TEXT_FILE
 
 if TYPE_CHECKING:
     from demultiple_cli.earth.statics import Statics
-    from demultiple_cli.methods.flows import Flow
+    from demultiple_cli.methods.flow import Flow
     from demultiple_cli.methods.setup import Setup
     from demultiple_cli.segy.file import SegyFile
 

@@ -28,6 +28,6 @@ def command(job: Any, file: tuple[Path, ...], **flags: Any) -> None:
       demultiple srme shots.sgy --emit primaries -o clean.sgy
       demultiple rmwd shots.sgy --emit primaries | demultiple srme --mute-seabed --emit primaries > clean.sgy
     """
-    from demultiple_cli.methods.flows import surface_flow
+    from demultiple_cli.methods.srme.flow import surface_flow
 
     predict(job, file, flags, lambda setup, _: surface_flow(setup))

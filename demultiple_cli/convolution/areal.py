@@ -11,9 +11,10 @@ import numpy as np
 
 from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.convolution.apertures import ZONE_RADII, Apertures
-from demultiple_cli.convolution.base import Field, Operand, Sampling, Sum
+from demultiple_cli.convolution.base import Field, Operand, Sampling, Sum, SumOptions
 from demultiple_cli.convolution.dips import dips_stage
 from demultiple_cli.convolution.green import Green
+from demultiple_cli.convolution.neighbour_traces import Held, NeighbourTraces
 from demultiple_cli.convolution.neighbours import (
     MULTIPLES,
     PRIMARIES,
@@ -24,11 +25,11 @@ from demultiple_cli.convolution.neighbours import (
     geometry_of,
     traces_near,
 )
-from demultiple_cli.convolution.stand_ins import Held, StandIns
 from demultiple_cli.earth.water_layer import WaterLayer
 from demultiple_cli.kernels.areal import accumulate, aperture_weights, mark_used, split
 from demultiple_cli.kernels.moveout import differential_moveout
 from demultiple_cli.stage import Stage
+from demultiple_cli.survey.layout import Layout
 from demultiple_cli.survey.survey import Survey, groups
 from demultiple_cli.threads import THREADS, spread
 from demultiple_cli.traces import Array, InMemory, Traces
@@ -46,6 +47,12 @@ class ArealSum(Sum):
     selective: bool
     time_variant: bool
     measured_dips: Traces | None = None
+
+    @classmethod
+    def of(cls, layout: Layout, sampling: Sampling, options: SumOptions) -> "ArealSum":
+        return cls(
+            layout.survey, layout.sail_line, sampling, options.spreading, options.selective, options.time_variant
+        )
 
     def prepared(self, data: Traces, runner: Runner) -> "ArealSum":
         stage = dips_stage(data, self.survey, self.sail_line, self.sampling, self.spreading)
@@ -182,19 +189,19 @@ class _Tile:
             samples, dips, np.arange(len(rows)), given, wanted, slowness, spreading, sampling.wavelength
         )
 
-    def _spectra(self, operand: StandIns | Green, stations: Array, points: Array, shots: Array | None) -> Array:
+    def _spectra(self, operand: NeighbourTraces | Green, stations: Array, points: Array, shots: Array | None) -> Array:
         if isinstance(operand, Green):
             return operand(operand.water.rays(stations, points, steps=1))
         return operand.spectra(geometry(points, stations) if shots is None else geometry(stations, points), shots)
 
-    def _prepared(self, operand: Operand, likeness: Likeness) -> StandIns | Green:
+    def _prepared(self, operand: Operand, likeness: Likeness) -> NeighbourTraces | Green:
         whole, sampling = self.whole, self.whole.sampling
         if isinstance(operand, WaterLayer):
             return Green(operand, sampling.fourier, sampling.spacing, 2)
         samples = Held(operand.traces, self._candidates, sampling.budget // 5)
         search = self._neighbours(replace(likeness, reciprocal=operand.reciprocal))
-        return StandIns(
-            samples, self._dips, operand.echo, whole.survey, search, sampling, whole.spreading, self.traces[0]
+        return NeighbourTraces(
+            samples, self._dips, operand.reflection, whole.survey, search, sampling, whole.spreading, self.traces[0]
         )
 
     @cached_property

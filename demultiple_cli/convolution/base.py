@@ -11,7 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.earth.map import Map
-from demultiple_cli.earth.reflection import Echo
+from demultiple_cli.earth.reflection import BottomReflection
 from demultiple_cli.earth.velocity import Velocity
 from demultiple_cli.earth.water_layer import WaterLayer
 from demultiple_cli.kernels.fftw import fast_size
@@ -19,6 +19,7 @@ from demultiple_cli.kernels.fourier import Fourier
 from demultiple_cli.kernels.tapers import ramp
 from demultiple_cli.stage import Stage
 from demultiple_cli.survey.bandwidth import USUAL_WATER_VELOCITY
+from demultiple_cli.survey.layout import Layout
 from demultiple_cli.threads import spread
 from demultiple_cli.traces import Array, Traces
 
@@ -47,7 +48,7 @@ class Field:
     """Recorded traces as an operand."""
 
     traces: Traces
-    echo: Echo | None = None  # the part of them that can be modelled where no offset was recorded
+    reflection: BottomReflection | None = None  # the part of them that can be modelled where no offset was recorded
     statics: Map | None = None  # the left operand is delayed by twice this at the bounce point, s
     oblique: bool = False  # the left operand is weighted by `obliquity` of its angle at the bounce point
     reciprocal: bool = True  # the traces stay the same when source and receiver change places
@@ -108,7 +109,21 @@ class Sampling:
         return result
 
 
+@dataclass(frozen=True)
+class SumOptions:
+    spreading: float  # the power of distance by which the data's amplitudes fall
+    selective: bool = True  # missing traces are made from the target's own sail line where it can serve
+    time_variant: bool = True  # the aperture widens with time
+
+
 class Sum(ABC):
+    """M(s, r) = sum over bounce points x of A(s, x) * B(x, r), where * is convolution in time."""
+
+    @classmethod
+    @abstractmethod
+    def of(cls, layout: Layout, sampling: Sampling, options: SumOptions) -> "Sum":
+        """The sum for this survey."""
+
     def prepared(self, data: Traces, runner: Runner) -> "Sum":
         """The sum with whatever it must first learn from the data."""
         return self

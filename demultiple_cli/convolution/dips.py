@@ -1,7 +1,7 @@
 """The slope of the events against the midpoint, for each trace and time.
 
-A stand-in never has quite the wanted midpoint. Under cross-line dip the steps between stand-ins would scatter as
-noise, so each is slid along its own events.
+A nearest-neighbour trace never has quite the wanted midpoint. Under cross-line dip the steps between such traces
+would scatter as noise, so each is slid along its own events.
 """
 
 from functools import partial

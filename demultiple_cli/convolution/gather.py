@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from demultiple_cli.convolution.base import Field, Operand, Sampling, Sum
+from demultiple_cli.convolution.base import Field, Operand, Sampling, Sum, SumOptions
 from demultiple_cli.convolution.green import Green
 from demultiple_cli.convolution.offsets import BEYOND, TAPS, OffsetGrid
 from demultiple_cli.earth.map import Map
@@ -13,6 +13,7 @@ from demultiple_cli.earth.water_layer import WaterLayer
 from demultiple_cli.kernels.fftw import fast_size
 from demultiple_cli.kernels.tapers import ramp
 from demultiple_cli.stage import Stage
+from demultiple_cli.survey.layout import Layout
 from demultiple_cli.survey.spreads import Spreads
 from demultiple_cli.traces import Array
 
@@ -24,6 +25,10 @@ class GatherSum(Sum):
     spreads: Spreads
     sampling: Sampling
     grid: OffsetGrid
+
+    @classmethod
+    def of(cls, layout: Layout, sampling: Sampling, options: SumOptions) -> "GatherSum":
+        return cls(layout.spreads, sampling, OffsetGrid(sampling, layout.channel_spacing))
 
     def product(self, name: str, left: Operand, right: Operand) -> Stage:
         numbers, fourier = np.arange(len(self.spreads)), self.sampling.fourier
@@ -84,7 +89,7 @@ class GatherSum(Sum):
             return Green(flat, fourier, spacing, 1)(rays)
         values = np.empty((count, len(fourier.frequency)), np.complex64)
         values[recorded] = self.grid.onto(fourier.forward(operand.traces.read(own)), self.spreads.offset[own], recorded)
-        echo = operand.echo and operand.echo.at(own[0])
+        reflection = operand.reflection and operand.reflection.at(own[0])
         for end in self.grid.ends(recorded):
-            values[end.wanted] = end.fill(values[end.known][:, None], middle[None], echo)[:, 0]
+            values[end.wanted] = end.fill(values[end.known][:, None], middle[None], reflection)[:, 0]
         return values

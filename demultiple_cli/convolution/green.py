@@ -37,12 +37,12 @@ class Green:
         cycles = np.outer(np.linspace(0, 1, ANGLES + 1), fourier.frequency[part]) * spacing / water.velocity
         self._unaliased = ramp(cycles, 0.9, 0.6).astype(np.complex64) if cycles.max() > 0.6 else None
         self._by_angle = None
-        if water.contrast != 1 and water.reflectivity:
+        if water.velocity_ratio != 1 and water.reflectivity:
             seabed = (
                 max(float(water.seabed.values.mean()), water.velocity * fourier.interval),
                 water.velocity,
                 water.reflectivity,
-                water.contrast,
+                water.velocity_ratio,
             )
             self._by_angle = _wave_reflection(*seabed, fourier)[:, part].copy()
 
@@ -64,7 +64,9 @@ class Green:
 
 
 @lru_cache(4)
-def _wave_reflection(depth: float, velocity: float, reflectivity: float, contrast: float, fourier: Fourier) -> Array:
+def _wave_reflection(
+    depth: float, velocity: float, reflectivity: float, velocity_ratio: float, fourier: Fourier
+) -> Array:
     """What a cylindrical wave's reflection is against angle, over its value at normal incidence: (angles, frequencies).
 
     It is the sum over plane waves with Rayleigh's coefficient, over the same sum without. Rayleigh's coefficient at
@@ -76,11 +78,11 @@ def _wave_reflection(depth: float, velocity: float, reflectivity: float, contras
     waves, table = np.cos(across[:, None] * wavenumber.T).astype(np.float32), []
     for laplace in np.array_split(fourier.laplace, 1 + len(fourier.laplace) // 64):
         along, own = (wavenumber**2).astype(np.float32), (laplace / np.float32(velocity)) ** 2
-        above, below = np.sqrt(along + own), np.sqrt(along + own / np.float32(contrast**2))
+        above, below = np.sqrt(along + own), np.sqrt(along + own / np.float32(velocity_ratio**2))
         travel = np.exp(np.float32(-2 * depth) * (above - laplace / np.float32(velocity)))
         plain, reflected = (
             (waves @ terms.view(np.float32)).view(np.complex64)
-            for terms in (travel, travel * rayleigh(reflectivity, above, below * np.float32(contrast)))
+            for terms in (travel, travel * rayleigh(reflectivity, above, below * np.float32(velocity_ratio)))
         )
         power = np.abs(plain) ** 2
         table.append(reflected * plain.conj() / (power + 1e-9 * power[0]) / np.float32(reflectivity))

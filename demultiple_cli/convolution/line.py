@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from demultiple_cli.convolution.base import Field, Operand, Sampling, Sum
+from demultiple_cli.convolution.base import Field, Operand, Sampling, Sum, SumOptions
 from demultiple_cli.convolution.green import Green
 from demultiple_cli.convolution.offsets import TAPS, OffsetGrid
 from demultiple_cli.convolution.regridded import MIDPOINTS, Regridded
@@ -16,6 +16,7 @@ from demultiple_cli.kernels.banded import Band, banded_product, overlap, reach
 from demultiple_cli.kernels.interpolate import SAME_PLACE, Weights, kriging
 from demultiple_cli.kernels.tapers import ramp
 from demultiple_cli.stage import Stage
+from demultiple_cli.survey.layout import Layout
 from demultiple_cli.survey.spreads import Spreads
 from demultiple_cli.survey.survey import groups
 from demultiple_cli.threads import THREADS, spread
@@ -33,6 +34,10 @@ class LineSum(Sum):
     sampling: Sampling
     grid: OffsetGrid
     line_of_spread: Array
+
+    @classmethod
+    def of(cls, layout: Layout, sampling: Sampling, options: SumOptions) -> "LineSum":
+        return cls(layout.spreads, sampling, OffsetGrid(sampling, layout.channel_spacing), layout.line_of_spread)
 
     def product(self, name: str, left: Operand, right: Operand) -> Stage:
         blocks, need, parts = [], 0, 1

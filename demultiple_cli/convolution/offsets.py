@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from demultiple_cli.convolution.base import Sampling
-from demultiple_cli.earth.reflection import Echo
+from demultiple_cli.earth.reflection import BottomReflection
 from demultiple_cli.kernels.extrapolate import Extrapolation
 from demultiple_cli.kernels.fourier import phasors
 from demultiple_cli.kernels.interpolate import SAME_PLACE, Weights, kriging
@@ -68,25 +68,27 @@ class End:
         """Build the operator now, so that threads do not each build it."""
         _extrapolation(self.sampling, self.known, self.wanted)
 
-    def fill(self, spectra: Array, midpoints: Array, echo: Echo | None) -> Array:
+    def fill(self, spectra: Array, midpoints: Array, reflection: BottomReflection | None) -> Array:
         """(known, midpoints, frequencies) -> (wanted, midpoints, frequencies)
 
-        In the near gap, the seabed's echo is modelled, and only what is left beside it is extrapolated.
+        In the near gap, the water-bottom reflection is modelled, and only what is left beside it is extrapolated.
         """
         fourier, count = self.sampling.fourier, spectra.shape[1]
         gathers = fourier.inverse(spectra.reshape(-1, spectra.shape[2])).reshape(len(spectra), count, -1)
         extrapolation = _extrapolation(self.sampling, self.known, self.wanted)
-        if echo and self.wanted.start == 0:
-            made = extrapolation.apply(gathers - self._modelled(echo, self.known, midpoints))
-            made += self._modelled(echo, self.wanted, midpoints)
+        if reflection and self.wanted.start == 0:
+            made = extrapolation.apply(gathers - self._modelled(reflection, self.known, midpoints))
+            made += self._modelled(reflection, self.wanted, midpoints)
         else:
             made = extrapolation.apply(gathers)
         made *= self.fade[:, None, None].astype(np.float32)
         return fourier.forward(made.reshape(-1, fourier.length)).reshape(len(made), count, -1)
 
-    def _modelled(self, echo: Echo, columns: range, midpoints: Array) -> Array:
+    def _modelled(self, reflection: BottomReflection, columns: range, midpoints: Array) -> Array:
         halves = np.outer(np.array(columns) * self.sampling.spacing / 2, [1, 0])
-        return np.stack([echo.samples(midpoints - h, midpoints + h, self.sampling.fourier.length) for h in halves])
+        return np.stack(
+            [reflection.samples(midpoints - h, midpoints + h, self.sampling.fourier.length) for h in halves]
+        )
 
 
 @lru_cache(4)

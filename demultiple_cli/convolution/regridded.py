@@ -68,11 +68,11 @@ class Regridded:
         end, points = self.line.ends[number], self.line.points(self.lattices[number])
         spectra = np.stack([self._section(*pair) for pair in zip(known, self.supports[number], strict=True)])
         filled = np.empty((len(end.wanted), *spectra.shape[1:]), np.complex64)
-        echo = self.field.echo and self.field.echo.at(self.line.a_trace)
+        reflection = self.field.reflection and self.field.reflection.at(self.line.a_trace)
 
         def fill(first: int) -> None:
             some = slice(first, first + MIDPOINTS)
-            filled[:, some] = end.fill(spectra[:, some], points[some], echo)
+            filled[:, some] = end.fill(spectra[:, some], points[some], reflection)
 
         end.prepare()
         spread(fill, range(0, len(points), MIDPOINTS))

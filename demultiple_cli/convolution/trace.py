@@ -5,9 +5,10 @@ from functools import partial
 
 import numpy as np
 
-from demultiple_cli.convolution.base import Operand, Sampling, Sum
+from demultiple_cli.convolution.base import Operand, Sampling, Sum, SumOptions
 from demultiple_cli.earth.water_layer import WaterLayer
 from demultiple_cli.stage import Stage
+from demultiple_cli.survey.layout import Layout
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Array
 
@@ -18,6 +19,10 @@ BLOCK_SAMPLES = 1 << 19
 class TraceSum(Sum):
     survey: Survey
     sampling: Sampling
+
+    @classmethod
+    def of(cls, layout: Layout, sampling: Sampling, options: SumOptions) -> "TraceSum":
+        return cls(layout.survey, sampling)
 
     def product(self, name: str, left: Operand, right: Operand) -> Stage:
         live, length = np.flatnonzero(self.survey.live), self.survey.length

@@ -21,7 +21,7 @@ LONGEST_DIRECT = 3.2  # periods
 
 
 @dataclass(frozen=True)
-class Echo:
+class BottomReflection:
     """sum over orders n of -(-R)**n exp(-i omega L / v) / L**spreading * (W0 + W1 sin(angle)**2)
 
     The second wavelet takes up whatever changes with angle: ghosts, arrays, and an error in R.
@@ -43,16 +43,16 @@ class Echo:
         spreading: float,
         window: tuple[float, float],
         period: float,
-    ) -> "Echo":
+    ) -> "BottomReflection":
         """Least squares on near traces, for wavelets that lie within `window` seconds of the ray's time.
 
         The direct wave gets a third wavelet, so that it does not leak into the other two.
         """
         end = float(water.arrival(survey, ORDERS).max()) + window[1] + 2.7 * period
         fourier = replace(band, length=min(round(end / band.interval), survey.length), power=0.0)
-        echo = cls(water, fourier, spreading, float(survey.offset.max()), np.zeros(0))
-        direct = echo._direct(survey.offset)
-        basis = np.concatenate([echo._basis(survey.source, survey.receiver), direct[:, None]], 1).astype(complex)
+        reflection = cls(water, fourier, spreading, float(survey.offset.max()), np.zeros(0))
+        direct = reflection._direct(survey.offset)
+        basis = np.concatenate([reflection._basis(survey.source, survey.receiver), direct[:, None]], 1).astype(complex)
         size = np.sqrt((np.abs(basis) ** 2).mean((0, 2)))
         size[1] = size[0]
         basis /= size[:, None]
@@ -67,9 +67,11 @@ class Echo:
         normal += DAMPING * normal[0, 0] * np.eye(len(normal))
         taps = np.linalg.solve(normal, np.concatenate([(shifts[a].conj() @ match[a]).real for a in range(3)]))
         parts = zip(np.split(taps, [len(lags[0]), 2 * len(lags[0])]), shifts, size, strict=True)
-        return replace(echo, wavelets=np.array([part @ shift / scale for part, shift, scale in parts], np.complex64))
+        return replace(
+            reflection, wavelets=np.array([part @ shift / scale for part, shift, scale in parts], np.complex64)
+        )
 
-    def at(self, traces: Array | int) -> "Echo":
+    def at(self, traces: Array | int) -> "BottomReflection":
         return replace(self, water=self.water.at(traces))
 
     def samples(self, source: Array, receiver: Array, length: int) -> Array:
@@ -78,11 +80,11 @@ class Echo:
         return np.pad(early[:, :length], ((0, 0), (0, max(length - early.shape[1], 0))))
 
     def direct(self, source: Array, receiver: Array) -> Array:
-        """The direct wave, over the echo's own length."""
+        """The direct wave, over its own length."""
         return self.fourier.inverse(self._direct(np.hypot(*(receiver - source).T)) * self.wavelets[2])
 
     def primary(self, source: Array, receiver: Array) -> Array:
-        """The seabed's reflection without its multiples, over the echo's own length."""
+        """The seabed's reflection without its multiples, over its own length."""
         return self._events(source, receiver, 1)
 
     def _events(self, source: Array, receiver: Array, bounces: int) -> Array:
@@ -113,8 +115,8 @@ class Without:
     """Traces less a modelled event that no mute can part from its neighbours. Its model fades beyond its fit."""
 
     traces: Traces
-    event: Callable[[Echo, Array, Array], Array]  # Echo.direct or Echo.primary
-    echo: Echo
+    event: Callable[[BottomReflection, Array, Array], Array]  # BottomReflection.direct or BottomReflection.primary
+    reflection: BottomReflection
     survey: Survey
 
     @property
@@ -122,9 +124,12 @@ class Without:
         return self.traces.shape
 
     def read(self, indices: Array) -> Array:
-        samples, fade = self.traces.read(indices), ramp(self.survey.offset[indices] / self.echo.farthest, 2.5, 1.2)
+        samples, fade = (
+            self.traces.read(indices),
+            ramp(self.survey.offset[indices] / self.reflection.farthest, 2.5, 1.2),
+        )
         if len(near := indices[fade > 0]):
-            event = self.event(self.echo.at(near), self.survey.source[near], self.survey.receiver[near])[
+            event = self.event(self.reflection.at(near), self.survey.source[near], self.survey.receiver[near])[
                 :, : self.shape[1]
             ]
             samples[fade > 0, : event.shape[1]] -= fade[fade > 0, None] * event

@@ -36,7 +36,7 @@ class WaterBottom:
         """
         tide = np.zeros(layout.sail_line.max() + 1, np.float32)
         line = layout.sail_line[traces]
-        if layout.geometry == "trace":
+        if layout.geometry.is_section:
             values = np.interp(layout.survey.source[:, 0], points[:, 0], depths)
             return cls(Map(values[:, None], step=SECTION_STEP * layout.wavelength), tide[layout.sail_line])
         if len(tide) > 1:
@@ -51,11 +51,11 @@ class WaterBottom:
         )
         if len(at_source) and np.array_equal(survey.source_water[at_source], survey.receiver_water[at_source]):
             at_receiver = at_receiver[:0]  # one echo sounder's reading, copied
-        if len(at_receiver) and len(at_source) and layout.geometry == "trace":
+        if len(at_receiver) and len(at_source) and layout.geometry.is_section:
             at_receiver = at_receiver[:0]
         at_source = (
             at_source[np.unique(survey.shot[at_source], return_index=True)[1]]
-            if layout.geometry != "trace"
+            if not layout.geometry.is_section
             else at_source
         )
         at_source = _believable(at_source, survey.source, survey.source_water, layout, "61-64")
@@ -96,7 +96,7 @@ class WaterBottom:
             surface = _map(layout.frame.local(places), depths, layout)
             return cls(surface, np.zeros(len(mapped), np.float32))
         order = np.argsort(places[:, 0])
-        ends = ("source",) if layout.geometry == "trace" else ("source", "receiver")
+        ends = ("source",) if layout.geometry.is_section else ("source", "receiver")
         points, local = (np.concatenate([getattr(s, end)[live] for end in ends]) for s in (mapped, layout.survey))
         if table.shape[1] == 2:
             under = np.interp(points[:, 0], places[order, 0], depths[order])
@@ -114,7 +114,7 @@ def _believable(traces: Array, places: Array, depths: Array, layout: Layout, whe
     if not len(traces):
         return traces
     order = traces[np.lexsort((places[traces, 0], layout.lines[traces]))]
-    apart = places[order] / (4 * SECTION_STEP if layout.geometry == "trace" else 1)  # a quarter wavelength a trace
+    apart = places[order] / (4 * SECTION_STEP if layout.geometry.is_section else 1)  # a quarter wavelength a trace
     wild = order[wild_depths(apart, depths[order].astype(float))]
     if len(wild):
         log.warning(

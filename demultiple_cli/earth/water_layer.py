@@ -36,7 +36,7 @@ class WaterLayer:
     seabed: Map
     velocity: float = 1500.0
     reflectivity: float = 0.3  # at normal incidence
-    contrast: float = 1.0  # the seabed's velocity over the water's; 1 means no change with angle
+    velocity_ratio: float = 1.0  # the seabed's velocity over the water's; 1 means no change with angle
     layering: tuple[tuple[float, float], ...] = ()  # (delay in s, part of R) of thin beds: R's change with frequency
     tide: Array | float = 0.0  # m of extra water: one figure, or one for each trace
 
@@ -83,7 +83,7 @@ class WaterLayer:
 
     def reflection(self, incidence: Array) -> Array:
         """Rayleigh's coefficient against sine squared of the angle; complex beyond critical."""
-        below = np.conj(np.sqrt(1 - self.contrast**2 * incidence + 0j))
+        below = np.conj(np.sqrt(1 - self.velocity_ratio**2 * incidence + 0j))
         return rayleigh(self.reflectivity, np.sqrt(np.maximum(1 - incidence, 1e-6)), below)
 
     def colour(self, fourier: Fourier) -> Array:

@@ -6,7 +6,7 @@ from demultiple_cli.kernels.interpolate import sinc_weights
 from demultiple_cli.traces import Array
 
 ANGLE_SCALE = 1.0  # amplitude and wavelet change over about this much of sin(angle)**2
-VELOCITY_DOUBT = 0.1  # the expected relative error of the moveout velocity
+VELOCITY_ERROR = 0.1  # the expected relative error of the moveout velocity
 NOISE = 1e-3  # the part of a trace's power that its neighbours cannot explain
 
 
@@ -27,7 +27,7 @@ class Extrapolation:
         rising = np.minimum.accumulate(wanted_time[:, ::-1], 1)[:, ::-1]
         self.restore = [sinc_weights(np.interp(zero_time, t, np.arange(length), left=-9), length) for t in rising]
         known_angle, wanted_angle = (1 - (zero_time / time).T ** 2 for time in (known_time, wanted_time))
-        phase_rate = 2 * np.pi * frequency * VELOCITY_DOUBT * known_time[0] ** 3 / (zero_time + 0.5 / frequency) ** 2
+        phase_rate = 2 * np.pi * frequency * VELOCITY_ERROR * known_time[0] ** 3 / (zero_time + 0.5 / frequency) ** 2
         rate = np.hypot(1 / ANGLE_SCALE, phase_rate)[:, None, None]
 
         def covariance(first: Array, second: Array) -> Array:

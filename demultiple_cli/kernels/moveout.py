@@ -1,4 +1,4 @@
-"""Compiled differential moveout, for stand-in traces."""
+"""Compiled differential NMO, for nearest-neighbour traces."""
 
 import numpy as np
 

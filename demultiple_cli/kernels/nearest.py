@@ -1,4 +1,4 @@
-"""The compiled search for stand-in traces."""
+"""The compiled search for nearest-neighbour traces."""
 
 import numpy as np
 

@@ -11,13 +11,15 @@ from demultiple_cli.earth.velocity import VelocityField
 from demultiple_cli.errors import DemultipleError
 from demultiple_cli.kernels.signals import rounded
 from demultiple_cli.methods.depth import DATA
-from demultiple_cli.methods.flows import Flow, surface_flow, water_flow
+from demultiple_cli.methods.flow import Flow
+from demultiple_cli.methods.mwd.flow import water_flow
 from demultiple_cli.methods.notes import Notes
 from demultiple_cli.methods.prepare import at_sea
 from demultiple_cli.methods.radon.flow import RadonFlow
 from demultiple_cli.methods.radon.settings import Radon
 from demultiple_cli.methods.scme import land_flow
 from demultiple_cli.methods.setup import Setup
+from demultiple_cli.methods.srme.flow import surface_flow
 from demultiple_cli.stage import Stage
 from demultiple_cli.subtract.settings import Subtraction
 from demultiple_cli.survey.survey import Survey

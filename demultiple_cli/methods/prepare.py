@@ -17,11 +17,11 @@ from demultiple_cli.earth.picking import Picks, Reverberation
 from demultiple_cli.gathers.apply import spread_over
 from demultiple_cli.methods.depth import Depth, choose_depth, with_noted_depth
 from demultiple_cli.methods.mwd.gain import best_gain_power
-from demultiple_cli.methods.setup import SPREADING, Setup, moved
+from demultiple_cli.methods.setup import Setup
 from demultiple_cli.survey.bandwidth import Bandwidth
 from demultiple_cli.survey.layout import Layout
 from demultiple_cli.traces import Array
-from demultiple_cli.views import Gained
+from demultiple_cli.views import Gained, moved
 
 log = logging.getLogger(__name__)
 
@@ -61,7 +61,7 @@ class Arrivals:
         # A pick on a later event than the water bottom still gives the water period, but no system delay.
         believed = given is None and found.delay < picks.latest_delay()
         depth = Depth.of_picks(setup.layout, picks, found)
-        bottom, spreading = depth.water.arrival(survey, 1), SPREADING[setup.source]
+        bottom, spreading = depth.water.arrival(survey, 1), setup.spreading
         power = direct.gain_power(survey, bottom, spreading, setup.period) if direct else None
         return cls(direct, picks, found.delay if believed else expected or 0.0, depth, power)
 
@@ -87,7 +87,7 @@ def at_sea(setup: Setup) -> Setup:
         arrivals = Arrivals.of(setup, near, with_direct=False)
     picked = arrivals.depth
     if arrivals.direct and "direct-wave" not in setup.settings.skipped:
-        bottom, spreading = picked.water.arrival(setup.survey, 1), SPREADING[setup.source]
+        bottom, spreading = picked.water.arrival(setup.survey, 1), setup.spreading
         rest = WithoutDirectWave.fit(setup.data, setup.survey, arrivals.direct, bottom, spreading, setup.period)
         setup = setup.changed(rest or setup.data)
     if earlier and setup.settings.water_depth is None:
@@ -115,7 +115,7 @@ def on_land(setup: Setup, statics: Array) -> Setup:
 
 
 def _check_sign(setup: Setup, statics: Array) -> None:
-    if setup.layout.geometry == "trace":
+    if setup.layout.geometry.is_section:
         return
     if statics_scale(setup.data, setup.survey, setup.layout.spreads.traces, statics, setup.period) == -1:
         log.warning(
@@ -138,7 +138,7 @@ def _without_blemishes(setup: Setup, velocity: float, towed: bool) -> Setup:
 def _cables(layout: Layout, towed: bool) -> Cables:
     """A towed channel keeps its place behind the boat; one on land keeps its place on the map."""
     survey = layout.survey
-    if layout.geometry == "trace":
+    if layout.geometry.is_section:
         live = np.flatnonzero(survey.live)
         pieces = np.array_split(live, 1 + len(live) // SECTION_PIECE)
         return Cables(pieces, np.arange(len(pieces)), np.arange(len(survey)))
@@ -176,13 +176,13 @@ def _gain_power(setup: Setup, near: list[Array], arrivals: Arrivals) -> float:
 def _power_by_decay(setup: Setup, near: list[Array], first: float) -> float:
     """The power that the decay of the amplitudes implies, if the earth's losses are the usual ones."""
     gathers = spread_over(near, SAMPLED_GATHERS)
-    if setup.layout.geometry == "trace":
+    if setup.layout.geometry.is_section:
         gathers = [np.concatenate(near[start : start + 4]) for start in spread_over(range(len(near)), SAMPLED_GATHERS)]
     growth = amplitude_growth(setup.data, setup.survey, gathers, first - setup.period)
     log.debug("amplitudes grow as time to the power %s", growth)
     if growth is None:
         return 0.0
-    return round(min(growth + SPREADING[setup.source] + USUAL_LOSS, 3.0), 1)
+    return round(min(growth + setup.spreading + USUAL_LOSS, 3.0), 1)
 
 
 def _without_gain(setup: Setup, power: float, first: float) -> Setup:

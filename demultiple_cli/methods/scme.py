@@ -1,8 +1,8 @@
 """Surface-corrected multiple elimination: SRME with the weathering's delay at each bounce (Wilkinson et al.).
 
-The correction to a pair of stand-in traces is t_s + t_r + t_bounce - (t_s1 + t_r1 + t_s2 + t_r2). It is applied in
-three parts: every trace loses its own statics before any moveout, the sum adds twice the delay at the bounce point,
-and the model gets its own trace's statics back.
+The correction to a pair of nearest-neighbour traces is t_s + t_r + t_bounce - (t_s1 + t_r1 + t_s2 + t_r2). It is
+applied in three parts: every trace loses its own statics before any NMO, the sum adds twice the delay at the bounce
+point, and the model gets its own trace's statics back.
 """
 
 import logging
@@ -15,9 +15,11 @@ from demultiple_cli.earth.statics import Statics
 from demultiple_cli.earth.velocity import Velocity
 from demultiple_cli.errors import DemultipleError
 from demultiple_cli.kernels.signals import rounded
-from demultiple_cli.methods.flows import SURFACE_APERTURE, Flow, describe, filter_time, iterating
+from demultiple_cli.methods.flow import Flow
 from demultiple_cli.methods.prepare import on_land
+from demultiple_cli.methods.sampling import choose_sampling, describe, sum_of
 from demultiple_cli.methods.setup import Setup
+from demultiple_cli.methods.srme.flow import SURFACE_APERTURE, filter_time, iterating
 from demultiple_cli.methods.srme.multiples import SurfaceMultiples
 from demultiple_cli.traces import Traces
 
@@ -45,14 +47,14 @@ def land_flow(setup: Setup, statics: Statics, predictor: Traces | None = None) -
     survey, period = setup.survey, setup.period
     top = setup.settings.mute_time or _first_reflection(setup, velocity.speeds[0])
     speed = float(velocity(np.array(top)))
-    sampling = setup.sampling(speed * top / 2, speed, SURFACE_APERTURE * setup.band.wavelength)
+    sampling = choose_sampling(setup, speed * top / 2, speed, SURFACE_APERTURE)
     chosen = describe(setup, sampling)
     delays = 1000 * np.concatenate([statics.source[survey.live], statics.receiver[survey.live]])
     log.info("one-way delays of %.3g to %.3g ms; multiple generator at %.3g s", delays.min(), delays.max(), top)
     direct, earliest = survey.offset / speed, 2 * min(delays.min(), 0) / 1000
     before = setup.lead_in(np.hypot(top, direct)) if setup.settings.mute_time else setup.mute(direct + 1.2 * period, 1)
     method = SurfaceMultiples(
-        sum=setup.sum(sampling),
+        sum=sum_of(setup, sampling),
         survey=survey,
         data=setup.data,
         predictor=predictor or setup.data,

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from demultiple_cli.errors import ParameterError
+from demultiple_cli.survey.geometries import GEOMETRIES
 
 if TYPE_CHECKING:  # the command line reads the choices from here, before it needs NumPy
     from demultiple_cli.earth.velocity import Velocity
@@ -15,7 +16,7 @@ if TYPE_CHECKING:  # the command line reads the choices from here, before it nee
 WATER_VELOCITY = 1500.0
 CONDITIONING = ("bursts", "swell", "channels", "shots", "delay", "gain", "direct-wave")
 CHOICES = {
-    "geometry": ("auto", "trace", "gather", "2d", "3d"),
+    "geometry": ("auto", *GEOMETRIES),
     "source": (None, "point", "line", "plane"),
     "side": ("both", "source", "receiver"),
     "input_selection": ("selective", "regular"),

@@ -10,9 +10,8 @@ from demultiple_cli.gathers.cmp import FEWEST, CmpGathers
 from demultiple_cli.kernels.signals import envelope
 from demultiple_cli.methods.depth import DATA, DISAGREE, EARLIER
 from demultiple_cli.methods.notes import Notes
-from demultiple_cli.methods.prepare import at_sea
 from demultiple_cli.methods.settings import Prediction
-from demultiple_cli.methods.setup import Setup
+from demultiple_cli.methods.water_depths import WaterDepths
 from demultiple_cli.subtract.global_filter import sample_traces
 from demultiple_cli.subtract.matching import dominant_period
 from demultiple_cli.survey.survey import Survey, groups
@@ -46,21 +45,19 @@ class Comparison:
         if self.nmo_applied and settings.water_depth is None:
             return replace(self, depth=self._flat_depths(), depth_origin="the first reflection")
         notes = Notes.read(history)
-        settings = replace(settings, skip_conditioning=("shots",), earlier=notes)
         try:
-            setup = at_sea(Setup.of(self.before, self.survey, settings, 1 << 28))
+            depths = WaterDepths.of(self.before, self.survey, replace(settings, earlier=notes))
         except DemultipleError:
             if settings.water_depth is not None:
                 raise
             return self
-        assert setup.depth
-        shown = float(np.median(setup.depths(setup.depth.picked))) if setup.depth.confirmed else None
-        found = replace(self, run_depth=notes.depth if notes and not settings.mute_seabed else None, shown_depth=shown)
-        water, origin = setup.water, setup.depth.origin
-        if origin == EARLIER:
-            water, origin = (setup.depth.picked, DATA) if found.depth_error > 1 else (water, "the run")
-        depth = water.at(np.arange(len(self.survey))).depth(setup.survey.midpoint)
-        return replace(found, depth=depth, depth_origin=origin)
+        run_depth = notes.depth if notes and not settings.mute_seabed else None
+        found = replace(self, run_depth=run_depth, shown_depth=depths.confirmed_median)
+        if depths.origin != EARLIER:
+            return replace(found, depth=depths.chosen, depth_origin=depths.origin)
+        if found.depth_error > 1:
+            return replace(found, depth=depths.picked, depth_origin=DATA)
+        return replace(found, depth=depths.chosen, depth_origin="the run")
 
     @property
     def depth_error(self) -> float:

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from demultiple_cli.errors import DemultipleError
+from demultiple_cli.survey.geometries import AREA, GATHER, GEOMETRIES, LINE, TRACE, Geometry
 from demultiple_cli.survey.spreads import Spreads
 from demultiple_cli.survey.survey import Survey, groups
 from demultiple_cli.traces import Array
@@ -46,7 +47,7 @@ class Frame:
 
 @dataclass(frozen=True)
 class Layout:
-    geometry: str  # trace, gather, 2d or 3d
+    geometry: Geometry
     survey: Survey  # in the frame. A single line lies on y = 0; a section's x counts its traces
     frame: Frame
     sail_line: Array  # of each trace, from 0
@@ -61,17 +62,19 @@ class Layout:
         sail_line: Array | None = None,
         wavelength: float = USUAL_WAVELENGTH,
     ) -> "Layout":
+        """`geometry` is a name in `GEOMETRIES`, or "auto". `sail_line` numbers the traces, if the headers do."""
         require_live(survey)
+        asked = None if geometry == "auto" else GEOMETRIES[geometry]
         live, none = np.flatnonzero(survey.live), np.zeros(len(survey), np.int32)
         first = live[np.unique(survey.shot[live], return_index=True)[1]]
         shots = survey.source[first]
         section = survey.offset[live].max() < NO_OFFSET * wavelength or len(first) == len(live)
-        if geometry == "trace" or (geometry == "auto" and section):
+        if asked.is_section if asked else section:
             if not section:
                 log.warning("%s has a range of offsets, which --geometry trace takes for zero", survey.name)
             source = np.column_stack([SECTION_STEP * wavelength * np.arange(len(survey)), none])
             local = replace(survey, source=source, receiver=source)
-            return cls("trace", local, Frame(np.zeros(2), np.eye(2)), none, False, wavelength)
+            return cls(asked or TRACE, local, Frame(np.zeros(2), np.eye(2)), none, False, wavelength)
         if survey.offset[live].max() < NO_OFFSET * wavelength:
             raise DemultipleError(
                 f"{survey.name} has no offsets, which --geometry {geometry} needs: use --geometry trace"
@@ -81,7 +84,7 @@ class Layout:
             np.concatenate([shots - shots.mean(0), (survey.receiver - survey.source)[sample]]), shots[0]
         )
         if _is_one_line(frame.local(shots), wavelength) and _has_one_cable(survey, first, wavelength):
-            return cls._single_line(survey, frame, frame.local(shots), geometry, wavelength)
+            return cls._single_line(survey, frame, frame.local(shots), asked, wavelength)
         given = sail_line is not None and np.ptp(sail_line[live])
         one_line = _is_one_line(frame.local(shots), wavelength)
         runs = sail_line[first] if sail_line is not None and given else chains(shots, 1.7) * (not one_line)
@@ -95,14 +98,16 @@ class Layout:
             of_shot[survey.shot] if given or not _receivers_stay(survey, of_shot[survey.shot], wavelength) else none
         )
         local = replace(survey, source=frame.local(survey.source), receiver=frame.local(survey.receiver))
-        auto = "3d" if len(shots) >= FEWEST_SHOTS else "gather"
-        return cls(auto if geometry == "auto" else geometry, local, frame, sail_line, True, wavelength)
+        auto = AREA if len(shots) >= FEWEST_SHOTS else GATHER
+        return cls(asked or auto, local, frame, sail_line, True, wavelength)
 
     @classmethod
-    def _single_line(cls, survey: Survey, frame: Frame, shots: Array, geometry: str, wavelength: float) -> "Layout":
+    def _single_line(
+        cls, survey: Survey, frame: Frame, shots: Array, asked: Geometry | None, wavelength: float
+    ) -> "Layout":
         along, zero = frame.local(survey.source)[:, 0], np.zeros(len(survey), np.int32)
         if not np.ptp(shots[:, 0]):  # offsets alone: set the shots well apart, so that each has a seabed of its own
-            if geometry in ("2d", "3d"):
+            if asked and not asked.lone_gathers:
                 raise DemultipleError(
                     f"{survey.name} has all its shots in one place: use --geometry gather, or place them with convert"
                 )
@@ -111,8 +116,8 @@ class Layout:
         local = replace(survey, source=np.column_stack([along, zero]), receiver=np.column_stack([along + signed, zero]))
         x = wavelength * np.unique((shots[:, 0] / wavelength).round(3))
         long = len(x) >= FEWEST_SHOTS and np.ptp(x) > survey.offset[survey.live].max() / 4
-        auto = "2d" if long and np.median(np.diff(x)) <= WIDEST_SHOT_STEP * wavelength else "gather"
-        return cls(auto if geometry == "auto" else geometry, local, frame, zero, False, wavelength)
+        auto = LINE if long and np.median(np.diff(x)) <= WIDEST_SHOT_STEP * wavelength else GATHER
+        return cls(asked or auto, local, frame, zero, False, wavelength)
 
     @cached_property
     def spreads(self) -> Spreads:
@@ -124,7 +129,7 @@ class Layout:
 
     @cached_property
     def channel_spacing(self) -> float:
-        if self.geometry == "trace":
+        if self.geometry.is_section:
             return 1.0
         if self.areal:
             return self.spreads.receiver_spacing(self.survey) or self.wavelength / 4
@@ -135,7 +140,7 @@ class Layout:
 
     def near_gathers(self) -> list[Array]:
         """The nearest traces of the spreads that come close to their shots, line by line; of a section, each trace."""
-        if self.geometry == "trace":
+        if self.geometry.is_section:
             return list(np.flatnonzero(self.survey.live)[:, None])
         spreads, reach = self.spreads, max(NEAR_SPAN * self.wavelength, 5 * self.channel_spacing)
         near = np.flatnonzero(spreads.nearest <= np.median(spreads.nearest) * 1.3 + self.channel_spacing)

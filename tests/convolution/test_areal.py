@@ -12,9 +12,9 @@ from demultiple_cli.convolution.neighbours import Likeness, Neighbours, geometry
 from demultiple_cli.earth.statics import Statics
 from demultiple_cli.earth.velocity import Velocity
 from demultiple_cli.errors import DemultipleError
-from demultiple_cli.methods.flows import surface_flow
 from demultiple_cli.methods.scme import land_flow
 from demultiple_cli.methods.settings import Table
+from demultiple_cli.methods.srme.flow import surface_flow
 from demultiple_cli.synth import land
 from demultiple_cli.traces import InMemory
 from demultiple_cli.views import Delayed

@@ -8,8 +8,8 @@ import pytest
 from surveys import attenuation, bedded, clean, marine_set_up, predict, set_up, shallow, without_depths
 
 from demultiple_cli.earth.wild import wild_depths
-from demultiple_cli.methods.flows import water_flow
 from demultiple_cli.methods.mwd.fit import fit_water
+from demultiple_cli.methods.mwd.flow import water_flow
 from demultiple_cli.methods.settings import Table
 
 

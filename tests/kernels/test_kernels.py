@@ -92,7 +92,7 @@ def test_green_is_the_rayleigh_kernel(dimensions):
 
 
 def test_green_reflects_each_plane_wave_by_rayleighs_coefficient():
-    water, fourier = WaterLayer(Map.level(100), reflectivity=0.35, contrast=1.3), Fourier(500, 0.004, 40)
+    water, fourier = WaterLayer(Map.level(100), reflectivity=0.35, velocity_ratio=1.3), Fourier(500, 0.004, 40)
     x, sine = 5.0 * np.arange(-240, 241), np.array([0, 0.3, 0.6, 0.85])
     green = Green(water, fourier, 5.0, 1)(water.rays(np.zeros(2), np.outer(x, [1, 0])))[:, 75]
     laplace = complex(fourier.laplace[75])

@@ -56,7 +56,7 @@ def test_cmp_gathers_are_cleaned_like_shots(count):
         made.survey, source=source, receiver=source - 2 * half, shot=np.unique(source[:, 0], return_inverse=True)[1]
     )
     weight = made.survey.times * (made.survey.times > made.survey.offset[:, None] / 1250) * (made.survey.times < 1.2)
-    assert set_up(made, sorted_).layout.geometry == "gather"
+    assert set_up(made, sorted_).layout.geometry.lone_gathers
     assert attenuation(made, clean(made, survey=sorted_), weight) > attenuation(made, clean(made), weight) - 0.5 > 8
 
 

@@ -20,8 +20,8 @@ from surveys import (
 
 from demultiple_cli import api
 from demultiple_cli.blocks.runner import Runner
-from demultiple_cli.methods.flows import water_flow
 from demultiple_cli.methods.mwd.fit import fit_water
+from demultiple_cli.methods.mwd.flow import water_flow
 from demultiple_cli.synth import marine
 
 TIME, PERIOD, R = 0.002 * np.arange(1000), 0.2, 0.4
@@ -113,7 +113,7 @@ def test_the_fit_finds_the_seabed_from_wrong_headers():
 
 def test_the_fit_finds_the_seabeds_velocity():
     water = fit_water(marine_set_up(marine.layered(shots=1, channels=48, samples=300))).water
-    assert water.contrast > 1.05
+    assert water.velocity_ratio > 1.05
 
 
 def test_a_given_depth_is_obeyed_and_doubted_aloud(caplog):

@@ -6,7 +6,8 @@ from surveys import attenuation, deep, matched, predict, relative, ricker, score
 
 from demultiple_cli import api
 from demultiple_cli.blocks.runner import Runner
-from demultiple_cli.methods.flows import surface_flow, water_flow
+from demultiple_cli.methods.mwd.flow import water_flow
+from demultiple_cli.methods.srme.flow import surface_flow
 from demultiple_cli.synth import marine
 
 TIME, ORDERS = 0.002 * np.arange(900), np.arange(1, 6)

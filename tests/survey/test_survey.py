@@ -31,14 +31,14 @@ def test_the_geometry_is_recognised_at_any_heading(degrees):
         "2d": marine.shallow().survey,
         "3d": marine.swath().survey,
     }
-    assert [Layout.of(on_the_map(survey, degrees)).geometry for survey in surveys.values()] == list(surveys)
+    assert [Layout.of(on_the_map(survey, degrees)).geometry.name for survey in surveys.values()] == list(surveys)
 
 
 def test_a_bent_line_with_a_feathered_cable_is_still_a_line():
     x, back = np.repeat(25.0 * np.arange(400), 60), np.tile(100 + 25.0 * np.arange(60), 400)
     source = np.column_stack([x, 600 * np.sin(x / 3000)])
     survey = Survey.from_positions(source, source + np.column_stack([-back, 0.1 * back + 2e-5 * back**2]), 0.004, 100)
-    assert Layout.of(survey).geometry == "2d"
+    assert Layout.of(survey).geometry.name == "2d"
 
 
 def test_sail_lines_guns_and_cables_are_found_from_positions_in_any_order():

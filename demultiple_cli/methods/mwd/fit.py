@@ -11,6 +11,7 @@ from demultiple_cli.earth.water_layer import WaterLayer
 from demultiple_cli.kernels.signals import rounded
 from demultiple_cli.methods.mwd.multiples import WaterMultiples
 from demultiple_cli.methods.mwd.patch import Estimate, Patch
+from demultiple_cli.methods.sampling import choose_sampling, sum_of
 from demultiple_cli.methods.setup import Setup
 from demultiple_cli.traces import Array
 
@@ -19,8 +20,8 @@ log = logging.getLogger(__name__)
 PULSES = (1.8, 4.5, 6.8)  # periods after the peak: the lengths of the water bottom's reflection that are tried
 CLEARLY_LESS = 0.004  # of the energy left, for a longer one to be preferred to the shortest
 # How far off a step expects each parameter to be; depth in wavelengths, velocity in m/s.
-PRIOR_DEVIATIONS = {"reflectivity": 0.5, "depth": 0.09, "contrast": 0.2, "velocity": 8.0}
-NUDGES = {"contrast": 0.03, "velocity": 4.0}  # for their derivatives
+PRIOR_DEVIATIONS = {"reflectivity": 0.5, "depth": 0.09, "velocity_ratio": 0.2, "velocity": 8.0}
+NUDGES = {"velocity_ratio": 0.03, "velocity": 4.0}  # for their derivatives
 MOST_STEPS, LAYERING_STEPS = 6, 3
 LAYERING_PERIODS = 3.0
 CLEAR_GAIN = 0.04  # in the mean logarithm of the energy left
@@ -62,17 +63,19 @@ def fit_water(setup: Setup) -> Estimate:
         return replace(start, matched=False)
     if "depth" in free and np.ptp(setup.depths(estimate.water)) > RELIEF * setup.band.wavelength:
         estimate = _stretched(setup, estimate, patch.depth)
-    if "depth" in free and setup.layout.geometry == "3d":
+    if "depth" in free and setup.layout.geometry.is_areal:
         estimate = _with_areal_depth(setup, estimate, patch)
-    echo = patch.echo(estimate.water, estimate.pulse, setup)
-    return replace(estimate, echo=echo, on_a_bound=_on_a_bound(estimate.water, free))
+    reflection = patch.reflection(estimate.water, estimate.pulse, setup)
+    return replace(estimate, reflection=reflection, on_a_bound=_on_a_bound(estimate.water, free))
 
 
 def first_estimate(setup: Setup) -> Estimate:
     settings = setup.settings
-    contrast = (settings.seabed_velocity or setup.water_velocity) / setup.water_velocity
+    velocity_ratio = (settings.seabed_velocity or setup.water_velocity) / setup.water_velocity
     reflectivity = 0.3 if settings.reflectivity is None else settings.reflectivity
-    return Estimate(replace(setup.water, reflectivity=reflectivity, contrast=contrast), PULSES[0] * setup.period)
+    return Estimate(
+        replace(setup.water, reflectivity=reflectivity, velocity_ratio=velocity_ratio), PULSES[0] * setup.period
+    )
 
 
 def stepped(patch: Patch, start: Estimate, free: set[str]) -> Estimate:
@@ -104,20 +107,20 @@ def _matches(patch: Patch, estimate: Estimate, model: Array) -> bool:
 def _on_a_bound(water: WaterLayer, free: set[str]) -> tuple[str, ...]:
     reached = {
         "reflectivity": abs(water.reflectivity) >= STRONGEST,
-        "contrast": water.contrast <= SLOWEST_BOTTOM + 1e-3,
+        "velocity_ratio": water.velocity_ratio <= SLOWEST_BOTTOM + 1e-3,
         "velocity": not VELOCITY_RANGE[0] < water.velocity < VELOCITY_RANGE[1],
     }
     return tuple(name for name, bound in reached.items() if bound and name in free)
 
 
 def _free_parameters(setup: Setup) -> set[str]:
-    settings, angles = setup.settings, setup.layout.geometry != "trace"
+    settings, angles = setup.settings, not setup.layout.geometry.is_section
     depth = bool(setup.depth and setup.depth.adjustable)
     free = {
         "reflectivity": settings.reflectivity is None,
         "depth": depth,
-        "contrast": angles and not settings.seabed_velocity,
-        "velocity": setup.layout.geometry in ("gather", "2d") and depth and not settings.water_velocity,
+        "velocity_ratio": angles and not settings.seabed_velocity,
+        "velocity": setup.layout.geometry.is_line and depth and not settings.water_velocity,
     }
     return {name for name, is_free in free.items() if is_free}
 
@@ -149,14 +152,14 @@ def _changed(estimate: Estimate, changes: dict[str, float]) -> Estimate:
         sign = np.copysign(1, water.reflectivity)
         size = np.clip(sign * (water.reflectivity + changes["reflectivity"]), WEAKEST, STRONGEST)
         water = replace(water, reflectivity=float(sign * size))
-    contrast = water.contrast + float(
-        np.clip(changes.get("contrast", 0), max(-0.15, min(SLOWEST_BOTTOM - water.contrast, 0)), 0.15)
+    velocity_ratio = water.velocity_ratio + float(
+        np.clip(changes.get("velocity_ratio", 0), max(-0.15, min(SLOWEST_BOTTOM - water.velocity_ratio, 0)), 0.15)
     )
-    return replace(estimate, water=replace(water, contrast=contrast))
+    return replace(estimate, water=replace(water, velocity_ratio=velocity_ratio))
 
 
 def _settled(before: WaterLayer, after: WaterLayer) -> bool:
-    names = {"reflectivity": 0.003, "contrast": 0.04, "velocity": 4}
+    names = {"reflectivity": 0.003, "velocity_ratio": 0.04, "velocity": 4}
     return all(abs(getattr(after, name) - getattr(before, name)) < small for name, small in names.items())
 
 
@@ -210,9 +213,9 @@ def _depth_error(patch: Patch, model: Array, water: WaterLayer) -> float:
 def _with_areal_depth(setup: Setup, estimate: Estimate, line: Patch) -> Estimate:
     """One line takes cross-line dip for an error in depth, so settle the depth with the 3D sum on a few traces."""
     traces = np.sort(line.traces[line.scored][:: 1 + len(line.scored) // 60])
-    total = setup.sum(setup.sampling(line.depth, setup.water_velocity))
+    total = sum_of(setup, choose_sampling(setup, line.depth, setup.water_velocity))
     method = WaterMultiples(
-        setup, total, estimate.water, estimate.pulse, line.echo(estimate.water, estimate.pulse, setup)
+        setup, total, estimate.water, estimate.pulse, line.reflection(estimate.water, estimate.pulse, setup)
     )
     model = np.sum([total.product(*term).compute(traces) for term in method.operands("both")], 0)
     patch = Patch(setup, np.arange(len(setup.survey)), traces, line.depth)

@@ -5,7 +5,7 @@ from functools import cached_property
 
 from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.convolution.base import Field, Operand, Sum
-from demultiple_cli.earth.reflection import Echo, Without
+from demultiple_cli.earth.reflection import BottomReflection, Without
 from demultiple_cli.earth.water_layer import WaterLayer
 from demultiple_cli.methods.setup import Setup
 from demultiple_cli.traces import Combined, Traces
@@ -29,12 +29,16 @@ class WaterMultiples:
     sum: Sum
     water: WaterLayer
     pulse: float  # s after its ray's time by which the seabed's reflection has died down
-    echo: Echo | None
+    reflection: BottomReflection | None
 
     @cached_property
     def _data(self) -> Field:
-        data = Without(self.setup.data, Echo.direct, self.echo, self.setup.survey) if self.echo else self.setup.data
-        return Field(Muted(data, self.setup.lead_in(self.water.arrival(self.setup.survey, 1))), self.echo)
+        data = (
+            Without(self.setup.data, BottomReflection.direct, self.reflection, self.setup.survey)
+            if self.reflection
+            else self.setup.data
+        )
+        return Field(Muted(data, self.setup.lead_in(self.water.arrival(self.setup.survey, 1))), self.reflection)
 
     def operands(self, side: str) -> list[tuple[str, Operand, Operand]]:
         """The name and the operands of each sum in plain MWD."""
@@ -52,8 +56,11 @@ class WaterMultiples:
         receiver_side = self.plain("receiver", runner)
         left: Traces = Combined(self.setup.data, receiver_side, -1)
         pulse, period = self.pulse, self.setup.period
-        if self.echo:  # a bubble is subtracted, since a mute that long would take deeper events too
-            left, pulse = Without(left, Echo.primary, self.echo, self.setup.survey), min(pulse, LONGEST_MUTE * period)
+        if self.reflection:  # a bubble is subtracted, since a mute that long would take deeper events too
+            left, pulse = (
+                Without(left, BottomReflection.primary, self.reflection, self.setup.survey),
+                min(pulse, LONGEST_MUTE * period),
+            )
         deeper = Muted(left, self.setup.mute(self.water.arrival(self.setup.survey, 1) + pulse + period / 2, 1.0))
         source_side = runner.store(self.sum.product("source side", self.water, Field(deeper, reciprocal=False)))
         return Combined(receiver_side, self._below_the_multiple(source_side), 1)

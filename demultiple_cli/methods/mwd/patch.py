@@ -10,17 +10,20 @@ from functools import cached_property
 import numpy as np
 
 from demultiple_cli.blocks.runner import Runner
-from demultiple_cli.earth.reflection import Echo
+from demultiple_cli.earth.reflection import BottomReflection
 from demultiple_cli.earth.water_layer import WaterLayer
 from demultiple_cli.kernels.signals import smoothed
 from demultiple_cli.kernels.tapers import ramp
 from demultiple_cli.methods.mwd.multiples import WaterMultiples
-from demultiple_cli.methods.setup import SPREADING, Setup
-from demultiple_cli.traces import Array
+from demultiple_cli.methods.sampling import choose_sampling, sum_of
+from demultiple_cli.methods.setup import Setup
+from demultiple_cli.survey.geometries import LINE
+from demultiple_cli.traces import Array, InMemory
 
 HALF_LENGTH, SCORED = 4.0, 1.45  # wavelengths of line each side of a patch's middle: taken in, and scored
 OFFSET_SPAN = 7.3  # wavelengths beyond the nearest offset
 TIME_SPAN = 24.0  # periods below the first multiple
+BUDGET = 1 << 28  # bytes; a patch is small whatever --memory is
 MOST_REWEIGHTINGS = 20
 APERTURE = 2.7  # wavelengths, and more in deeper water
 DEPTH_ERROR = 0.04, 0.11  # of the depth, and wavelengths: how far off a header or a pick is taken to be at most
@@ -30,7 +33,7 @@ DEPTH_ERROR = 0.04, 0.11  # of the depth, and wavelengths: how far off a header 
 class Estimate:
     water: WaterLayer
     pulse: float
-    echo: Echo | None = None
+    reflection: BottomReflection | None = None
     matched: bool = True
     on_a_bound: tuple[str, ...] = ()  # the parameters that ran into a limit of the search, and so were not found
 
@@ -52,17 +55,21 @@ class Patch:
         length = min(
             survey.length, round((np.median(water.arrival(survey, 2)) + TIME_SPAN * whole.period) / survey.interval)
         )
-        geometry, depth = whole.layout.geometry.replace("3d", "2d"), float(np.median(water.depth(survey.midpoint)))
-        spacing = None if whole.layout.geometry == "3d" else whole.settings.spacing
+        geometry, depth = whole.layout.geometry, float(np.median(water.depth(survey.midpoint)))
+        spacing = None if whole.layout.geometry.is_areal else whole.settings.spacing
         top = min(whole.settings.max_frequency or np.inf, whole.band.top, 1.3 * whole.band.high)
-        setup = whole.part(
-            traces,
-            length,
-            geometry,
-            aperture=max(APERTURE * whole.band.wavelength + 0.7 * depth, 2 * (spacing or whole.layout.channel_spacing)),
-            spacing=spacing,
-            max_frequency=top,
+        aperture = max(APERTURE * whole.band.wavelength + 0.7 * depth, 2 * (spacing or whole.layout.channel_spacing))
+        settings = replace(whole.settings, source=whole.source, aperture=aperture, spacing=spacing, max_frequency=top)
+        survey = replace(survey, length=length)
+        layout = replace(
+            whole.layout,
+            geometry=LINE if geometry.is_areal else geometry,
+            survey=survey,
+            sail_line=np.zeros(len(traces), np.int32),
+            areal=False,
         )
+        data = InMemory(whole.data.read(traces)[:, :length].copy())
+        setup = Setup(data, layout, settings, whole.band, budget=BUDGET, mapped=survey, lead=whole.lead)
         return cls(setup, traces, np.flatnonzero(middle), depth)
 
     @cached_property
@@ -77,22 +84,22 @@ class Patch:
         )
         window = ramp((time - start[:, None]) / self.setup.period, 0, 0.5)
         window *= ramp((time[-1] - time) / self.setup.period, 1.0, 2.7)
-        return window * time ** SPREADING[self.setup.source] / np.float32(self.setup.band.amplitude)
+        return window * time**self.setup.spreading / np.float32(self.setup.band.amplitude)
 
-    def echo(self, water: WaterLayer, pulse: float, like: Setup) -> Echo | None:
+    def reflection(self, water: WaterLayer, pulse: float, like: Setup) -> BottomReflection | None:
         """For the band and the length of `like`; None where there is no gap to fill or no seabed recorded."""
         survey, spacing = self.setup.survey, self.setup.layout.channel_spacing
-        if self.setup.layout.geometry == "trace" or survey.offset.min() < spacing:
+        if self.setup.layout.geometry.is_section or survey.offset.min() < spacing:
             return None
         near = np.flatnonzero(survey.offset < survey.offset.min() + 10 * spacing)
         if water.at(self.traces[near]).arrival(survey.take(near), 1).max() > survey.times[-1] - pulse:
             return None
         band, window = (
-            like.sampling(self.depth, water.velocity).fourier,
+            choose_sampling(like, self.depth, water.velocity).fourier,
             (-(self.setup.lead + 0.3) * self.setup.period, pulse),
         )
-        spreading = max(SPREADING[self.setup.source], 0.5)
-        fitted = Echo.fit(
+        spreading = max(self.setup.spreading, 0.5)
+        fitted = BottomReflection.fit(
             self.setup.data.read(near),
             survey.take(near),
             water.at(self.traces[near]),
@@ -104,9 +111,9 @@ class Patch:
         return replace(fitted, water=water)
 
     def method(self, estimate: Estimate) -> WaterMultiples:
-        water, echo = estimate.water.at(self.traces), self.echo(estimate.water, estimate.pulse, self.setup)
-        total = self.setup.sum(self.setup.sampling(self.depth, self.setup.water_velocity))
-        return WaterMultiples(self.setup, total, water, estimate.pulse, echo and replace(echo, water=water))
+        water, reflection = estimate.water.at(self.traces), self.reflection(estimate.water, estimate.pulse, self.setup)
+        total = sum_of(self.setup, choose_sampling(self.setup, self.depth, self.setup.water_velocity))
+        return WaterMultiples(self.setup, total, water, estimate.pulse, reflection and replace(reflection, water=water))
 
     def model(self, estimate: Estimate) -> Array:
         return self.method(estimate).recursive(Runner()).read(self.scored)
@@ -157,7 +164,7 @@ class Patch:
 def _stretch(whole: Setup, place: float) -> tuple[Array, Array]:
     """The traces of a patch, and which of them are far enough from its ends to be scored."""
     survey = whole.survey
-    if whole.layout.geometry == "trace":
+    if whole.layout.geometry.is_section:
         live = np.flatnonzero(survey.live)
         traces = live[max(0, int(place * len(live)) - 12) :][:24]
         return traces, np.ones(len(traces), bool)
@@ -167,7 +174,7 @@ def _stretch(whole: Setup, place: float) -> tuple[Array, Array]:
     nearest = np.where(sizes >= sizes.max() / 2, np.bincount(line, spreads.nearest) / np.maximum(sizes, 1), np.inf)
     numbers = np.flatnonzero(line == np.argmin((nearest / whole.band.wavelength * 50).round()))
     distance = np.abs(spreads.source[numbers, 0] - spreads.source[numbers[int(place * len(numbers))], 0])
-    if whole.layout.geometry == "gather":
+    if whole.layout.geometry.lone_gathers:
         numbers = scored = numbers[np.argsort(distance, kind="stable")[:3]]
     else:
         reach = HALF_LENGTH * whole.band.wavelength + 0.4 * float(np.median(whole.depths(whole.water)))

@@ -11,7 +11,7 @@ from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.convolution.base import Field, Memo, Operand, Sum
 from demultiple_cli.doubts import DOUBT
 from demultiple_cli.earth.map import Map
-from demultiple_cli.earth.reflection import Echo
+from demultiple_cli.earth.reflection import BottomReflection
 from demultiple_cli.earth.water_layer import WaterLayer
 from demultiple_cli.kernels.band import zero_phase_match
 from demultiple_cli.stage import Stage
@@ -52,7 +52,7 @@ class SurfaceMultiples:
     period: float  # dominant
     oblique: bool  # whether the sum can weight a bounce by its angle
     statics: Map | None = None
-    echo: Echo | None = None  # the seabed's reflection, for the near-offset gap
+    reflection: BottomReflection | None = None  # the seabed's reflection, for the near-offset gap
     water: WaterLayer | None = None  # where rmwd has taken the reverberation out of the data
     witnesses: Sequence[Array] = ()  # gathers that must bear a poor model out, if nothing else shows multiples
 
@@ -63,7 +63,7 @@ class SurfaceMultiples:
 
     @cached_property
     def _data(self) -> Field:
-        return Field(Muted(self.predictor, self.before), self.echo, memo=Memo())
+        return Field(Muted(self.predictor, self.before), self.reflection, memo=Memo())
 
     def plain(self) -> Stage:
         """D D: every order at its time, but only the first at its strength, and with the wavelet twice."""
@@ -88,7 +88,7 @@ class SurfaceMultiples:
                 return self._shaped(first)
         for number in range(2, iterations + 1):
             name, left = f"iteration {number}", Muted(Combined(self.predictor, model, -1), self.before)
-            primaries = Field(left, self.echo, statics=self.statics)
+            primaries = Field(left, self.reflection, statics=self.statics)
             terms = [(name, primaries, self._data)]
             if self.oblique and number == iterations:
                 terms.append((f"{name}, by angle", replace(primaries, oblique=True), self._data))

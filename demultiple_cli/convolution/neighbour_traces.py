@@ -1,4 +1,4 @@
-"""A trace between any two points, made from the most similar recorded one by differential moveout."""
+"""A trace between any two points, made from the most similar recorded one by differential NMO."""
 
 from dataclasses import dataclass
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from demultiple_cli.convolution.base import Sampling
 from demultiple_cli.convolution.neighbours import Neighbours
-from demultiple_cli.earth.reflection import Echo
+from demultiple_cli.earth.reflection import BottomReflection
 from demultiple_cli.kernels.moveout import differential_moveout
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Array, Traces
@@ -29,12 +29,12 @@ class Held:
 
 
 @dataclass(frozen=True)
-class StandIns:
-    """One operand's stand-ins for one block."""
+class NeighbourTraces:
+    """One operand's nearest-neighbour traces for one block."""
 
     samples: Held
     dips: Held
-    echo: Echo | None
+    reflection: BottomReflection | None
     survey: Survey
     neighbours: Neighbours
     sampling: Sampling
@@ -49,8 +49,8 @@ class StandIns:
         for part in np.array_split(order, 1 + len(order) // BATCH):
             distinct, rows = np.unique(found[part], return_inverse=True)
             spectra[part] = self._moved(self.samples[distinct], distinct, rows, wanted[part])
-        if self.echo:
-            self._mend_gap(spectra, self.echo, found, wanted)
+        if self.reflection:
+            self._mend_gap(spectra, self.reflection, found, wanted)
         return spectra
 
     def _moved(self, samples: Array, distinct: Array, rows: Array, wanted: Array) -> Array:
@@ -63,15 +63,15 @@ class StandIns:
             )
         )
 
-    def _mend_gap(self, spectra: Array, echo: Echo, found: Array, wanted: Array) -> None:
-        """Where a stand-in reaches into the near-offset gap, swap its moved-out seabed echo for a modelled one."""
+    def _mend_gap(self, spectra: Array, reflection: BottomReflection, found: Array, wanted: Array) -> None:
+        """Where a trace is moved into the near-offset gap, swap its water-bottom reflection for a modelled one."""
         given, length = self.survey.offset[self.neighbours.candidates[found]], self.survey.length
         gap = np.flatnonzero(
-            (given > np.hypot(*wanted[:, 2:].T) + 0.1 * self.sampling.wavelength) & (given < echo.farthest)
+            (given > np.hypot(*wanted[:, 2:].T) + 0.1 * self.sampling.wavelength) & (given < reflection.farthest)
         )
         if len(gap):
             distinct, rows = np.unique(found[gap], return_inverse=True)
             traces, middle, half = self.neighbours.candidates[distinct], wanted[gap, :2], wanted[gap, 2:] / 2
-            recorded = echo.at(traces).samples(self.survey.source[traces], self.survey.receiver[traces], length)
-            modelled = echo.at(self.a_trace).samples(middle - half, middle + half, length)
+            recorded = reflection.at(traces).samples(self.survey.source[traces], self.survey.receiver[traces], length)
+            modelled = reflection.at(self.a_trace).samples(middle - half, middle + half, length)
             spectra[gap] += self.sampling.fourier.forward(modelled) - self._moved(recorded, distinct, rows, wanted[gap])

@@ -1,0 +1,84 @@
+"""mwd and rmwd, from data and settings to a model."""
+
+import logging
+from dataclasses import replace
+
+import numpy as np
+
+from demultiple_cli.blocks.runner import Runner
+from demultiple_cli.doubts import DOUBT
+from demultiple_cli.earth.water_layer import WaterLayer
+from demultiple_cli.errors import DemultipleError
+from demultiple_cli.methods.depth import DATA, HEADERS
+from demultiple_cli.methods.flow import Flow, depth_range
+from demultiple_cli.methods.mwd.fit import fit_water
+from demultiple_cli.methods.mwd.multiples import WaterMultiples
+from demultiple_cli.methods.mwd.patch import Estimate
+from demultiple_cli.methods.prepare import at_sea
+from demultiple_cli.methods.sampling import describe, marine_sampling, sum_of
+from demultiple_cli.methods.setup import Setup
+from demultiple_cli.subtract.period import shortest_period
+from demultiple_cli.traces import Traces, silence
+
+log = logging.getLogger(__name__)
+
+
+def _fitted(setup: Setup) -> tuple[Setup, Estimate]:
+    """The water layer that fits. Header depths that fit nothing give way to the picks, if those do."""
+    estimate, depth, name = fit_water(setup), setup.depth, setup.survey.name
+    assert depth
+    if not estimate.matched and setup.settings.water_depth is None and depth.origin == HEADERS:
+        picked = replace(setup, depth=depth.from_the_data())
+        if _has_a_water_period(picked, picked.water) and (second := fit_water(picked)).matched:
+            log.warning("%s: the water depths in bytes 61-68 do not fit the data, so they are not used", name)
+            return picked, second
+    if depth.origin == DATA and not _has_a_water_period(setup, estimate.water):
+        raise DemultipleError(
+            f"{name}: no water period can be told apart from the wavelet: give --water-depth in metres"
+        )
+    if not estimate.matched:
+        log.warning("%s: no reverberation found at this water depth: check --water-depth", name, extra=DOUBT)
+    return setup, estimate
+
+
+def _has_a_water_period(setup: Setup, water: WaterLayer) -> bool:
+    return bool(2 * np.median(setup.depths(water)) > 0.8 * water.velocity * setup.period)
+
+
+def _report(setup: Setup, estimate: Estimate) -> None:
+    water = estimate.water
+    values = {
+        "velocity": ("water velocity", f"{water.velocity:.0f} m/s"),
+        "reflectivity": ("reflectivity", f"{water.reflectivity:.3f}"),
+        "velocity_ratio": ("seabed velocity", f"{water.velocity_ratio * water.velocity:.0f} m/s"),
+    }
+    words = [
+        f"{what} not found (the search ended at its limit, {value})"
+        if name in estimate.on_a_bound
+        else f"{what} {value}"
+        for name, (what, value) in values.items()
+    ]
+    log.info("water %s%s", depth_range(setup, water), "; " + ", ".join(words) if estimate.matched else "")
+
+
+def water_flow(setup: Setup, recursive: bool) -> Flow:
+    """mwd, or rmwd. With one side alone they are the same."""
+    setup, estimate = _fitted(at_sea(setup))
+    sampling, water, side = marine_sampling(setup), estimate.water, setup.settings.side
+    chosen = describe(setup, sampling)
+    _report(setup, estimate)
+    method = WaterMultiples(setup, sum_of(setup, sampling), water, estimate.pulse, estimate.reflection)
+
+    # Where neither the fit nor the picks show a multiple, a model could only be bent to fit primaries.
+    absent = (
+        not estimate.matched and not (setup.depth and setup.depth.confirmed) and setup.settings.reflectivity is None
+    )
+
+    def run(runner: Runner) -> Traces:
+        if absent:
+            return silence(setup.data.shape)
+        ready = replace(method, sum=method.sum.prepared(setup.data, runner))
+        return ready.recursive(runner) if recursive and side == "both" else ready.plain(side, runner)
+
+    period = shortest_period(setup.depths(water), water.velocity)
+    return Flow(setup, method.sum, method.operands(side), 1, run, chosen, period, water, true_strength=recursive)
