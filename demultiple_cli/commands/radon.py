@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from demultiple_cli.commands import options
+from demultiple_cli.commands.emitting import check_emit, emit_flags, write_emitted
 from demultiple_cli.commands.types import FILE, METRES, SECONDS, Number, NumberOrFile
 from demultiple_cli.errors import ParameterError
-from demultiple_cli.subtract.settings import METHODS
+from demultiple_cli.subtract.settings import Subtraction
 
 if TYPE_CHECKING:
     from demultiple_cli.commands.job import Job
@@ -29,20 +30,7 @@ velocity_field_option = click.option(
 
 @click.command("radon")
 @click.argument("file", metavar="[INPUT...]", type=FILE, nargs=-1)
-@click.option(
-    "--emit",
-    type=click.Choice(["model", "primaries", "pairs"]),
-    default="model",
-    show_default=True,
-    help="Write the modelled multiples, the data less them, or both in one stream for `subtract`.",
-)
-@click.option(
-    "--subtract",
-    type=click.Choice(METHODS),
-    default="direct",
-    show_default=True,
-    help="How --emit primaries subtracts. The model is fitted to the data already.",
-)
+@emit_flags("direct")  # the model is fitted to the data already
 @velocity_field_option
 @click.option("--nmo-applied", is_flag=True, help="The data carry NMO.  [default: if the first reflections are flat]")
 @click.option("--uncorrected", is_flag=True, help="The data carry no NMO, however flat they look.")
@@ -101,7 +89,8 @@ def command(job: "Job", file: tuple[Path, ...], emit: str, subtract: str, **flag
     from demultiple_cli.methods.radon.settings import Radon
     from demultiple_cli.navigation.profiles import velocity_field
 
-    _check_flags(job, emit, flags["write_panel"], flags["panel_cdp"])
+    check_emit(job, emit)
+    _check_panel(job, flags["write_panel"], flags["panel_cdp"])
     if flags["nmo_applied"] and flags["uncorrected"]:
         raise ParameterError("--nmo-applied contradicts --uncorrected: give one or the other")
     data = job.open(file)
@@ -112,23 +101,12 @@ def command(job: "Job", file: tuple[Path, ...], emit: str, subtract: str, **flag
     flow = RadonFlow.of(data, data.survey, Radon(**given))
     flow.report()
     job.chose(**{name: getattr(flow.chosen, name) for name in given if name not in ("velocity", "nmo_applied")})
-    if job.dry_run:
-        return job.plan([flow.stage()])
-    if flags["write_panel"]:
+    if flags["write_panel"] and not job.dry_run:
         _write_panel(job, data, flow, flags["panel_cdp"], flags["write_panel"])
-    if emit == "pairs":
-        return job.write_pairs(data, flow.stage())
-    if emit == "model" or subtract == "direct":
-        return job.write(data, flow.stage(emit))
-    from demultiple_cli.subtract.flow import Subtraction, subtraction_stage
-
-    model = job.runner.store(flow.stage())
-    return job.write(data, subtraction_stage(data, [model], data.survey, Subtraction(subtract), job.runner))
+    write_emitted(job, data, flow.stage, emit, Subtraction(subtract))
 
 
-def _check_flags(job: "Job", emit: str, panel: Path | None, cdp: int | None) -> None:
-    if emit != "primaries" and job.was_given("subtract"):
-        raise ParameterError(f"--subtract changes nothing in the {emit}: add --emit primaries")
+def _check_panel(job: "Job", panel: Path | None, cdp: int | None) -> None:
     if cdp is not None and panel is None:
         raise ParameterError("--panel-cdp chooses a panel: name a file for it with --write-panel")
     if panel and (str(panel) == "-" or (job.output and job.output.resolve() == panel.resolve())):

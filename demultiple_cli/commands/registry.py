@@ -24,6 +24,6 @@ COMMANDS = {
 def load_command(name: str) -> click.Command | None:
     if name not in COMMANDS:
         return None
-    command: click.Command = import_module(f"demultiple_cli.commands.{name}").command
+    command: click.Command = import_module(f"demultiple_cli.commands.{name.replace('-', '_')}").command
     command.name, command.short_help = name, COMMANDS[name]
     return command

@@ -1,5 +1,6 @@
 """`demultiple subtract`"""
 
+import textwrap
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,6 +11,7 @@ from demultiple_cli.commands import options
 from demultiple_cli.commands.subtract_options import settings, subtraction_flags
 from demultiple_cli.commands.types import FILE
 from demultiple_cli.errors import ParameterError
+from demultiple_cli.subtract.registry import DEFAULT, SUBTRACTIONS
 from demultiple_cli.subtract.settings import METHODS
 
 if TYPE_CHECKING:
@@ -17,11 +19,41 @@ if TYPE_CHECKING:
     from demultiple_cli.segy.file import SegyFile
     from demultiple_cli.traces import Traces
 
+HELP = """Match one or more models of the multiples to the data, and subtract them.
 
-@click.command("subtract")
+Each MODEL must have the traces of DATA, in the same order; several are matched jointly. DATA may be a stream
+from `--emit pairs`, which holds a model of its own. Dead traces, and samples where the models hold nothing,
+pass through unchanged. Primaries given as a MODEL, or a model as DATA, are refused, except by --method direct.
+
+\b
+Methods:
+{methods}
+
+Gathers are found from the record number (bytes 9-12), the offset (37-40) and the coordinates (71-88).
+
+\b
+Examples:
+  demultiple srme shots.sgy | demultiple subtract shots.sgy - > clean.sgy
+  demultiple rmwd shots.sgy --emit pairs | demultiple subtract --method curvelet -o clean.sgy
+  demultiple subtract shots.sgy water.sgy surface.sgy --start-time first-multiple -o clean.sgy
+"""
+
+
+def _method_table() -> str:
+    labels = [f"  {', '.join(entry.names)}  " for entry in SUBTRACTIONS]
+    margin = max(map(len, labels))
+    return "\n".join(
+        textwrap.fill(entry.summary, 100, initial_indent=label.ljust(margin), subsequent_indent=" " * margin)
+        for label, entry in zip(labels, SUBTRACTIONS, strict=True)
+    )
+
+
+@click.command("subtract", help=HELP.format(methods=_method_table()))
 @click.argument("data_path", metavar="[DATA", type=FILE, required=False)
 @click.argument("model_paths", metavar="[MODEL...]]", type=FILE, nargs=-1)
-@click.option("--method", type=click.Choice(METHODS), default="l1", show_default=True, help="How to match; see above.")
+@click.option(
+    "--method", type=click.Choice(METHODS), default=DEFAULT, show_default=True, help="How to match; see above."
+)
 @click.option(
     "--emit",
     type=click.Choice(["primaries", "multiples"]),
@@ -46,42 +78,20 @@ if TYPE_CHECKING:
 def command(
     job: "Job", data_path: Path | None, model_paths: tuple[Path, ...], method: str, emit: str, **flags: Any
 ) -> None:
-    """Match one or more models of the multiples to the data, and subtract them.
-
-    Each MODEL must have the traces of DATA, in the same order; several are matched jointly. DATA may be a stream
-    from `--emit pairs`, which holds a model of its own. Dead traces, and samples where the models hold nothing,
-    pass through unchanged. Primaries given as a MODEL, or a model as DATA, are refused, except by --method direct.
-
-    \b
-    Methods:
-      l1        One robust filter for the survey, then local ones that depart from it only as far
-                as the data insist, in windows down to 12 traces by 2 periods.
-      ls        Least squares in windows of 32 traces by 15 periods. Quick, but it also removes
-                primaries that resemble the model.
-      pattern   l1, then what has the model's pattern in cubes of time, midpoint and offset, whatever
-                its wavelet. With --velocity the cubes follow the moveout.
-      curvelet  l1, then a bounded change of amplitude and phase for each frequency band and dip.
-      direct    No matching, for models with true amplitudes such as rmwd's.
-
-    Gathers are found from the record number (bytes 9-12), the offset (37-40) and the coordinates (71-88).
-
-    \b
-    Examples:
-      demultiple srme shots.sgy | demultiple subtract shots.sgy - > clean.sgy
-      demultiple rmwd shots.sgy --emit pairs | demultiple subtract --method curvelet -o clean.sgy
-      demultiple subtract shots.sgy water.sgy surface.sgy --start-time first-multiple -o clean.sgy
-    """
     from demultiple_cli.earth.velocity import Velocity
     from demultiple_cli.segy.contents import content_after_subtraction
+    from demultiple_cli.subtract.base import load_method
     from demultiple_cli.subtract.flow import subtraction_stage
     from demultiple_cli.subtract.period import noted_period
     from demultiple_cli.traces import Combined
 
-    if flags["velocity"] is not None and method != "pattern":
-        raise ParameterError("--velocity serves only --method pattern; leave it out, or choose that method")
+    how = load_method(method)
+    if flags["velocity"] is not None and not how.uses_velocity:
+        served = " or ".join(entry.name for entry in SUBTRACTIONS if load_method(entry.name).uses_velocity)
+        raise ParameterError(f"--velocity serves only --method {served}; leave it out, or choose that method")
     chosen = settings(method, flags, water_velocity=flags["water_velocity"], velocity=Velocity.given(flags["velocity"]))
     data, models = _open(job, data_path, model_paths)
-    content = content_after_subtraction(data, models, plain_difference=method == "direct", emit=emit)
+    content = content_after_subtraction(data, models, plain_difference=how.plain_difference, emit=emit)
     texts = (model.history() for model in models)
     chosen = replace(chosen, water_period=noted_period(texts))
     if flags["write_wavelet"] is None:

@@ -10,7 +10,7 @@ from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.conditioning.balance import WAYWARD, channel_levels, polarities, shot_terms
 from demultiple_cli.conditioning.inspection import BURST, POLARITY, Inspection
 from demultiple_cli.conditioning.noise import NoiseFilter
-from demultiple_cli.gathers.apply import GatherBlocks
+from demultiple_cli.gathers.apply import each_gather
 from demultiple_cli.survey.survey import Survey, groups
 from demultiple_cli.traces import Array, Traces
 from demultiple_cli.views import Delayed, Scaled, delayed_traces
@@ -98,23 +98,20 @@ class Blemishes:
         """The conditioned copy. It is stored if it is dear to make, since it is read many times."""
         if not (self.noise.swell or self.burst.any() or self.noisy.any() or self.firing_time.any()):
             return Scaled(data, 1 / self.scale) if (self.scale != 1).any() else data
-        blocks = GatherBlocks.of(self.cables.traces, data.shape)
-        return runner.store(blocks.stage("conditioning", data.shape[1], partial(self._conditioned, data, offset)))
+        conditioned = partial(self._conditioned, data, offset)
+        return runner.store(each_gather("conditioning", self.cables.traces, data.shape, conditioned))
 
     def put_on(self, model: Traces) -> Traces:
         model = Scaled(model, self.scale) if (self.scale != 1).any() else model
         return Delayed(model, self.firing_time) if self.firing_time.any() else model
 
-    def _conditioned(self, data: Traces, offset: Array, numbers: Array) -> list[Array]:
-        gathers = []
-        for traces in (self.cables.traces[number] for number in numbers):
-            gather = data.read(traces)
-            gather /= self.scale[traces, None]
-            if self.noise.swell or self.burst[traces].any():
-                self.noise.mend(gather, offset[traces])
-            _replace_by_neighbours(gather, self.noisy[traces])
-            gathers.append(delayed_traces(gather, -self.firing_time[traces]))
-        return gathers
+    def _conditioned(self, data: Traces, offset: Array, traces: Array) -> Array:
+        gather = data.read(traces)
+        gather /= self.scale[traces, None]
+        if self.noise.swell or self.burst[traces].any():
+            self.noise.mend(gather, offset[traces])
+        _replace_by_neighbours(gather, self.noisy[traces])
+        return delayed_traces(gather, -self.firing_time[traces])
 
 
 def _replace_by_neighbours(gather: Array, bad: Array) -> None:

@@ -24,7 +24,7 @@ class _Row(NamedTuple):
     direction: complex
 
 
-def cubes(survey: Survey, domain: str, margin: int) -> list[Panel]:
+def cube_panels(survey: Survey, domain: str, margin: int) -> list[Panel]:
     """Panels (shots, offsets) with -1 where no trace is. A gather that lies on no grid is a cube by itself."""
     found = gathers(survey, domain)
     spacing = trace_spacing(survey) if found else 1.0

@@ -10,10 +10,15 @@ from demultiple_cli.errors import ParameterError
 from demultiple_cli.survey.survey import Survey, groups
 from demultiple_cli.traces import Array
 
+# These sizes and thresholds were set by trial.
 FEWEST = 8  # traces that a window needs to tell a multiple from a primary
 SHORT_LINE = 28  # traces: a gather of shorter lines is sorted by offset as a whole
 LONGEST = 384  # traces in a panel, margins aside
 JUMP = 6.0  # a step this many times the usual one leads to another cable or line
+MARCHING = 0.85  # of the steps turn by less than 45 degrees, if the file is in order along lines
+LINE_GAP = 0.9  # trace spacings across the lines that part one from the next
+FEATHERING = 4  # times its length is a bin's width
+PROBES = 16  # places whose nearest neighbour is sought: each costs a pass over all
 
 
 @dataclass(frozen=True)
@@ -53,22 +58,26 @@ def middle_rows(found: Sequence[Panel]) -> list[Array]:
     return [row[row >= 0] for row in rows if (row >= 0).any()]
 
 
-def gathers(survey: Survey, domain: str) -> list[Array]:
-    """The live traces of each gather, in spatial order, a cable or line at a time.
+def sort_into(survey: Survey, domain: str, flag: str = "--domain") -> list[Array]:
+    """The live traces of each shot, receiver, cmp or offset gather, in spatial order, a cable or line at a time.
 
-    Where the gathers are too small to hold a window, as in a section, common offsets take their place.
+    `flag` is the one that chose the domain, for messages.
     """
-    live = np.flatnonzero(survey.live)
-    if not len(live):
+    if not survey.live.any():
         return []
-    keys, places = _sorting(survey, domain)
-    found = [live[group] for group in groups(keys[live])]
+    return _in_runs(survey, *_sorting(survey, domain, flag))
+
+
+def gathers(survey: Survey, domain: str) -> list[Array]:
+    """Like `sort_into`; but where gathers are too small to hold a window, as in a section, common offsets serve."""
+    if not survey.live.any():
+        return []
+    found, places = _sorting(survey, domain)
     if usual_size(found) < FEWEST / 2:
-        keys, places = _sorting(survey, "offset")
-        found = [live[group] for group in groups(keys[live])]
+        found, places = _sorting(survey, "offset")
     if usual_size(found) < FEWEST / 2:
-        found = [live]
-    return [gather[run] for gather in found for run in runs(places[gather], survey.offset[gather])]
+        found = [np.flatnonzero(survey.live)]
+    return _in_runs(survey, found, places)
 
 
 def pieces(size: int, longest: int, margin: int) -> list[tuple[slice, slice]]:
@@ -96,7 +105,18 @@ def offset_classes(survey: Survey) -> Array:
     return _bins(survey.offset, trace_spacing(survey))
 
 
-def _sorting(survey: Survey, domain: str) -> tuple[Array, Array]:
+def _in_runs(survey: Survey, found: list[Array], places: Array) -> list[Array]:
+    return [gather[run] for gather in found for run in runs(places[gather], survey.offset[gather])]
+
+
+def _sorting(survey: Survey, domain: str, flag: str = "--domain") -> tuple[list[Array], Array]:
+    """The live traces of each gather in file order, and each trace's place within its gather."""
+    keys, places = _keys(survey, domain, flag)
+    live = np.flatnonzero(survey.live)
+    return [live[group] for group in groups(keys[live])], places
+
+
+def _keys(survey: Survey, domain: str, flag: str) -> tuple[Array, Array]:
     """For each trace, the gather it belongs to and its place (x + iy) within that gather."""
     if domain == "shot":
         return survey.shot, _complex(survey.receiver)
@@ -104,8 +124,8 @@ def _sorting(survey: Survey, domain: str) -> tuple[Array, Array]:
         return offset_classes(survey), _complex(survey.midpoint)
     if not (survey.source.any() or survey.receiver.any()):
         raise ParameterError(
-            f"{survey.name}: --domain {domain} needs coordinates in trace header bytes 73-88; "
-            "use --domain shot, or set the geometry with `demultiple convert`"
+            f"{survey.name}: {flag} {domain} needs coordinates in trace header bytes 73-88; "
+            f"use {flag} shot, or set the geometry with `demultiple convert`"
         )
     if domain == "receiver":
         return _areal_bins(survey, survey.receiver, trace_spacing(survey)), _complex(survey.source)
@@ -121,11 +141,11 @@ def _bins(values: Array, size: float) -> Array:
 
 
 def _areal_bins(survey: Survey, positions: Array, size: float) -> Array:
-    """Bins `size` long in the direction of the receiver lines and four times as wide, for feathering."""
+    """Bins `size` long in the direction of the receiver lines and wider across them, for feathering."""
     live = np.flatnonzero(survey.live)
     spread = _complex(survey.receiver[live[survey.shot[live] == survey.shot[live[0]]]])
     turned = (_complex(positions) - spread[0]) / _direction(_to_nearest(spread))
-    along, across = _bins(turned.real, size), _bins(turned.imag, 4 * size)
+    along, across = _bins(turned.real, size), _bins(turned.imag, FEATHERING * size)
     return across * (along.max() + 1) + along
 
 
@@ -150,7 +170,7 @@ def _lines_in_file_order(places: Array) -> list[Array]:
     """The traces cut at each jump, if they already march along lines; otherwise nothing."""
     steps = places[1:] - places[:-1]
     turns = steps[1:] * steps[:-1].conj()
-    if np.count_nonzero(turns.real > np.abs(turns.imag)) < 0.85 * len(turns):
+    if np.count_nonzero(turns.real > np.abs(turns.imag)) < MARCHING * len(turns):
         return []
     lengths = np.abs(steps)
     return np.split(np.arange(len(places)), np.flatnonzero(lengths > JUMP * np.sort(lengths)[len(steps) // 2]) + 1)
@@ -161,14 +181,14 @@ def _lines_by_position(places: Array) -> list[Array]:
     steps = _to_nearest(places)
     turned = (places - places[0]) / _direction(steps)
     across = np.argsort(turned.imag, kind="stable")
-    gaps = np.flatnonzero(np.diff(turned.imag[across]) > 0.9 * np.median(np.abs(steps)))
+    gaps = np.flatnonzero(np.diff(turned.imag[across]) > LINE_GAP * np.median(np.abs(steps)))
     return [line[np.argsort(turned.real[line], kind="stable")] for line in np.split(across, gaps + 1)]
 
 
 def _to_nearest(places: Array) -> Array:
     """For a few of the places, the step to the nearest other one; zero if there is none."""
     nearest = []
-    for place in places[:: len(places) // 16 + 1]:
+    for place in places[:: len(places) // PROBES + 1]:
         steps = places[places != place] - place
         nearest.append(steps[np.abs(steps).argmin()] if len(steps) else 0j)
     return np.array(nearest)

@@ -42,7 +42,7 @@ class Flow:
 
     def primaries(self, data: Traces, survey: Survey, subtraction: Subtraction, runner: Runner) -> Stage:
         """The data as they were recorded, less the matched model."""
-        velocity = self.setup.settings.velocity if subtraction.method == "pattern" else None
+        velocity = self.setup.settings.velocity
         closing = self.setup.settings.mute_seabed
         subtraction = replace(subtraction, velocity=velocity, water_period=self.period, closing=closing)
         return subtraction_stage(data, [runner.stored(self.model(runner))], survey, subtraction, runner)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from demultiple_cli.errors import ParameterError
+from demultiple_cli.methods.limits import require_within
 from demultiple_cli.survey.geometries import GEOMETRIES
 
 if TYPE_CHECKING:  # the command line reads the choices from here, before it needs NumPy
@@ -78,10 +79,7 @@ class Prediction:
             if getattr(self, name) not in allowed:
                 choices = ", ".join(filter(None, allowed))
                 raise ParameterError(f"{_flag(name)} cannot be {getattr(self, name)!r}: give one of {choices}")
-        for name, (least, most, unit) in LIMITS.items():
-            value = getattr(self, name)
-            if isinstance(value, int | float) and not least <= value <= most:
-                raise ParameterError(f"{_flag(name)} cannot be {value:g}: give {least:g} to {most:g} {unit}".strip())
+        require_within(self, LIMITS)
         for part in set(self.skip_conditioning) - {*CONDITIONING, "all"}:
             raise ParameterError(f"--skip-conditioning cannot be {part!r}: give {', '.join(CONDITIONING)} or all")
         if isinstance(self.water_depth, str) and self.water_depth not in ("headers", "data"):

@@ -13,7 +13,7 @@ from demultiple_cli.methods.notes import Notes
 from demultiple_cli.methods.settings import Prediction
 from demultiple_cli.methods.water_depths import WaterDepths
 from demultiple_cli.subtract.global_filter import sample_traces
-from demultiple_cli.subtract.matching import dominant_period
+from demultiple_cli.subtract.spectrum import peak_period
 from demultiple_cli.survey.survey import Survey, groups
 from demultiple_cli.traces import Array, Traces
 
@@ -145,8 +145,8 @@ class Comparison:
 
     @cached_property
     def period(self) -> float:
-        """The dominant period in seconds."""
-        return dominant_period([self.before.read(sample_traces(self.survey, 100_000))]) * self.survey.interval
+        """Of the spectrum's peak, in seconds."""
+        return peak_period([self.before.read(sample_traces(self.survey, 100_000))]) * self.survey.interval
 
     @cached_property
     def shots(self) -> list[Array]:

@@ -15,6 +15,8 @@ import numpy as np
 from curvelets.numpy import UDCT
 
 from demultiple_cli.kernels.windows import cells_for, triangles
+from demultiple_cli.subtract.base import Method, Problem
+from demultiple_cli.subtract.robust import robust_match
 from demultiple_cli.traces import Array
 
 LARGEST_GAIN = 1.5  # and its inverse is the smallest
@@ -23,6 +25,15 @@ DAMPING = 300.0  # one over the expected square of the correction
 FLOOR = 1e-3  # of the model's energy: no coefficient counts as better fitted
 ROUNDS = 3
 BORDER = 8  # silent traces and samples, against the transform's wrapping around
+
+
+class Curvelet(Method):
+    window = (24, 20.0)
+    working_copies = 60
+    starts_from_robust = True
+
+    def match(self, problem: Problem) -> Array:
+        return match_curvelet(problem.data, robust_match(problem), problem.window, problem.period)
 
 
 def match_curvelet(data: Array, model: Array, window: tuple[float, float], period: float) -> Array:

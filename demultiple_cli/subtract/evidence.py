@@ -1,4 +1,4 @@
-"""How wrong is the model? The answer sets how far local filters may depart from the survey's filter.
+"""How wrong is the model? The answer sets how far local filters may depart from the global filter.
 
 What the model leaves is primaries plus its own errors. Each measure here tells the two apart in a different way.
 """
@@ -8,13 +8,22 @@ import numpy as np
 from demultiple_cli.subtract.tiles import Tiles, blur, products
 from demultiple_cli.traces import Array
 
+# All of these were set by trial.
 QUANTILE = 0.28  # of the model, by amplitude: the part taken to be free of primaries
 DECOY = 4  # tiles by which the residual is moved to see what chance alone explains
 APART = range(5, 20, 2)  # tiles in time between which events are taken to be different ones
+SHARED_TRACES = 24  # over which an event's error is measured
+OWN_FLOOR, FLOOR = 0.05, 0.01  # of the model's energy in the tile, and of its mean: no tile counts as better fitted
+LONE_EVENT = 0.05  # damping of the covariance, for a trace with too few pairs of events
+COHERENCE_WINDOW = 16, 2.2  # traces and periods: about one event
+MOST_CHANCE = 0.9  # keeps 1 - chance, which is divided by, away from zero
 
 
 def misfit_ratio(misfit: Array, strength: Array) -> float:
-    """Residual energy over model energy where the model fits best, and so primaries are fewest."""
+    """Residual energy over model energy where the model fits best, and so primaries are fewest.
+
+    That is the QUANTILE of misfit / strength, two local energies of one shape, weighted by the model's amplitude.
+    """
     ratio = (misfit / strength.astype(float)).ravel()
     order = np.argsort(ratio)
     amplitude = np.cumsum(np.sqrt(strength).ravel()[order], dtype=float)
@@ -24,26 +33,27 @@ def misfit_ratio(misfit: Array, strength: Array) -> float:
 def shared_error(tiles: Tiles, strength: Array) -> float:
     """The mean square of the error in amplitude and phase that different events of a trace have in common.
 
-    Primaries disturb each event in their own way, and drop out of this covariance.
+    It is |sum of b(t) b(t + lag)| / sum of G(t) G(t + lag), over the lags APART and with robust weights, since b / G is
+    the error at one time. Primaries disturb each event in their own way, and drop out of this covariance.
     """
-    across, _ = tiles.windows(24, 1)
-    weight = 1 / (blur(tiles.energy) + 0.05 * strength + 0.01 * strength.mean())
+    across, _ = tiles.windows(SHARED_TRACES, 1)
+    weight = 1 / (blur(tiles.energy) + OWN_FLOOR * strength + FLOOR * strength.mean())
     shared, energy = (across @ (weight * sums) for sums in (_together(tiles.shared, tiles), _energies(tiles)))
 
     def covariance(values: Array) -> Array:
         return np.sum([np.vecdot(values[..., lag:], values[..., :-lag]).sum(axis=1) for lag in APART], axis=0)
 
-    return float(
-        np.sum(np.abs(covariance(shared)) / (covariance(energy) + 0.05 * np.sum(energy**2, axis=(1, 2)) + 1e-20))
-    )
+    damping = LONE_EVENT * np.sum(energy**2, axis=(1, 2))
+    return float(np.sum(np.abs(covariance(shared)) / (covariance(energy) + damping + 1e-20)))
 
 
 def coherence(tiles: Tiles, shared: Array, left: Array) -> float:
     """The part of a residual that small windows of the model explain by amplitude and phase.
 
-    `shared` is the residual's products with the terms on each tile, and `left` its energy.
+    In each window that is b**2 / (G e), from 0 to 1; windows count more where both model and residual are strong.
+    `shared` is b (terms, across, down), the residual's products with the terms, and `left` is its energy e.
     """
-    across, down = tiles.windows(16, 2.2)
+    across, down = tiles.windows(*COHERENCE_WINDOW)
     shared, energy, left = (across @ sums @ down.T for sums in (_together(shared, tiles), _energies(tiles), left))
     energy, left = energy + 1e-20, left + 1e-20
     explained = np.minimum(np.sum(shared.astype(float) ** 2 / energy, axis=0) / left, 1)
@@ -58,7 +68,7 @@ def chance_coherence(tiles: Tiles) -> float:
         moved = np.roll(tiles.residual, shift * tiles.height, axis=1)
         shared = products(tiles.terms[: 2 * tiles.models], moved, tiles.height)
         found.append(coherence(tiles, shared, np.roll(tiles.energy, shift, axis=1)))
-    return min(sum(found) / 2, 0.9)
+    return min(sum(found) / 2, MOST_CHANCE)
 
 
 def _together(shared: Array, tiles: Tiles) -> Array:

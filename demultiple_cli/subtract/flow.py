@@ -7,11 +7,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from demultiple_cli.errors import DemultipleError
-from demultiple_cli.gathers.cubes import cubes
+from demultiple_cli.gathers.apply import block_numbers
 from demultiple_cli.gathers.midpoints import as_shots
-from demultiple_cli.gathers.panels import Panel, middle_rows, panels
+from demultiple_cli.gathers.panels import Panel, middle_rows
 from demultiple_cli.stage import Stage
-from demultiple_cli.subtract.matching import Matcher, choose_matcher
+from demultiple_cli.subtract.base import load_method
+from demultiple_cli.subtract.choosing import choose_matcher
+from demultiple_cli.subtract.matching import Matcher
 from demultiple_cli.subtract.settings import Subtraction
 from demultiple_cli.subtract.trial import tried
 from demultiple_cli.survey.survey import Survey, groups
@@ -22,9 +24,8 @@ if TYPE_CHECKING:
 
 __all__ = ["Subtraction", "subtraction_stage"]
 
-MARGIN = 32  # traces: no method's own smallest window is wider
+LEAST_MARGIN = 32  # traces that the pieces of a long gather overlap by, unless a window is wider
 BLOCK_SAMPLES = 1 << 19  # a larger block leaves the cache and gains nothing
-WORKING_COPIES = {"direct": 6, "ls": 16, "l1": 36, "pattern": 28, "curvelet": 60}  # of a panel, for each model
 
 
 def subtraction_stage(
@@ -43,20 +44,25 @@ def subtraction_stage(
                 f"{model.shape[0]} of {model.shape[1]}: predict the model from these data"
             )
     survey = as_shots(survey) if settings.domain == "shot" else survey
-    cut = cubes if settings.method == "pattern" else panels
-    found = cut(survey, settings.domain, max(settings.window_traces or 0, MARGIN))
-    matcher = choose_matcher(data, models, survey, settings, middle_rows(found))
-    matcher = tried(matcher, data, models, survey, middle_rows(found))
-    owner = _owners(found, len(survey))
+    method = load_method(settings.method)
+    margin = max(settings.window_traces or 0, method.window[0], LEAST_MARGIN)
+    panels = method.panels(survey, settings.domain, margin)
+    gathers = middle_rows(panels)
+    matcher = choose_matcher(method, data, models, survey, settings, gathers)
+    matcher = tried(matcher, data, models, survey, gathers)
+
+    owner = _owners(panels, len(survey))
     blocks = _blocks(owner, BLOCK_SAMPLES // survey.length)
-    work = _Subtract(data, models, matcher, found, owner, survey.live, emit)
-    largest = max((panel.traces.size for panel in found), default=1)
-    traces = max(map(len, blocks)) + WORKING_COPIES[settings.method] * len(models) * largest
-    return Stage(f"{settings.method} subtraction", data.shape, blocks, work, 4 * survey.length * traces)
+    largest = max((panel.traces.size for panel in panels), default=1)
+    traces_held = max(map(len, blocks)) + method.working_copies * len(models) * largest
+    work = _Subtract(data=data, models=models, matcher=matcher, panels=panels, owner=owner, live=survey.live, emit=emit)
+    return Stage(f"{settings.method} subtraction", data.shape, blocks, work, 4 * survey.length * traces_held)
 
 
 @dataclass(frozen=True)
 class _Subtract:
+    """The work on one block. Unlike the gathers of `gathers.apply`, panels overlap, and each keeps only its middle."""
+
     data: Traces
     models: Sequence[Traces]
     matcher: Matcher
@@ -77,7 +83,8 @@ class _Subtract:
             data = self.data.read(members)
             multiples = self.matcher(data, [model.read(members) for model in self.models], panel.traces)
             output = np.subtract(data, multiples, out=data) if self.emit == "primaries" else multiples
-            result[order[np.searchsorted(block, members[own], sorter=order)]] = output if own.all() else output[own]
+            rows = order[np.searchsorted(block, members[own], sorter=order)]
+            result[rows] = output if own.all() else output[own]
         return result
 
 
@@ -86,7 +93,9 @@ def _owners(found: Sequence[Panel], count: int) -> Array:
     owner = np.full(count, -1, np.int32)
     for number, panel in enumerate(found):
         owner[panel.members[panel.own]] = number
-    return np.maximum(owner[np.maximum.accumulate(np.where(owner >= 0, np.arange(count), np.argmax(owner >= 0)))], 0)
+    live = owner >= 0
+    last_live = np.maximum.accumulate(np.where(live, np.arange(count), np.argmax(live)))
+    return np.maximum(owner[last_live], 0)
 
 
 def _blocks(owner: Array, size: int) -> list[Array]:
@@ -94,5 +103,5 @@ def _blocks(owner: Array, size: int) -> list[Array]:
     _, first, owner, sizes = np.unique(owner, return_index=True, return_inverse=True, return_counts=True)
     order = np.argsort(first)
     block = np.empty(len(order), int)
-    block[order] = (np.cumsum(sizes[order]) - sizes[order]) // max(size, 1)
+    block[order] = block_numbers(sizes[order], size)
     return groups(block[owner])

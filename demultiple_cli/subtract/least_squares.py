@@ -10,23 +10,43 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
 from demultiple_cli.kernels.windows import between, cells_for
+from demultiple_cli.subtract.base import Method, Problem
+from demultiple_cli.subtract.settings import Subtraction
 from demultiple_cli.traces import Array
 
-DAMPING = 1e-4  # of a window's own model energy
+DAMPING = 1e-4  # of a window's own model energy: prewhitening, for the frequencies that the model lacks
 SILENCE = 1e-6  # of the mean window's: a model this weak holds nothing, and is not blown up to fit primaries
 
 
+class LeastSquares(Method):
+    """Three-point filters after the global one; or, with a filter time, the classic whole filter in each window."""
+
+    window = (32, 15.0)
+    half_lengths_per_window = 6  # three filter lengths, or the filter could fit anything
+    working_copies = 16
+    time_gain = False
+
+    def uses_global_filter(self, settings: Subtraction) -> bool:
+        return settings.filter_time is None
+
+    def match(self, problem: Problem) -> Array:
+        if self.uses_global_filter(problem.settings):
+            return match_least_squares(problem.data, problem.models, problem.window, 1, problem.lag_step)
+        return match_least_squares(problem.data, problem.models, problem.window, problem.half_length, 1)
+
+
 def match_least_squares(
-    data: Array, models: Sequence[Array], window: tuple[float, float], reach: int, step: int
+    data: Array, models: Sequence[Array], window: tuple[float, float], half_length: int, step: int
 ) -> Array:
     """The sum of the models (traces, samples), each under the filters f that solve M'M f = M'd in every window.
 
-    `window` is (traces, samples). The columns of M are the models moved by -reach ... reach times `step` samples.
+    `window` is (traces, samples). The columns of M are the models moved by -half_length ... half_length times `step`
+    samples, and d is the data.
     """
     cell = [-(-size // max(cells_for(size, wanted), 1)) for size, wanted in zip(data.shape, window, strict=True)]
     width, height = cell[0], max(cell[1], step)
-    padded = [_pad(model, width, height, reach * step) for model in models]
-    lagged = [_cells(model, height, 2 * reach + 1, step) for model in padded]
+    padded = [_pad(model, width, height, half_length * step) for model in models]
+    lagged = [_cells(model, height, 2 * half_length + 1, step) for model in padded]
     target = _cells(_pad(data, width, height, 0), height, 1, step)
     normal = np.block([[_correlations(first, second, step * width) for second in lagged] for first in lagged])
     right = np.concatenate([np.vecdot(cells, target) for cells in lagged], axis=2)
@@ -73,11 +93,13 @@ def _correlations(first: Array, second: Array, edge: int) -> Array:
 
 
 def _window_sums(cells: Array) -> Array:
+    """Sums (strips, rows, ...) over cells, added two by two along each axis that has more than one."""
     cells = cells[1:] + cells[:-1] if cells.shape[0] > 1 else cells
     return (cells[:, 1:] + cells[:, :-1] if cells.shape[1] > 1 else cells).astype(float)
 
 
 def _solve(normal: Array, right: Array, models: int) -> Array:
+    """(M'M + damping) f = M'd in each window. Each model is damped by its own energy, so their units do not matter."""
     diagonal = np.einsum("...ii->...i", normal)
     energy = np.abs(diagonal).reshape(*diagonal.shape[:2], models, -1).mean(axis=3)
     damping = DAMPING * energy + SILENCE * energy.mean(axis=(0, 1)) + 1e-30
@@ -88,8 +110,10 @@ def _solve(normal: Array, right: Array, models: int) -> Array:
 def _apply(filters: Array, padded: Array, height: int, step: int) -> Array:
     """The padded model under filters (strips + 1, rows + 1, lags) at the corners of its cells."""
     taps = between(filters.swapaxes(1, 2), height)
-    (strips, width, _), (strip, trace, sample) = padded.shape, padded.strides
-    shape, strides = (taps.shape[2], width, strips, taps.shape[1]), (sample, trace, strip, step * sample)
+    strips, width, _ = padded.shape
+    strip, trace, sample = padded.strides
+    shape = taps.shape[2], width, strips, taps.shape[1]  # time, trace, strip, lag
+    strides = sample, trace, strip, step * sample
     moved = as_strided(padded, shape, strides, writeable=False)
     # Reversed axes in Fortran order make time einsum's inner loop, which is over twice as quick as lag.
     matched, left = (

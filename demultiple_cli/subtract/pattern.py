@@ -14,20 +14,71 @@ the robust match instead. Each cube takes the result whose primaries are the sim
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from demultiple_cli.gathers.cubes import cube_panels
+from demultiple_cli.gathers.panels import Panel
+from demultiple_cli.subtract.base import Method, Problem
+from demultiple_cli.subtract.robust import robust_match
+from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Array
 
 ORDER = 2  # dips that a prediction-error filter can annihilate along offset
 WHITE = 1e-3  # white noise added in finding a filter
 BAND = 1e-4  # frequencies where the model's power is below this part of its peak are left alone
+THICK = 4  # shots from which a cube's filters also span two shots
+# The rest were set by trial.
 CAUTIOUS, FREE = 1.0, 0.01  # damping of the projection: on the robust match, and on the pure pattern
 CLEARLY = 1.4  # how much simpler, as the logarithm of a determinant, the pure pattern must leave the primaries
 POLISH = 6  # further projections where it does
+SHARPNESS = 4.0  # of the change from the one result to the other, per unit of that logarithm
+LEAST_SHARE = 0.01  # of the pure pattern that is worth polishing
+WEAKER = 0.6  # the part of a fall in power that does not count as simpler, since removing primaries gives it too
+DETERMINANT_FLOOR = 1e-4  # of the power: weaker events are not counted
+DATA_DAMPING = 0.02  # of the data's energy, against a pattern that the primaries' filter all but annihilates
+
+
+class Pattern(Method):
+    window = (32, 8.0)
+    working_copies = 28
+    uses_velocity = True
+    starts_from_robust = True
+
+    def panels(self, survey: Survey, domain: str, margin: int) -> list[Panel]:
+        return cube_panels(survey, domain, margin)
+
+    def match(self, problem: Problem) -> Array:
+        present = problem.traces >= 0
+        data, pattern, robust = np.zeros((3, *present.shape, problem.data.shape[1]), np.float32)
+        data[present], pattern[present] = problem.data, problem.model
+        first = 0
+        for shot in np.flatnonzero(present.any(axis=1)):
+            rows = slice(first, first + present[shot].sum())
+            robust[shot, present[shot]] = robust_match(_of_one_shot(problem, int(shot), rows))
+            first = rows.stop
+        moveout = partial(_nmo_delay, problem) if problem.settings.velocity else None
+        return match_pattern(data, pattern, robust, present, problem.window, moveout)[present]
+
+
+def _of_one_shot(problem: Problem, shot: int, rows: slice) -> Problem:
+    return replace(
+        problem,
+        data=problem.data[rows],
+        models=[model[rows] for model in problem.models],
+        unfiltered=[model[rows] for model in problem.unfiltered],
+        traces=problem.traces[shot, problem.traces[shot] >= 0],
+    )
+
+
+def _nmo_delay(problem: Problem, sample: int) -> Array:
+    """sqrt(t**2 + (offset / v(t))**2) - t in samples (shots, offsets), for the zero-offset time t of this sample."""
+    time = max(problem.delay[problem.traces.max()] + sample * problem.interval, 0)
+    arrival = np.hypot(time, problem.offset[problem.traces] / problem.settings.velocity(time))
+    return (arrival - time) / problem.interval
 
 
 def match_pattern(
@@ -40,11 +91,12 @@ def match_pattern(
 ) -> Array:
     """The multiples in data (shots, offsets, samples).
 
-    `pattern` is the model under the survey's one filter, and `robust` its robust match. `present` (shots, offsets)
+    `pattern` is the model under the global filter, and `robust` its robust match. `present` (shots, offsets)
     marks recorded traces. `window` is (traces, samples). `moveout(sample)` gives each trace's delay in samples
     for the window at that zero-offset time: windows follow it, so nothing is stretched.
     """
-    length, hop = data.shape[2], max(round(min(window[1], 2 * data.shape[2]) / 2), 4)
+    length = data.shape[2]
+    hop = max(round(min(window[1], 2 * length) / 2), 4)  # half a window
     taper = np.sin(np.pi * (np.arange(2 * hop, dtype=np.float32) + 0.5) / (2 * hop))
     fields = np.pad([data, pattern, robust], ((0, 0), (0, 0), (0, 0), (hop, 2 * hop)))
     change, cover = np.zeros((2, *fields.shape[1:]), np.float32)
@@ -53,7 +105,8 @@ def match_pattern(
         delay = moveout(centre) if moveout else np.zeros(present.shape)
         first = np.minimum(centre + np.rint(delay).astype(int), length + hop)
         spectra = np.fft.rfft(sliding_window_view(fields, 2 * hop, axis=3)[:, shot, trace, first] * taper)
-        align = np.exp(1j * np.pi / hop * np.arange(hop + 1) * (delay - np.rint(delay))[..., None]) if moveout else 1
+        fraction = (delay - np.rint(delay))[..., None]  # of a sample, which a phase shift takes out
+        align = np.exp(1j * np.pi / hop * np.arange(hop + 1) * fraction) if moveout else 1
         found = _match_spectra(spectra * np.complex64(align), present, window[0]) / align
         place = shot[..., None], trace[..., None], first[..., None] + np.arange(2 * hop)
         change[place] += np.fft.irfft(found) * taper
@@ -69,11 +122,12 @@ def _match_spectra(spectra: Array, present: Array, traces: float) -> Array:
     band = np.flatnonzero(power > BAND * power.max())
     if width <= 3 * ORDER or not len(band):
         return change
-    starts = np.linspace(0, count - width, -(-2 * (count - width) // width) + 1).round().astype(int)
+    hops = -(-2 * (count - width) // width)  # of at most half a cube
+    starts = np.linspace(0, count - width, hops + 1).round().astype(int)
     columns = starts[:, None] + np.arange(width)
-    cubes = np.ascontiguousarray(spectra[..., band][:, :, columns].transpose(0, 4, 2, 1, 3))
-    scale = np.abs(cubes).max()
-    found = _match_cubes(*(cubes / scale), present=present[:, columns].swapaxes(0, 1)) * scale
+    windows = np.ascontiguousarray(spectra[..., band][:, :, columns].transpose(0, 4, 2, 1, 3))
+    scale = np.abs(windows).max()
+    found = _match_cubes(*(windows / scale), present=present[:, columns].swapaxes(0, 1)) * scale
     taper = np.sin(np.pi * (np.arange(width) + 0.5) / width) ** 2
     blend = taper / np.bincount(columns.ravel(), np.tile(taper, len(starts)))[columns]
     for start, cube, weight in zip(starts, found.transpose(1, 2, 3, 0), blend, strict=True):
@@ -83,12 +137,12 @@ def _match_spectra(spectra: Array, present: Array, traces: float) -> Array:
 
 def _match_cubes(data: Array, pattern: Array, robust: Array, *, present: Array) -> Array:
     """What to add to the robust match. All are (frequencies, cubes, shots, offsets)."""
-    stencil = _Stencil(present, thick=present.shape[1] > 3)
+    stencil = _Stencil(present, thick=present.shape[1] >= THICK)
     covariance = stencil.covariance(data - robust)
     change = stencil.project(data - robust, robust, _error_filter(covariance), CAUTIOUS)
     left = _without_pattern(data, pattern, stencil)
     share = _preference(stencil.covariance(left), covariance)
-    if len(chosen := np.flatnonzero(share > 0.01)):
+    if len(chosen := np.flatnonzero(share > LEAST_SHARE)):
         left, pattern, stencil = left[:, chosen], pattern[:, chosen], _Stencil(present[chosen], stencil.thick)
         for _ in range(POLISH):
             left -= stencil.project(left, pattern, _error_filter(stencil.covariance(left)), FREE)
@@ -113,7 +167,9 @@ class _Stencil:
     thick: bool
 
     def neighbours(self, cubes: Array) -> list[Array]:
-        (shots, offsets), back = cubes.shape[-2:], int(self.thick)
+        """Views of the cubes: the predicted traces first, then each of their neighbours."""
+        shots, offsets = cubes.shape[-2:]
+        back = int(self.thick)
         lags = [(0, lag) for lag in range(ORDER + 1)] + [(1, 0), (1, 1)] * back
         return [cubes[..., back - shot : shots - shot, ORDER - lag : offsets - lag] for shot, lag in lags]
 
@@ -146,7 +202,7 @@ class _Stencil:
         seen, sought = (self.annihilate(cubes, primaries) for cubes in (data, pattern))
         strength, shared = _dot(sought, sought).real, _dot(sought, seen)
         unexplained = np.maximum(_dot(seen, seen).real - np.abs(shared) ** 2 / (strength + 1e-30), 0)
-        damping = caution * (unexplained + 0.02 * caution * _dot(data, data).real)
+        damping = caution * (unexplained + DATA_DAMPING * caution * _dot(data, data).real)
         return (shared / (strength + damping + 1e-30))[..., None, None] * pattern
 
 
@@ -158,13 +214,17 @@ def _error_filter(covariance: Array) -> Array:
 
 
 def _preference(first: Array, second: Array) -> Array:
-    """From 0 to 1 for each cube: how clearly the first covariance is that of fewer events than the second."""
+    """From 0 to 1 for each cube: how clearly the first covariance is that of fewer events than the second.
+
+    n plane events give a covariance of rank n, so the fewer the events, the smaller its determinant. The logarithms
+    of the determinants are compared at each frequency, and averaged by power.
+    """
     power = (_power(first) + _power(second)) / 2
-    white = (1e-4 * power + 1e-30)[..., None, None] * np.eye(first.shape[2])
+    white = (DETERMINANT_FLOOR * power + 1e-30)[..., None, None] * np.eye(first.shape[2])
     simpler = np.linalg.slogdet(second + white)[1] - np.linalg.slogdet(first + white)[1]
-    simpler -= 0.6 * first.shape[2] * np.log((_power(second) + 1e-30) / (_power(first) + 1e-30))  # not merely weaker
+    simpler -= WEAKER * first.shape[2] * np.log((_power(second) + 1e-30) / (_power(first) + 1e-30))
     margin = np.sum(simpler * power, axis=0) / (power.sum(axis=0) + 1e-30) - CLEARLY
-    return (0.5 + 0.5 * np.tanh(4 * margin)).astype(np.float32)
+    return (0.5 + 0.5 * np.tanh(SHARPNESS * margin)).astype(np.float32)
 
 
 def _power(covariance: Array) -> Array:

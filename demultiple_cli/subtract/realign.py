@@ -20,21 +20,29 @@ from demultiple_cli.subtract.least_squares import match_least_squares
 from demultiple_cli.subtract.time_shifts import delayed, time_shifts
 from demultiple_cli.traces import Array
 
-# Sizes are traces and periods.
-BALANCE = 16, 32.0  # over which amplitudes are evened out, and the decoy is averaged
+# Sizes are traces and periods, and were set by trial.
+BALANCE = 16, 32.0  # over which amplitudes are evened out
+JUDGED = 32, 32.0  # over which the gain and the decoy's are averaged
 WINDOW = 8, 10.0  # of the local filters
-EVENT = 4, 2.0  # over which the residual is compared with the usual one
+BETWEEN_MODELS = 16, 14.0  # of the rough match that takes one model out before the next is aligned
+EVENT = 4, 2.0  # over which the residual's energy is measured
+USUAL = 16, 20.0  # and the usual energy that it is compared with
 LONG_FILTER = 6.0  # on each side of zero lag: an air gun's bubble comes after three to five periods
-LOCAL_FILTER = 0.5
+LOCAL_FILTER = 0.5  # likewise
+LAGS_PER_PERIOD = 5  # of the local filters
 LARGEST_SHIFT = 1.5
-DECOY = 11.0  # beyond the reach of all three together
+DECOY = 11.0  # more than both filters and the shifts together can move a model
+# Of the advance that is safe in shallow water, the long filter gets a half, the shifts and local filters a quarter each
+LONG_SHARE, SHIFT_SHARE, LOCAL_SHARE = 0.5, 0.25, 0.25
 WHITE = 1e-3  # of the energy, added where it is divided by
 ROUNDS = 2  # of filter and shifts in turn, and of clipping the residual
 
 
 @dataclass(frozen=True)
 class Realigner:
-    period: float  # dominant, in samples
+    """Data, models and multiples are (traces, samples) of one gather."""
+
+    period: float  # in samples
     earliest: float  # samples by which the model may be advanced before it could meet the primaries that made it
     window: tuple[float, float] = (0, 0)  # the user's smallest, in traces and samples
 
@@ -45,7 +53,7 @@ class Realigner:
         found = self._in_windows(target, aligned)
         left = target - found
         decoy = self._least_squares(left, [self._decoy(model) for model in aligned])
-        window = BALANCE[0] * 2, BALANCE[1] * self.period
+        window = JUDGED[0], JUDGED[1] * self.period
         gained = local_mean((target - matched * gain) ** 2 - left**2, *window)
         chance = local_mean(left**2 - (left - decoy) ** 2, *window).clip(0)
         share = np.clip(1 - chance / np.maximum(gained, 1e-12), 0, 1) * (gained > 0)
@@ -64,12 +72,13 @@ class Realigner:
     def is_warranted(self, data: Array, models: Sequence[Array]) -> bool:
         """Whether any of the models predicts data that its filter was not fitted to."""
         _, target, balanced = self._balanced(data, models)
-        lead = int(min(2 * LARGEST_SHIFT * self.period, self.earliest / 2))
+        lead = int(min(2 * LARGEST_SHIFT * self.period, LONG_SHARE * self.earliest))
         return any(is_borne_out(target, model, self.period, lead) for model in balanced)
 
     def _balanced(self, data: Array, models: Sequence[Array]) -> tuple[Array, Array, list[Array]]:
         """The data's gain, and the data and the models with unit energy where the models hold something."""
-        where, window = np.any([model != 0 for model in models], axis=0).astype(np.float32), BALANCE[1] * self.period
+        where = np.any([model != 0 for model in models], axis=0).astype(np.float32)
+        window = BALANCE[1] * self.period
         covered = local_mean(where, BALANCE[0], window) + np.float32(1e-6)
 
         def gain_of(field: Array) -> Array:
@@ -80,6 +89,10 @@ class Realigner:
         gain = gain_of(data)
         return gain, data * gain, [model * gain_of(model) for model in models]
 
+    @property
+    def _step(self) -> int:
+        return max(int(self.period / LAGS_PER_PERIOD), 1)
+
     def _decoy(self, model: Array) -> Array:
         return np.roll(model, round(DECOY * self.period), axis=1)
 
@@ -88,28 +101,31 @@ class Realigner:
         side arrive apart, and a flat-earth model holds them as one.
         """
         aligned: list[Array] = []
-        rest, window = data, (2 * WINDOW[0], 1.4 * WINDOW[1] * self.period)
+        rest = data
+        window = BETWEEN_MODELS[0], BETWEEN_MODELS[1] * self.period
         for model in (*models, models[0]):
             if aligned:
-                rest = data - match_least_squares(data, aligned, window, 1, max(int(self.period / 5), 1))
+                rest = data - match_least_squares(data, aligned, window, 1, self._step)
             aligned.append(self._aligned(rest, model))
         return aligned
 
     def _aligned(self, data: Array, model: Array) -> Array:
         """The model with the data's wavelet and times."""
-        tail, largest = int(min(LONG_FILTER * self.period, data.shape[1] / 4)), LARGEST_SHIFT * self.period
-        lead, moved = int(min(tail, self.earliest / 2)), model
+        tail = int(min(LONG_FILTER * self.period, data.shape[1] / 4))
+        lead = int(min(tail, LONG_SHARE * self.earliest))
+        latest = LARGEST_SHIFT * self.period
+        earliest = min(latest, SHIFT_SHARE * self.earliest)
+        moved = model
         for _ in range(ROUNDS):
             shaped = _wiener(data, moved, model, lead, tail)
             shaped *= np.linalg.norm(model) / (np.linalg.norm(shaped) + np.float32(1e-20))
-            moved = delayed(model, time_shifts(data, shaped, self.period, min(largest, self.earliest / 4), largest))
+            moved = delayed(model, time_shifts(data, shaped, self.period, earliest, latest))
         return _wiener(data, moved, moved, lead, tail)
 
     def _least_squares(self, data: Array, models: Sequence[Array]) -> Array:
-        step = max(int(self.period / 5), 1)
         window = max(WINDOW[0], self.window[0]), max(WINDOW[1] * self.period, self.window[1])
-        reach = int(min(LOCAL_FILTER * self.period, self.earliest / 4) / step)
-        return match_least_squares(data, models, window, reach, step)
+        half_length = int(min(LOCAL_FILTER * self.period, LOCAL_SHARE * self.earliest) / self._step)
+        return match_least_squares(data, models, window, half_length, self._step)
 
     def _in_windows(self, data: Array, models: Sequence[Array]) -> Array:
         """Least squares, repeated on data whose louder residuals are turned down: those are primaries."""
@@ -117,7 +133,7 @@ class Realigner:
         for _ in range(ROUNDS):
             residual = data - matched
             energy = local_mean(residual**2, EVENT[0], EVENT[1] * self.period)
-            usual = local_mean(energy, 2 * WINDOW[0], 2 * WINDOW[1] * self.period)
+            usual = local_mean(energy, USUAL[0], USUAL[1] * self.period)
             matched = self._least_squares(matched + residual * np.minimum(usual / (energy + 1e-30), 1), models)
         return matched
 

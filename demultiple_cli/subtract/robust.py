@@ -1,11 +1,16 @@
-"""Robust matching: local filters that depart from the survey's filter only as far as the data insist.
+"""Robust matching: local filters that depart from the global matching filter only as far as the data insist.
 
-The departure is a sum of three smooth fields of short filters, on ever smaller windows. They minimise
+The departure is a sum of three smooth fields of short filters, on broad, middle and local windows. They minimise
 
-    sum over tiles of log(energy left + floor)  +  sum over windows of |departure|^2 / variance.
+    sum over tiles of log(energy left + floor)  +  sum over windows of |departure|^2 / prior variance.
 
-The logarithm lets a tile that holds a primary count for little. The variances are measured on the panel itself
-(see `evidence`), so that a model which is already right stays as it is.
+The logarithm lets a tile that holds a primary count for little. The prior variances are measured on the panel itself
+(see `evidence`), so that a model which is already right stays as it is. A departure is a fraction of the model, so
+they have no unit.
+
+The measures are three: the misfit ratio r, the coherence beyond chance c (in units of PLAINLY_WRONG), and the shared
+error s. The rules that turn them into variances have no derivation. Their form and their constants were set by trial
+on synthetic and field data.
 """
 
 from collections.abc import Sequence
@@ -15,25 +20,59 @@ import numpy as np
 
 from demultiple_cli.gathers.panels import pieces
 from demultiple_cli.kernels.signals import smoothed
+from demultiple_cli.subtract.base import Method, Problem
 from demultiple_cli.subtract.evidence import chance_coherence, coherence, misfit_ratio, shared_error
 from demultiple_cli.subtract.tiles import PERIODS, TRACES, Tiles, blur
 from demultiple_cli.traces import Array
 
 BROAD, MIDDLE = (96, 40), (28, 18)  # windows, in traces and periods
-SMOOTH_FREEDOM = (3, 1, 0.3, 0.1, 0.05)  # of each term in those windows, as a factor on the variance
-LOCAL_FREEDOM = (3, 1, 1, 1, 1)  # and in the smallest windows
+SMOOTH_TERMS = (3, 1, 0.3, 0.1, 0.05)  # factors on the prior variance of each of a filter's terms, in those windows
+LOCAL_TERMS = (3, 1, 1, 1, 1)  # and in the smallest windows
+SMOOTH_ROUNDS, LOCAL_ROUNDS = 2, 3  # of reweighting
 COHERENT = 12 / TRACES / PERIODS  # tiles that count as one observation: a period of a dozen traces
+
 PLAINLY_WRONG = 0.25  # coherence beyond chance of a model that needs local filters
 LEAST_COHERENCE = 0.01  # below this the measure is noise
-# Prior variances, per unit of the measured error. They have no derivation: they were set on synthetic and field data.
-BROAD_VARIANCE, MIDDLE_VARIANCE, LOCAL_VARIANCE = 72.0, 16.0, 47.0
-UNDAMPED = 100.0  # a variance beyond which damping only serves to keep the equations solvable
+MOST_WRONG = 2.0  # c counts no higher in the broad and middle windows
 POOR = 0.28  # misfit ratio of a usual model of field data
-HOPELESS = 0.5  # misfit ratio beyond which the model is too poor to be trusted with them
-FLOOR = 2e-3  # of the model's mean energy: no tile counts as better fitted
+HOPELESS = 0.5  # misfit ratio beyond which the model is too poor to be trusted with local filters
+BROAD_VARIANCE, MIDDLE_VARIANCE, LOCAL_VARIANCE = 72.0, 16.0, 47.0  # per unit of the measured error
+MISFIT_PER_ERROR = 200  # of r, one part in so many is taken for error that the middle windows can mend
+LOCAL_POWER = 1.5  # on the error: above one, so that a small error opens the smallest windows hardly at all
+MIDDLE_STEEPNESS, LOCAL_STEEPNESS = 3, 5  # with which trust falls at HOPELESS
 CEILING = (5, 20)  # factors on the survey's misfit ratio and on its square
+BROAD_CEILING, MIDDLE_CEILING = 12, 4  # divisors that turn that ceiling into one on the error
+
+NEGLIGIBLE = 1e-5  # a prior variance that is not worth a round
+UNDAMPED = 100.0  # one beyond which damping only serves to keep the equations solvable
+PREWHITENING = 1e-4  # of each term's own energy, for single precision
+OWN_FLOOR, FLOOR = 3e-4, 2e-3  # of the model's energy in the tile, and of its mean: no tile counts as better fitted
 OVERSHOOT = 1.3  # overlapping windows each take a cautious step, and converge sooner with a longer one
 LONGEST, MARGIN = 200, 20  # periods of a long record that are matched at once
+
+
+class Robust(Method):
+    window = (12, 2.0)
+    starts_from_robust = True
+
+    def match(self, problem: Problem) -> Array:
+        return robust_match(problem)
+
+
+def robust_match(problem: Problem) -> Array:
+    """The multiples (traces, samples) in one gather. A method that starts from this keeps its own window for later."""
+    settings, period = problem.settings, problem.period
+    samples = settings.window_time / problem.interval if settings.window_time else Robust.window[1] * period
+    smallest = settings.window_traces or Robust.window[0], samples / period
+    lags = [lag for lag in (problem.lag_step, 2 * problem.lag_step) if lag <= problem.half_length]
+    ceiling = _largest_variance(problem.misfit)
+    matched = np.sum(problem.models, axis=0)
+    for taken, kept in pieces(matched.shape[1], round(LONGEST * period), round(MARGIN * period)):
+        if matched[:, taken].any():
+            tiles = Tiles.of(problem.data[:, taken], [model[:, taken] for model in problem.models], period, lags)
+            change = tiles.apply(_departure(tiles, smallest, ceiling))
+            matched[:, taken][:, kept] += change[: len(matched), kept]
+    return problem.realign(problem.data, problem.unfiltered, matched) if problem.realign else matched
 
 
 def best_misfit(data: Array, matched: Array, period: float, gain_power: float = 1.0) -> float:
@@ -43,55 +82,48 @@ def best_misfit(data: Array, matched: Array, period: float, gain_power: float = 
     return misfit_ratio(misfit.clip(0), strength.clip(0) + 1e-20)
 
 
-def most_freedom(misfit: float) -> float:
-    """A ceiling on the variances, from the `best_misfit` of a sample of the whole survey.
+def _largest_variance(misfit: float) -> float:
+    """A ceiling on the prior variances, from the `best_misfit` of a sample of the whole survey.
 
     In a few gathers every primary may lie on a multiple, and look like error. The other gathers show that it is not.
     """
     return misfit * (CEILING[0] + CEILING[1] * misfit)
 
 
-def match_robust(
-    data: Array, models: Sequence[Array], period: float, window: tuple[float, float], reach: int, ceiling: float = 30.0
-) -> Array:
-    """The multiples in data (traces, samples), from models that the survey's filter has already matched.
-
-    `window` is the smallest, in traces and samples. `period` and the filters' `reach` are in samples.
-    """
-    step, matched = max(round(period / 9), 1), np.sum(models, axis=0)
-    lags = [lag for lag in (step, 2 * step) if lag <= reach]
-    for taken, kept in pieces(data.shape[1], round(LONGEST * period), round(MARGIN * period)):
-        if matched[:, taken].any():
-            tiles = Tiles.of(data[:, taken], [model[:, taken] for model in models], period, lags)
-            change = tiles.apply(_departure(tiles, (window[0], window[1] / period), ceiling))
-            matched[:, taken][:, kept] += change[: len(data), kept]
-    return matched
-
-
 def _departure(tiles: Tiles, smallest: tuple[float, float], ceiling: float) -> Array:
-    """Filters (terms, across, down) on the tiles: first on the two larger sizes of window, then on the smallest."""
-    fit, chance = _Fit(tiles), chance_coherence(tiles)
-    wrongness = max(fit.coherence_beyond(chance), LEAST_COHERENCE) / PLAINLY_WRONG
-    systematic = shared_error(tiles, fit.strength) * min(wrongness, 2)
-    broad, middle = (_Level.of(tiles, np.maximum(size, smallest), SMOOTH_FREEDOM) for size in (BROAD, MIDDLE))
-    for _ in range(2):
-        fit.improve(broad, BROAD_VARIANCE * min(systematic, ceiling / 12))
+    """Filters (terms, across, down) on the tiles. `smallest` is the local window, in traces and periods.
+
+    Below the ceiling, the prior variances are
+
+        broad:   BROAD_VARIANCE  * s c
+        middle:  MIDDLE_VARIANCE * (s c + r c / MISFIT_PER_ERROR) * trust(r)
+        local:   LOCAL_VARIANCE  * (r max(c now, c min(r, POOR) / HOPELESS)) ** LOCAL_POWER * trust(r)
+
+    s and c are measured before any departure; r and "c now" on what the larger windows have left.
+    """
+    fit = _Fit(tiles)
+    wrongness = fit.wrongness()
+    bounded = min(wrongness, MOST_WRONG)
+    systematic = shared_error(tiles, fit.strength) * bounded
+    broad, middle = (_Level.of(tiles, np.maximum(size, smallest), SMOOTH_TERMS) for size in (BROAD, MIDDLE))
+    for _ in range(SMOOTH_ROUNDS):
+        fit.improve(broad, BROAD_VARIANCE * min(systematic, ceiling / BROAD_CEILING))
         ratio = misfit_ratio(fit.misfit, fit.strength)
-        variance = (systematic + ratio * min(wrongness, 2) / 200) * _trust(ratio, 3)
-        fit.improve(middle, MIDDLE_VARIANCE * min(variance, ceiling / 4))
+        error = (systematic + ratio * bounded / MISFIT_PER_ERROR) * _trust(ratio, MIDDLE_STEEPNESS)
+        fit.improve(middle, MIDDLE_VARIANCE * min(error, ceiling / MIDDLE_CEILING))
     # The smallest windows can fit a primary. They are free as far as the residual still looks like the model, or as
     # the model is both wrong and poor, so that there is much to gain and a primary is a small part of what is left.
     ratio = misfit_ratio(fit.misfit, fit.strength)
-    still_wrong = max(fit.coherence_beyond(chance), LEAST_COHERENCE) / PLAINLY_WRONG
-    error = ratio * max(still_wrong, wrongness * min(ratio, POOR) / HOPELESS)
-    local = _Level.of(tiles, np.array(smallest), LOCAL_FREEDOM)
-    for _ in range(3):
-        fit.improve(local, min(LOCAL_VARIANCE * error**1.5 * _trust(ratio, 5), ceiling))
+    error = ratio * max(fit.wrongness(), wrongness * min(ratio, POOR) / HOPELESS)
+    variance = min(LOCAL_VARIANCE * error**LOCAL_POWER * _trust(ratio, LOCAL_STEEPNESS), ceiling)
+    local = _Level.of(tiles, np.array(smallest), LOCAL_TERMS)
+    for _ in range(LOCAL_ROUNDS):
+        fit.improve(local, variance)
     return fit.filters
 
 
 def _trust(ratio: float, steepness: int) -> float:
-    """From one for a good model to zero for a hopeless one."""
+    """A smooth step in the misfit ratio: one for a good model, a half at HOPELESS, and zero beyond."""
     return 1 / (1 + (ratio / HOPELESS) ** steepness)
 
 
@@ -99,22 +131,24 @@ def _trust(ratio: float, steepness: int) -> float:
 class _Level:
     """One field of filters, held at the nodes of its windows."""
 
-    across: Array
+    across: Array  # (nodes, tiles): the windows' weights
     down: Array
-    freedom: Array
-    filters: Array
+    variances: Array  # (terms, 1, 1): factors on the level's prior variance
+    filters: Array  # (terms, nodes across, nodes down)
 
     @classmethod
-    def of(cls, tiles: Tiles, size: Array, freedom: Sequence[float]) -> "_Level":
+    def of(cls, tiles: Tiles, size: Array, term_variances: Sequence[float]) -> "_Level":
         across, down = tiles.windows(*size)
-        each = np.repeat(np.array(freedom, np.float32), tiles.models)[: len(tiles.shared), None, None]
-        return cls(across, down, each, np.zeros((len(each), len(across), len(down)), np.float32))
+        terms = len(tiles.shared)
+        variances = np.repeat(np.array(term_variances, np.float32), tiles.models)[:terms, None, None]
+        return cls(across, down, variances, np.zeros((terms, len(across), len(down)), np.float32))
 
     def sums(self, values: Array) -> Array:
         """Values (..., across, down) on the tiles, summed in the windows."""
         return _times(self.across @ values, self.down.T)
 
     def on_tiles(self, values: Array) -> Array:
+        """Values at the nodes, interpolated to the tiles."""
         return self.across.T @ _times(values, self.down)
 
 
@@ -122,21 +156,29 @@ class _Fit:
     """The filters so far, the slope b - G f of the energy they leave, and that energy."""
 
     def __init__(self, tiles: Tiles) -> None:
-        self.tiles, self.filters, self.slope = tiles, np.zeros_like(tiles.shared), tiles.shared.copy()
+        self.tiles = tiles
+        self.filters = np.zeros_like(tiles.shared)
+        self.slope = tiles.shared.copy()
+        self.left = tiles.energy
+        self.misfit = blur(tiles.energy)
         self.strength = blur(np.maximum(tiles.gram[: tiles.models, : tiles.models].sum(axis=(0, 1)), 0)) + 1e-20
-        self.floor = 3e-4 * self.strength + FLOOR * self.strength.mean()
-        self.left, self.misfit = tiles.energy, blur(tiles.energy)
+        self.floor = OWN_FLOOR * self.strength + FLOOR * self.strength.mean()
+        self.chance = chance_coherence(tiles)
 
-    def coherence_beyond(self, chance: float) -> float:
-        """The part of the residual that looks like the model, less what would by chance."""
-        return (coherence(self.tiles, self.slope, self.left) - chance) / (1 - chance)
+    def wrongness(self) -> float:
+        """c: the part of the residual that looks like the model, less what would by chance, over PLAINLY_WRONG."""
+        beyond_chance = (coherence(self.tiles, self.slope, self.left) - self.chance) / (1 - self.chance)
+        return max(beyond_chance, LEAST_COHERENCE) / PLAINLY_WRONG
 
     def improve(self, level: _Level, variance: float) -> None:
-        """One round of reweighted least squares on one level."""
-        if variance < 1e-5:
+        """One round of reweighted least squares on one level, whose filters are f. In each of its windows,
+
+        (sum of w G + damping) step = sum of w slope - damping f,    w = 1 / (energy left + floor).
+        """
+        if variance < NEGLIGIBLE:
             return
         tiles, weight = self.tiles, 1 / (self.misfit + self.floor)
-        damping = COHERENT / min(variance, UNDAMPED) / level.freedom
+        damping = COHERENT / min(variance, UNDAMPED) / level.variances
         right = level.sums(self.slope * weight) - damping * level.filters
         step = OVERSHOOT * _solve(level.sums(tiles.gram * weight), damping, right)
         level.filters += step
@@ -159,7 +201,7 @@ def _solve(normal: Array, damping: Array, right: Array) -> Array:
     Plain elimination, in place: for thousands of tiny positive systems it is several times as quick as LAPACK.
     """
     diagonal = np.einsum("ii...->i...", normal)
-    diagonal += damping + 1e-4 * diagonal
+    diagonal += damping + PREWHITENING * diagonal
     for row in range(len(right) - 1):
         factors = normal[row + 1 :, row] / normal[row, row]
         normal[row + 1 :, row + 1 :] -= factors[:, None] * normal[row, row + 1 :]

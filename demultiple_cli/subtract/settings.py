@@ -4,8 +4,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from demultiple_cli.errors import ParameterError
+from demultiple_cli.subtract.registry import BY_NAME, DEFAULT
 
-METHODS = ("direct", "ls", "l1", "pattern", "curvelet")
+METHODS = tuple(BY_NAME)
 DOMAINS = ("shot", "offset", "receiver", "cmp")
 FIRST_MULTIPLE = "first-multiple"
 
@@ -14,7 +15,7 @@ FIRST_MULTIPLE = "first-multiple"
 class Subtraction:
     """Lengths are in seconds. None leaves the choice to the data."""
 
-    method: str = "l1"
+    method: str = DEFAULT
     domain: str = "shot"
     window_time: float | None = None
     window_traces: int | None = None
@@ -23,7 +24,7 @@ class Subtraction:
     water_velocity: float = 1500.0  # places the first multiple
     water_period: float | None = None  # from an event to its first multiple; None takes it from the headers
     closing: bool = False  # an earlier step took the main multiples, so to find few is no cause for doubt
-    velocity: Any = None  # pattern only: moveout velocity as a picklable function of zero-offset time
+    velocity: Any = None  # NMO velocity as a picklable function of zero-offset time, for a method that uses one
 
     def __post_init__(self) -> None:
         for name, value, choices in (("method", self.method, METHODS), ("domain", self.domain, DOMAINS)):

@@ -11,11 +11,15 @@ from demultiple_cli.traces import Array
 
 RAMP = 0.5  # periods below the start over which subtraction fades in
 LEAD = 1.6  # periods from the start down to the first multiple: the ramp and the front of a zero-phase wavelet
-ONSET = 0.05  # of a model trace's peak
+ONSET = 0.05  # of a model trace's peak: above the ringing that precedes its first event
 
 
 def start_times(survey: Survey, settings: Subtraction, period: float) -> Array | None:
-    """Seconds after each trace's first sample; NaN where the model's onset must tell. None for no limit."""
+    """Seconds after each trace's first sample; NaN where the model's onset must tell. None for no limit.
+
+    The first multiple of a level water bottom at depth h arrives at sqrt(offset**2 + (4 h)**2) / water velocity.
+    `period` is in seconds.
+    """
     if settings.start_time is None:
         return None
     if settings.start_time == FIRST_MULTIPLE:
@@ -37,16 +41,16 @@ def fade_in(start: Array, models: Sequence[Array], interval: float, period: floa
         sizes = [np.abs(model) for model in models]
         loud = np.any([size > ONSET * size.max(axis=1, keepdims=True) for size in sizes], axis=0)
         start = np.where(np.isnan(start), interval * (loud.argmax(axis=1) - LEAD * period), start)
-    return np.clip(
-        (interval * np.arange(models[0].shape[1]) - start[:, None]) / (RAMP * period * interval), 0, 1
-    ).astype(np.float32)
+    since_start = interval * np.arange(models[0].shape[1]) - start[:, None]
+    return np.clip(since_start / (RAMP * period * interval), 0, 1).astype(np.float32)
 
 
-def near_model(models: Sequence[Array], reach: int) -> Array:
-    """True within `reach` samples of any sample of the models that is not zero."""
+def near_model(models: Sequence[Array], half_length: int) -> Array:
+    """True within `half_length` samples of any sample of the models that is not zero."""
     near, done = np.any([model != 0 for model in models], axis=0), 0
-    while done < reach and not near.all():
-        step, before = min(done + 1, reach - done), near.copy()
+    while done < half_length and not near.all():
+        step = min(done + 1, half_length - done)  # doubles each time
+        before = near.copy()
         near[:, step:] |= before[:, :-step]
         near[:, :-step] |= before[:, step:]
         done += step

@@ -12,7 +12,9 @@ import numpy as np
 from demultiple_cli.kernels.windows import between, cells_for, triangles
 from demultiple_cli.traces import Array
 
-TRACES, PERIODS = 4, 0.7  # of a tile
+TRACES, PERIODS = 4, 0.7  # of a tile: a third of the smallest window each way
+NEIGHBOUR = np.float32(0.7)  # the weight of the next tile in `blur`; set by trial
+PREWHITENING = 1e-4  # of a term's energy: of a narrow band, the terms are nearly dependent
 
 
 @dataclass(frozen=True)
@@ -29,30 +31,45 @@ class Tiles:
 
     @classmethod
     def of(cls, data: Array, models: Sequence[Array], period: float, lags: Sequence[int]) -> "Tiles":
+        """Of data and models (traces, samples). `period` and the filters' `lags` are in samples."""
         height = max(round(PERIODS * period), 2)
-        (traces, samples), count = data.shape, len(models) * (2 * len(lags) + 1)
-        fields = np.zeros((count + 1, -(-traces // TRACES) * TRACES, -(-samples // height) * height), np.float32)
+        traces, samples = data.shape
+        across, down = -(-traces // TRACES), -(-samples // height)
+        count = len(models) * (2 * len(lags) + 1)
+        fields = np.zeros((count + 1, across * TRACES, down * height), np.float32)  # the terms, then the residual
         for number, model in enumerate(models):
             fields[number : count : len(models), :traces, :samples] = _terms(model, lags)
         fields[-1, :traces, :samples] = data - sum(models[1:], models[0])
-        sums = np.empty((count + 1, count + 1, fields.shape[1] // TRACES, fields.shape[2] // height), np.float32)
+        sums = np.empty((count + 1, count + 1, across, down), np.float32)
         for row in range(count + 1):
             sums[row, row:] = sums[row:, row] = products(fields[row:], fields[row], height)
-        return cls(fields[:-1], fields[-1], len(models), height, sums[:-1, :-1], sums[-1, :-1], sums[-1, -1])
+        return cls(
+            terms=fields[:-1],
+            residual=fields[-1],
+            models=len(models),
+            height=height,
+            gram=sums[:-1, :-1],
+            shared=sums[-1, :-1],
+            energy=sums[-1, -1],
+        )
 
     def windows(self, traces: float, periods: float) -> tuple[Array, Array]:
         """Triangular windows of this size on the tiles, across and down."""
         across, down = self.energy.shape
-        return triangles(across, cells_for(across * TRACES, traces)), triangles(
-            down, cells_for(down * PERIODS, periods)
-        )
+        cells = cells_for(across * TRACES, traces), cells_for(down * PERIODS, periods)
+        return triangles(across, cells[0]), triangles(down, cells[1])
 
     def apply(self, filters: Array) -> Array:
         """The sum of the terms under filters (terms, across, down), which hold at the centres of the tiles."""
         traces, samples = self.residual.shape
-        across = between(np.pad(filters.swapaxes(1, 2), ((0, 0), (0, 0), (1, 1)), "edge"), TRACES)
-        nodes = np.pad(across[..., TRACES // 2 :][..., :traces].swapaxes(1, 2), ((0, 0), (0, 0), (1, 1)), "edge")
-        return np.einsum("kxt,kxt->xt", self.terms, between(nodes, self.height)[..., self.height // 2 :][..., :samples])
+        on_traces = _from_centres(filters.swapaxes(1, 2), TRACES, traces).swapaxes(1, 2)
+        return np.einsum("kxt,kxt->xt", self.terms, _from_centres(on_traces, self.height, samples))
+
+
+def _from_centres(values: Array, tile: int, size: int) -> Array:
+    """The last of three axes interpolated linearly, from the centres of tiles of `tile` points to `size` points."""
+    padded = np.pad(values, ((0, 0), (0, 0), (1, 1)), "edge")
+    return between(padded, tile)[..., tile // 2 :][..., :size]
 
 
 def products(fields: Array, other: Array, height: int) -> Array:
@@ -64,13 +81,12 @@ def products(fields: Array, other: Array, height: int) -> Array:
 
 def blur(values: Array) -> Array:
     """Each tile mixed with its eight neighbours, so that an energy has no ripple at the period."""
-    side = np.float32(0.7)
     for _ in range(2):
         mixed = values.copy(order="K")
-        mixed[1:] += side * values[:-1]
-        mixed[:-1] += side * values[1:]
+        mixed[1:] += NEIGHBOUR * values[:-1]
+        mixed[:-1] += NEIGHBOUR * values[1:]
         values = mixed.T
-    return values / (1 + 2 * side) ** 2
+    return values / (1 + 2 * NEIGHBOUR) ** 2
 
 
 def _terms(model: Array, lags: Sequence[int]) -> Array:
@@ -78,16 +94,16 @@ def _terms(model: Array, lags: Sequence[int]) -> Array:
 
     In that order they change amplitude, phase, the tilt of the spectrum, and the delay of its envelope.
     """
-    length, reach = model.shape[1], max(lags, default=0)
-    padded = np.pad(model, ((0, 0), (reach, reach)))
+    length, half_length = model.shape[1], max(lags, default=0)
+    padded = np.pad(model, ((0, 0), (half_length, half_length)))
     raw = np.empty((2 * len(lags) + 1, *model.shape), np.float32)
     raw[0] = model
     for number, lag in enumerate(lags):
-        early, late = padded[:, reach + lag :][:, :length], padded[:, reach - lag :][:, :length]
+        early, late = padded[:, half_length + lag :][:, :length], padded[:, half_length - lag :][:, :length]
         np.subtract(early, late, out=raw[2 * number + 1])
         np.add(early, late, out=raw[2 * number + 2])
     flat = raw.reshape(len(raw), -1)
     gram = np.vecdot(raw[:, None], raw).sum(axis=2, dtype=float)
     gram = gram / (gram[0, 0] + 1e-300)
-    gram += np.diag([1e-12, *(1e-4 * np.maximum(np.diag(gram)[1:], 1))])
+    gram += np.diag([1e-12, *(PREWHITENING * np.maximum(np.diag(gram)[1:], 1))])
     return (np.linalg.inv(np.linalg.cholesky(gram)).astype(np.float32) @ flat).reshape(raw.shape)

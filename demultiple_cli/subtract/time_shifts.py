@@ -5,11 +5,14 @@ import numpy as np
 from demultiple_cli.kernels.windows import cells_for, triangles
 from demultiple_cli.traces import Array
 
+# The window, the stiffnesses and the pull were set by trial.
 WINDOW = 4, 8.0  # traces and periods in which a correlation is measured
 STEPS_PER_PERIOD = 16  # of the shifts that are tried: what is left is under 12 degrees of phase
 # A change of one period between neighbouring windows costs as much as this many perfectly correlated windows gain.
 STIFFNESS_ACROSS, STIFFNESS_DOWN = 20.0, 2.0
 PULL = 0.02  # toward no shift, for each period: it decides where the correlations do not
+QUIET = 0.1  # of the mean energy, added to a window's so that a quiet one counts little
+FRACTIONS = 64  # of a sample, for which `delayed` tabulates its weights
 
 
 def time_shifts(data: Array, model: Array, period: float, earliest: float, latest: float) -> Array:
@@ -36,13 +39,13 @@ def time_shifts(data: Array, model: Array, period: float, earliest: float, lates
 
 def _correlations(data: Array, model: Array, across: Array, down: Array, delays: Array) -> Array:
     """Normalised (delays, windows across, windows down): measured at whole samples, then interpolated."""
-    margin = 4  # samples that the interpolating sinc reaches
+    margin = 4  # the half-length of the interpolating sinc
     lags = np.arange(int(delays[0]) - margin, int(delays[-1]) + margin + 1)
-    reach, length = int(np.abs(lags).max()), data.shape[1]
-    padded = np.pad(model, ((0, 0), (reach, reach)))
-    products = np.array([across @ ((data * padded[:, reach - lag :][:, :length]) @ down.T) for lag in lags])
+    longest, length = int(np.abs(lags).max()), data.shape[1]
+    padded = np.pad(model, ((0, 0), (longest, longest)))
+    products = np.array([across @ ((data * padded[:, longest - lag :][:, :length]) @ down.T) for lag in lags])
     size = np.outer(across.sum(1), down.sum(1))
-    energies = [across @ (field**2 @ down.T) + 0.1 * size for field in (data, model)]  # quiet windows count little
+    energies = [across @ (field**2 @ down.T) + QUIET * size for field in (data, model)]
     apart = np.clip(delays[:, None] - lags, -margin, margin)
     sinc = (np.sinc(apart) * np.sinc(apart / margin)).astype(np.float32)
     return np.tensordot(sinc, products / np.sqrt(energies[0] * energies[1]), 1)
@@ -66,9 +69,9 @@ def delayed(traces: Array, delay: Array) -> Array:
     length = traces.shape[1]
     position = np.arange(length, dtype=np.float32) - delay
     whole = np.floor(position)
-    steps = np.rint((position - whole) * 64).astype(int)
-    apart = np.arange(-2, 4)[:, None] - np.arange(65) / 64
-    weights = (np.sinc(apart) * np.sinc(apart / 3.5)).astype(np.float32)
+    steps = np.rint((position - whole) * FRACTIONS).astype(int)
+    apart = np.arange(-2, 4)[:, None] - np.arange(FRACTIONS + 1) / FRACTIONS
+    weights = (np.sinc(apart) * np.sinc(apart / 3.5)).astype(np.float32)  # a Lanczos window just wider than the taps
     weights /= weights.sum(0)
     padded = np.pad(traces, ((0, 0), (6, 6)))
     first = np.clip(whole.astype(int) + 4, 0, length + 6) + padded.shape[1] * np.arange(len(traces))[:, None]

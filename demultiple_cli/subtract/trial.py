@@ -13,14 +13,17 @@ from demultiple_cli.kernels.band import band_guard
 from demultiple_cli.subtract.global_filter import PATCH, convolve, fit_global_filter
 from demultiple_cli.subtract.matching import Matcher
 from demultiple_cli.subtract.realign import DECOY, LONG_FILTER, Realigner
+from demultiple_cli.subtract.robust import Robust
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Array, InMemory, Traces
 
 log = logging.getLogger(__name__)
 
 GATHERS, SAMPLES, TRACES = 3, 50_000, 48  # that are tried; each has so many samples, or at least so many traces
-WORTHWHILE = 0.1  # dB of misfit that a correction of the survey's filters must gain
-UNFIT = 2.0  # residual over model energy where the survey's filter fits best; random noise alone can give over one
+BEST_FIT = 1e-4  # of the model's energy: no patch counts as better fitted
+# These thresholds were set by trial on synthetic and field data.
+WORTHWHILE = 0.1  # dB of misfit that a correction of the global filters must gain
+UNFIT = 2.0  # residual over model energy where the global filter fits best; random noise alone can give over one
 SIGNIFICANT = 1.5  # times what chance would give
 LITTLE = 1e-3  # of the data's energy
 FAINT = 0.1  # of the data's amplitude at a typical sample, which loud guided waves do not decide
@@ -35,9 +38,9 @@ class Trial:
     models: list[list[Array]]
 
     def matched(self, matcher: Matcher) -> list[Array]:
-        """By the robust match, or by least squares if that was asked for."""
-        if matcher.settings.method != "ls":
-            matcher = replace(matcher, settings=replace(matcher.settings, method="l1"))
+        """The multiples of each run. The robust match stands for the methods that only refine it."""
+        if matcher.method.starts_from_robust:
+            matcher = replace(matcher, method=Robust())
         return list(map(replace(matcher, noise=None), self.data, self.models, self.traces))
 
 
@@ -45,7 +48,7 @@ def tried(
     matcher: Matcher, data: Traces, models: Sequence[Traces], survey: Survey, gathers: Sequence[Array]
 ) -> Matcher:
     """The matcher with what the trials show it to need. Warns if it then removes next to nothing."""
-    if matcher.settings.method == "direct" or not gathers:
+    if matcher.method.plain_difference or not gathers:
         return matcher
     rows = [_near_end(row, survey, max(SAMPLES // survey.length, TRACES)) for row in spread_over(gathers, GATHERS)]
     quiet = [matcher.quietened(data.read(row), row) for row in rows]
@@ -56,27 +59,31 @@ def tried(
             matcher, matched = better, trial.matched(better)
     recorded, removed = np.concatenate(quiet), np.concatenate(matched)
     if not matcher.settings.closing:
-        _warn_if_unlike(survey.name, *(part * matcher.gain(rows[0], survey.length) for part in (recorded, removed)))
+        gain = matcher.gain(rows[0], survey.length)
+        _warn_if_unlike(survey.name, recorded * gain, removed * gain)
     return replace(matcher, band=band_guard(recorded, removed, matcher.period))
 
 
 def _near_end(row: Array, survey: Survey, count: int) -> Array:
+    """The run of `count` traces round the gather's nearest offset."""
     first = np.clip(survey.offset[row].argmin() - count // 2, 0, max(len(row) - count, 0))
     return row[first : first + count]
 
 
 def _sharpened(matcher: Matcher, trial: Trial, matched: list[Array], survey: Survey) -> Matcher:
-    """The survey's filters, fitted once more. Errors that vary over a gather blur the first fit; with those matched
+    """The global filters, fitted once more. Errors that vary over a gather blur the first fit; with those matched
     locally, the wavelet shows more clearly.
     """
     if matcher.filters.shape[1] == 1:
         return matcher
-    if matcher.settings.method == "ls":
-        matched = trial.matched(replace(matcher, settings=replace(matcher.settings, method="l1")))
+    if not matcher.method.starts_from_robust:
+        matched = trial.matched(replace(matcher, method=Robust()))
     traces, recorded, model = (np.concatenate(parts) for parts in (trial.traces, trial.data, matched))
     correction = fit_global_filter(
-        *(InMemory(recorded), [InMemory(model)], survey.take(traces)),
-        filter_time=2 * matcher.reach * survey.interval,
+        InMemory(recorded),
+        [InMemory(model)],
+        survey.take(traces),
+        filter_time=2 * matcher.half_length * survey.interval,
         period=matcher.period * survey.interval,
         start=None if matcher.start is None else matcher.start[traces],
         gain_power=matcher.gain_power,
@@ -95,10 +102,12 @@ def _realigning(matcher: Matcher, trial: Trial, matched: list[Array], survey: Su
     room = survey.length > 2 * DECOY * matcher.period and min(map(len, trial.traces)) >= FEWEST
     # In shallow water a model is the data a few periods later, and a long filter would predict their bubble with it.
     room &= matcher.earliest > LONG_FILTER * matcher.period
-    if settings.method == "ls" or settings.filter_time is not None or matcher.misfit < UNFIT or not room:
+    wanted = matcher.method.starts_from_robust and settings.filter_time is None and matcher.misfit >= UNFIT
+    if not (wanted and room):
         return matcher
     window = settings.window_traces or 0, (settings.window_time or 0) / survey.interval
-    realigner, gains = Realigner(matcher.period, matcher.earliest, window), []
+    realigner = Realigner(matcher.period, matcher.earliest, window)
+    gains = []
     for traces, data, models, multiples in zip(trial.traces, trial.data, trial.models, matched, strict=True):
         gain = matcher.gain(traces, survey.length)
         data, models = data * gain, [model * gain for model in models]
@@ -130,4 +139,4 @@ def _log_misfit(residual: Array, model: Array) -> float:
     """In dB: the residual's energy in short patches, averaged as a logarithm where the model is strong."""
     patches = np.arange(0, model.shape[1], PATCH)
     left, strength = (np.add.reduceat(np.square(field, dtype=float), patches, axis=1) for field in (residual, model))
-    return float(np.average(10 * np.log10(left + 1e-4 * strength + 1e-300), weights=np.sqrt(strength) + 1e-300))
+    return float(np.average(10 * np.log10(left + BEST_FIT * strength + 1e-300), weights=np.sqrt(strength) + 1e-300))

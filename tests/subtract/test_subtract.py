@@ -9,7 +9,7 @@ import pytest
 
 from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.earth.velocity import Velocity
-from demultiple_cli.gathers.cubes import cubes
+from demultiple_cli.gathers.cubes import cube_panels
 from demultiple_cli.gathers.panels import gathers, panels
 from demultiple_cli.subtract import flow
 from demultiple_cli.subtract.curvelet import LARGEST_GAIN, match_curvelet
@@ -267,7 +267,7 @@ def test_any_small_survey_gives_finite_samples_and_each_trace_once(seed):
     )
     data, model = random.standard_normal((2, len(survey), survey.length), np.float32)
     domain = DOMAINS[random.integers(4)]
-    for cut in (panels, cubes):
+    for cut in (panels, cube_panels):
         kept = [trace for panel in cut(survey, domain, 2) for trace in panel.members[panel.own]]
         assert sorted(kept) == list(np.flatnonzero(survey.live))
     for method in ADAPTIVE:

@@ -2,7 +2,6 @@
 
 import logging
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from demultiple_cli.doubts import DOUBT
 from demultiple_cli.earth.velocity import VelocityField
 from demultiple_cli.earth.velocity_analysis import carries_nmo, picked_velocities
 from demultiple_cli.errors import DemultipleError, ParameterError
-from demultiple_cli.gathers.apply import GatherBlocks, spread_over
+from demultiple_cli.gathers.apply import demultiple_stage, spread_over
 from demultiple_cli.gathers.cmp import FEWEST, FOLD, CmpGathers
 from demultiple_cli.kernels.radon import PATTERNS, TAPS, Curvatures
 from demultiple_cli.kernels.signals import rounded
@@ -112,11 +111,8 @@ class RadonFlow:
 
     def stage(self, emit: str = "model") -> Stage:
         """The multiples; or with emit="primaries", the data less them."""
-        data, survey = self.separation.corrector.data, self.separation.corrector.survey
-        dead = np.flatnonzero(~survey.live) if emit == "primaries" else np.zeros(0, int)
-        gathers = [*self.gathers.traces, *(dead[first : first + FOLD] for first in range(0, len(dead), FOLD))]
-        work = partial(_computed, self.separation, gathers, emit)
-        return GatherBlocks.of(gathers, data.shape).stage("radon", survey.length, work, self._copies())
+        data = self.separation.corrector.data
+        return demultiple_stage("radon", data, self.gathers.traces, self.separation.multiples, emit, self._copies())
 
     def _copies(self) -> int:
         """The memory that one gather needs, in multiples of its own size."""
@@ -139,14 +135,6 @@ class RadonFlow:
         panel = self.separation.panel(traces, corrector.read(traces), 0.0)
         samples = panel.transform.traces(panel.values) / panel.gather.gain
         return samples.astype(np.float32), self.separation.curvatures.values, float(panel.gather.times[0])
-
-
-def _computed(separation: Separation, gathers: list[Array], emit: str, numbers: Array) -> list[Array]:
-    data, live, results = separation.corrector.data, separation.corrector.survey.live, []
-    for traces in (gathers[number] for number in numbers):
-        model = separation.multiples(traces) if live[traces[0]] else np.zeros((len(traces), data.shape[1]), np.float32)
-        results.append(data.read(traces) - model if emit == "primaries" else model)
-    return results
 
 
 def _require_moveout(survey: Survey, gathers: CmpGathers, band: Bandwidth, settings: Radon) -> None:

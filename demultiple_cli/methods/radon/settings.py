@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from demultiple_cli.earth.velocity import VelocityField
 from demultiple_cli.errors import ParameterError
+from demultiple_cli.methods.limits import require_within
 
 LIMITS = {  # least, most, unit
     "min_curvature": (-30, 0, "s"),
@@ -33,10 +34,7 @@ class Radon:
     iterations: int | None = None
 
     def __post_init__(self) -> None:
-        for name, (least, most, unit) in LIMITS.items():
-            if (value := getattr(self, name)) is not None and not least <= value <= most:
-                flag = "--" + name.replace("_", "-")
-                raise ParameterError(f"{flag} cannot be {value:g}: give {least:g} to {most:g} {unit}")
+        require_within(self, LIMITS)
         if self.nmo_applied and self.velocity:
             raise ParameterError("--nmo-applied says that no --velocity is needed: give one or the other")
         if self.cut and self.max_curvature and self.cut >= self.max_curvature:

@@ -17,7 +17,7 @@ from demultiple_cli.methods.sampling import describe, marine_sampling, sum_of
 from demultiple_cli.methods.setup import Setup
 from demultiple_cli.methods.srme.multiples import SurfaceMultiples
 from demultiple_cli.stage import Stage
-from demultiple_cli.subtract.period import safe_reach
+from demultiple_cli.subtract.period import safe_half_length
 from demultiple_cli.traces import Array, Traces
 
 log = logging.getLogger(__name__)
@@ -67,7 +67,7 @@ def _near_ends(setup: Setup) -> list[Array]:
 
 def filter_time(first_time: float, period: float) -> float:
     """The length of the inverse wavelet. It must not reach from a multiple back to the event that made it."""
-    return min(FILTER_PERIODS * period, 2 * safe_reach(first_time, period))
+    return min(FILTER_PERIODS * period, 2 * safe_half_length(first_time, period))
 
 
 def _warn_if_unsuited(setup: Setup, first_time: float, multiple: Array) -> None:

@@ -16,7 +16,7 @@ from demultiple_cli.earth.water_layer import WaterLayer
 from demultiple_cli.kernels.band import zero_phase_match
 from demultiple_cli.stage import Stage
 from demultiple_cli.subtract.global_filter import Filtered, fit_global_filter, sample_traces
-from demultiple_cli.subtract.period import safe_reach
+from demultiple_cli.subtract.period import safe_half_length
 from demultiple_cli.subtract.realign import Realigner
 from demultiple_cli.subtract.robust import best_misfit
 from demultiple_cli.survey.survey import Survey
@@ -144,7 +144,7 @@ class SurfaceMultiples:
     def _is_borne_out(self, plain: Traces) -> bool:
         """Without this, a filter could be bent to a chance likeness between the prediction and primaries."""
         period, gain = self.period / self.survey.interval, self.survey.times
-        judge = Realigner(period, safe_reach(self.first_time / self.survey.interval, period))
+        judge = Realigner(period, safe_half_length(self.first_time / self.survey.interval, period))
         return not self.witnesses or any(
             judge.is_warranted(self.data.read(traces) * gain, [self.after.apply(plain.read(traces), traces) * gain])
             for traces in self.witnesses

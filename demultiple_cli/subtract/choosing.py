@@ -1,0 +1,137 @@
+"""Choose the filters and windows that the processor left open, from a sample of the traces."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from demultiple_cli.conditioning.noise import NoiseFilter
+from demultiple_cli.errors import ParameterError
+from demultiple_cli.subtract.base import Method
+from demultiple_cli.subtract.global_filter import Filtered, fit_global_filter, sample_traces
+from demultiple_cli.subtract.matching import Matcher, peak_of
+from demultiple_cli.subtract.period import safe_half_length, shortest_period
+from demultiple_cli.subtract.robust import best_misfit
+from demultiple_cli.subtract.settings import Subtraction
+from demultiple_cli.subtract.spectrum import peak_period
+from demultiple_cli.subtract.start import start_times
+from demultiple_cli.survey.survey import Survey
+from demultiple_cli.traces import Array, Traces
+
+log = logging.getLogger(__name__)
+
+SAMPLES = 60_000  # read from each file: enough for a spectrum and a misfit
+FILTER_PERIODS = 2.2  # the global filter's length; a longer one could move a wrong model onto other events
+LONGEST_FILTER = 601  # lags: the fit's cost grows as their square
+SHORTEST_WINDOW = 4  # samples
+GAIN_POWERS = -2.0, 1.0  # from undoing a strong gain to making up for spherical spreading
+DECAY_PARTS = 4  # spans of time over which the models' decay is measured
+
+
+def choose_matcher(
+    method: Method,
+    data: Traces,
+    models: Sequence[Traces],
+    survey: Survey,
+    settings: Subtraction,
+    gathers: Sequence[Array],
+) -> Matcher:
+    """Find the period, the global matching filters and the windows, and say what was chosen."""
+    matcher = Matcher(
+        method=method,
+        settings=settings,
+        interval=survey.interval,
+        delay=survey.delay,
+        offset=survey.offset,
+        filters=np.ones((len(models), 1)),
+    )
+    chosen = sample_traces(survey, SAMPLES)
+    if not len(chosen) or (method.plain_difference and settings.start_time is None):
+        return matcher
+    period = peak_period([traces.read(chosen) for traces in (data, *models)])
+    matcher = replace(matcher, period=period, start=start_times(survey, settings, period * survey.interval))
+    if method.plain_difference:
+        return matcher
+    matcher = _with_sizes(matcher, survey)
+    noise = NoiseFilter(period).suited_to(data, survey.offset, gathers)
+    if noise.swell:  # it is on too many traces for a robust fit to pass over
+        data, survey = noise.on_a_sample(data, survey, gathers)
+    return _with_filters(replace(matcher, noise=noise), data, models, survey)
+
+
+def _with_sizes(matcher: Matcher, survey: Survey) -> Matcher:
+    """With the filters' half-length, kept short of the water period unless it was given, and the window."""
+    method, settings, period = matcher.method, matcher.settings, matcher.period
+    _require_room(settings, survey)
+    water_period = settings.water_period
+    if water_period is None:
+        depths = np.maximum(survey.source_water, survey.receiver_water)
+        water_period = shortest_period(depths, settings.water_velocity)
+    earliest = safe_half_length(water_period / survey.interval, period)
+    if settings.filter_time is None:
+        half_length = round(min(round(FILTER_PERIODS * period / 2), earliest))
+    else:
+        half_length = round(settings.filter_time / survey.interval / 2)
+
+    traces, periods = method.window
+    samples = max(periods * period, method.half_lengths_per_window * half_length)
+    traces = settings.window_traces or traces
+    seconds = settings.window_time or samples * survey.interval
+    filter_time = 2 * half_length * survey.interval
+    text = "%s subtraction: filters of %.3g s, windows of %.3g s by %d traces"
+    log.info(text, settings.method, filter_time, seconds, traces)
+    return replace(matcher, half_length=half_length, earliest=earliest, window=(traces, seconds / survey.interval))
+
+
+def _with_filters(matcher: Matcher, data: Traces, models: Sequence[Traces], survey: Survey) -> Matcher:
+    """With the time gain, the global filters and their misfit."""
+    chosen = sample_traces(survey, SAMPLES)
+    recorded = data.read(chosen)
+    predicted = [model.read(chosen) for model in models]
+    gain_power = _gain_power(predicted, survey.delay[chosen[0]] + survey.times)
+    if not matcher.method.uses_global_filter(matcher.settings):
+        peak = peak_of(recorded)
+        scales = [peak / peak_of(model) if peak and model.any() else 1.0 for model in predicted]
+        return replace(matcher, gain_power=gain_power, filters=np.array(scales)[:, None])
+    filters = fit_global_filter(
+        data,
+        models,
+        survey,
+        filter_time=2 * matcher.half_length * survey.interval,
+        period=matcher.period * survey.interval,
+        start=matcher.start,
+        gain_power=gain_power,
+    )
+    misfit = best_misfit(recorded, Filtered(models, filters).read(chosen), matcher.period, gain_power)
+    return replace(matcher, gain_power=gain_power, filters=filters, misfit=misfit)
+
+
+def _gain_power(models: Sequence[Array], times: Array) -> float:
+    """The p for which t**p evens out the models (traces, samples), whose samples lie at these times in seconds.
+
+    It is one for data that decay by spreading, and less where a gain has been applied.
+    """
+    energy = np.sum([model.astype(float) ** 2 / (np.square(model, dtype=float).sum() + 1e-300) for model in models], 0)
+    on_most_traces = np.any([model != 0 for model in models], axis=0).mean(0) > 0.5
+    parts = np.array_split(np.flatnonzero(on_most_traces & (times > 0)), DECAY_PARTS)
+    if not len(parts[-1]):
+        return 1.0
+    log_amplitudes = [np.log(energy[:, part].mean() + 1e-300) / 2 for part in parts]
+    log_times = [np.log(times[part].mean()) for part in parts]
+    slope = np.polyfit(log_times, log_amplitudes, 1)[0]
+    return float(np.clip(np.round(-slope, 1), *GAIN_POWERS))
+
+
+def _require_room(settings: Subtraction, survey: Survey) -> None:
+    """Refuse sizes that the record cannot hold."""
+    if settings.window_time and settings.window_time < SHORTEST_WINDOW * survey.interval:
+        raise ParameterError(
+            f"--window-time {settings.window_time:g} holds under {SHORTEST_WINDOW} samples of {survey.name}; "
+            "give a longer time"
+        )
+    longest = min(survey.length / 2, LONGEST_FILTER) * survey.interval
+    if settings.filter_time is not None and settings.filter_time > longest:
+        raise ParameterError(
+            f"--filter-time {settings.filter_time:g} is too long for {survey.name}; give at most {longest:g} s"
+        )
