@@ -119,7 +119,7 @@ def _reviewed(job: "Job", data: "SegyFile", primaries: "Result", report: Path, f
 
 
 def _on_the_seabed(job: "Job", data: "SegyFile", paths: tuple[Path, ...], flags: dict[str, Any]) -> "Stage | None":
-    from demultiple_cli.methods.obc.flow import Flow
+    from demultiple_cli.methods.obc.flow import SeabedFlow
     from demultiple_cli.methods.obc.recording import Recording, components_of
     from demultiple_cli.methods.obc.settings import Settings
 
@@ -132,7 +132,7 @@ def _on_the_seabed(job: "Job", data: "SegyFile", paths: tuple[Path, ...], flags:
         source=flags["source"] or "point",
         **{name: flags[name] for name in ("water_depth", "water_velocity", "max_frequency", "skip_conditioning")},
     )
-    flow = Flow.plan(Recording(data, data.survey, components_of(data.field("kind"))), settings)
+    flow = SeabedFlow.plan(Recording(data, data.survey, components_of(data.field("kind"))), settings)
     if job.dry_run:
         job.plan(flow.stages())
         return None

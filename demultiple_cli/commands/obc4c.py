@@ -9,6 +9,7 @@ import click
 from demultiple_cli.commands import options
 from demultiple_cli.commands.types import FILE, Number
 from demultiple_cli.errors import DemultipleError, ParameterError
+from demultiple_cli.methods.obc.settings import METHODS, Settings
 
 if TYPE_CHECKING:
     from demultiple_cli.commands.job import Job
@@ -29,11 +30,11 @@ signature_option = click.option(
 @click.argument("paths", metavar="[INPUT...]", type=FILE, nargs=-1)
 @click.option(
     "--method",
-    type=click.Choice(["auto", "hydrophone", "dual", "pz"]),
+    type=click.Choice(METHODS),
     default="auto",
     show_default=True,
-    help="Build the operator from the hydrophone alone, or from hydrophone and vertical (dual), which auto prefers "
-    "while the vertical is sound. pz is plain PZ summation.",
+    help="Build the operator from the hydrophone alone, or from hydrophone and vertical by up/down deconvolution "
+    "(up-down, or dual), which auto prefers while the vertical is sound. pz is plain PZ summation.",
 )
 @signature_option
 @click.option(
@@ -109,10 +110,9 @@ def command(
       demultiple obc4c cable.sgy --write-signature found.txt > clean.sgy
       demultiple obc4c p.sgy z.sgy x.sgy y.sgy -o '{}_clean.sgy'
     """
-    from demultiple_cli.methods.obc.flow import Flow
+    from demultiple_cli.methods.obc.flow import SeabedFlow
     from demultiple_cli.methods.obc.joined import Joined, join_surveys
     from demultiple_cli.methods.obc.recording import Recording
-    from demultiple_cli.methods.obc.settings import Settings
 
     outputs, codes = _outputs(job, paths), _codes(component_codes, component_header)
     if write_signature:
@@ -124,7 +124,7 @@ def command(
     joined = Joined(files)
     survey = files[0].survey if len(files) == 1 else join_surveys([file.survey for file in files])
     recording = Recording(joined, survey, _components(files, component_header, codes))
-    flow = Flow.plan(recording, Settings(signature=given, **flags))
+    flow = SeabedFlow.plan(recording, Settings(signature=given, **flags))
     if job.dry_run:
         job.plan(flow.stages())
         return

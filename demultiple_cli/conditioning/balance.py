@@ -14,10 +14,14 @@ from demultiple_cli.kernels.trend import roughness, spread_of
 from demultiple_cli.survey.survey import groups
 from demultiple_cli.traces import Array
 
+# All of these were set by trial.
 SHOTS = 17  # over which the earth changes amplitude and time like a parabola
 UNEVEN = 0.04  # logarithm of amplitude: a smaller spread is the earth's own, and would cost under -28 dB
 JITTER = 0.015  # periods: the same for firing times
 WAYWARD = np.log(2)  # a shot, channel or trace this far off is set right even among even ones
+WAYWARD_TIME = 1 / 8  # periods: the same for a firing time
+OUTLIER = 5  # times the spread of the traces' levels, which a wayward trace must also exceed
+MOSTLY = 0.4  # of a channel's traces: under a half, since not every reversed trace shows it
 
 
 @dataclass(frozen=True)
@@ -29,12 +33,15 @@ class Terms:
 
 
 def channel_levels(facts: Array, channel: Array, live: Array) -> Terms:
-    """The logarithm of each trace's sensitivity: its channel's, or its own if that is far from it."""
+    """The logarithm of each trace's sensitivity: its channel's, or its own if that is far from it.
+
+    `facts` (traces, COLUMNS) are those of `inspection`; `channel` and `live` have a value for each trace.
+    """
     rough = facts[:, ROUGHNESS]
     usual, each = _medians(rough, channel, live & (facts[:, POLARITY] != 0))
     spread = spread_of(each)
     level = usual if spread > UNEVEN else np.zeros_like(usual)
-    wayward = np.abs(rough - level) > max(WAYWARD, 5 * spread_of((rough - level)[live]))
+    wayward = np.abs(rough - level) > max(WAYWARD, OUTLIER * spread_of((rough - level)[live]))
     level = np.where(wayward, np.where(np.abs(rough - usual) < WAYWARD, usual, rough), level)
     noisy = facts[:, POLARITY] == 0  # its noise says nothing of its signal, unless it is weak as well
     return Terms(np.where(noisy, np.minimum(level, 0), level) * live, spread * (spread > UNEVEN))
@@ -44,7 +51,7 @@ def polarities(facts: Array, channel: Array, live: Array) -> Array:
     """-1 for the traces of a channel that is mostly reversed and for any trace that is plainly so; else +1."""
     reversed_ = facts[:, POLARITY] < 0
     share = np.bincount(channel[live], reversed_[live]) / np.maximum(np.bincount(channel[live]), 1)
-    reversed_[live] |= share[channel[live]] > 0.4
+    reversed_[live] |= share[channel[live]] > MOSTLY
     return np.where(reversed_, -1, 1)
 
 
@@ -57,11 +64,13 @@ def shot_terms(facts: Array, lines: Sequence[Array], place: Array, shot: Array, 
     levels = np.concatenate([_rough_part(place[line], facts[line, SHOT_LEVEL]) for line in lines])
     lags = np.concatenate([_rough_times(place[line], facts[line, SHOT_LAG]) for line in lines])
     found = []
-    for values, even, wayward in ((levels, UNEVEN, WAYWARD), (lags, JITTER * period, period / 8)):
+    for values, even, wayward in ((levels, UNEVEN, WAYWARD), (lags, JITTER * period, WAYWARD_TIME * period)):
         of_shot = np.zeros(shot.max() + 1, np.float32)
         of_shot[shot[firsts]], each = _medians(values, shot[firsts], np.ones(len(firsts), bool))
         spread = spread_of(each)
-        found.append(Terms((of_shot * ((spread > even) | (np.abs(of_shot) > wayward)))[shot], spread * (spread > even)))
+        uneven = spread > even
+        applied = of_shot * (uneven | (np.abs(of_shot) > wayward))
+        found.append(Terms(applied[shot], spread * uneven))
     return found[0], found[1]
 
 

@@ -1,7 +1,7 @@
 """The blemishes of single traces, shots and channels: found, taken out of a copy, and put back on a model."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -17,6 +17,7 @@ from demultiple_cli.views import Delayed, Scaled, delayed_traces
 
 LARGEST = 14.0  # logarithm of a scale: a million, so that products of two fit single precision
 NAMED = 5  # traces that a message names
+MISFIRED_STRENGTH, MISFIRED_TIME = 4, 6  # times the spread of the others, from which a shot is named; set by trial
 
 
 @dataclass(frozen=True)
@@ -56,43 +57,59 @@ class Blemishes:
         cls, data: Traces, survey: Survey, cables: Cables, period: float, skipped: Collection[str], runner: Runner
     ) -> "Blemishes":
         """`period` is in samples. `skipped` may hold bursts, swell, channels and shots."""
-        noise = NoiseFilter(period, "bursts" not in skipped, "swell" not in skipped)
+        noise = NoiseFilter(period, bursts="bursts" not in skipped, swell="swell" not in skipped)
         noise = noise.suited_to(data, survey.offset, cables.traces)
-        scale, firing_time, findings = np.ones(len(survey), np.float32), np.zeros(len(survey), np.float32), {}
-        burst = noisy = np.zeros(len(survey), bool)
-        if noise.swell:
-            findings["swell"] = "swell noise"
+        found = cls(
+            cables=cables,
+            noise=noise,
+            scale=np.ones(len(survey), np.float32),
+            firing_time=np.zeros(len(survey), np.float32),
+            burst=np.zeros(len(survey), bool),
+            noisy=np.zeros(len(survey), bool),
+            findings={"swell": "swell noise"} if noise.swell else {},
+        )
         if {"bursts", "channels", "shots"} <= set(skipped):
-            return cls(cables, noise, scale, firing_time, burst, noisy, findings)
+            return found
         inspection = Inspection(data, survey.offset, cables.traces, cables.before(), noise)
         facts = runner.store(inspection.stage()).read(np.arange(len(survey)))
         burst = facts[:, BURST] > 0
-        findings["bursts"] = _naming("spikes or bursts in", burst)
+        found = replace(found, burst=burst)._noting(bursts=_naming("spikes or bursts in", burst))
         if "channels" not in skipped:
-            levels, signs = (
-                channel_levels(facts, cables.channel, survey.live),
-                polarities(facts, cables.channel, survey.live),
-            )
-            scale *= np.exp(levels.values.clip(-LARGEST, LARGEST)) * signs
-            noisy = survey.live & (facts[:, POLARITY] == 0)
-            findings["noisy"] = _naming("little but noise in", noisy, cables.channel)
-            findings["reversed"] = _naming("reversed polarity in", signs < 0, cables.channel)
-            findings["weak"] = _naming("weak signal in", (levels.values < -WAYWARD) & ~noisy, cables.channel)
-            findings["strong"] = _naming("too strong a signal in", levels.values > WAYWARD, cables.channel)
-            findings["channels"] = f"channels differ by {levels.spread:.0%}" if levels.spread else ""
+            found = found._with_channels(facts, survey)
         if "shots" not in skipped:
-            firsts = [np.array([cables.traces[number][0] for number in numbers]) for numbers in cables.lines()]
-            strength, timing = shot_terms(facts, firsts, survey.source[:, 0], survey.shot, period)
-            scale *= np.exp(strength.values.clip(-LARGEST, LARGEST))
-            firing_time += timing.values
-            milliseconds = 1000 * timing.spread * survey.interval
-            findings["shots"] = f"shots differ by {strength.spread:.0%} in strength" if strength.spread else ""
-            findings["firing"] = f"firing times differ by {milliseconds:.2g} ms" if timing.spread else ""
-            misfired = (np.abs(strength.values) > max(WAYWARD, 4 * strength.spread)) | (
-                np.abs(timing.values) > 6 * timing.spread
-            )
-            findings["misfires"] = _naming("a misfired shot at", misfired & survey.live, survey.shot, "shot")
-        return cls(cables, noise, scale, firing_time, burst, noisy, {k: text for k, text in findings.items() if text})
+            found = found._with_shots(facts, survey)
+        return found
+
+    def _with_channels(self, facts: Array, survey: Survey) -> "Blemishes":
+        channel = self.cables.channel
+        levels = channel_levels(facts, channel, survey.live)
+        signs = polarities(facts, channel, survey.live)
+        noisy = survey.live & (facts[:, POLARITY] == 0)
+        scale = self.scale * (np.exp(levels.values.clip(-LARGEST, LARGEST)) * signs)
+        return replace(self, scale=scale.astype(np.float32), noisy=noisy)._noting(
+            noisy=_naming("little but noise in", noisy, channel),
+            reversed=_naming("reversed polarity in", signs < 0, channel),
+            weak=_naming("weak signal in", (levels.values < -WAYWARD) & ~noisy, channel),
+            strong=_naming("too strong a signal in", levels.values > WAYWARD, channel),
+            channels=f"channels differ by {levels.spread:.0%}" if levels.spread else "",
+        )
+
+    def _with_shots(self, facts: Array, survey: Survey) -> "Blemishes":
+        firsts = [np.array([self.cables.traces[number][0] for number in numbers]) for numbers in self.cables.lines()]
+        strength, timing = shot_terms(facts, firsts, survey.source[:, 0], survey.shot, self.noise.period)
+        scale = self.scale * np.exp(strength.values.clip(-LARGEST, LARGEST))
+        misfired = np.abs(strength.values) > max(WAYWARD, MISFIRED_STRENGTH * strength.spread)
+        misfired |= np.abs(timing.values) > MISFIRED_TIME * timing.spread
+        milliseconds = 1000 * timing.spread * survey.interval
+        return replace(self, scale=scale, firing_time=self.firing_time + timing.values)._noting(
+            shots=f"shots differ by {strength.spread:.0%} in strength" if strength.spread else "",
+            firing=f"firing times differ by {milliseconds:.2g} ms" if timing.spread else "",
+            misfires=_naming("a misfired shot at", misfired & survey.live, survey.shot, "shot"),
+        )
+
+    def _noting(self, **findings: str) -> "Blemishes":
+        """With these findings too, except the empty ones."""
+        return replace(self, findings=self.findings | {kind: text for kind, text in findings.items() if text})
 
     def removed_from(self, data: Traces, offset: Array, runner: Runner) -> Traces:
         """The conditioned copy. It is stored if it is dear to make, since it is read many times."""

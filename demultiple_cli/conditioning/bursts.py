@@ -5,6 +5,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from demultiple_cli.traces import Array
 
+# All of these were set by trial.
+SPIKE = 3  # samples in a period that can be bridged; more make a burst
 NEIGHBOURS = 6  # traces that a trace is compared with; the third loudest counts, so two may be bad themselves
 MOVEOUT = 3  # periods by which an event may move between a trace and those neighbours
 LOUD = 25.0  # times the neighbours' energy: five times their amplitude, which no wavefield does within a wavelength
@@ -91,10 +93,14 @@ def _bridge(trace: Array, bad: Array) -> None:
 
 
 def _mend(gather: Array, trace: int, wild: Array, usual: Array, size: int) -> None:
+    """Bridge a few spikes; then blend toward the neighbours, keeping the share usual / energy of each wild cell.
+
+    `wild` is (traces, cells), `usual` is this trace's (cells,), and a cell has `size` samples.
+    """
     length, samples = gather.shape[1], gather[trace]
     limit = np.repeat(np.where(wild[trace], np.sqrt(LOUD * usual / size), np.inf), size)[:length]
     spikes = np.abs(samples) > limit
-    if spikes.sum() <= 3 * wild[trace].sum() <= 3 * MOVEOUT:
+    if spikes.sum() <= SPIKE * wild[trace].sum() <= SPIKE * MOVEOUT:
         _bridge(samples, spikes)
     burst = np.convolve(wild[trace], np.ones(3), "same") > 0
     own = np.where(burst, usual / np.maximum(_cell_energy(samples[None], size)[0], usual), 1)

@@ -8,7 +8,11 @@ from demultiple_cli.kernels.trend import robust_slope
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Array, Traces
 
+# All of these were set by trial.
 WINDOW = 1.4  # each window in which the amplitude is measured ends this many times later than it starts
+NEAR_TRACES = 4  # of each gather
+WITH_SIGNAL = 0.7  # of the windows must hold some, for a slope to be trusted
+LEVEL_ABOVE = 0.25  # of the first reflection's time
 
 
 def time_gain(survey: Survey, power: float, first: float) -> Array:
@@ -16,7 +20,7 @@ def time_gain(survey: Survey, power: float, first: float) -> Array:
 
     Nothing that predicts lies so early, and dividing by the gain must not blow up the noise there.
     """
-    return (np.maximum(survey.times / first, 0.25) ** power).astype(np.float32)
+    return (np.maximum(survey.times / first, LEVEL_ABOVE) ** power).astype(np.float32)
 
 
 def amplitude_growth(data: Traces, survey: Survey, gathers: Sequence[Array], first: float) -> float | None:
@@ -31,10 +35,10 @@ def amplitude_growth(data: Traces, survey: Survey, gathers: Sequence[Array], fir
     if count < 2 or not pairs:
         return None
     edges = np.geomspace(start, survey.length, count + 1).astype(int)
-    samples = [data.read(gather[:4]).astype(float) for gather in pairs]
+    samples = [data.read(gather[:NEAR_TRACES]).astype(float) for gather in pairs]
     shared = np.concatenate([np.add.reduceat(own[1:] * own[:-1], edges[:-1], axis=1) for own in samples])
     energy = np.median(shared, axis=0) / np.maximum(np.diff(edges), 1)
     held = energy > 0
-    if held.sum() < max(0.7 * count, 2):
+    if held.sum() < max(WITH_SIGNAL * count, 2):
         return None
     return robust_slope(np.log(edges[:-1][held]), 0.5 * np.log(energy[held]))

@@ -22,10 +22,17 @@ SHOT_LEVEL = 4  # the logarithm of its shot's strength over the strength of the 
 SHOT_LAG = 5  # samples by which its shot is later than the shot before; NaN where they are too unlike to tell
 COLUMNS = 6
 
+# All of these were set by trial.
 CHANNELS = 17  # over which amplitude changes like a parabola
 ALIKE = 0.5  # the correlation between neighbours from which a trace's polarity can be judged
 LONGEST_REVERSED = 16  # channels: a streamer section
+REVERSED_AT_AN_END = 2  # channels: there, one change of sign could be the earth's
+DIPS = 3  # lags of a quarter period, to each side, at which neighbours are correlated
+PAIRS = 11  # of neighbours, whose median correlation is the usual one
 COMPARED = 24  # channels of two shots
+SAME_OFFSET = 0.3  # channel spacings
+LAGS_PER_SAMPLE = 16  # at which two shots are correlated
+END_TAPER = 0.8  # of the record, from which it fades: events must not leave it abruptly
 STEEP = 1.3  # the next offset over a trace's own, from which the direct wave alone makes it unlike that neighbour
 
 
@@ -74,7 +81,7 @@ class Inspection:
         if self.noise.swell:  # what is left of it would pass for the trace's own level
             gather[:, 1:] = np.diff(gather, axis=1)
         part = np.linspace(0, 1, gather.shape[1], dtype=np.float32)
-        gather *= np.sqrt(part) * ramp(part, 1.0, 0.8) / np.float32(scale)  # events must not leave the record abruptly
+        gather *= np.sqrt(part) * ramp(part, 1.0, END_TAPER) / np.float32(scale)
         return gather, burst, scale
 
 
@@ -85,11 +92,12 @@ def _likeness(gather: Array, period: float) -> Array:
     """
     count, length = gather.shape
     step = max(round(period / 4), 1)
-    if count < 6 or length < 8 * step:
+    if count < 6 or length < (2 * DIPS + 2) * step:
         return np.zeros(count - 1)
-    first, second = gather[:-1, 3 * step : -3 * step], gather[1:]
-    pairs = np.stack([np.vecdot(first, second[:, lag * step :][:, : first.shape[1]]) for lag in range(7)], 1)
-    width = min(11, count - 1)
+    first, second = gather[:-1, DIPS * step : -DIPS * step], gather[1:]
+    lags = step * np.arange(2 * DIPS + 1)
+    pairs = np.stack([np.vecdot(first, second[:, lag : lag + first.shape[1]]) for lag in lags], 1)
+    width = min(PAIRS, count - 1)
     near = np.clip(np.arange(count - 1) - width // 2, 0, count - 1 - width)[:, None] + np.arange(width)
     usual = np.sort(pairs[near], axis=1)[:, width // 2]
     trusted = np.abs(usual).max(1) > ALIKE
@@ -108,7 +116,7 @@ def _polarity(likeness: Array) -> Array:
     if len(flips) % 2:  # the run that they leave open must be at an end of the cable
         flips = [0, *flips] if flips[0] <= count - flips[-1] else [*flips, count]
     for start, end in zip(flips[::2], flips[1::2], strict=True):
-        if end - start <= min(LONGEST_REVERSED if start > 0 and end < count else 2, count // 3):
+        if end - start <= min(LONGEST_REVERSED if start > 0 and end < count else REVERSED_AT_AN_END, count // 3):
             polarity[start:end] *= -1
     return polarity
 
@@ -121,14 +129,14 @@ def _against_last_shot(
         return 0.0, np.nan
     rows = np.arange(len(gather))[:: 1 + len(gather) // COMPARED]
     apart = np.abs(offset[rows, None] - last_offset)
-    shared = apart.min(1) < 0.3 * np.median(np.diff(offset))
+    shared = apart.min(1) < SAME_OFFSET * np.median(np.diff(offset))
     if not shared.any():
         return 0.0, np.nan
     size = fast_size(gather.shape[1] + period)
     traces = gather[rows[shared]], last[apart.argmin(1)[shared]]
     sizes = [np.linalg.norm(part, axis=1, keepdims=True) + np.float32(1e-20) for part in traces]
     now, then = (np.fft.rfft(part / own, size) for part, own in zip(traces, sizes, strict=True))
-    fine = 16  # steps of lag to a sample
+    fine = LAGS_PER_SAMPLE
     lags = np.arange(-int(fine * period / 2), int(fine * period / 2) + 1)
     correlation = fine * np.fft.irfft(np.vecdot(then.T, now.T) / len(now), fine * size)[lags]
     level = float(np.median(np.log(sizes[0] / sizes[1])))

@@ -11,6 +11,9 @@ from demultiple_cli.gathers.apply import spread_over
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Array, Repeated, Traces
 
+# All of these were set by trial.
+SPIKE = 2  # times the mended gather's largest sample
+CALM = 10  # times the swell that a trace's peak must be, for a burst on it to be reported
 SAMPLED_GATHERS, SAMPLED_TRACES = 12, 128  # in which swell is looked for
 BEYOND_CHANCE = 30.0  # times the energy of the quiet channels, which random noise does not reach
 MATTERS = 0.01  # of a gather's energy after a gain that grows with time: less swell than that is left in
@@ -30,9 +33,8 @@ class NoiseFilter:
             gather = data.read(traces[:SAMPLED_TRACES])
             without_bursts(gather, offset[traces[:SAMPLED_TRACES]], self.period)
             gain = np.arange(gather.shape[1], dtype=float)
-            if np.sum((swell_in(gather, self.period, BEYOND_CHANCE) * gain) ** 2) > MATTERS * np.sum(
-                (gather * gain) ** 2
-            ):
+            swell = swell_in(gather, self.period, BEYOND_CHANCE)
+            if np.sum((swell * gain) ** 2) > MATTERS * np.sum((gather * gain) ** 2):
                 return self
         return replace(self, swell=False)
 
@@ -52,10 +54,11 @@ class NoiseFilter:
         # A spike would ring through the swell's bands, and swell would pass for bursts: so find the swell in a copy.
         copy = gather.copy()
         self._without_bursts(copy, offset)
-        spikes = np.abs(gather) > 2 * np.abs(copy).max()
+        spikes = np.abs(gather) > SPIKE * np.abs(copy).max()
         gather[spikes] = copy[spikes]
-        gather -= (swell := swell_in(gather, self.period))
-        calm = np.abs(swell).max(1) < np.abs(gather).max(1) / 10  # elsewhere a burst is what the swell left
+        swell = swell_in(gather, self.period)
+        gather -= swell
+        calm = np.abs(swell).max(1) < np.abs(gather).max(1) / CALM  # elsewhere a burst is what the swell left
         return self._without_bursts(gather, offset) & calm | spikes.any(1)
 
     def _without_bursts(self, gather: Array, offset: Array) -> Array:

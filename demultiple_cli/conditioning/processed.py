@@ -13,23 +13,31 @@ from demultiple_cli.traces import Array, Traces
 
 log = logging.getLogger(__name__)
 
+# All of these were set by trial.
+SAMPLED_TRACES, SAMPLED_GATHERS, TRACES_OF_A_GATHER = 60, 5, 48
 AGC_WINDOW = 6.0  # periods
+UNMUTED = 0.9  # of a window's samples, for it to count: a mute stays silent under AGC
+QUIET_AND_LOUD = 0.15, 0.85  # quantiles of the windows' amplitudes
 LEVEL = 1.5  # the most by which AGC lets loud and quiet windows differ in amplitude
 MOVEOUT = 1.5  # periods by which a reflection must bend across a gather for its flatness to mean NMO
 FLAT = 0.2  # of that bend: a wavelet's delay leaves a little after NMO
 RIVAL = 0.6  # of the strongest event within the bend, which may be a multiple
+STRONG = 0.6  # of the nearest trace's peak: its first reflection
+MUTED = 0.02  # of that reflection: a trace with less there was taken by a stretch mute
+MOSTLY = 0.7  # of the far traces must be flat
 
 
 def warn_of_processing(
     data: Traces, survey: Survey, gathers: Sequence[Array], velocity: float, period: float
 ) -> dict[str, str]:
     """Warn, and return the findings by kind. `velocity` is the fastest at which the first reflection could travel."""
-    samples, found = data.read(survey.sample(60)), {}
+    samples, found = data.read(survey.sample(SAMPLED_TRACES)), {}
     if samples.min() >= 0 and survey.length > 4 * period / survey.interval:
         found["envelopes"] = "has no negative sample, so it holds envelopes; give the traces themselves"
     elif _has_agc(samples, period / survey.interval):
         found["agc"] = "is as loud at every time, as after AGC, which spoils the prediction; give it without that gain"
-    if np.mean([_has_nmo(data, survey, gather, velocity, period) for gather in spread_over(gathers, 5)]) > 0.5:
+    flat = [_has_nmo(data, survey, gather, velocity, period) for gather in spread_over(gathers, SAMPLED_GATHERS)]
+    if np.mean(flat) > 0.5:
         found["nmo"] = "has flat reflections, as after NMO, which spoils the prediction; give it without that moveout"
     for text in found.values():
         log.warning("%s %s", survey.name, text, extra=DOUBT)
@@ -37,29 +45,30 @@ def warn_of_processing(
 
 
 def _has_agc(samples: Array, cycle: float) -> bool:
+    """Whether all windows of the samples (traces, samples) are about as loud. `cycle` is the period in samples."""
     size = round(AGC_WINDOW * cycle)
     count = samples.shape[1] // size
     if count < 3:
         return False
     windows = samples[:, : count * size].reshape(-1, size).astype(float)
-    windows = windows[(windows != 0).mean(1) > 0.9]  # a mute stays silent
+    windows = windows[(windows != 0).mean(1) > UNMUTED]
     if len(windows) < 3 * len(samples) / 2:
         return False
-    quiet, loud = np.quantile(windows.std(1), [0.15, 0.85])
+    quiet, loud = np.quantile(windows.std(1), QUIET_AND_LOUD)
     return bool(loud < LEVEL * quiet)
 
 
 def _has_nmo(data: Traces, survey: Survey, traces: Array, velocity: float, period: float) -> bool:
     """Whether the first strong event of the nearest trace peaks at the same time on traces where it should be later."""
-    traces, cycle = traces[:: 1 + len(traces) // 48], period / survey.interval
+    traces, cycle = traces[:: 1 + len(traces) // TRACES_OF_A_GATHER], period / survey.interval
     gather, offset = data.read(traces).astype(float), survey.offset[traces] / velocity / survey.interval
     strength = envelope(gather) * np.sqrt(survey.times)
-    onset = int(np.argmax(strength[0] > 0.6 * strength[0].max()))
+    onset = int(np.argmax(strength[0] > STRONG * strength[0].max()))
     peak = onset + int(strength[0, onset : onset + round(cycle) + 1].argmax())
     bend = np.sqrt(np.maximum(peak**2 + offset**2 - offset[0] ** 2, 0)) - peak
     lag = np.arange(survey.length) - peak
     sought = strength * ((lag > -2 * cycle) & (lag < bend[:, None] + cycle))
-    far = (bend > MOVEOUT * cycle) & (sought.max(1) > 0.02 * strength[0, peak])  # a stretch mute takes the farthest
+    far = (bend > MOVEOUT * cycle) & (sought.max(1) > MUTED * strength[0, peak])
     flat = strength * (np.abs(lag) < np.maximum(FLAT * bend, cycle / 2)[:, None])
     level = flat.max(1) > RIVAL * sought.max(1)
-    return bool(far.sum() >= 3 and level[far].mean() > 0.7)
+    return bool(far.sum() >= 3 and level[far].mean() > MOSTLY)

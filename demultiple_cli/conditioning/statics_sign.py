@@ -9,7 +9,11 @@ from demultiple_cli.kernels.fourier import phasors
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Array, Traces
 
+# All of these were set by trial.
 GATHERS = 40
+BAND = 0.5, 1.2  # of the dominant frequency
+CLEARLY = 0.1  # of the better agreement, by which the two signs must differ
+LEAST_AGREEMENT = 0.2  # a poorer one counts as this much, so that two poor ones decide nothing
 SPACINGS = (1, 2, 4)  # channels between the traces of a triple: long waves in the statics show only over several
 
 
@@ -21,7 +25,7 @@ def statics_scale(data: Traces, survey: Survey, cables: Sequence[Array], delay: 
     difference of their times. Dip drops out of it, and the second difference of the statics stays.
     """
     frequency, found, expected = np.fft.rfftfreq(survey.length, survey.interval), [], []
-    band = (frequency > 0.5 / period) & (frequency < 1.2 / period)
+    band = (frequency > BAND[0] / period) & (frequency < BAND[1] / period)
     for traces in spread_over(cables, GATHERS):
         gather = data.read(traces)
         spectra = np.fft.rfft(gather / (np.abs(gather).max() or 1) * survey.times)[:, band]
@@ -41,4 +45,6 @@ def statics_scale(data: Traces, survey: Survey, cables: Sequence[Array], delay: 
         return sum(abs(corrected[steps == step].sum()) for step in SPACINGS) / len(corrected)
 
     right, wrong = agreement(1), agreement(-1)
-    return None if abs(right - wrong) < 0.1 * max(right, wrong, 0.2) else float(np.sign(right - wrong))
+    if abs(right - wrong) < CLEARLY * max(right, wrong, LEAST_AGREEMENT):
+        return None
+    return float(np.sign(right - wrong))

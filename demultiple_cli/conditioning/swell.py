@@ -8,13 +8,16 @@ from demultiple_cli.kernels.tapers import ramp
 from demultiple_cli.kernels.windows import cells_for, triangles
 from demultiple_cli.traces import Array
 
+# All of these were set by trial.
 BAND_EDGES = (0.15, 0.3, 0.45, 0.65)  # of the dominant frequency: the tops of the bands that are judged apart
+CROSSOVER = 0.7, 1.3  # of an edge: between them, one band gives way to the next
 WINDOW = 10.0  # dominant periods in which a band's energy is measured
 CHANNELS = 41  # among which the quietest quarter shows the signal's level
 MOVEOUT = 2  # half windows by which an event may move over those channels
 LOUD = 3.0  # times that level
 ROUGH = 0.25  # the part of the energy that must differ between neighbours: long waves in water cannot
-REACH = 3.0  # channels over which the signal under the noise is taken from the neighbours
+NEIGHBOURS = 3.0  # channels: the standard deviation of the Gaussian weights that rebuild the signal under the noise
+DAMPING = 0.5  # added to the sum of those weights, so that the signal is zero where no neighbour can be trusted
 FEWEST = 8  # traces that make a judgement possible
 
 
@@ -31,12 +34,12 @@ def swell_in(gather: Array, period: float, loud: float = LOUD) -> Array:
     coarse = min(fast_size(3 * BAND_EDGES[-1] * size / period), size)
     # Mirrored ends, or the step at each would spread the swell over all bands.
     margin = (size - length) // 2
-    spectra = np.fft.rfft(np.pad(gather / peak, ((0, 0), (margin, size - length - margin)), "reflect"))[
-        :, : coarse // 2 + 1
-    ]
+    mirrored = np.pad(gather / peak, ((0, 0), (margin, size - length - margin)), "reflect")
+    spectra = np.fft.rfft(mirrored)[:, : coarse // 2 + 1]
     frequency = np.arange(coarse // 2 + 1) * period / size
     down = triangles(coarse, cells_for(size, WINDOW * period))
-    passes = np.diff([0 * frequency, *(ramp(frequency, 1.3 * edge, 0.7 * edge) for edge in BAND_EDGES)], axis=0)
+    low_passes = [ramp(frequency, CROSSOVER[1] * edge, CROSSOVER[0] * edge) for edge in BAND_EDGES]
+    passes = np.diff([0 * frequency, *low_passes], axis=0)
     bands = [np.fft.irfft(spectra * part.astype(np.float32), coarse) for part in passes]
     shares = [_signal_share(band, down, loud) for band in bands]
     # Swell peaks in the lowest bands. Higher ones are noisy only with them, or steep events would pass for noise.
@@ -61,8 +64,9 @@ def _signal_share(band: Array, down: Array, loud: float) -> Array:
 
 
 def _noise(band: Array, share: Array, down: Array) -> Array:
+    """(1 - share) * (band - the weighted mean of its neighbours), in the band's shape (traces, samples)."""
     # Interpolating the logarithm keeps a loud window from leaking into the time before the next one.
     trust = np.exp(np.log(share).astype(np.float32) @ down)
     apart = np.subtract.outer(np.arange(len(band)), np.arange(len(band))).astype(np.float32)
-    kernel = np.exp(-0.5 * np.minimum((apart / REACH) ** 2, 60))
-    return (1 - trust) * (band - kernel @ (trust * band) / (kernel @ trust + 0.5))
+    kernel = np.exp(-0.5 * np.minimum((apart / NEIGHBOURS) ** 2, 60))
+    return (1 - trust) * (band - kernel @ (trust * band) / (kernel @ trust + DAMPING))

@@ -10,11 +10,13 @@ from demultiple_cli.survey.layout import NO_OFFSET, Layout
 from demultiple_cli.survey.survey import Survey, groups
 from demultiple_cli.traces import Array
 
+# All of these were set by trial.
 FOLD = 48  # traces from which a gather needs no neighbours
 FEWEST = 8  # traces that can show a moveout
 WIDEST = 1.0  # wavelengths along the line that a supergather may span
 ACROSS = 0.5  # wavelengths: the width of a bin across the lines of a 3D survey
 COVERED = 0.4  # of a shot's range of offsets: CMPs with less come from too few shots to be of use
+NEARLY_FULL, FULL_QUANTILE = 0.8, 0.9  # a gather is full with this share of what the best tenth have
 
 
 @dataclass(frozen=True)
@@ -30,9 +32,9 @@ class CmpGathers:
         live, sorted_already = np.flatnonzero(survey.live), as_shots(survey)
         own = _members(survey, live, sorted_already.shot[live])
         if survey.offset[live].max() < NO_OFFSET * wavelength or not np.ptp(survey.source[live], axis=0).any():
-            return cls(own, "gathers as they are in the file", False)
+            return cls(own, "gathers as they are in the file", binned=False)
         if sorted_already is not survey and usual_size(own) >= fold and not bin_size:
-            return cls(own, "CMP gathers", True)
+            return cls(own, "CMP gathers", binned=True)
         layout = Layout.of(sorted_already, "gather", None, wavelength)
         along, across = layout.frame.local(survey.midpoint[live]).T
         size = bin_size or min(trace_spacing(sorted_already) / 2, WIDEST * wavelength)
@@ -46,9 +48,10 @@ class CmpGathers:
         found = _members(survey, live, keys)
         too_thin = usual_size(found) < FEWEST or _offset_range(survey, found) < COVERED * _offset_range(survey, own)
         if too_thin and usual_size(own) > usual_size(found):
-            return cls(own, "shot gathers" if sorted_already is survey else "CMP gathers", sorted_already is not survey)
+            binned = sorted_already is not survey
+            return cls(own, "CMP gathers" if binned else "shot gathers", binned=binned)
         kind = f"CMP gathers in {size:.3g} m bins" if joined == 1 else f"supergathers of {joined} bins of {size:.3g} m"
-        return cls(found, kind, True, layout.areal)
+        return cls(found, kind, binned=True, areal=layout.areal)
 
     @property
     def fold(self) -> int:
@@ -58,7 +61,8 @@ class CmpGathers:
     def fullest(self, survey: Survey) -> list[Array]:
         """The gathers with nearly the whole fold and range of offsets, which those at a line's ends lack."""
         merit = np.array([len(traces) * np.ptp(survey.offset[traces]) for traces in self.traces])
-        return [self.traces[number] for number in np.flatnonzero(merit >= 0.8 * np.quantile(merit, 0.9))]
+        full = merit >= NEARLY_FULL * np.quantile(merit, FULL_QUANTILE)
+        return [self.traces[number] for number in np.flatnonzero(full)]
 
 
 def midpoints_of(survey: Survey, traces: Array) -> Array:
@@ -80,4 +84,5 @@ def _bin_numbers(values: Array, size: float) -> Array:
 
 
 def _offset_range(survey: Survey, gathers: list[Array]) -> float:
-    return float(np.quantile([survey.offset[traces[-1]] - survey.offset[traces[0]] for traces in gathers], 0.9))
+    ranges = [survey.offset[traces[-1]] - survey.offset[traces[0]] for traces in gathers]
+    return float(np.quantile(ranges, FULL_QUANTILE))

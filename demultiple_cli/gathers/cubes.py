@@ -12,6 +12,11 @@ from demultiple_cli.traces import Array
 SHOTS = 8  # that a cube puts out; it borrows one more on each side
 OFFSETS = 128  # likewise, with a margin
 OPEN_LINES = 32  # cables and guns that may alternate in the file
+# What counts as the same cable one shot later; set by trial
+LONGEST_MOVE = 8.5  # trace spacings
+LARGEST_TURN = 0.1  # radians
+LEAST_OVERLAP = 0.7  # of the offsets
+ROUNDING = 0.3  # of a spacing: whole and half spacings, the usual near offsets, both lie clear of a column's edge
 
 
 class _Row(NamedTuple):
@@ -40,7 +45,9 @@ def cube_panels(survey: Survey, domain: str, margin: int) -> list[Panel]:
 
 
 def _row(survey: Survey, gather: Array, spacing: float) -> _Row | None:
-    source, offsets = survey.source[gather[0]] @ [1, 1j], (survey.receiver[gather] - survey.source[gather]) @ [1, 1j]
+    """None unless the gather is of one shot and fills at least half of a regular grid."""
+    source = survey.source[gather[0]] @ [1, 1j]
+    offsets = (survey.receiver[gather] - survey.source[gather]) @ [1, 1j]
     span = offsets[-1] - offsets[0]
     if not span or np.ptp(survey.shot[gather]):
         return None
@@ -49,8 +56,9 @@ def _row(survey: Survey, gather: Array, spacing: float) -> _Row | None:
     steps = np.rint(np.diff(along)).astype(int)
     if steps.min() < 1 or steps.sum() > 2 * len(gather):
         return None
-    columns = int(np.floor(along[0] + 0.3)) + np.concatenate([[0], np.cumsum(steps)])
-    return _Row(gather, columns, source, offsets[0] - along[0] * spacing * direction, direction)
+    columns = int(np.floor(along[0] + ROUNDING)) + np.concatenate([[0], np.cumsum(steps)])
+    start = offsets[0] - along[0] * spacing * direction
+    return _Row(traces=gather, columns=columns, source=source, start=start, direction=direction)
 
 
 def _lines(rows: list[_Row], spacing: float) -> Iterator[list[_Row]]:
@@ -70,10 +78,10 @@ def _lines(rows: list[_Row], spacing: float) -> Iterator[list[_Row]]:
 def _follows(last: _Row, row: _Row, spacing: float) -> bool:
     shared = min(last.columns[-1], row.columns[-1]) - max(last.columns[0], row.columns[0])
     return bool(
-        0 < abs(row.source - last.source) < 8.5 * spacing
+        0 < abs(row.source - last.source) < LONGEST_MOVE * spacing
         and abs(row.start - last.start) < spacing
-        and abs(row.direction - last.direction) < 0.1
-        and shared > 0.7 * max(len(last.columns), len(row.columns))
+        and abs(row.direction - last.direction) < LARGEST_TURN
+        and shared > LEAST_OVERLAP * max(len(last.columns), len(row.columns))
     )
 
 

@@ -8,7 +8,14 @@ from demultiple_cli.gathers.panels import SHORT_LINE, usual_size
 from demultiple_cli.survey.survey import Survey, groups
 from demultiple_cli.traces import Array
 
+HEADER_STEP = 0.011  # metres: just over the centimetre to which headers round
+# The rest were set by trial.
 FULLER = 2.0  # times the traces of a shot that a CMP gather must have to be preferred
+FEWEST = 6  # traces that it must have in any case
+SAMPLED = 200  # gathers whose distinct offsets are counted
+TOLERANCE = 0.1  # of the step between offsets, within which midpoints are the same
+MOST_OFFSETS = 500  # more distinct ones than this are scatter, and make that step no smaller
+WIDEST = 1 / 20  # of the range of offsets: the most that a gather's midpoints may scatter
 
 
 def as_shots(survey: Survey) -> Survey:
@@ -24,8 +31,8 @@ def as_shots(survey: Survey) -> Survey:
         return survey
     gather = _midpoint_bins(survey, live)
     members = groups(gather, survey.offset[live])
-    distinct = np.mean([len(np.unique(survey.offset[live[own]].astype(np.float32))) for own in members[:200]])
-    if min(usual_size(members), 2 * distinct) < max(FULLER * in_a_shot, 6):
+    distinct = np.mean([len(np.unique(survey.offset[live[own]].astype(np.float32))) for own in members[:SAMPLED]])
+    if min(usual_size(members), 2 * distinct) < max(FULLER * in_a_shot, FEWEST):
         return survey
 
     def mean(values: Array) -> Array:
@@ -47,12 +54,14 @@ def as_shots(survey: Survey) -> Survey:
 def _midpoint_bins(survey: Survey, live: Array) -> Array:
     """0, 1, 2 ... for clusters of midpoints that lie much closer together than the offsets do."""
     offsets = np.unique(survey.offset[live])
-    tolerance = 0.1 * np.ptp(offsets) / min(len(offsets), 500) + 1e-9
+    tolerance = TOLERANCE * np.ptp(offsets) / min(len(offsets), MOST_OFFSETS) + 1e-9
     labels = []
     for axis in survey.midpoint[live].T:
         order, label = np.argsort(axis), np.zeros(len(live), np.int64)
-        label[order[1:]] = np.cumsum(np.diff(axis[order]) > max(tolerance, 0.011))  # headers hold centimetres
-        widths = np.bincount(label, (axis - (np.bincount(label, axis) / np.bincount(label))[label]) ** 2)
-        smeared = widths / np.bincount(label) > (np.ptp(offsets) / 20) ** 2  # a chain along the line is no gather
+        label[order[1:]] = np.cumsum(np.diff(axis[order]) > max(tolerance, HEADER_STEP))
+        counts = np.bincount(label)
+        centres = np.bincount(label, axis) / counts
+        variances = np.bincount(label, (axis - centres[label]) ** 2) / counts
+        smeared = variances > (WIDEST * np.ptp(offsets)) ** 2  # a chain along the line is no gather
         labels.append(np.where(smeared[label], label.max() + 1 + np.arange(len(live)), label))
     return np.unique(labels[0] * (labels[1].max() + 1) + labels[1], return_inverse=True)[1]

@@ -1,4 +1,4 @@
-"""A survey before and after a run, with what is known of its seabed."""
+"""A survey before and after a run, with what is known of its water bottom."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -19,6 +19,11 @@ from demultiple_cli.traces import Array, Traces
 
 MOST_TRACES = 1000  # in one picture
 MOST_SAMPLES = 1_500_000
+SPECTRUM_SAMPLES = 100_000
+BATCH = 128  # traces that are read at once
+# The rest were set by trial.
+ON_THE_SEABED = 0.8  # of the water depth: a deeper receiver lies on the bottom
+PRECURSOR = 1.5  # periods of a wavelet before its arrival time
 LEAST_GAIN = 1.25  # periods: the gain at time zero
 EARLY = 0.04  # of its time, by which dip can bring the first multiple forward
 STRONG = 0.2  # of the near traces' largest amplitude: its first reflection
@@ -36,7 +41,7 @@ class Comparison:
     shown_depth: float | None = None  # the median that the data show, if their multiples confirm it
     nmo_applied: bool = False
 
-    def with_seabed(self, settings: Prediction, history: str = "") -> "Comparison":
+    def with_water_bottom(self, settings: Prediction, history: str = "") -> "Comparison":
         """With the water depth that is given; or else the one that the run's `history` notes; or else one found.
 
         A noted depth that the data contradict is judged, but gives way to theirs. `settings.mute_seabed` says that
@@ -61,7 +66,7 @@ class Comparison:
 
     @property
     def depth_error(self) -> float:
-        """How far the run's depth is from the data's, over the most by which a sounding and a pick can differ."""
+        """How far the run's depth is from the data's, over the most that a true depth and a pick can differ by."""
         if self.run_depth is None or self.shown_depth is None:
             return 0.0
         return abs(self.run_depth - self.shown_depth) / (DISAGREE[0] * self.shown_depth + DISAGREE[1] * self.wavelength)
@@ -106,16 +111,19 @@ class Comparison:
     def at(self, traces: Array, times: Array) -> Array:
         """Before and after (2, traces, times), read at these times after the shot."""
         result = np.zeros((2, *times.shape), np.float32)
-        for first in range(0, len(traces), 128):
-            part = traces[first : first + 128]
-            for row, (own, both) in enumerate(
-                zip(self.times(part), self.read(part).swapaxes(0, 1), strict=True), first
-            ):
+        for first in range(0, len(traces), BATCH):
+            part = traces[first : first + BATCH]
+            recorded = zip(self.times(part), self.read(part).swapaxes(0, 1), strict=True)
+            for row, (own, both) in enumerate(recorded, first):
                 result[:, row] = [np.interp(times[row], own, trace, left=0, right=0) for trace in both]
         return result
 
-    def arrival(self, traces: Array, order: int) -> Array:
-        """When the seabed reflection (order 0) or one of its multiples arrives, if the seabed is level."""
+    def level_arrival(self, traces: Array, order: int) -> Array:
+        """When the water-bottom reflection (order 0) or one of its multiples arrives, in seconds.
+
+        The bottom is taken as level under each midpoint. Unlike `WaterLayer.arrival`, this allows for NMO that was
+        applied and for receivers on the seabed.
+        """
         assert self.depth is not None
         return np.hypot(self.offset[traces], self._water_path(traces, order, self.depth[traces])) / self.water_velocity
 
@@ -128,14 +136,13 @@ class Comparison:
         assert self.depth is not None
         depth = self.depth[traces].min()
         path = self._water_path(traces, 1, depth)
-        return (1 - EARLY) * np.hypot(
-            np.minimum(self.offset[traces], path), path
-        ) / self.water_velocity - 1.5 * self.period
+        offset = np.minimum(self.offset[traces], path)
+        return (1 - EARLY) * np.hypot(offset, path) / self.water_velocity - PRECURSOR * self.period
 
     def _water_path(self, traces: Array, order: int, depth: Array) -> Array:
         """The vertical distance that an arrival travels."""
         # Between a streamer and its ghost, the sea surface is the datum.
-        on_seabed = self.survey.receiver_depth[traces] > 0.8 * depth
+        on_seabed = self.survey.receiver_depth[traces] > ON_THE_SEABED * depth
         return (2 * order + 2 - on_seabed) * depth
 
     @cached_property
@@ -146,7 +153,7 @@ class Comparison:
     @cached_property
     def period(self) -> float:
         """Of the spectrum's peak, in seconds."""
-        return peak_period([self.before.read(sample_traces(self.survey, 100_000))]) * self.survey.interval
+        return peak_period([self.before.read(sample_traces(self.survey, SPECTRUM_SAMPLES))]) * self.survey.interval
 
     @cached_property
     def shots(self) -> list[Array]:

@@ -17,7 +17,7 @@ from demultiple_cli.methods.settings import Prediction
 from demultiple_cli.qc.comparison import Comparison
 from demultiple_cli.qc.measures import shot_numbers
 from demultiple_cli.qc.parts import PARTS
-from demultiple_cli.qc.sections import cmp_section, near_section, seabed_time, shot_section, stack_section
+from demultiple_cli.qc.sections import cmp_section, near_section, shot_section, stack_section, water_bottom_time
 from demultiple_cli.qc.spectra import Autocorrelations, amplitude_spectra
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Array, Traces
@@ -31,6 +31,7 @@ HYDROPHONE, GEOPHONES = 11, (12, 13, 14, 15, 16, 17)  # trace identification cod
 FAINTEST_REVERBERATION = 0.1  # that confirms a water depth found in the data
 FEWEST_SHOTS = 8  # for a near-offset section and a stack
 FEWEST_TRACES = 8  # for an f-k spectrum
+VELOCITY_AXIS = 0.9, 1.4  # of a velocity spectrum, as factors on the slowest and the fastest velocity
 
 
 def of_one_component(before: Traces, after: Traces, survey: Survey, kinds: Array | None) -> Comparison:
@@ -48,8 +49,9 @@ def compare(
     before: Traces, after: Traces, survey: Survey, kinds: Array | None, settings: Prediction, history: str = ""
 ) -> tuple[Comparison, Autocorrelations]:
     """The comparison with its water bottom, if it has one, and its autocorrelations."""
-    dry = replace(of_one_component(before, after, survey, kinds), water_velocity=settings.water_velocity or 1500.0)
-    comparison = dry.with_seabed(settings, history)
+    dry = of_one_component(before, after, survey, kinds)
+    dry = replace(dry, water_velocity=settings.water_velocity or dry.water_velocity)
+    comparison = dry.with_water_bottom(settings, history)
     found = Autocorrelations.of(comparison)
     unconfirmed = comparison.depth_origin == "the data" and comparison.shown_depth is None
     if unconfirmed and (found.reverberation() or [0])[0] < FAINTEST_REVERBERATION:
@@ -69,7 +71,8 @@ def choose_shots(comparison: Comparison, records: Array, wanted: Sequence[int], 
             f"{numbers.min()} to {numbers.max()}"
         )
     usual = [] if comparison.is_section else spread_over(range(len(shots)), count)
-    return {f"Shot {numbers[i]}": shots[i] for i in [int(np.argmax(numbers == number)) for number in wanted] or usual}
+    chosen = [int(np.argmax(numbers == number)) for number in wanted] or usual
+    return {f"Shot {numbers[index]}": shots[index] for index in chosen}
 
 
 def choose_parts(comparison: Comparison, asked: Collection[str]) -> tuple[list[str], list[str]]:
@@ -122,7 +125,7 @@ def _velocity_row(comparison: Comparison, traces: Array, velocity: VelocityField
 
     survey = comparison.survey
     used = velocity.at(midpoints_of(survey, traces).mean(0), comparison.time_axis)
-    speeds = np.linspace(0.9 * min(SLOWEST, used.min()), 1.4 * used.max(), TRIALS)
+    speeds = np.linspace(VELOCITY_AXIS[0] * min(SLOWEST, used.min()), VELOCITY_AXIS[1] * used.max(), TRIALS)
     sides = comparison.before, comparison.after
     spectra = [VelocitySpectrum.of(side, survey, traces, comparison.period, speeds) for side in sides]
-    return velocity_row(spectra, used, seabed_time(comparison, traces))
+    return velocity_row(spectra, used, water_bottom_time(comparison, traces))

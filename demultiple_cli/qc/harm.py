@@ -12,15 +12,20 @@ from demultiple_cli.kernels.nmo import STRETCH
 from demultiple_cli.methods.settings import Prediction
 from demultiple_cli.qc.comparison import Comparison
 from demultiple_cli.qc.measures import Curve
-from demultiple_cli.qc.sections import seabed_time, stacked
+from demultiple_cli.qc.sections import stacked, water_bottom_time
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Array
 
+# All of these were set by trial.
 GATHERS = 9  # in which velocities and primaries are picked
 APART = 1.5  # periods of moveout by which a primary must differ from the fastest possible multiple
 FEWEST_PICKS = 3  # in a gather
 FIRST_PLANT, PLANT_STEP, LAST_PLANT = 0.45, 0.17, 0.9  # of the record's length
+EARLIEST_PLANT = 2.15  # water times: just below the first multiple
 PLANTED_STRENGTH = 1.5  # times the data's rms amplitude at that time
+LEVEL_TRACES, LEVEL_PERIODS, LEVEL_QUANTILE = 200, 8, 0.7  # that amplitude: traces, periods to each side, quantile
+FAINTEST_PLANT = 1e-3  # of the whole trace's rms amplitude, for times at which the data are silent
+STACK_MUTE = 0.9  # offset over velocity * time, at about which the stack is muted
 FASTER = 1.1  # than picked velocities, which may have followed multiples
 
 
@@ -44,11 +49,11 @@ def _kept_in(comparison: Comparison, traces: Array) -> list[float]:
     if (picks := spectrum.picks()) is None:
         return []
     times, speeds = np.array(picks.times), np.array(picks.speeds)
-    water = seabed_time(comparison, traces) or times[0]
+    water = water_bottom_time(comparison, traces) or times[0]
     earlier = np.maximum(times - water, 0)
     above = np.maximum(picks(earlier), spectrum.fastest_until(earlier + comparison.period, water))
     fastest = np.sqrt((above**2 * earlier + picks(np.array(water)) ** 2 * water) / (earlier + water))
-    far = np.minimum(comparison.survey.offset[traces].max(), 0.9 * speeds * times)  # about the stack's mute
+    far = np.minimum(comparison.survey.offset[traces].max(), STACK_MUTE * speeds * times)
     too_fast = np.hypot(times, far / fastest) - np.hypot(times, far / speeds) > APART * comparison.period
     among_multiples = times > 2 * water - comparison.period
     wanted = too_fast & among_multiples if comparison.depth is not None else too_fast | ~among_multiples
@@ -62,11 +67,12 @@ def _planting_times(comparison: Comparison) -> Array:
     run expects the multiple of another.
     """
     start, length = comparison.time_axis[0], np.ptp(comparison.time_axis)
-    water, step = seabed_time(comparison, np.flatnonzero(comparison.survey.live)), PLANT_STEP * length
+    water, step = water_bottom_time(comparison, np.flatnonzero(comparison.survey.live)), PLANT_STEP * length
     if water:
         step = water * (np.floor(step / water) + 1 / 3)
     last = start + LAST_PLANT * length
-    times = min(max(start + FIRST_PLANT * length, 2.15 * water), last - PLANT_STEP * length) + step * np.arange(3)
+    first = max(start + FIRST_PLANT * length, EARLIEST_PLANT * water)
+    times = min(first, last - PLANT_STEP * length) + step * np.arange(3)
     return times[times <= last]
 
 
@@ -87,15 +93,17 @@ class Plant:
     @classmethod
     def of(cls, comparison: Comparison, velocity: VelocityField | None) -> "Plant":
         survey, period, axis = comparison.survey, comparison.period, comparison.time_axis
-        times = _planting_times(comparison.with_seabed(Prediction()))
+        times = _planting_times(comparison.with_water_bottom(Prediction()))
         if velocity is None:
             picks = picked_velocities(comparison.before, survey, spread_over(comparison.cmps, GATHERS), period)
             speeds = picks.typical()(times) if picks else comparison.water_velocity * np.ones(len(times))
             velocity = VelocityField.uniform(Velocity(tuple(times), tuple(FASTER * speeds)))
-        samples = comparison.before.read(survey.sample(200)).astype(float)
-        levels = [np.sqrt(np.mean(samples[:, np.abs(axis - time) < 8 * period] ** 2, axis=1)) for time in times]
-        amplitudes = np.maximum(PLANTED_STRENGTH * np.quantile(levels, 0.7, axis=1), 1e-3 * np.median(samples.std(1)))
-        return cls(survey, comparison.offset, period, times, amplitudes, velocity)
+        samples = comparison.before.read(survey.sample(LEVEL_TRACES)).astype(float)
+        windows = [np.abs(axis - time) < LEVEL_PERIODS * period for time in times]
+        levels = [np.sqrt(np.mean(samples[:, window] ** 2, axis=1)) for window in windows]
+        usual = np.quantile(levels, LEVEL_QUANTILE, axis=1)
+        amplitudes = np.maximum(PLANTED_STRENGTH * usual, FAINTEST_PLANT * np.median(samples.std(1)))
+        return cls(survey, comparison.offset, period=period, times=times, amplitudes=amplitudes, velocity=velocity)
 
     @property
     def shape(self) -> tuple[int, int]:

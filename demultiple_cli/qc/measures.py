@@ -15,10 +15,11 @@ from demultiple_cli.qc.spectra import Autocorrelations
 from demultiple_cli.threads import spread
 from demultiple_cli.traces import Array, Traces
 
-MUTE_VELOCITY = 1250.0  # the usual outer mute
+MUTE_VELOCITY = 1250.0  # m/s: the usual outer mute, below the direct wave and the guided waves
 TILE = 16, 4.0  # traces and periods over which kept and removed events are compared
 PIECE = 250_000  # samples read at once
 WILD = 30.0  # times the energy of the louder traces near it: a trace with more holds a spike, and would swamp the sums
+LOUDER = 0.9  # the quantile that stands for those louder traces
 DECIBEL_LIMIT = 150.0  # about all that single precision can tell
 
 # key: (what it is, unit)
@@ -135,7 +136,7 @@ def _sum_panel(comparison: Comparison, known: References, period: float, traces:
     inside = times >= comparison.offset[traces, None] / MUTE_VELOCITY
     both, gain = comparison.read(traces), comparison.gain(times)
     loudness = np.sum((both[0] * gain) ** 2, axis=1)
-    gain = gain * (loudness <= WILD * (np.quantile(loudness, 0.9) or np.inf))[:, None]
+    gain = gain * (loudness <= WILD * (np.quantile(loudness, LOUDER) or np.inf))[:, None]
     before, after = both * gain
     fields = {"before": before, "after": after}
     if known.answer is not None:
@@ -147,7 +148,7 @@ def _sum_panel(comparison: Comparison, known: References, period: float, traces:
     if comparison.depth is not None:
         above = inside & (times < comparison.only_primaries_until(traces)[:, None])
         sums |= {"before above": _energy(before[above]), "removed above": _energy(before[above] - after[above])}
-        below = inside & (times > comparison.arrival(traces, 1)[:, None] - period)
+        below = inside & (times > comparison.level_arrival(traces, 1)[:, None] - period)
         sums |= {f"{name} below": _energy(fields[name][below]) for name in ("before", "after")}
     if known.plant is not None and known.planted is not None:
         plant, kept = known.plant.read(traces) * gain, known.planted.read(traces) * gain - after
@@ -156,7 +157,11 @@ def _sum_panel(comparison: Comparison, known: References, period: float, traces:
 
 
 def _leaked(kept: Array, removed: Array, samples: int) -> float:
-    """The energy of what was removed that is, tile by tile, a scaled copy of what was kept."""
+    """The energy of what was removed that is, tile by tile, a scaled copy of what was kept.
+
+    That is the sum of a**2 sum(kept**2), with a = sum(kept * removed) / sum(kept**2) in each tile. Both are
+    (traces, samples), and a tile is `samples` long.
+    """
     across, down = (np.arange(0, size, step) for size, step in zip(kept.shape, (TILE[0], samples), strict=True))
     shared, energy = (np.add.reduceat(np.add.reduceat(kept * other, down, 1), across) for other in (removed, kept))
     scale = np.clip(shared / (energy + 1e-300), -1, 1)  # beyond 1, what was kept is the rest of a multiple
@@ -170,6 +175,5 @@ def _energy(samples: Array) -> float:
 def _decibels(energy: float, reference: float) -> float | None:
     if not energy and not reference:
         return None
-    return float(
-        np.clip(10 * (np.log10(energy + 1e-300) - np.log10(reference + 1e-300)), -DECIBEL_LIMIT, DECIBEL_LIMIT)
-    )
+    decibels = 10 * (np.log10(energy + 1e-300) - np.log10(reference + 1e-300))
+    return float(np.clip(decibels, -DECIBEL_LIMIT, DECIBEL_LIMIT))

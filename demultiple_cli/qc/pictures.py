@@ -17,7 +17,7 @@ from demultiple_cli.traces import Array
 
 NAMES = "Before", "After", "Removed"
 COLOURS = "#555555", "#0072b2", "#d55e00"  # told apart without colour vision too
-SEABED, MULTIPLE = "#00b4e6", "#ff9500"
+WATER_BOTTOM, MULTIPLE = "#00b4e6", "#ff9500"
 VERDICT_COLOURS = {PASS: "#00694d", DOUBT: "#9a6700", FAIL: "#c00000"}
 LINE_LENGTH = 170  # characters of small print across a page
 FK_RANGE = 50  # dB
@@ -45,12 +45,12 @@ def section_row(section: Section) -> Row:
     return Row(f"{section.title}: the same gain in all three, growing with time", 4.8, draw, section)
 
 
-def velocity_row(spectra: Sequence[VelocitySpectrum], speeds: Array, seabed: float) -> Row:
-    """`spectra` are before and after, `speeds` the stack's at their times, and `seabed` its two-way time or zero."""
+def velocity_row(spectra: Sequence[VelocitySpectrum], speeds: Array, water_time: float) -> Row:
+    """`spectra` are before and after, and `speeds` the stack's. `water_time` is two-way, or zero without water."""
 
     def draw(figure: FigureBase) -> None:
         panels = figure.subplots(1, 2, sharey=True)
-        arrivals = [np.full(2, seabed * order) for order in range(1, ORDERS + 1) if seabed]
+        arrivals = [np.full(2, water_time * order) for order in range(1, ORDERS + 1) if water_time]
         brightest = max(*(spectrum.values.max() for spectrum in spectra), 1e-6)
         for axes, name, spectrum in zip(panels, NAMES, spectra, strict=False):
             _image(axes, 2 * spectrum.values / brightest - 1, spectrum.speeds, spectrum.times, "gray_r")
@@ -188,6 +188,6 @@ def _overlay(axes: Axes, ends: Array, arrivals: Sequence[Array], legend: bool) -
     for order, times in enumerate(arrivals):
         label = ("Water bottom", "Its multiples")[order] if order < 2 else None
         places = np.linspace(ends[0], ends[1], len(times))
-        axes.plot(places, times, color=MULTIPLE if order else SEABED, linewidth=1, dashes=(4, 5), label=label)
+        axes.plot(places, times, color=MULTIPLE if order else WATER_BOTTOM, linewidth=1, dashes=(4, 5), label=label)
     if arrivals and legend:
         axes.legend(loc="lower left", fontsize="small")

@@ -172,7 +172,16 @@ def review(
         figures["primaries_kept"], curves["primaries_kept"] = round(float(np.nanmedian(kept.values)), 3), kept
     reshaped = history.count("obc4c") > history_before.count("obc4c")
     verdicts = judge(figures, curves, comparison.depth_error, reshaped)
-    result = Review(comparison, found, figures, curves, verdicts, records, velocity, reshaped)
+    result = Review(
+        comparison=comparison,
+        autocorrelations=found,
+        figures=figures,
+        curves=curves,
+        verdicts=verdicts,
+        records=records,
+        given_velocity=velocity,
+        reshaped=reshaped,
+    )
     if report:
         with atomic_path(report) as temporary:
             result.draw(temporary, suffix, shots, show, title, headers)

@@ -13,10 +13,12 @@ from demultiple_cli.survey.layout import Frame
 from demultiple_cli.survey.survey import groups
 from demultiple_cli.traces import Array
 
-ORDERS = 4  # the seabed and three of its multiples
-STRETCH = 1.35  # moveout that stretches a wavelet more than this is muted
+ORDERS = 4  # the water bottom and three of its multiples
+STRETCH = 1.35  # NMO stretch beyond this is muted in the stack
 CLIP = 99.0  # percentile of the amplitudes before
 FOLD = 60  # the most traces stacked into one
+AREAL = 0.1  # the width of the midpoints over their length, from which only a strip is stacked
+EVEN = 0.04  # of an axis: the most by which a label may be out
 
 
 @dataclass(frozen=True)
@@ -26,7 +28,7 @@ class Section:
     times: Array
     places: Array  # of the traces, evenly spaced
     place_label: str
-    arrivals: list[Array] = field(default_factory=list)  # times of the seabed and its multiples on each trace
+    arrivals: list[Array] = field(default_factory=list)  # times of the water bottom and its multiples on each trace
 
     @property
     def clip(self) -> float:
@@ -63,7 +65,7 @@ def cmp_section(comparison: Comparison, traces: Array, velocity: VelocityField) 
     samples = comparison.at(traces, times) * (times <= nmo.STRETCH * vertical) * comparison.gain(times)
     arrivals = []
     for order in range(0 if comparison.depth is None else ORDERS):
-        pairs = zip(comparison.arrival(traces, order), times, strict=True)
+        pairs = zip(comparison.level_arrival(traces, order), times, strict=True)
         arrivals.append(np.array([_corrected_time(arrival, own, vertical) for arrival, own in pairs]))
     offsets = comparison.survey.offset[traces]
     places, label = (offsets, "Offset (m)") if _is_even(offsets) else (np.arange(len(traces)) + 1, "Trace, by offset")
@@ -92,7 +94,7 @@ def stack_section(comparison: Comparison, velocity: VelocityField) -> Section:
     for column, traces in enumerate(bins):
         if len(traces):
             samples[:, column] = stacked(comparison, traces, velocity)
-            arrivals[:, column] = seabed_time(comparison, traces) * np.arange(1, ORDERS + 1)
+            arrivals[:, column] = water_bottom_time(comparison, traces) * np.arange(1, ORDERS + 1)
     overlay = [] if comparison.depth is None else list(arrivals)
     return Section("Stack", samples, comparison.time_axis, places, "Midpoint along the line (m)", overlay)
 
@@ -101,12 +103,11 @@ def stacked(comparison: Comparison, traces: Array, velocity: VelocityField) -> A
     """The gained means (2, times) of the traces after NMO."""
     vertical, times = np.maximum(comparison.time_axis, 0), nmo_times(comparison, traces, velocity)
     kept = times <= STRETCH * vertical
-    return (
-        (comparison.at(traces, times) * kept).sum(axis=1) / np.maximum(kept.sum(axis=0), 1) * comparison.gain(vertical)
-    )
+    sums = (comparison.at(traces, times) * kept).sum(axis=1)
+    return sums / np.maximum(kept.sum(axis=0), 1) * comparison.gain(vertical)
 
 
-def seabed_time(comparison: Comparison, traces: Array) -> float:
+def water_bottom_time(comparison: Comparison, traces: Array) -> float:
     """Two-way and vertical; zero if there is no water."""
     return 0.0 if comparison.depth is None else 2 * comparison.depth[traces].mean() / comparison.water_velocity
 
@@ -117,7 +118,7 @@ def _midpoint_bins(comparison: Comparison) -> tuple[list[Array], Array]:
     centre = np.median(midpoints, axis=0)
     along, across = Frame.along(midpoints - centre, centre).local(midpoints).T
     along *= 1 if along[: len(along) // 2].sum() <= along[len(along) // 2 :].sum() else -1  # as the file runs
-    if np.ptp(across) > 0.1 * np.ptp(along):
+    if np.ptp(across) > AREAL * np.ptp(along):
         strip = np.abs(across) <= np.abs(across).min() + 2 * size
         live, along = live[strip], along[strip]
     number = np.floor((along - along.min()) / size + 0.25).astype(int)
@@ -132,7 +133,7 @@ def _midpoint_bins(comparison: Comparison) -> tuple[list[Array], Array]:
 def _section(comparison: Comparison, title: str, traces: Array, axis: tuple[Array, str] | None) -> Section:
     times = comparison.time_axis
     samples = comparison.at(traces, np.broadcast_to(times, (len(traces), len(times)))) * comparison.gain(times)
-    arrivals = [] if comparison.depth is None else [comparison.arrival(traces, order) for order in range(ORDERS)]
+    arrivals = [] if comparison.depth is None else [comparison.level_arrival(traces, order) for order in range(ORDERS)]
     places, label = axis or (np.arange(len(traces)) + 1, "Trace (number)")
     return Section(title, samples, times, places, label, arrivals)
 
@@ -140,4 +141,4 @@ def _section(comparison: Comparison, title: str, traces: Array, axis: tuple[Arra
 def _is_even(values: Array) -> bool:
     """Whether a linear axis from the first value to the last would label them fairly."""
     even = np.linspace(values[0], values[-1], len(values))
-    return bool(np.abs(values - even).max() < 0.04 * abs(values[-1] - values[0]))
+    return bool(np.abs(values - even).max() < EVEN * abs(values[-1] - values[0]))

@@ -11,6 +11,9 @@ from demultiple_cli.traces import Array
 
 FEWEST_TRACES = 24  # with fewer shots than this, each gives several near traces
 DEPTH_ERROR = 0.05  # how far from the water period its trough is sought
+MUTE_START, MUTE_RAMP = 0.6, 0.25  # zero-offset time over recorded time: the stretch mute's edge and its width
+END_TAPER = 20  # one part in so many of the record is tapered at each end
+FLOOR = 1e-12  # of the peak power: spectra end at -120 dB
 
 
 @dataclass(frozen=True)
@@ -21,7 +24,7 @@ class Autocorrelations:
 
     @classmethod
     def of(cls, comparison: Comparison) -> "Autocorrelations":
-        """Of near traces after moveout at the water velocity, which makes the reverberation periodic."""
+        """Of near traces after NMO at the water velocity, which makes the reverberation periodic."""
         traces, survey = comparison.near_traces, comparison.survey
         if len(traces) < FEWEST_TRACES and not comparison.is_section:
             traces = np.concatenate([shot[: -(-FEWEST_TRACES // len(traces))] for shot in comparison.shots])
@@ -29,7 +32,7 @@ class Autocorrelations:
         traces = traces[offsets <= 2 * np.sort(offsets)[:FEWEST_TRACES][-1] + comparison.wavelength]
         vertical = np.maximum(comparison.time_axis, 0)
         times = np.hypot(vertical, comparison.offset[traces, None] / comparison.water_velocity)
-        unstretched = np.clip((vertical / (times + 1e-9) - 0.6) / 0.25, 0, 1)
+        unstretched = np.clip((vertical / (times + 1e-9) - MUTE_START) / MUTE_RAMP, 0, 1)
         weight = unstretched * comparison.gain(vertical)
         values = np.array([_autocorrelate(side * weight) for side in comparison.at(traces, times)])
         period = None if comparison.depth is None else 2 * comparison.depth[traces] / comparison.water_velocity
@@ -75,10 +78,10 @@ def amplitude_spectra(comparison: Comparison) -> tuple[Array, Array]:
     """Frequencies, and the mean spectra (3, frequencies) of before, after and removed in dB below the first's peak."""
     survey = comparison.survey
     traces = sample_traces(survey)
-    ends = np.minimum(20 * np.minimum(np.linspace(0, 1, survey.length), np.linspace(1, 0, survey.length)), 1)
+    ends = np.minimum(END_TAPER * np.minimum(np.linspace(0, 1, survey.length), np.linspace(1, 0, survey.length)), 1)
     before, after = np.fft.rfft(comparison.read(traces) * comparison.gain(comparison.times(traces)) * ends)
     power = np.array([np.mean(np.abs(spectra) ** 2, axis=0) for spectra in (before, after, before - after)])
-    return np.fft.rfftfreq(survey.length, survey.interval), 10 * np.log10(power / (power[0].max() + 1e-300) + 1e-12)
+    return np.fft.rfftfreq(survey.length, survey.interval), 10 * np.log10(power / (power[0].max() + 1e-300) + FLOOR)
 
 
 def fk_spectra(section: Section) -> tuple[Array, Array, Array]:
@@ -93,4 +96,4 @@ def fk_spectra(section: Section) -> tuple[Array, Array, Array]:
     spacing = (section.places[-1] - section.places[0]) / (len(before) - 1)
     wavenumbers = np.fft.fftshift(np.fft.fftfreq(len(before), spacing))
     frequencies = np.fft.rfftfreq(len(down), section.times[1] - section.times[0])
-    return wavenumbers, frequencies, 10 * np.log10(power / (power[0].max() + 1e-300) + 1e-12)
+    return wavenumbers, frequencies, 10 * np.log10(power / (power[0].max() + 1e-300) + FLOOR)

@@ -10,10 +10,11 @@ from demultiple_cli.qc.measures import MEANINGS, Curve, in_words
 from demultiple_cli.traces import Array
 
 PASS, DOUBT, FAIL = ORDER = "pass", "doubt", "fail"
-SURE_DEPTH = 0.6  # of the largest difference that a sounding and a pick can have
+SURE_DEPTH = 0.6  # of the largest difference that a true depth and a water-bottom pick can have
 FAINT_REVERBERATION, LEFT = 0.1, 0.5  # what geology alone can show; and the part of the rest that may remain
-NOTHING = 0.02  # dB
-NAMED = 3  # bad shots
+NOTHING = 0.02  # dB removed: half a per cent of the energy
+NAMED = 3  # bad shots that a verdict names
+NEAR = 0.3  # of a limit's value: a curve that comes so close is drawn with it
 
 
 class Verdict(NamedTuple):
@@ -41,9 +42,8 @@ class Limit(NamedTuple):
 
     def near(self, values: Array) -> bool:
         """Whether it can be drawn with a curve and leave the curve's shape visible."""
-        return bool(
-            np.nanmin(np.abs(values - self.value)) <= max(np.nanmax(values) - np.nanmin(values), 0.3 * abs(self.value))
-        )
+        distance = np.nanmin(np.abs(values - self.value))
+        return bool(distance <= max(np.nanmax(values) - np.nanmin(values), NEAR * abs(self.value)))
 
 
 @dataclass(frozen=True)
@@ -53,6 +53,7 @@ class Rule:
     of_a_shot: tuple[Limit, ...] = ()  # wider, since one shot's figure scatters more
 
 
+# The limits are in each figure's own unit. They have no derivation: they were set by trial.
 ADDED, EMPTIED, HARMED = "the run added energy", "too little is left to hold the primaries", "primaries were removed"
 _ENERGY = Rule(
     "multiples can account for that much",
@@ -152,12 +153,11 @@ def _by_rule(rule: Rule, value: float, curve: Curve | None) -> Verdict:
     ]
     for limit in rule.of_a_shot:
         if curve is not None and len(bad := curve.places[limit.crossed(curve.values)]):
-            named = ", ".join(f"{place:.10g}" for place in bad[:NAMED]) + f" and {len(bad) - NAMED} more" * (
-                len(bad) > NAMED
-            )
-            found.append(
-                Verdict(limit.verdict, f"{limit.side} {limit.value:g} at {curve.place} {named}: {limit.reason}")
-            )
+            named = ", ".join(f"{place:.10g}" for place in bad[:NAMED])
+            if len(bad) > NAMED:
+                named += f" and {len(bad) - NAMED} more"
+            reason = f"{limit.side} {limit.value:g} at {curve.place} {named}: {limit.reason}"
+            found.append(Verdict(limit.verdict, reason))
     return max(found, key=lambda one: ORDER.index(one.verdict), default=Verdict(PASS, rule.passed))
 
 

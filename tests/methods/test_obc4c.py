@@ -10,7 +10,7 @@ import pytest
 from demultiple_cli import synth
 from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.errors import DemultipleError, ParameterError
-from demultiple_cli.methods.obc.flow import Flow, remove_multiples
+from demultiple_cli.methods.obc.flow import SeabedFlow, remove_multiples
 from demultiple_cli.methods.obc.joined import join_surveys
 from demultiple_cli.methods.obc.recording import CROSSLINE, INLINE, PRESSURE, RADIAL, VERTICAL, Recording, components_of
 from demultiple_cli.methods.obc.settings import Settings
@@ -65,11 +65,13 @@ def both(first, second):
     return Case(*arrays, survey, np.r_[first.component, second.component], first.signature)
 
 
-@pytest.mark.parametrize("method, least", [("dual", 30), ("hydrophone", 22)])
-def test_one_operator_cleans_every_component(method, least):
+@pytest.mark.parametrize(
+    "method, outcome, least", [("up-down", "UP_DOWN", 30), ("dual", "UP_DOWN", 30), ("hydrophone", "HYDROPHONE", 22)]
+)
+def test_one_operator_cleans_every_component(method, outcome, least):
     output, result = case().run(method=method)
     assert case().score(output) > least
-    assert result.calibrations[0].outcome.name == method.upper()
+    assert result.calibrations[0].outcome.name == outcome
 
 
 @pytest.mark.parametrize("components", [[PRESSURE], [PRESSURE, INLINE], [PRESSURE, VERTICAL]])
@@ -171,7 +173,7 @@ def test_receivers_in_one_shuffled_file_are_calibrated_apart_on_any_number_of_th
     assert given.score(output) > 30
     assert sorted(found.scale for found in result.calibrations) == pytest.approx([0.5, 1, 2], rel=0.003)
     recording = Recording(InMemory(given.data), given.survey, given.component)
-    stage = Flow.plan(recording, Settings(signature=given.signature)).run(Runner(jobs=3)).stage
+    stage = SeabedFlow.plan(recording, Settings(signature=given.signature)).run(Runner(jobs=3)).stage
     again = Runner(jobs=3).store(pickle.loads(pickle.dumps(stage)))
     assert np.array_equal(again.read(np.arange(len(output))), output)
 
@@ -279,6 +281,7 @@ def test_what_cannot_be_cleaned_is_left_alone(make, words, caplog):
         (PRESSURE, {}, "no live hydrophone"),
         (VERTICAL, {"signature": None}, "no live vertical.*--signature"),
         (VERTICAL, {"method": "dual"}, "no live vertical"),
+        (VERTICAL, {"method": "up-down"}, "no live vertical"),
         (VERTICAL, {"method": "pz", "signature": None}, "no live vertical"),
         (None, {"water_depth": 7}, "not clear of a seabed"),
         (None, {"gather": "shot"}, "too few offsets"),

@@ -10,17 +10,34 @@ from demultiple_cli.methods.obc import fitting
 from demultiple_cli.methods.obc.calibration import SIGNATURE_SPAN, Calibration, Outcome, gain_basis, signature_times
 from demultiple_cli.methods.obc.cone import Cone, Values, layer_of
 from demultiple_cli.methods.obc.fitting import energy, refine
-from demultiple_cli.methods.obc.plane_waves import USUAL_VELOCITY
 from demultiple_cli.methods.obc.recording import FEWEST, PRESSURE, VERTICAL, Gather
-from demultiple_cli.methods.obc.settings import Settings
+from demultiple_cli.methods.obc.settings import UP_DOWN, Settings
 from demultiple_cli.methods.obc.sides import spacing_of
 from demultiple_cli.methods.obc.signature import USUAL_LAG, Signature
 from demultiple_cli.methods.obc.spectra import Damped, noise_power
+from demultiple_cli.survey.bandwidth import USUAL_WATER_VELOCITY
 from demultiple_cli.traces import Array
 
+# Metres and seconds, for an air gun (see `similarity`). The thresholds were set by trial on modelled data.
 USUAL_SOURCE_DEPTH = 6.0
-POOR_FIT, NO_FIT = 0.08, 0.25  # shares of the pressure's energy left unexplained
-WRONG_SIGNATURE = 0.02  # the same, of the signature's
+PLAUSIBLE_VELOCITY = 1400, 1600  # of sea water
+HEADER_ERROR = 0.1, 6.0  # a share of the depth plus metres, by which a header may be wrong
+LAGS = -0.05, 0.25  # the least and the most from the shot to the strong part of a signature
+LATE_START = 0.1  # by which a record may start after the direct wave's time
+DEPTHS_PER_WAVELENGTH = 5  # that are tried, at the highest frequency
+MOVED = 0.02  # of the depth: a fit that moves farther is done again, since interpolation goes by the depth
+WIDEST_GAP = 1.2, 30.0  # water depths plus metres of missing near offsets that can be rebuilt
+REBUILT = 0.3  # water depths of them from which a fit rests on rebuilt traces
+SLOPE_RADIUS = 500.0  # the least offset out to which the seabed's slope is measured
+UP_DOWN_TIME, HYDROPHONE_TIME = 0.9, 2.5  # of data after the second reverberation that each fit uses
+
+# Shares of the pressure's energy left unexplained
+EXACT_FIT, GOOD_FIT, POOR_FIT, NO_FIT = 1e-4, 0.02, 0.08, 0.25
+RIGHT_SIGNATURE, WRONG_SIGNATURE = 0.002, 0.02  # the same, of the signature's
+# More unknowns are kept only if they leave less than this share of the misfit
+WITH_VERTICAL, WITH_RESPONSE = 0.7, 0.4  # the geophone at all; its response at each frequency
+VELOCITY_UP_DOWN, VELOCITY_HYDROPHONE, VELOCITY_QUIET = 0.6, 0.8, 0.9  # the water velocity, in each kind of fit
+REBUILT_SHARE = 0.3  # a further factor on the last four, since rebuilt near offsets are easily overfitted
 NOISY_GEOPHONE = 25.0  # its noise power over the hydrophone's, beyond which the hydrophone alone does better
 
 
@@ -29,11 +46,11 @@ def calibrate(gather: Gather, settings: Settings, highest: float) -> Calibration
     enough = gather.present.sum(1) >= FEWEST
     if not enough[PRESSURE] or not np.isfinite(spacing_of(gather)):
         return Calibration(Outcome.TOO_FEW)
-    if not enough[VERTICAL] and (settings.signature is None or settings.method == "dual"):
+    if not enough[VERTICAL] and (settings.signature is None or settings.method in UP_DOWN):
         return Calibration(Outcome.NO_VERTICAL)
     search = _Search.of(gather, settings, highest)
     result = search.run()
-    if result.works and abs(result.depth / search.start["depth"] - 1) > 0.02:  # interpolation goes by the depth
+    if result.works and abs(result.depth / search.start["depth"] - 1) > MOVED:
         result = replace(search, start={**search.start, "depth": result.depth}, depths=np.array([result.depth])).run()
     return replace(result, near_offset=search.near_offset, slope=_slope(gather))
 
@@ -59,16 +76,26 @@ class _Search:
         if settings.water_depth:
             low = depth = high = settings.water_depth - gather.hydrophone_height
         elif depth := gather.header_depth:
-            low, high = 0.9 * depth - 6, 1.1 * depth + 6
+            share, metres = HEADER_ERROR
+            low, high = (1 - share) * depth - metres, (1 + share) * depth + metres
         else:
-            low, depth, high = (_leg(USUAL_VELOCITY * (arrival - lag), offset) for lag in (0.25, USUAL_LAG, -0.05))
+            lags = LAGS[1], USUAL_LAG, LAGS[0]
+            low, depth, high = (_leg(USUAL_WATER_VELOCITY * (arrival - lag), offset) for lag in lags)
         low, depth, high = (max(value, source_depth + 2) for value in (low, depth, high))
-        depths = np.linspace(low, high, int(np.ceil((high - low) * 5 * highest / USUAL_VELOCITY)) + 1)
-        start = {"depth": depth, "velocity": settings.water_velocity or USUAL_VELOCITY, "source_depth": source_depth}
-        return cls(gather, settings, highest, start, depths, offset, arrival)
+        steps = int(np.ceil((high - low) * DEPTHS_PER_WAVELENGTH * highest / USUAL_WATER_VELOCITY))
+        velocity = settings.water_velocity or USUAL_WATER_VELOCITY
+        return cls(
+            gather=gather,
+            settings=settings,
+            highest=highest,
+            start={"depth": depth, "velocity": velocity, "source_depth": source_depth},
+            depths=np.linspace(low, high, steps + 1),
+            near_offset=offset,
+            arrival=arrival,
+        )
 
     def run(self) -> Calibration:
-        if self.near_offset > 1.2 * self.depths[-1] + 30:
+        if self.near_offset > WIDEST_GAP[0] * self.depths[-1] + WIDEST_GAP[1]:
             return Calibration(Outcome.NO_NEAR_OFFSETS)
         if not self._recorded_in_time():
             return Calibration(Outcome.NO_DIRECT_WAVE)
@@ -77,45 +104,49 @@ class _Search:
         settings, result = self.settings, Calibration(Outcome.NO_FIT, misfit=np.inf)
         if self.gather.present[VERTICAL].sum() >= FEWEST:
             result = self._with_vertical()
-        if settings.signature and settings.method != "dual" and result.misfit > POOR_FIT:
+        if settings.signature and settings.method not in UP_DOWN and result.misfit > POOR_FIT:
             alone = self._without_vertical(settings.signature)
             result = alone if alone.misfit < result.misfit else result
-        if self._starts_late(0.25) or (result.misfit > POOR_FIT / 4 and self._starts_late(0)):
+        if self._starts_late(LAGS[1]) or (result.misfit > GOOD_FIT and self._starts_late(0)):
             return Calibration(Outcome.NO_DIRECT_WAVE)
         return result if result.misfit < NO_FIT else Calibration(Outcome.NO_FIT, misfit=result.misfit)
 
     @property
     def _direct_time(self) -> float:
-        return float(np.hypot(self.near_offset, self.start["depth"] - self.start["source_depth"])) / USUAL_VELOCITY
+        return (
+            float(np.hypot(self.near_offset, self.start["depth"] - self.start["source_depth"])) / USUAL_WATER_VELOCITY
+        )
 
     def _recorded_in_time(self) -> bool:
         """Whether the nearest trace holds the time of the direct wave, unmuted."""
         survey, near = self.gather.survey, self.gather.nearest(self.gather.present[PRESSURE], 1)[0]
         recorded = survey.delay[near] + survey.interval * np.flatnonzero(self.gather.samples[PRESSURE, near])
-        return bool(len(recorded)) and recorded[0] - 0.1 < self._direct_time < recorded[-1] + 0.25
+        return bool(len(recorded)) and recorded[0] - LATE_START < self._direct_time < recorded[-1] + LAGS[1]
 
     def _starts_late(self, margin: float) -> bool:
         """Whether the first strong arrival is nearer to the first multiple's time than to the direct wave's."""
         lag = self.settings.signature.peak_time if self.settings.signature else USUAL_LAG
-        return self.arrival - self._direct_time - lag > self.start["depth"] / USUAL_VELOCITY + margin
+        return self.arrival - self._direct_time - lag > self.start["depth"] / USUAL_WATER_VELOCITY + margin
 
     def _cone(self, components: int, duration: float) -> Cone:
         line = self.settings.source == "line"
         return Cone.of(self.gather, components, duration, self.start["depth"], self.highest, line)
 
     def _with_vertical(self) -> Calibration:
-        cone, settings = self._cone(2, 0.9), self.settings
+        cone, settings = self._cone(2, UP_DOWN_TIME), self.settings
         basis = gain_basis(cone.fourier.frequency, self.highest)
-        values, fit = self._fit_dual(cone, None)
-        if energy(fit.residual) > 1e-4:  # the geophone may have a response of its own
-            other = self._fit_dual(cone, basis)
-            values, fit = other if self._convincing(other[1].residual, fit.residual, 0.4) else (values, fit)
-        if energy(fit.residual) > 0.7 * fit.without_vertical:  # the geophone adds nothing
+        values, fit = self._fit_up_down(cone, None)
+        if energy(fit.residual) > EXACT_FIT:  # the geophone may have a response of its own
+            other = self._fit_up_down(cone, basis)
+            values, fit = other if self._convincing(other[1].residual, fit.residual, WITH_RESPONSE) else (values, fit)
+        if energy(fit.residual) > WITH_VERTICAL * fit.without_vertical:  # the geophone adds nothing
             return Calibration(Outcome.NO_FIT, misfit=1.0)
-        coefficients, spectrum = fit.gain * cone.units[PRESSURE] / cone.units[VERTICAL], fit.signature * cone.units[0]
-        gain, power = basis @ coefficients, fit.confidence * np.abs(fit.signature) ** 2
+        coefficients = fit.gain * cone.units[PRESSURE] / cone.units[VERTICAL]
+        spectrum = fit.signature * cone.units[PRESSURE]
+        gain = basis @ coefficients
+        power = fit.confidence * np.abs(fit.signature) ** 2
         result = Calibration(
-            Outcome.HYDROPHONE if settings.method == "hydrophone" else Outcome.DUAL,
+            Outcome.HYDROPHONE if settings.method == "hydrophone" else Outcome.UP_DOWN,
             *layer_of(values),
             misfit=energy(fit.residual),
             geophone=np.copysign(1 / (np.average(np.abs(gain), weights=power) or np.inf), power @ gain.real),
@@ -126,29 +157,29 @@ class _Search:
             return result
         scale, shift, mismatch = fitting.match_signature(settings.signature, cone.fourier, spectrum, fit.confidence)
         scale = settings.scale or (scale if mismatch < max(WRONG_SIGNATURE, result.misfit) else 0.0)
-        if settings.method == "auto" and mismatch < WRONG_SIGNATURE / 10:
+        if settings.method == "auto" and mismatch < RIGHT_SIGNATURE:
             hydrophone, geophone = (self._noise(component, cone.fourier) @ power for component in (PRESSURE, VERTICAL))
-            if geophone > NOISY_GEOPHONE * (hydrophone * result.geophone**2) and result.misfit > 1e-4:
+            if geophone > NOISY_GEOPHONE * (hydrophone * result.geophone**2) and result.misfit > EXACT_FIT:
                 result = replace(result, outcome=Outcome.HYDROPHONE)
         return replace(result, scale=scale, shift=shift, mismatch=mismatch)
 
-    def _fit_dual(self, cone: Cone, basis: Array | None) -> tuple[Values, fitting.DualFit]:
+    def _fit_up_down(self, cone: Cone, basis: Array | None) -> tuple[Values, fitting.UpDownFit]:
         def residual(values: Values) -> Array:
-            return fitting.fit_dual(cone, values, basis).residual
+            return fitting.fit_up_down(cone, values, basis).residual
 
         best = min(({**self.start, "depth": depth} for depth in self.depths), key=lambda v: energy(residual(v)))
-        values = self._polish(residual, best, [], 0.6)
-        return values, fitting.fit_dual(cone, values, basis)
+        values = self._polish(residual, best, [], VELOCITY_UP_DOWN)
+        return values, fitting.fit_up_down(cone, values, basis)
 
     def _without_vertical(self, signature: Signature) -> Calibration:
-        cone, given = self._cone(1, 2.5), self.settings.scale
+        cone, given = self._cone(1, HYDROPHONE_TIME), self.settings.scale
         values, strength = self._first_look(cone, signature)
         strength = given / cone.units[PRESSURE] if given else strength
         roughness = partial(fitting.roughness, cone, spectrum=strength * signature.spectrum(cone.fourier.laplace))
         free = ["shift"] if given else ["shift", "log_scale"]
-        values = self._polish(roughness, {**values, "log_scale": 0.0}, free, 0.8)
+        values = self._polish(roughness, {**values, "log_scale": 0.0}, free, VELOCITY_HYDROPHONE)
         for _ in range(2):
-            values = self._polish(fitting.in_quiet_times(cone, roughness, values), values, free, 0.9)
+            values = self._polish(fitting.in_quiet_times(cone, roughness, values), values, free, VELOCITY_QUIET)
         return Calibration(
             Outcome.HYDROPHONE,
             *layer_of(values),
@@ -176,15 +207,16 @@ class _Search:
         values = refine(residual, start, free)
         if not settings.water_velocity:
             other = refine(residual, values, [*free, "velocity"])
-            if 1400 < other["velocity"] < 1600 and self._convincing(residual(other), residual(values), share):
+            plausible = PLAUSIBLE_VELOCITY[0] < other["velocity"] < PLAUSIBLE_VELOCITY[1]
+            if plausible and self._convincing(residual(other), residual(values), share):
                 values = other
         depth = max(values["depth"], 3)
         return {**values, "depth": depth, "source_depth": float(np.clip(values["source_depth"], 1, depth - 1))}
 
     def _convincing(self, residual: Array, before: Array, share: float) -> bool:
-        """Whether more unknowns have earned their place. Rebuilt near offsets are easily overfitted."""
-        rebuilt = self.near_offset > 0.3 * self.start["depth"]
-        return energy(residual) < share * (0.3 if rebuilt else 1) * energy(before)
+        """Whether more unknowns have earned their place."""
+        rebuilt = self.near_offset > REBUILT * self.start["depth"]
+        return energy(residual) < share * (REBUILT_SHARE if rebuilt else 1) * energy(before)
 
     def _noise(self, component: int, fourier: Damped) -> Array:
         samples = self.gather.samples[component, self.gather.present[component]]
@@ -192,6 +224,7 @@ class _Search:
 
 
 def _leg(hypotenuse: float, other: float) -> float:
+    """Of a right triangle; zero if there is none."""
     return float(np.sqrt(max(max(hypotenuse, 0) ** 2 - other**2, 0)))
 
 
@@ -208,7 +241,7 @@ def _to_time(spectrum: Array, fourier: Damped) -> Array:
 def _slope(gather: Gather) -> float:
     """In degrees, of the plane through the headers' water depths around zero offset."""
     survey = gather.survey
-    near = survey.offset < max(500, 3 * gather.header_depth)
+    near = survey.offset < max(SLOPE_RADIUS, 3 * gather.header_depth)
     place, depth = np.r_[survey.source, survey.receiver], np.r_[survey.source_water, survey.receiver_water]
     known = np.tile(near, 2) & (depth > 0)
     place, depth = place[known], depth[known]

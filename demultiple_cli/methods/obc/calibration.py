@@ -8,14 +8,16 @@ import numpy as np
 from demultiple_cli.methods.obc.signature import Signature
 from demultiple_cli.traces import Array
 
-SIGNATURE_SPAN = (-0.16, 0.72)  # times of an estimated signature
-GAIN_TERMS = 10
+SIGNATURE_SPAN = (-0.16, 0.72)  # seconds that an estimated signature covers: a filter's precursor, and the bubbles
+GAIN_TERMS = 10  # of the geophone's response
+CROWDING = 1.5  # the power that crowds them toward low frequencies, where a geophone has its corner
+OVERLAP = 1.2  # each one's width over their spacing, so that their sum is smooth
 
 
 class Outcome(IntEnum):
     """How a gather is processed, or why it is not."""
 
-    DUAL = 1
+    UP_DOWN = 1
     HYDROPHONE = 2
     TOO_FEW = 3
     NO_VERTICAL = 4
@@ -43,7 +45,7 @@ class Calibration:
 
     @property
     def works(self) -> bool:
-        return self.outcome in (Outcome.DUAL, Outcome.HYDROPHONE)
+        return self.outcome in (Outcome.UP_DOWN, Outcome.HYDROPHONE)
 
     def signature(self, given: Signature | None, interval: float) -> Signature:
         """In the hydrophone's units and on the data's clock."""
@@ -74,6 +76,6 @@ def signature_times(interval: float) -> Array:
 
 def gain_basis(frequency: Array, highest: float) -> Array:
     """(frequencies, terms) of the geophone's response: a constant, then bumps that widen with frequency."""
-    centres = np.linspace(0, 1, GAIN_TERMS - 1) ** 1.5 * highest
-    bumps = np.exp(-0.5 * ((frequency[:, None] - centres) / (1.2 * np.gradient(centres))) ** 2)
+    centres = np.linspace(0, 1, GAIN_TERMS - 1) ** CROWDING * highest
+    bumps = np.exp(-0.5 * ((frequency[:, None] - centres) / (OVERLAP * np.gradient(centres))) ** 2)
     return np.column_stack([np.ones(len(frequency)), bumps])

@@ -8,14 +8,20 @@ import numpy as np
 
 from demultiple_cli.kernels.hankel import transform
 from demultiple_cli.kernels.tapers import ramp
-from demultiple_cli.methods.obc.plane_waves import USUAL_VELOCITY, PlaneWaves
+from demultiple_cli.methods.obc.plane_waves import PlaneWaves
 from demultiple_cli.methods.obc.recording import FEWEST, PRESSURE, Gather
 from demultiple_cli.methods.obc.sides import spacing_of
 from demultiple_cli.methods.obc.spectra import Damped
-from demultiple_cli.methods.obc.water import Water
+from demultiple_cli.methods.obc.water_response import WaterResponse
+from demultiple_cli.survey.bandwidth import USUAL_WATER_VELOCITY
 from demultiple_cli.traces import Array
 
 STEEPEST = 0.9  # sine of the angle from the vertical up to which plane waves count, on a long spread
+# Set by trial:
+FULL_WEIGHT = 0.6  # of the largest wavenumber that counts, up to which none is tapered
+ALIASED = 0.8, 1.2  # trace spacings per wavelength between which the weight falls
+ALIASED_WEIGHT = 0.03  # and what is left of it, so that the signature is known at every frequency
+PADDING = 1.1  # of the record: the fit divides by nothing that rings
 Values = Mapping[str, float]
 
 
@@ -35,9 +41,9 @@ class Cone:
     def of(cls, gather: Gather, components: int, duration: float, depth: float, highest: float, line: bool) -> "Cone":
         """From the first `components` components, until `duration` after the second reverberation."""
         survey = gather.survey
-        length = 32 * int(np.ceil((duration + 5 * depth / USUAL_VELOCITY) / survey.interval / 32))
-        fourier = Damped(min(length, survey.length), survey.interval, highest, padding=1.1)
-        inside = survey.offset < USUAL_VELOCITY * (fourier.length * survey.interval + survey.delay.max())
+        length = 32 * int(np.ceil((duration + 5 * depth / USUAL_WATER_VELOCITY) / survey.interval / 32))
+        fourier = Damped(min(length, survey.length), survey.interval, highest, padding=PADDING)
+        inside = survey.offset < USUAL_WATER_VELOCITY * (fourier.length * survey.interval + survey.delay.max())
         pairs = [gather.nearest(live, max(FEWEST, (live & inside).sum())) for live in gather.present[:components]]
         waves = PlaneWaves.plan(fourier, survey.take(np.concatenate(pairs)), spacing_of(gather), depth, line)
         row, column, weight = _choose(waves, survey.offset[pairs[PRESSURE][-1]])
@@ -48,10 +54,18 @@ class Cone:
         sizes = [float(np.linalg.norm(field.astype(complex))) or 1.0 for field in fields]
         fields = [field / size for field, size in zip(fields, sizes, strict=True)]
         wavenumber = waves.hankel.wavenumber[row].astype(np.float32)
-        return cls(fourier, row, column, wavenumber, weight, fields, [size * survey.interval for size in sizes])
+        return cls(
+            fourier=fourier,
+            row=row,
+            column=column,
+            wavenumber=wavenumber,
+            weight=weight,
+            fields=fields,
+            units=[size * survey.interval for size in sizes],
+        )
 
-    def water(self, values: Values) -> Water:
-        return Water(self.wavenumber, self._laplace, *layer_of(values))
+    def water(self, values: Values) -> WaterResponse:
+        return WaterResponse(self.wavenumber, self._laplace, *layer_of(values))
 
     def inner(self, first: Array, second: Array) -> Array:
         """Σ conj(first) second at each frequency."""
@@ -76,10 +90,15 @@ def layer_of(values: Values) -> tuple[float, float, float]:
 
 
 def _choose(waves: PlaneWaves, farthest: float) -> tuple[Array, Array, Array]:
-    """The waves that the spread records well, without aliasing, and weights that even out their noise."""
-    wavenumber, water = waves.hankel.wavenumber, np.abs(waves.fourier.laplace) / USUAL_VELOCITY
+    """The waves that the spread records well, without aliasing, and weights that even out their noise.
+
+    Their angle is less than that of the first multiple, which travels three depths, at the `farthest` offset.
+    """
+    wavenumber, water = waves.hankel.wavenumber, np.abs(waves.fourier.laplace) / USUAL_WATER_VELOCITY
     limit = np.maximum(STEEPEST * farthest / np.hypot(farthest, 3 * waves.depth) * water, 1.5 * wavenumber[0])
     column, row = np.nonzero(wavenumber < limit[:, None])
-    unaliased = 0.03 + ramp(waves.fourier.frequency * waves.spacing / USUAL_VELOCITY, 1.2, 0.8)
-    weight = ramp(wavenumber[row], limit[column], 0.6 * limit[column]) * (water * unaliased)[column]
+    unaliased = ALIASED_WEIGHT + ramp(
+        waves.fourier.frequency * waves.spacing / USUAL_WATER_VELOCITY, ALIASED[1], ALIASED[0]
+    )
+    weight = ramp(wavenumber[row], limit[column], FULL_WEIGHT * limit[column]) * (water * unaliased)[column]
     return row, column, (weight * wavenumber[row] ** (0 if waves.line else 0.5)).astype(np.float32)

@@ -14,19 +14,21 @@ from demultiple_cli.gathers.panels import runs
 from demultiple_cli.methods.obc import operator, report, sensors
 from demultiple_cli.methods.obc.calibrate import calibrate
 from demultiple_cli.methods.obc.calibration import Calibration, row_length
-from demultiple_cli.methods.obc.plane_waves import FADE, USUAL_VELOCITY
+from demultiple_cli.methods.obc.plane_waves import FADE, SPARE_RADIUS, SPARE_WAVENUMBERS
 from demultiple_cli.methods.obc.recording import CROSSLINE, FEWEST, INLINE, PRESSURE, VERTICAL, Recording
-from demultiple_cli.methods.obc.settings import NARROWEST_BAND, Settings
+from demultiple_cli.methods.obc.settings import NARROWEST_BAND, UP_DOWN, Settings
 from demultiple_cli.methods.obc.sides import typical_spacing
 from demultiple_cli.methods.obc.signature import Signature
 from demultiple_cli.methods.obc.similarity import Similarity
 from demultiple_cli.stage import Stage
-from demultiple_cli.survey.bandwidth import Bandwidth
+from demultiple_cli.survey.bandwidth import USUAL_WATER_VELOCITY, Bandwidth
 from demultiple_cli.survey.survey import Survey, groups
 from demultiple_cli.traces import Array, InMemory, Traces
 
 SENSOR_FACTS = 5  # of a receiver: its polarisation matrix, then its scalar for PZ summation
+SENSOR_TRACES = 16 * sensors.NEAREST  # nearest traces read for that: four components, and room for unusable shots
 RECEIVERS_PER_BLOCK = 16
+SPARE_BAND = 1.15  # times the data's highest frequency, since deghosting lifts the top of the band; set by trial
 CLEARANCE = 2.0  # m of water that must lie under the source
 ALIASING = 1.5  # the band ends at this multiple of the frequency at which the shot spacing aliases
 
@@ -40,14 +42,14 @@ class Result:
 
 
 @dataclass(frozen=True)
-class Flow:
-    """Make one with `Flow.plan`."""
+class SeabedFlow:
+    """Make one with `SeabedFlow.plan`."""
 
     recording: Recording
     settings: Settings  # with the kind of gather and the highest frequency filled in
     gathers: Sequence[Array]
-    highest: float
-    period: float  # dominant
+    highest: float  # Hz
+    period: float  # dominant, in seconds
     back: Similarity  # from the scale of the fields above to the survey's own
     headings: Array | None = None
     hand: int = 1
@@ -56,9 +58,9 @@ class Flow:
     recorded: Traces | None = None  # the traces with their noise, where `recording` holds a conditioned copy
 
     @classmethod
-    def plan(cls, recording: Recording, settings: Settings) -> "Flow":
+    def plan(cls, recording: Recording, settings: Settings) -> "SeabedFlow":
         recording.require(PRESSURE, "the operator needs pressure: name its file too, or give --component-codes")
-        if settings.method in ("pz", "dual"):
+        if settings.method in ("pz", *UP_DOWN):
             recording.require(VERTICAL, f"--method {settings.method} needs it: name its file too")
         elif settings.signature is None:
             recording.require(VERTICAL, "without it the signature cannot be estimated: give --signature FILE")
@@ -66,10 +68,8 @@ class Flow:
         similarity = Similarity.for_pitch(dominant, settings.source)
         if settings.method != "pz":
             _require_source_in_water(recording, settings, clearance=CLEARANCE / similarity.factor)
-        recording, settings = (
-            replace(recording, survey=similarity.survey(recording.survey)),
-            similarity.settings(settings),
-        )
+        recording = replace(recording, survey=similarity.survey(recording.survey))
+        settings = similarity.settings(settings)
         if settings.signature:
             settings = replace(settings, signature=settings.signature.near_the_shot())
         kind = recording.best_gather() if settings.gather == "auto" else settings.gather
@@ -82,8 +82,14 @@ class Flow:
                 "check the coordinates in bytes 73-88, or use --method pz"
             )
         highest = settings.max_frequency or _band(recording, fullest)
-        highest, period = min(highest, 0.5 / recording.survey.interval), similarity.factor / dominant
-        return cls(recording, replace(settings, gather=kind), gathers, highest, period, similarity.inverse)
+        return cls(
+            recording=recording,
+            settings=replace(settings, gather=kind),
+            gathers=gathers,
+            highest=min(highest, 0.5 / recording.survey.interval),
+            period=similarity.factor / dominant,
+            back=similarity.inverse,
+        )
 
     def stages(self) -> list[Stage]:
         """For a plan: they cannot all be run without `run`."""
@@ -116,7 +122,7 @@ class Flow:
     def _needs_sensors(self) -> bool:
         return self.settings.method == "pz" or bool((self.recording.has(INLINE) | self.recording.has(CROSSLINE)).any())
 
-    def _without_noise(self, runner: Runner) -> "Flow":
+    def _without_noise(self, runner: Runner) -> "SeabedFlow":
         """A transform spreads one spike over the whole gather. Strengths are left alone: under the direct wave's
         sharp peak at zero offset, no smooth trend tells a strong shot from a near one.
         """
@@ -126,7 +132,8 @@ class Flow:
         sensors = [rows[own] for rows in live for own in groups(recording.component[rows])]
         places = (survey.source - survey.receiver) @ np.array([1, 1j])
         sensors = [rows[run] for rows in sensors for run in runs(places[rows], survey.offset[rows])]
-        cables, period = Cables(sensors, np.arange(len(sensors)), np.arange(len(survey))), self.period / survey.interval
+        cables = Cables(traces=sensors, line=np.arange(len(sensors)), channel=np.arange(len(survey)))
+        period = self.period / survey.interval
         blemishes = Blemishes.of(recording.traces, survey, cables, period, {*skipped, "channels", "shots"}, runner)
         report_findings(survey.name, blemishes.findings)
         quiet = blemishes.removed_from(recording.traces, survey.offset, runner)
@@ -134,7 +141,7 @@ class Flow:
             return self
         return replace(self, recording=replace(recording, traces=quiet), recorded=recording.traces)
 
-    def _with_sensors(self, runner: Runner) -> "Flow":
+    def _with_sensors(self, runner: Runner) -> "SeabedFlow":
         count = len(self.recording.receivers)
         if not self._needs_sensors:
             return replace(self, headings=np.zeros(count))
@@ -149,7 +156,7 @@ class Flow:
     def _sensor_stage(self) -> Stage:
         count = len(self.recording.receivers)
         blocks = np.split(np.arange(count), range(RECEIVERS_PER_BLOCK, count, RECEIVERS_PER_BLOCK))
-        size = 16 * sensors.NEAREST * self.recording.survey.length * 24
+        size = SENSOR_TRACES * self.recording.survey.length * 24
         return Stage("sensors", (count, SENSOR_FACTS), blocks, self._measure, size)
 
     def _calibration_stage(self) -> Stage:
@@ -164,7 +171,7 @@ class Flow:
         for row, receiver in zip(facts, receivers, strict=True):
             traces = self.recording.receivers[receiver]
             order = np.argsort(self.recording.survey.offset[traces], kind="stable")
-            gather = self.recording.read(traces[order[: 16 * sensors.NEAREST]])
+            gather = self.recording.read(traces[order[:SENSOR_TRACES]])
             row[:4], row[4] = sensors.polarisation(gather).ravel(), sensors.summation_scalar(gather)
         return facts
 
@@ -203,12 +210,18 @@ class Flow:
         """Copies of the traces and of their spectra, the operator, and the matrices."""
         survey, count = self.recording.survey, max(map(len, self.gathers))
         pairs = count / max(1, len(np.unique(self.recording.component[survey.live])))
-        duration, reach = survey.length * survey.interval, survey.offset.max() + FADE
-        per_metre, frequencies = 2.2 * self.highest / USUAL_VELOCITY, 2.2 * duration * self.highest
-        nodes, wavenumbers = per_metre * reach, per_metre * max(1.15 * reach, (USUAL_VELOCITY * duration + reach) / 2)
+        samples = 4 * survey.length * (2 * count + 18 * pairs)
+        if self.settings.method == "pz":
+            return int(samples)
+        duration = survey.length * survey.interval
+        radius = survey.offset.max() + FADE
+        per_metre = 2 * SPARE_WAVENUMBERS * self.highest / USUAL_WATER_VELOCITY
+        frequencies = 2.2 * duration * self.highest  # padded, and rounded up to a fast size
+        nodes = per_metre * radius
+        wavenumbers = per_metre * max(SPARE_RADIUS * radius, (USUAL_WATER_VELOCITY * duration + radius) / 2)
         spectra = 8 * frequencies * (8 * pairs + 10 * nodes + 2 * wavenumbers)
         matrices = 4 * (4 * nodes * wavenumbers + 5 * pairs * wavenumbers + 8 * pairs * nodes + 8 * nodes**2)
-        return int(4 * survey.length * (2 * count + 18 * pairs) + (spectra + matrices) * (self.settings.method != "pz"))
+        return int(samples + spectra + matrices)
 
     def _typical_signature(self, found: Sequence[Calibration]) -> Signature | None:
         interval, good = self.recording.survey.interval, [one for one in found if one.works]
@@ -235,8 +248,8 @@ def _band(recording: Recording, hydrophones: Array) -> float:
     """The highest frequency that these traces of a gather hold and sample well enough."""
     offsets = recording.survey.offset[hydrophones]
     near = hydrophones[np.argsort(offsets)[:FEWEST]]
-    heard = 1.15 * Bandwidth.of(InMemory(recording.traces.read(near)), recording.survey.take(near)).top
-    return float(np.ceil(max(NARROWEST_BAND, min(heard, ALIASING * USUAL_VELOCITY / typical_spacing(offsets)))))
+    heard = SPARE_BAND * Bandwidth.of(InMemory(recording.traces.read(near)), recording.survey.take(near)).top
+    return float(np.ceil(max(NARROWEST_BAND, min(heard, ALIASING * USUAL_WATER_VELOCITY / typical_spacing(offsets)))))
 
 
 def remove_multiples(
@@ -247,5 +260,5 @@ def remove_multiples(
     component: of each trace, as `recording.components_of` gives it from SEG-Y trace identification codes.
     """
     runner = runner or Runner()
-    result = Flow.plan(Recording(InMemory(samples), survey, component), settings or Settings()).run(runner)
+    result = SeabedFlow.plan(Recording(InMemory(samples), survey, component), settings or Settings()).run(runner)
     return runner.store(result.stage).read(np.arange(len(samples))), result

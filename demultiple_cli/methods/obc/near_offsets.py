@@ -6,10 +6,13 @@ from demultiple_cli.traces import Array
 
 # Heights of the source's images in water depths, and the power expected of each
 IMAGES = ((1, 1.0), (3, 0.1), (5, 0.02), (8, 0.01), (14, 0.005), (30, 0.003))
-NEIGHBOURS = 20
+# These powers and the rest were set by trial.
+NEIGHBOURS = 20  # recorded traces that predict the missing ones
+DISTINCT = 0.7  # spacings by which those must differ in offset
 ANGULAR_WIDTH = 0.6  # change in the cosine of the angle over which an arrival's strength stays alike
 NOISE = 5e-5  # share of the power that the images do not explain
 NEAR_FIELD = 0.2  # more of it where the water is shallower than a wavelength, and interface waves are strong
+NEAR_FIELD_DECAY = 1.2  # of that, for each radian of phase across the water
 
 
 def fill_near_offsets(
@@ -19,9 +22,11 @@ def fill_near_offsets(
 
     Near zero offset, the field is that of a few sources straight above the receiver, each of a strength that
     varies slowly with angle. This is the best linear estimate for such a field; it does not stretch the wavelet.
+    At each frequency, missing = C(missing, known) (C(known, known) + noise)^-1 known, with C that field's covariance.
+    `order` is the Hankel transform's: 1 for horizontals, which vanish at zero offset.
     """
     missing = np.arange(offsets[0] - spacing, -0.4 * spacing, -spacing)[::-1].clip(0)
-    known = np.unique(np.floor((offsets - offsets[0]) / (0.7 * spacing)), return_index=True)[1][:NEIGHBOURS]
+    known = np.unique(np.floor((offsets - offsets[0]) / (DISTINCT * spacing)), return_index=True)[1][:NEIGHBOURS]
     radius, count = np.r_[missing, offsets[known]], len(missing)
     covariance = np.zeros((len(laplace), len(radius), len(known)), complex)
     for height, power in IMAGES:
@@ -32,7 +37,7 @@ def fill_near_offsets(
         likeness = power * np.exp(-0.5 * ((cosine[:, None] - cosine[count:]) / ANGULAR_WIDTH) ** 2)
         covariance += wave[:, :, None] * wave[:, None, count:].conj() * likeness
     among = covariance[:, count:]
-    noise = NOISE + NEAR_FIELD * np.exp(-1.2 * laplace.imag * depth / velocity)
+    noise = NOISE + NEAR_FIELD * np.exp(-NEAR_FIELD_DECAY * laplace.imag * depth / velocity)
     among += noise[:, None, None] * among[:, :1, :1].real * np.eye(len(known))
     filled = covariance[:, :count] @ np.linalg.solve(among, spectra[known].T[:, :, None])
     return np.vstack([filled[..., 0].T.astype(np.complex64), spectra]), np.r_[missing, offsets]

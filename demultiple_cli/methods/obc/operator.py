@@ -15,17 +15,25 @@ import numpy as np
 from demultiple_cli.kernels.hankel import transform
 from demultiple_cli.kernels.tapers import ramp
 from demultiple_cli.methods.obc.calibration import Calibration, Outcome, gain_basis
-from demultiple_cli.methods.obc.plane_waves import FADE, USUAL_VELOCITY, PlaneWaves
+from demultiple_cli.methods.obc.plane_waves import FADE, PlaneWaves
 from demultiple_cli.methods.obc.recording import FEWEST, PRESSURE, VERTICAL, Gather
 from demultiple_cli.methods.obc.settings import Settings
 from demultiple_cli.methods.obc.sides import sides, spacing_of, support
 from demultiple_cli.methods.obc.spectra import Damped, noise_power
-from demultiple_cli.methods.obc.water import Water, bounded_inverse
+from demultiple_cli.methods.obc.water_response import WaterResponse, bounded_inverse
+from demultiple_cli.survey.bandwidth import USUAL_WATER_VELOCITY
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Array
 
 UPGOING, DEGHOSTED = 4, 5  # two more fields, beside pressure, vertical, radial and transverse
 ORDERS = (0, 0, 1, 1, 0, 0)  # of their Hankel transforms
+EVANESCENT = 10  # a wave that decays by exp(-EVANESCENT) between source and hydrophone is left out
+SPARE = 1.05  # on the largest wavenumber that is kept
+# The rest were set by trial.
+LATE = 1.2, 0.2  # a factor on the time of the water's two-way path, and seconds more: the guided waves have passed
+INNER = 0.4, 0.6  # of the spread: the offsets between which the slowly faded result gives way to the other
+SLOW_FADE = 0.7  # of the spread, from which that fade runs
+SHORTEST_SPREAD = 6 * FADE  # that has room for it
 CAUTION = 20.0  # the operator acts by half where the source's power is this many times the noise's
 DYNAMIC_RANGE = 1e-8  # or this share of its own peak
 HARM = 1.4  # a result with this many times the energy of the merely deghosted pressure is not kept
@@ -70,7 +78,8 @@ def changes(
 def _late(survey: Survey, calibration: Calibration) -> Array:
     """A time gain (pairs, samples) that starts after the direct wave and the guided waves."""
     time = survey.times + survey.delay[:, None]
-    return time * (time > (1.2 * np.hypot(survey.offset, 2 * calibration.depth) / calibration.velocity + 0.2)[:, None])
+    start = LATE[0] * np.hypot(survey.offset, 2 * calibration.depth) / calibration.velocity + LATE[1]
+    return time * (time > start[:, None])
 
 
 @dataclass(frozen=True)
@@ -84,8 +93,9 @@ class _Part:
     ringing: Array | None = None
 
     def less_one(self, planes: dict[int, Array]) -> Array:
-        echo = reduce(np.add, (weight * planes[c] for c, weight in self.weights.items()))
-        return self.deghost * bounded_inverse(1 - echo) - 1
+        """The operator less one: deghost / (1 - U Z / A) - 1, from the fields' plane waves."""
+        feedback = reduce(np.add, (weight * planes[c] for c, weight in self.weights.items()))
+        return self.deghost * bounded_inverse(1 - feedback) - 1
 
 
 def _upgoing(pressure: Array, waves: PlaneWaves, parts: list[_Part]) -> Array:
@@ -96,16 +106,19 @@ def _upgoing(pressure: Array, waves: PlaneWaves, parts: list[_Part]) -> Array:
         rows = len(part.deghost)
         planes = (transform(forward[:rows], pressure[:, part.columns]) - part.source) * part.ringing
         field[:, part.columns] = transform(inverse[:, :rows], planes)
-    field *= ramp(waves.hankel.nodes, waves.reach, waves.reach - FADE)[:, None]
+    field *= ramp(waves.hankel.nodes, waves.last_offset, waves.last_offset - FADE)[:, None]
     return waves.outgoing(field)
 
 
 def _parts(waves: PlaneWaves, calibration: Calibration, settings: Settings, noise: Array) -> Iterator[_Part]:
-    """Where the source is weak beside the noise, the operator goes smoothly to one."""
+    """The operator's parts, with 1 / A taken as conj(A) / (|A|**2 + CAUTION * noise).
+
+    So where the source is weak beside the noise, the operator goes smoothly to one. `noise` is `noise_power`'s.
+    """
     fourier, wavenumber = waves.fourier, waves.hankel.wavenumber.astype(np.float32)[:, None]
     layer = calibration.depth, calibration.velocity, calibration.source_depth
     signature = calibration.signature(settings.signature, fourier.interval).spectrum(fourier.laplace) / fourier.interval
-    peak = np.abs(signature * Water(wavenumber[:1], fourier.laplace, *layer).incident[0]).max()
+    peak = np.abs(signature * WaterResponse(wavenumber[:1], fourier.laplace, *layer).incident[0]).max()
     signature = (signature / peak).astype(np.complex64)  # keeps squares within single precision in any units
     gain = (gain_basis(fourier.frequency, fourier.max_frequency) @ calibration.gain).astype(np.complex64)
     noise = (CAUTION * noise / peak**2 * (fourier.gain @ fourier.gain)).astype(np.float32)
@@ -113,31 +126,35 @@ def _parts(waves: PlaneWaves, calibration: Calibration, settings: Settings, nois
     for first in range(0, len(signature), COLUMNS):
         columns = slice(first, first + COLUMNS)
         laplace = fourier.laplace[columns]
-        felt = np.hypot(laplace[-1].imag / calibration.velocity, 10 / (calibration.depth - calibration.source_depth))
-        rows = slice(np.searchsorted(wavenumber[:, 0], 1.05 * felt) + 1)
-        water = Water(wavenumber[rows], laplace, *layer)
+        evanescent = EVANESCENT / (calibration.depth - calibration.source_depth)
+        largest = np.hypot(laplace[-1].imag / calibration.velocity, evanescent)
+        rows = slice(np.searchsorted(wavenumber[:, 0], SPARE * largest) + 1)
+        water = WaterResponse(wavenumber[rows], laplace, *layer)
         source = signature[columns] * water.incident
         power = source.real**2 + source.imag**2
         total = power + noise_gain[rows] * noise[columns] + DYNAMIC_RANGE
         deghost = 1 + power / total * (1 / water.ghost - 1)
-        echo = water.round_trip * source.conj() / total / np.float32(peak)  # Z / A
-        if calibration.outcome == Outcome.DUAL:
-            yield _Part(columns, deghost, {PRESSURE: echo / 2, VERTICAL: -echo / 2 * gain[columns] * water.obliquity})
+        per_upgoing = water.round_trip * source.conj() / total / np.float32(peak)  # Z / A
+        if calibration.outcome == Outcome.UP_DOWN:
+            weights = {PRESSURE: per_upgoing / 2, VERTICAL: -per_upgoing / 2 * gain[columns] * water.obliquity}
+            yield _Part(columns, deghost, weights)
         else:
-            yield _Part(columns, deghost, {UPGOING: echo}, source * np.float32(peak), 1 / (1 - water.round_trip))
+            ringing = 1 / (1 - water.round_trip)
+            yield _Part(columns, deghost, {UPGOING: per_upgoing}, source=source * np.float32(peak), ringing=ringing)
 
 
 def _blended(fields: dict[int, Array], waves: PlaneWaves, parts: list[_Part], offsets: Array) -> dict[int, Array]:
-    """`_filtered`, done again for the inner offsets if the echo of the spread's end has time to reach them.
+    """`_filtered`, done again for the inner offsets if the diffraction from the spread's end has time to reach them.
 
-    They need no bounce point that far out, so there the fields can be faded slowly enough to give no echo.
+    They need no bounce point that far out, so there the fields can be faded slowly enough not to diffract.
     """
-    result, end = _filtered(fields, waves, parts, offsets), waves.reach - FADE
-    share = ramp(offsets, 0.6 * end, 0.4 * end)
+    result, end = _filtered(fields, waves, parts, offsets), waves.last_offset - FADE
+    share = ramp(offsets, INNER[1] * end, INNER[0] * end)
     inner = np.count_nonzero(share)
-    echoes = waves.start + waves.fourier.length * waves.fourier.interval > 1.6 * end / USUAL_VELOCITY
-    if inner and echoes and end >= 6 * FADE:  # a short spread has no room for a slow fade
-        fade = ramp(waves.hankel.nodes, end, 0.7 * end)[:, None]
+    record_end = waves.start + waves.fourier.length * waves.fourier.interval
+    reached = record_end > (2 - INNER[0]) * end / USUAL_WATER_VELOCITY  # out to the end, and back to them
+    if inner and reached and end >= SHORTEST_SPREAD:
+        fade = ramp(waves.hankel.nodes, end, SLOW_FADE * end)[:, None]
         faded = {c: field * fade for c, field in fields.items()}
         for c, change in _filtered(faded, waves, parts, offsets[:inner]).items():
             result[c][:inner] += share[:inner, None] * (change - result[c][:inner])

@@ -11,11 +11,21 @@ from demultiple_cli.kernels.hankel import Hankel, resampling, transform
 from demultiple_cli.kernels.tapers import ramp
 from demultiple_cli.methods.obc.near_offsets import fill_near_offsets
 from demultiple_cli.methods.obc.spectra import Damped
+from demultiple_cli.survey.bandwidth import USUAL_WATER_VELOCITY
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Array
 
-USUAL_VELOCITY = 1500.0  # good enough for grids and interpolation
 FASTEST = 5500.0  # nothing that arrives earlier than at this speed is signal
+SPARE_WAVENUMBERS = 1.1  # times the water's at the highest frequency, for water slower than usual
+# The rest were set by trial, in metres and seconds.
+SPARE_RADIUS = 1.15  # the transform's least radius, over the last offset
+FINEST = 0.65  # of the shortest wavelength: closer traces are treated as this far apart
+GAP = 0.6  # spacings of missing near offsets from which they are rebuilt
+PRECURSOR = 0.1  # kept before the earliest arrival, with as long a taper before that
+END_TAPER = 6  # samples
+INWARD = (0.005, 0.1), (0.01, 0.4)  # the dip filter's ramp: radians per metre, plus a share of the water's wavenumber
+APEX = 200.0  # offset over which the dip filter's input fades in
+FAR_FIELD = 9, 45  # radians of offset over which its output does: nearer, no wave runs plainly in or out
 CENTRE = 0.62  # share of the direct wave's moveout that is taken out for interpolation
 FINE = 12  # oversampling for linear interpolation in time
 FADE = 200.0  # metres over which the last trace is continued and faded out
@@ -23,10 +33,10 @@ FADE = 200.0  # metres over which the last trace is continued and faded out
 
 @dataclass(frozen=True)
 class PlaneWaves:
-    """The transforms for gathers whose offsets end before `reach` and lie about `spacing` apart."""
+    """The transforms for gathers whose offsets end before `last_offset` and lie about `spacing` apart."""
 
     fourier: Damped
-    reach: float
+    last_offset: float
     spacing: float
     depth: float  # of the water, roughly
     line: bool
@@ -35,16 +45,18 @@ class PlaneWaves:
     @classmethod
     def plan(cls, fourier: Damped, survey: Survey, spacing: float, depth: float, line: bool) -> "PlaneWaves":
         """Sizes are rounded up, so that like gathers share their matrices."""
-        spacing = max(spacing, 0.65 * USUAL_VELOCITY / fourier.max_frequency)
-        reach = 100 * float(np.ceil((survey.offset.max() + FADE) / 100))
-        return cls(fourier, reach, round(spacing, 1), depth, line, float(survey.delay.min()))
+        spacing = max(spacing, FINEST * USUAL_WATER_VELOCITY / fourier.max_frequency)
+        last_offset = 100 * float(np.ceil((survey.offset.max() + FADE) / 100))
+        start = float(survey.delay.min())
+        return cls(fourier, last_offset=last_offset, spacing=round(spacing, 1), depth=depth, line=line, start=start)
 
     @cached_property
     def hankel(self) -> Hankel:
-        """Its radius is such that the echo of the direct wave from there misses the record."""
-        highest = 1.1 * 2 * np.pi * self.fourier.max_frequency / USUAL_VELOCITY
-        travel = USUAL_VELOCITY * self.fourier.length * self.fourier.interval
-        return _shared(Hankel(highest, self.reach, max(1.15 * self.reach, (travel + self.reach) / 2), self.line))
+        """The transform reflects waves at its radius, which is so large that the direct wave returns too late."""
+        highest = SPARE_WAVENUMBERS * 2 * np.pi * self.fourier.max_frequency / USUAL_WATER_VELOCITY
+        travel = USUAL_WATER_VELOCITY * self.fourier.length * self.fourier.interval
+        radius = max(SPARE_RADIUS * self.last_offset, (travel + self.last_offset) / 2)
+        return _shared(Hankel(highest, self.last_offset, radius, self.line))
 
     def spectra(self, samples: Array, survey: Survey) -> Array:
         """Of traces (pairs, samples), timed from the shot, less the noise before their first arrivals."""
@@ -65,9 +77,9 @@ class PlaneWaves:
         Waves leave the source with slownesses from 0 to 1/v. Part of the direct wave's moveout is taken out while
         they are interpolated, which centres that range and so nearly doubles the frequency at which they alias.
         """
-        if offsets[0] > 0.6 * self.spacing:
+        if offsets[0] > GAP * self.spacing:
             spectra, offsets = fill_near_offsets(
-                spectra, offsets, order, self.fourier.laplace, self.depth, self.spacing, USUAL_VELOCITY
+                spectra, offsets, order, self.fourier.laplace, self.depth, self.spacing, USUAL_WATER_VELOCITY
             )
         spectra, offsets = self._faded(spectra, offsets)
         matrix = _resampling(_key(offsets), self.hankel, order, self.spacing)
@@ -84,27 +96,27 @@ class PlaneWaves:
     def window(self, survey: Survey) -> Array:
         """(pairs, samples): zero before anything can have arrived, and at the very end."""
         length, interval = self.fourier.length, self.fourier.interval
-        earliest = (survey.offset / FASTEST - survey.delay - 0.1).astype(np.float32)[:, None]
+        earliest = (survey.offset / FASTEST - survey.delay - PRECURSOR).astype(np.float32)[:, None]
         time = interval * np.arange(length, dtype=np.float32)
-        return ramp(time - earliest, -0.1, 0.0) * self._end
+        return ramp(time - earliest, -PRECURSOR, 0.0) * self._end
 
     @cached_property
     def _end(self) -> Array:
-        return ramp(np.arange(self.fourier.length), self.fourier.length, self.fourier.length - 6)
+        return ramp(np.arange(self.fourier.length), self.fourier.length, self.fourier.length - END_TAPER)
 
     @cached_property
     def _moveout(self) -> Array:
         return phasors(CENTRE * self._direct_time(self.hankel.nodes), self.fourier.frequency)
 
     def _direct_time(self, offsets: Array) -> Array:
-        return np.hypot(offsets, self.depth) / USUAL_VELOCITY
+        return np.hypot(offsets, self.depth) / USUAL_WATER_VELOCITY
 
     def _faded(self, spectra: Array, offsets: Array) -> tuple[Array, Array]:
         """Continue the last trace with the moveout of water-layer multiples, or the spread's end would diffract."""
         fourier, last = self.fourier, offsets[-1]
         beyond = last + np.arange(self.spacing, FADE, self.spacing)[:, None]
         time = self.start + fourier.interval * np.arange(fourier.length)
-        hyperbola = np.sqrt(np.maximum(time**2 - (beyond**2 - last**2) / USUAL_VELOCITY**2, 0))
+        hyperbola = np.sqrt(np.maximum(time**2 - (beyond**2 - last**2) / USUAL_WATER_VELOCITY**2, 0))
         earlier = np.maximum(hyperbola, time - self._direct_time(beyond) + self._direct_time(last))
         shift = np.exp(self.start * fourier.laplace)
         fine = FINE * np.fft.irfft(spectra[-1] * shift, FINE * fourier.size)
@@ -120,12 +132,14 @@ class PlaneWaves:
 
     @cached_property
     def _dip_filter(self) -> tuple[Array, Array, Array]:
+        """Weights before the transform over offset, on its wavenumbers (those that run inward), and after it."""
         nodes, highest = self.hankel.nodes[:, None].astype(np.float32), self.hankel.highest
-        water = 2 * np.pi * self.fourier.frequency / USUAL_VELOCITY
+        water = 2 * np.pi * self.fourier.frequency / USUAL_WATER_VELOCITY
         wavenumber = 2 * highest * np.fft.fftfreq(fftw.fast_size(len(nodes) + 32))[:, None].astype(np.float32)
-        dips = ramp(wavenumber, 0.005 + 0.1 * water, 0.01 + 0.4 * water) * ramp(wavenumber, highest, 0.9 * highest)
+        start, full = (least + share * water for least, share in INWARD)
+        dips = ramp(wavenumber, start, full) * ramp(wavenumber, highest, 0.9 * highest)
         spreading = nodes ** np.float32(0 if self.line else 0.5)
-        return spreading * ramp(nodes, 0, 200), dips, ramp(nodes * water, 9, 45) / spreading
+        return spreading * ramp(nodes, 0, APEX), dips, ramp(nodes * water, *FAR_FIELD) / spreading
 
 
 def _key(offsets: Array) -> bytes:

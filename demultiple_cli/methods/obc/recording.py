@@ -122,9 +122,8 @@ class Recording:
     def read(self, indices: Array, samples: Array | None = None) -> Gather:
         """These traces as a gather; `samples` are theirs, if they have been read already."""
         usable = np.flatnonzero((self.component[indices] != OTHER) & self.survey.live[indices])
-        usable = usable[
-            np.argsort(self.component[indices[usable]], kind="stable")
-        ]  # a pair has its hydrophone's headers
+        order = np.argsort(self.component[indices[usable]], kind="stable")  # a pair has its hydrophone's headers
+        usable = usable[order]
         traces, component = indices[usable], self.component[indices[usable]].astype(int)
         rotated, slot = component >= RADIAL, np.where(component >= RADIAL, component - 2, component)
         place = self.survey.shot[traces].astype(np.int64) * len(self.component) + self.receiver[traces]
@@ -134,7 +133,13 @@ class Recording:
         rows[slot, pair] = usable
         table = np.zeros((4, len(first), self.survey.length), np.float32)
         table[slot, pair] = self.traces.read(traces) if samples is None else samples[usable]
-        return Gather(table, rows, self.survey.take(traces[first]), self.receiver[traces[first]], rotated[first])
+        return Gather(
+            samples=table,
+            rows=rows,
+            survey=self.survey.take(traces[first]),
+            receiver=self.receiver[traces[first]],
+            rotated=rotated[first],
+        )
 
 
 def _repeats(keys: Array) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 
 from demultiple_cli.doubts import DOUBT
 from demultiple_cli.errors import DemultipleError
-from demultiple_cli.methods.obc.calibrate import POOR_FIT, WRONG_SIGNATURE
+from demultiple_cli.methods.obc.calibrate import GOOD_FIT, WRONG_SIGNATURE
 from demultiple_cli.methods.obc.calibration import Calibration, Outcome
 from demultiple_cli.methods.obc.recording import NAMES, OTHER, PRESSURE, Recording
 from demultiple_cli.methods.obc.settings import Settings
@@ -105,7 +105,7 @@ def calibrations(recording: Recording, settings: Settings, gathers: Sequence[Arr
         ),
     )
     warn(
-        lambda one: one.works and one.geophone and one.misfit > POOR_FIT / 4,
+        lambda one: one.works and one.geophone and one.misfit > GOOD_FIT,
         lambda hits: (
             f"hydrophone and vertical fit a flat water layer poorly (misfit {_of(hits, 'misfit', '.0%')}); "
             "suspect a sloping seabed, wrong positions, clipping or noise"
@@ -123,9 +123,11 @@ def harmful(recording: Recording, traces: Array) -> None:
 
 
 def _chosen(good: list[Calibration], settings: Settings) -> None:
-    dual = sum(one.outcome == Outcome.DUAL for one in good)
+    up_down = sum(one.outcome == Outcome.UP_DOWN for one in good)
     sensors = {0: "the hydrophone", len(good): "hydrophone and vertical"}
-    log.info("operator from %s", sensors.get(dual, f"hydrophone and vertical in {dual} gathers, else the hydrophone"))
+    log.info(
+        "operator from %s", sensors.get(up_down, f"hydrophone and vertical in {up_down} gathers, else the hydrophone")
+    )
     log.info(
         "water depth %s m at %s m/s; source depth %s m",
         *(_of(good, "depth", ".2f"), _of(good, "velocity", ".0f"), _of(good, "source_depth", ".1f")),

@@ -1,12 +1,18 @@
 """What the user may fix. Whatever is None is taken from the headers and the data."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from demultiple_cli.errors import ParameterError
-from demultiple_cli.methods.obc.signature import Signature
 
-METHODS = ("auto", "hydrophone", "dual", "pz")
-NARROWEST_BAND = 10  # hertz
+if TYPE_CHECKING:  # the command line reads the choices from here, before it needs NumPy
+    from demultiple_cli.methods.obc.signature import Signature
+
+UP_DOWN = ("up-down", "dual")  # two names for up/down deconvolution
+METHODS = ("auto", "hydrophone", *UP_DOWN, "pz")
+NARROWEST_BAND = 10  # hertz: below it, calibration has too few frequencies
 
 
 @dataclass(frozen=True)

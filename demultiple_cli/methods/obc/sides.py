@@ -6,15 +6,19 @@ from demultiple_cli.methods.obc.recording import FEWEST, PRESSURE, Gather
 from demultiple_cli.survey.survey import groups
 from demultiple_cli.traces import Array
 
-SECTORS = 8
+# All of these were set by trial.
+SECTORS = 8  # the most
+PER_SECTOR = 8 * FEWEST  # the fewest pairs
+LINE = 0.03  # the width of a line of shots, over its length
+LACKING, LACKING_NEAR = 0.8, 0.4  # spacings from a side's own offsets at which it borrows one; and inside its nearest
 
 
 def sides(gather: Gather) -> list[Array]:
     """The pairs on each side of a line of shots, or in each sector of azimuth if they cover an area."""
     place = (gather.survey.receiver - gather.survey.source) @ np.array([1, 1j])
     place = place * np.exp(-0.5j * np.angle(np.sum((place - place.mean()) ** 2)))
-    is_line = place.imag.std() <= 0.03 * place.real.std()
-    count = 2 if is_line else int(np.clip(len(place) // (16 * FEWEST) * 2, 2, SECTORS))
+    is_line = place.imag.std() <= LINE * place.real.std()
+    count = 2 if is_line else int(np.clip(len(place) // (2 * PER_SECTOR) * 2, 2, SECTORS))
     return groups(np.rint(np.angle(place) * count / (2 * np.pi)).astype(int) % count)
 
 
@@ -36,7 +40,7 @@ def support(side: Array, usable: Array, offsets: Array, spacing: float) -> Array
     own, pairs = side[usable[side]], np.flatnonzero(usable)
     edges = np.r_[-np.inf, np.sort(offsets[own]), np.inf]
     after = np.searchsorted(edges, offsets[pairs])
-    lacking = np.minimum(edges[after] - offsets[pairs], offsets[pairs] - edges[after - 1]) > 0.8 * spacing
-    lacking |= offsets[pairs] < edges[1] - 0.4 * spacing
+    lacking = np.minimum(edges[after] - offsets[pairs], offsets[pairs] - edges[after - 1]) > LACKING * spacing
+    lacking |= offsets[pairs] < edges[1] - LACKING_NEAR * spacing
     chosen = np.r_[own, pairs[lacking]]
     return chosen[np.argsort(offsets[chosen], kind="stable")]

@@ -12,8 +12,10 @@ from demultiple_cli.traces import Array
 
 log = logging.getLogger(__name__)
 
-USUAL_LAG = 0.04  # from the shot to the strong part of a signature
-EARLIEST = -0.5
+USUAL_LAG = 0.04  # seconds from the shot to the strong part of a signature
+LONGEST_LAG = 0.25  # a signature that peaks farther from time zero is not timed from the shot
+EARLIEST = -0.5  # what comes before is dropped, since damping would magnify it
+UNEVEN = 0.45  # of a step: rounded times differ by less, and a missing row by more
 LONGEST_INTERVAL = 0.05  # a larger step between times can only be in milliseconds
 
 
@@ -34,12 +36,12 @@ class Signature:
     def near_the_shot(self) -> "Signature":
         """Moved to peak just after the shot if it peaks far from then, as a wavelet centred in its file does."""
         start = self.start
-        if abs(self.peak_time) > 0.25:
+        if abs(self.peak_time) > LONGEST_LAG:
             log.info(
                 "the signature peaks at %.3f s; moved to %g s before its delay is fitted", self.peak_time, USUAL_LAG
             )
             start += USUAL_LAG - self.peak_time
-        early = max(0, int((EARLIEST - start) / self.interval))  # damping would magnify these
+        early = max(0, int((EARLIEST - start) / self.interval))
         return Signature(self.samples[early:], self.interval, start + early * self.interval)
 
     def spectrum(self, laplace: Array) -> Array:
@@ -65,7 +67,7 @@ def read_text_signature(path: Path, interval: float) -> Signature:
     times = table[:, 0]
     step = (times[-1] - times[0]) / (len(times) - 1)
     uneven = np.abs(np.diff(times) - step)
-    if step <= 0 or uneven.max() > 0.45 * step:
+    if step <= 0 or uneven.max() > UNEVEN * step:
         raise DemultipleError(
             f"{path} (signature): the times do not rise evenly at {times[uneven.argmax() + 1]:g}; "
             "write time, then amplitude, for every sample"

@@ -23,6 +23,7 @@ class Similarity:
 
     @classmethod
     def for_pitch(cls, dominant: float, source: str) -> "Similarity":
+        """The power of two that brings this dominant frequency, in hertz, to the middle of an air gun's."""
         usual = AIR_GUN[0] <= dominant <= AIR_GUN[1]
         return cls(1.0 if usual else 2.0 ** round(np.log2(dominant / np.sqrt(np.prod(AIR_GUN)))), source == "point")
 
@@ -31,21 +32,11 @@ class Similarity:
         return replace(self, factor=1 / self.factor)
 
     def survey(self, survey: Survey) -> Survey:
-        names = (
-            "interval",
-            "source",
-            "receiver",
-            "delay",
-            "source_water",
-            "receiver_water",
-            "source_depth",
-            "receiver_depth",
-        )
-        return (
-            replace(survey, **{name: self.factor * getattr(survey, name) for name in names})
-            if self.factor != 1
-            else survey
-        )
+        if self.factor == 1:
+            return survey
+        times = "interval", "delay"
+        lengths = "source", "receiver", "source_water", "receiver_water", "source_depth", "receiver_depth"
+        return replace(survey, **{name: self.factor * getattr(survey, name) for name in (*times, *lengths)})
 
     def signature(self, signature: Signature) -> Signature:
         samples = signature.samples * (self.factor if self.point_source else 1)

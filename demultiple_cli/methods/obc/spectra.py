@@ -9,9 +9,11 @@ from demultiple_cli.kernels import fftw
 from demultiple_cli.kernels.fourier import Fourier
 from demultiple_cli.traces import Array
 
-DECAY = 4.5  # the record's end is damped by exp(-DECAY)
-NOISE_WINDOW = 0.25
-QUIET_SHARE = 0.12
+# All of these were set by trial.
+DECAY = 4.5  # the record's end is damped by exp(-DECAY): less lets ringing wrap round, and more lifts late noise
+NOISE_WINDOW = 0.25  # seconds
+NOISE_TRACES = 48  # that are looked at, about
+QUIET_SHARE = 0.12  # of the windows, which are taken to hold noise alone
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,7 @@ class Damped(Fourier):
 def noise_power(samples: Array, interval: float, frequency: Array) -> Array:
     """The noise's variance per sample at each frequency, from the quietest short windows of the traces."""
     width = min(samples.shape[1], max(8, round(NOISE_WINDOW / interval)))
-    picked = samples[:: max(1, len(samples) // 48), : samples.shape[1] // width * width].reshape(-1, width)
+    picked = samples[:: max(1, len(samples) // NOISE_TRACES), : samples.shape[1] // width * width].reshape(-1, width)
     picked = picked[np.count_nonzero(picked, axis=1) > width // 2]  # a mute is not quiet
     if not len(picked):
         return np.zeros(len(frequency))

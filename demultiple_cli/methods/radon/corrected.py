@@ -12,11 +12,15 @@ from demultiple_cli.kernels.signals import envelope, smoothed
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Array, Traces
 
+# All of these were set by trial.
 NEAR_TRACES = 8  # whose stack shows the first reflection
 STRONG = 0.2  # of that stack's largest gained amplitude
 STEEPEST_GAIN = 3.0  # power of time
-SAME_MIDPOINT = 0.02  # wavelengths
-DIP_WINDOW = 6.0  # periods
+SILENT = 1e-3  # of the largest amplitude: weaker times do not enter the fit of that power
+VELOCITY_SMOOTHING = 4  # periods
+SAME_MIDPOINT = 0.02  # wavelengths within which dip does not matter
+DIP_WINDOW = 6.0  # periods in which a dip is measured
+DIP_CAUTION = 4  # times the energy that curved events leave in the stack, at which a dip is half believed
 
 
 @dataclass(frozen=True)
@@ -78,10 +82,12 @@ class Corrector:
         if self.binned and np.abs(apart).max() > SAME_MIDPOINT * self.wavelength:
             shift = _dip_shifts(samples, live, apart / self.wavelength, self._cycle)
             samples = resampled(samples, np.arange(len(times)) + shift)
-        return Corrected(samples, live, times, gain, nmo, shift, self.survey.length)
+        length = self.survey.length
+        return Corrected(samples=samples, live=live, times=times, gain=gain, nmo=nmo, shift=shift, length=length)
 
     @property
     def _cycle(self) -> float:
+        """The dominant period in samples."""
         return self.period / self.survey.interval
 
     def _times(self, traces: Array, top: float) -> Array:
@@ -96,7 +102,7 @@ class Corrector:
         if self.velocity:
             speeds = self.velocity.at(midpoints_of(survey, traces).mean(0), times)
             # The corners of a table would put steps in the stretch, and so kinks in the multiples.
-            slowness = 1 / (smoothed(speeds, round(4 * self._cycle)) * survey.interval)
+            slowness = 1 / (smoothed(speeds, round(VELOCITY_SMOOTHING * self._cycle)) * survey.interval)
         offset, delay = survey.offset[traces[part]], survey.delay[traces[part]] / survey.interval
         return Nmo.of(offset, delay, times / survey.interval, slowness)
 
@@ -104,7 +110,7 @@ class Corrector:
 def _gain(samples: Array, live: Array, times: Array) -> Array:
     """The power of time that best evens out the gather, scaled to bring it near one."""
     level = np.sqrt((samples.astype(float) ** 2).sum(0) / (live.sum(0) + 1))
-    held = level > 1e-3 * level.max()
+    held = level > SILENT * level.max()
     if held.sum() < 3:
         return np.ones(len(times))
     power = np.clip(-np.polyfit(np.log(times[held]), np.log(level[held]), 1)[0], 0, STEEPEST_GAIN)
@@ -124,6 +130,6 @@ def _dip_shifts(samples: Array, live: Array, apart: Array, cycle: float) -> Arra
     moment = smoothed(np.linalg.solve(spread, apart.T @ rest) * slope, window)
     # Where the stack is no more than what curved events leave in it, it tells no dip.
     chance = (2 * np.pi / cycle) ** 2 * (rest**2).sum(0) / (live.sum(0) + 1) ** 2
-    weight = smoothed(live.mean(0) * slope**2 + 4 * chance, window)
+    weight = smoothed(live.mean(0) * slope**2 + DIP_CAUTION * chance, window)
     dip = smoothed(-moment / (weight + 1e-6 * weight.max() + 1e-30), window)
-    return np.clip(apart @ dip, -cycle / 3, cycle / 3)
+    return np.clip(apart @ dip, -cycle / 3, cycle / 3)  # beyond that, a shift is no longer like a derivative

@@ -26,16 +26,18 @@ from demultiple_cli.traces import Array, Traces
 
 log = logging.getLogger(__name__)
 
-ROUNDS = 3
+# The sizes and thresholds were set by trial.
+ROUNDS, SCAN_ROUNDS = 3, 2  # of reweighting
 SCANNED, PICKED = 3, 9  # the most gathers that choose the curvatures, and the velocities
 GATHERS_PER_SCAN = 8  # so that choosing never takes much of a run
 SCAN_RANGE = -0.1, 0.4  # of the record's length
 BAND = 1.3  # times the frequency below which 98 % of the power lies; the work grows as its square
 SCAN_BAND = 1.4  # times the dominant frequency
 SHORTEST_RECORD = 8.0  # periods
-MOST_CURVATURES = 4000
+MOST_CURVATURES = 4000  # more can only come from a slip of units
+BEYOND_CUT = 1.5  # times the cut, which the curvatures cover at least
 WORTHWHILE = 0.1  # of the energy below the start time: with less beyond the cut, Radon gains under half a decibel
-NEGLIGIBLE = 0.01
+NEGLIGIBLE = 0.01  # and with less than this, the run is in doubt
 THIN = 0.3  # of the traces: the ends of a line do not leave more than this in gathers too small to transform
 COPIES, PANEL_COPIES = 24, 12  # of a gather, and of its panel, that the work holds at once
 
@@ -61,22 +63,44 @@ class RadonFlow:
         sample = spread_over(full, min(SCANNED, 1 + len(full) // GATHERS_PER_SCAN))
         velocity = _velocity(data, survey, full, sample, period, settings)
         noise = NoiseFilter(period / survey.interval).suited_to(data, survey.offset, full)
-        corrector = Corrector(data, survey, velocity, noise, period, band.wavelength, gathers.binned)
-
-        top, record = (
-            settings.max_frequency or min(band.top, rounded(BAND * band.high)),
-            survey.length * survey.interval,
+        corrector = Corrector(
+            data=data,
+            survey=survey,
+            velocity=velocity,
+            noise=noise,
+            period=period,
+            wavelength=band.wavelength,
+            binned=gathers.binned,
         )
+
+        top = settings.max_frequency or min(band.top, rounded(BAND * band.high))
         scan_top = min(SCAN_BAND * band.dominant, top)
-        wide = Curvatures.spanning(SCAN_RANGE[0] * record, SCAN_RANGE[1] * record, 1 / scan_top)
-        scanning = Separation(corrector, reference, wide, scan_top, 2, None, settings.start_time)
+        record = survey.length * survey.interval
+        scanning = Separation(
+            corrector=corrector,
+            reference=reference,
+            curvatures=Curvatures.spanning(SCAN_RANGE[0] * record, SCAN_RANGE[1] * record, 1 / scan_top),
+            top=scan_top,
+            rounds=SCAN_ROUNDS,
+            cut=None,
+            start_time=settings.start_time,
+        )
         scan = Scan.of(scanning, sample)
+
         least, cut, most = _curvatures(scan, settings, top)
-        curvatures, rounds = Curvatures.spanning(least, most, 1 / top), settings.iterations or ROUNDS
-        separation = replace(scanning, curvatures=curvatures, top=top, rounds=rounds, cut=cut)
-        chosen = replace(settings, min_curvature=least, max_curvature=most, cut=cut, max_frequency=top)
-        chosen = replace(chosen, velocity=velocity, nmo_applied=velocity is None)
-        return cls(gathers, separation, chosen, scan, velocity is not settings.velocity and velocity is not None)
+        curvatures = Curvatures.spanning(least, most, 1 / top)
+        separation = replace(scanning, curvatures=curvatures, top=top, rounds=settings.iterations or ROUNDS, cut=cut)
+        chosen = replace(
+            settings,
+            velocity=velocity,
+            nmo_applied=velocity is None,
+            min_curvature=least,
+            max_curvature=most,
+            cut=cut,
+            max_frequency=top,
+        )
+        picked = velocity is not None and velocity is not settings.velocity
+        return cls(gathers=gathers, separation=separation, chosen=chosen, scan=scan, picked=picked)
 
     @property
     def curved_share(self) -> float:
@@ -176,7 +200,7 @@ def _curvatures(scan: Scan, settings: Radon, top: float) -> tuple[float, float, 
     least, most = scan.limits()
     least = rounded(least, 2) if settings.min_curvature is None else settings.min_curvature
     cut = settings.cut or rounded(scan.cut(), 2)
-    most = settings.max_curvature or rounded(max(most, 1.5 * cut + SPARE * scan.period), 2)
+    most = settings.max_curvature or rounded(max(most, BEYOND_CUT * cut + SPARE * scan.period), 2)
     if cut >= most:
         raise ParameterError(f"--max-curvature is below the cut at {cut:g} s: give more, or a smaller --cut")
     if (most - least) * top > MOST_CURVATURES:

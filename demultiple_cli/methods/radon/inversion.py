@@ -15,11 +15,14 @@ from demultiple_cli.kernels.signals import smoothed
 from demultiple_cli.kernels.tapers import ramp
 from demultiple_cli.traces import Array
 
+# All of these were set by trial.
 STEPS = 8  # of conjugate gradients between two reweightings
 SPARSENESS = 0.4  # the power of the panel's energy that is its prior variance; 0.5 would be the L1 norm
 LEAST_VARIANCE = 1e-3  # of the largest, so that a weak event can still appear
 EVENT = 3.0  # periods over which the energy is averaged: a wavelet is kept or dropped whole
 EVENING = 0.25  # power of the weights; 0.5 would make the operator nearly unitary, but raise noise and aliases
+LEAST_RATIO = 0.1  # added under that power, so that no weight is zero
+UNALIASED = 0.5, 1.5  # of the dominant frequency: between them, the band that guides the first round fades
 ROLL_OFF = 0.9  # of the top frequency, from which the band fades
 WEAK = 0.3  # of the mean variance at its time: a cell with less gives most of its value back before each round
 
@@ -44,7 +47,7 @@ class Transform:
         size = fast_size(length + (np.abs(curvatures.values).max() + 2 * period) / interval)
         frequencies = min(fast_size(top * size * interval), size // 2)
         operator = ParabolicRadon.of(squares, curvatures, 1 / (size * interval), frequencies)
-        return cls(operator, curvatures, squares, length, size, interval, period)
+        return cls(operator, curvatures, squares, length=length, size=size, interval=interval, period=period)
 
     @cached_property
     def frequency(self) -> Array:
@@ -66,7 +69,7 @@ class Transform:
         weight = self._on_panel_times(live) * _evened(np.sqrt(self.squares))  # near traces crowd in offset squared
         residual = weight * _to_time(self._rho * np.fft.rfft(gather * (live > 0), self.size)[:, : len(weight)].T)
         model = np.zeros((len(weight), self.curvatures.count), np.complex64)
-        unaliased = ramp(self.frequency * self.period, 1.5, 0.5)[:, None]
+        unaliased = ramp(self.frequency * self.period, UNALIASED[1], UNALIASED[0])[:, None]
         guide = _to_time(unaliased * _to_frequency(self._adjoint(weight * residual)))
         for _ in range(rounds):
             energy = self.energy(guide)
@@ -131,8 +134,8 @@ class Transform:
 
 
 def _evened(ratio: Array) -> Array:
-    """Weights that speed up convergence, for a frequency or an offset over its usual size. They never reach zero."""
-    return ((ratio + 0.1) ** EVENING).astype(np.float32)
+    """Weights that speed up convergence, for a frequency or an offset over its usual size."""
+    return ((ratio + LEAST_RATIO) ** EVENING).astype(np.float32)
 
 
 def _to_time(spectra: Array) -> Array:

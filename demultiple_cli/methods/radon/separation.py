@@ -13,11 +13,14 @@ from demultiple_cli.methods.radon.corrected import Corrected, Corrector
 from demultiple_cli.methods.radon.inversion import Transform
 from demultiple_cli.traces import Array
 
-# In periods:
+# All of these were set by trial. In periods:
 LEAD = 4.0  # by which the first multiple may precede twice the first reflection's time, which counts any delay twice
 MARGIN = 6.0  # of data above the start time, which show the primaries that run into it
 WINDOW_STEP = 8.0  # windows begin at multiples of this, so that neighbouring gathers share their operator
+END_TAPER = 4  # before a spectrum is taken, since the record's end has every frequency
 
+EARLIEST = 1.5  # times the first reflection's time: in shallow water the start comes no earlier
+HEADROOM = 2  # times the data's power at a frequency, above which the model is turned down
 CUT_TAPER = 0.3  # of the cut, on either side of it
 NOISE = 2.0  # times the panel's background at which an event is half believed
 BACKGROUND = 0.3  # the quantile of a panel's energy over curvature that noise and aliases set
@@ -58,7 +61,7 @@ class Separation:
         if self.start_time is not None:
             return self.start_time
         first = self.corrector.first_reflection(traces, gather)
-        return max(2 * first - LEAD * self.corrector.period, 1.5 * first)
+        return max(2 * first - LEAD * self.corrector.period, EARLIEST * first)
 
     def panel(self, traces: Array, gather: Array, top: float) -> Panel:
         """Of the gather from the time `top` on."""
@@ -87,9 +90,8 @@ class Separation:
         curved *= panel.belief()
         model = panel.gather.as_recorded(panel.transform.gather(panel.values * curved))
         times = survey.delay[traces, None] + survey.times
-        return (
-            _within_band(model, gather, period / survey.interval) * ramp(times, start - period, start) * (gather != 0)
-        )
+        model = _within_band(model, gather, period / survey.interval)
+        return model * ramp(times, start - period, start) * (gather != 0)
 
 
 def _aperture(live: Array, squares: Array) -> Array:
@@ -103,12 +105,15 @@ def _aperture(live: Array, squares: Array) -> Array:
 
 
 def _within_band(model: Array, gather: Array, cycle: float) -> Array:
-    """The model, turned down at any frequency where it has more power than the data, as mutes can make it."""
+    """The model, turned down at any frequency where it has more power than the data, as mutes can make it.
+
+    Both are (traces, samples), and `cycle` is the dominant period in samples.
+    """
     size, scale = fast_size(gather.shape[1] + 8 * cycle), np.abs(gather).max() or np.float32(1)
-    taper = ramp(np.arange(gather.shape[1], 0, -1), 0, 4 * cycle)  # the record's end has every frequency
+    taper = ramp(np.arange(gather.shape[1], 0, -1), 0, END_TAPER * cycle)
     held, made = (
         smoothed((np.abs(np.fft.rfft(part / scale * taper, size)) ** 2).sum(0), round(size / cycle / 8))
         for part in (gather, model)
     )
-    response = np.minimum(2 * held.clip(0) / (made.clip(0) + 1e-30), 1).astype(np.float32)
+    response = np.minimum(HEADROOM * held.clip(0) / (made.clip(0) + 1e-30), 1).astype(np.float32)
     return np.fft.irfft(np.fft.rfft(model, size) * response, size)[:, : gather.shape[1]]

@@ -1,4 +1,8 @@
-"""Plane waves in the water layer. Time dependence is exp(+iωt), the opposite of Dong's."""
+"""Plane waves between a source, the sea surface and a hydrophone on a level seabed.
+
+Unlike `earth.water_layer.WaterLayer`, which traces rays to a mapped water bottom, this knows nothing of what the seabed
+reflects: the data supply that. Time dependence is exp(+iωt), the opposite of Dong's.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,13 +11,16 @@ import numpy as np
 
 from demultiple_cli.traces import Array
 
+DEEPEST_DECAY = -14  # the least exponent of an evanescent wave: its products stay clear of slow denormal numbers
+LEAST_SQUARE = 0.2  # of a divisor, so that `bounded_inverse` is at most 2.2
+
 
 @dataclass(frozen=True)
-class Water:
+class WaterResponse:
     """Responses at each wavenumber and Laplace frequency (damping + iω), which must broadcast together."""
 
-    wavenumber: Array
-    laplace: Array
+    wavenumber: Array  # horizontal, in radians per metre
+    laplace: Array  # per second
     depth: float  # of the hydrophone
     velocity: float
     source_depth: float
@@ -25,11 +32,12 @@ class Water:
 
     @cached_property
     def round_trip(self) -> Array:
-        """From the hydrophone to the sea surface and back, without the reflection's sign."""
+        """Z = exp(-2 vertical depth): up to the sea surface and back, without the reflection's sign."""
         return (self._descent * self._to_source) ** 2
 
     @cached_property
     def ghost(self) -> Array:
+        """1 - exp(-2 vertical source_depth)"""
         return 1 - self._to_source**2
 
     @cached_property
@@ -52,13 +60,13 @@ class Water:
 
     def _travel(self, distance: float) -> Array:
         """exp(-vertical distance). NumPy's real functions are several times quicker than its complex ones."""
-        size, angle = np.exp(np.maximum(-distance * self.vertical.real, -14)), -distance * self.vertical.imag
+        size, angle = np.exp(np.maximum(-distance * self.vertical.real, DEEPEST_DECAY)), -distance * self.vertical.imag
         return _complex(size * np.cos(angle), size * np.sin(angle))
 
 
 def bounded_inverse(divisor: Array) -> Array:
-    """1 / divisor where that can be 1 + R Z, which no earth takes above 2; smaller where noise asks for more."""
-    return divisor.conj() / np.maximum(divisor.real**2 + divisor.imag**2, 0.2)
+    """1 / divisor, limited in size. The true inverse is 1 + R Z, which is at most 2; anything larger is noise."""
+    return divisor.conj() / np.maximum(divisor.real**2 + divisor.imag**2, LEAST_SQUARE)
 
 
 def _root(square: Array) -> Array:
