@@ -21,12 +21,10 @@ from demultiple_cli.subtract.time_shifts import delayed, time_shifts
 from demultiple_cli.traces import Array
 
 # Sizes are traces and periods, and were set by trial.
-BALANCE = 16, 32.0  # over which amplitudes are evened out
-JUDGED = 32, 32.0  # over which the gain and the decoy's are averaged
+BALANCE = 16, 32.0  # over which amplitudes are evened out, and the decoy is averaged
 WINDOW = 8, 10.0  # of the local filters
-BETWEEN_MODELS = 16, 14.0  # of the rough match that takes one model out before the next is aligned
 EVENT = 4, 2.0  # over which the residual's energy is measured
-USUAL = 16, 20.0  # and the usual energy that it is compared with
+USUAL = 16, 20.0  # of the usual energy that it is compared with, and of the rough match between two models
 LONG_FILTER = 6.0  # on each side of zero lag: an air gun's bubble comes after three to five periods
 LOCAL_FILTER = 0.5  # likewise
 LAGS_PER_PERIOD = 5  # of the local filters
@@ -53,7 +51,7 @@ class Realigner:
         found = self._in_windows(target, aligned)
         left = target - found
         decoy = self._least_squares(left, [self._decoy(model) for model in aligned])
-        window = JUDGED[0], JUDGED[1] * self.period
+        window = BALANCE[0], BALANCE[1] * self.period
         gained = local_mean((target - matched * gain) ** 2 - left**2, *window)
         chance = local_mean(left**2 - (left - decoy) ** 2, *window).clip(0)
         share = np.clip(1 - chance / np.maximum(gained, 1e-12), 0, 1) * (gained > 0)
@@ -102,7 +100,7 @@ class Realigner:
         """
         aligned: list[Array] = []
         rest = data
-        window = BETWEEN_MODELS[0], BETWEEN_MODELS[1] * self.period
+        window = USUAL[0], USUAL[1] * self.period
         for model in (*models, models[0]):
             if aligned:
                 rest = data - match_least_squares(data, aligned, window, 1, self._step)

@@ -33,13 +33,12 @@ COHERENT = 12 / TRACES / PERIODS  # tiles that count as one observation: a perio
 
 PLAINLY_WRONG = 0.25  # coherence beyond chance of a model that needs local filters
 LEAST_COHERENCE = 0.01  # below this the measure is noise
-MOST_WRONG = 2.0  # c counts no higher in the broad and middle windows
 POOR = 0.28  # misfit ratio of a usual model of field data
 HOPELESS = 0.5  # misfit ratio beyond which the model is too poor to be trusted with local filters
 BROAD_VARIANCE, MIDDLE_VARIANCE, LOCAL_VARIANCE = 72.0, 16.0, 47.0  # per unit of the measured error
 MISFIT_PER_ERROR = 200  # of r, one part in so many is taken for error that the middle windows can mend
 LOCAL_POWER = 1.5  # on the error: above one, so that a small error opens the smallest windows hardly at all
-MIDDLE_STEEPNESS, LOCAL_STEEPNESS = 3, 5  # with which trust falls at HOPELESS
+STEEPNESS = 5  # with which trust falls at HOPELESS
 CEILING = (5, 20)  # factors on the survey's misfit ratio and on its square
 BROAD_CEILING, MIDDLE_CEILING = 12, 4  # divisors that turn that ceiling into one on the error
 
@@ -103,28 +102,27 @@ def _departure(tiles: Tiles, smallest: tuple[float, float], ceiling: float) -> A
     """
     fit = _Fit(tiles)
     wrongness = fit.wrongness()
-    bounded = min(wrongness, MOST_WRONG)
-    systematic = shared_error(tiles, fit.strength) * bounded
+    systematic = shared_error(tiles, fit.strength) * wrongness
     broad, middle = (_Level.of(tiles, np.maximum(size, smallest), SMOOTH_TERMS) for size in (BROAD, MIDDLE))
     for _ in range(SMOOTH_ROUNDS):
         fit.improve(broad, BROAD_VARIANCE * min(systematic, ceiling / BROAD_CEILING))
         ratio = misfit_ratio(fit.misfit, fit.strength)
-        error = (systematic + ratio * bounded / MISFIT_PER_ERROR) * _trust(ratio, MIDDLE_STEEPNESS)
+        error = (systematic + ratio * wrongness / MISFIT_PER_ERROR) * _trust(ratio)
         fit.improve(middle, MIDDLE_VARIANCE * min(error, ceiling / MIDDLE_CEILING))
     # The smallest windows can fit a primary. They are free as far as the residual still looks like the model, or as
     # the model is both wrong and poor, so that there is much to gain and a primary is a small part of what is left.
     ratio = misfit_ratio(fit.misfit, fit.strength)
     error = ratio * max(fit.wrongness(), wrongness * min(ratio, POOR) / HOPELESS)
-    variance = min(LOCAL_VARIANCE * error**LOCAL_POWER * _trust(ratio, LOCAL_STEEPNESS), ceiling)
+    variance = min(LOCAL_VARIANCE * error**LOCAL_POWER * _trust(ratio), ceiling)
     local = _Level.of(tiles, np.array(smallest), LOCAL_TERMS)
     for _ in range(LOCAL_ROUNDS):
         fit.improve(local, variance)
     return fit.filters
 
 
-def _trust(ratio: float, steepness: int) -> float:
+def _trust(ratio: float) -> float:
     """A smooth step in the misfit ratio: one for a good model, a half at HOPELESS, and zero beyond."""
-    return 1 / (1 + (ratio / HOPELESS) ** steepness)
+    return 1 / (1 + (ratio / HOPELESS) ** STEEPNESS)
 
 
 @dataclass

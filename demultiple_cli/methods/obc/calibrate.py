@@ -36,8 +36,8 @@ EXACT_FIT, GOOD_FIT, POOR_FIT, NO_FIT = 1e-4, 0.02, 0.08, 0.25
 RIGHT_SIGNATURE, WRONG_SIGNATURE = 0.002, 0.02  # the same, of the signature's
 # More unknowns are kept only if they leave less than this share of the misfit
 WITH_VERTICAL, WITH_RESPONSE = 0.7, 0.4  # the geophone at all; its response at each frequency
-VELOCITY_UP_DOWN, VELOCITY_HYDROPHONE, VELOCITY_QUIET = 0.6, 0.8, 0.9  # the water velocity, in each kind of fit
-REBUILT_SHARE = 0.3  # a further factor on the last four, since rebuilt near offsets are easily overfitted
+VELOCITY_UP_DOWN, VELOCITY_HYDROPHONE = 0.6, 0.9  # the water velocity, in each kind of fit
+REBUILT_SHARE = 0.3  # a further factor on the last three, since rebuilt near offsets are easily overfitted
 NOISY_GEOPHONE = 25.0  # its noise power over the hydrophone's, beyond which the hydrophone alone does better
 
 
@@ -179,7 +179,7 @@ class _Search:
         free = ["shift"] if given else ["shift", "log_scale"]
         values = self._polish(roughness, {**values, "log_scale": 0.0}, free, VELOCITY_HYDROPHONE)
         for _ in range(2):
-            values = self._polish(fitting.in_quiet_times(cone, roughness, values), values, free, VELOCITY_QUIET)
+            values = self._polish(fitting.in_quiet_times(cone, roughness, values), values, free, VELOCITY_HYDROPHONE)
         return Calibration(
             Outcome.HYDROPHONE,
             *layer_of(values),

@@ -28,7 +28,6 @@ from demultiple_cli.traces import Array
 UPGOING, DEGHOSTED = 4, 5  # two more fields, beside pressure, vertical, radial and transverse
 ORDERS = (0, 0, 1, 1, 0, 0)  # of their Hankel transforms
 EVANESCENT = 10  # a wave that decays by exp(-EVANESCENT) between source and hydrophone is left out
-SPARE = 1.05  # on the largest wavenumber that is kept
 # The rest were set by trial.
 LATE = 1.2, 0.2  # a factor on the time of the water's two-way path, and seconds more: the guided waves have passed
 INNER = 0.4, 0.6  # of the spread: the offsets between which the slowly faded result gives way to the other
@@ -128,7 +127,7 @@ def _parts(waves: PlaneWaves, calibration: Calibration, settings: Settings, nois
         laplace = fourier.laplace[columns]
         evanescent = EVANESCENT / (calibration.depth - calibration.source_depth)
         largest = np.hypot(laplace[-1].imag / calibration.velocity, evanescent)
-        rows = slice(np.searchsorted(wavenumber[:, 0], SPARE * largest) + 1)
+        rows = slice(np.searchsorted(wavenumber[:, 0], largest) + 1)
         water = WaterResponse(wavenumber[rows], laplace, *layer)
         source = signature[columns] * water.incident
         power = source.real**2 + source.imag**2
