@@ -10,7 +10,7 @@ from demultiple_cli.gathers.cmp import FEWEST, CmpGathers
 from demultiple_cli.kernels.signals import envelope
 from demultiple_cli.methods.depth import DATA, DISAGREE, EARLIER
 from demultiple_cli.methods.notes import Notes
-from demultiple_cli.methods.settings import Prediction
+from demultiple_cli.methods.settings import WATER_VELOCITY, Prediction
 from demultiple_cli.methods.water_depths import WaterDepths
 from demultiple_cli.subtract.global_filter import sample_traces
 from demultiple_cli.subtract.spectrum import peak_period
@@ -34,7 +34,7 @@ class Comparison:
     before: Traces
     after: Traces
     survey: Survey
-    water_velocity: float = 1500.0
+    water_velocity: float = WATER_VELOCITY
     depth: Array | None = None  # of the water under each midpoint
     depth_origin: str | None = None
     run_depth: float | None = None  # the median that the run noted

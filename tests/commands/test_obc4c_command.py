@@ -92,3 +92,9 @@ def test_refusals(demultiple, write, made, arguments, status, words):
     done = demultiple(*arguments)
     assert (done.returncode, done.stdout) == (status, b"")
     assert words in done.stderr and len(done.stderr.splitlines()) == 1
+
+
+def test_up_down_is_dual(demultiple, write, made, read_segy):
+    path = write("data.sgy")
+    up_down, dual = (read_segy(demultiple("obc4c", path, "--method", name).stdout) for name in ("up-down", "dual"))
+    assert is_clean(up_down.samples, made) and np.array_equal(up_down.samples, dual.samples)

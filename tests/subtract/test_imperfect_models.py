@@ -72,19 +72,19 @@ def test_a_delay_equals_the_closed_form():
 
 
 def test_the_iterated_model_is_never_weaker_than_one_plain_prediction(caplog):
-    """Strong multiples are late and early by a period along the cable, as over unseen relief, so that
-    no one inverse wavelet fits."""
+    """The multiples are late and early by 0.75 periods along the cable, as over unseen relief, so that no one inverse
+    wavelet fits. Twice that would reach the 1.5 periods at which realigning stops, lest it fit other events."""
     caplog.set_level(logging.INFO)
     made = bedded(shots=1, channels=64, samples=800, water_depth=500.0, frequency=25.0)
     time = made.survey.times
     drift = 0.03 * np.sin(made.survey.offset / 330 - 1)[:, None] * np.clip(time - 1.0, 0, 0.2) / 0.2
-    multiples = 3 * np.array(
+    multiples = np.array(
         [np.interp(time - late, time, row) for late, row in zip(drift, made.data - made.answer, strict=True)]
     )
     data = (made.answer + multiples).astype(np.float32)
     iterated, plain = (decibels(multiples, multiples - clean(made, data=data, iterations=n), time) for n in (None, 1))
     assert "one plain prediction" in caplog.text
-    assert iterated > max(plain - 0.3, 2)
+    assert iterated > max(plain, 2)
 
 
 @pytest.mark.parametrize("method", ["l1", "ls", "curvelet"])

@@ -6,39 +6,26 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from shot_gathers import INTERVAL, LENGTH, event, hyperbolas, line
 
 from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.earth.velocity import Velocity
 from demultiple_cli.gathers.cubes import cube_panels
 from demultiple_cli.gathers.panels import gathers, panels
 from demultiple_cli.subtract import flow
+from demultiple_cli.subtract.base import load_method
 from demultiple_cli.subtract.curvelet import LARGEST_GAIN, match_curvelet
 from demultiple_cli.subtract.flow import Subtraction, subtraction_stage
 from demultiple_cli.subtract.global_filter import Filtered, convolve, fit_global_filter
 from demultiple_cli.subtract.least_squares import DAMPING, match_least_squares
-from demultiple_cli.subtract.settings import DOMAINS, METHODS
+from demultiple_cli.subtract.registry import SUBTRACTIONS
+from demultiple_cli.subtract.settings import DOMAINS
 from demultiple_cli.subtract.wavelet import estimate_wavelets
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import InMemory
 
-INTERVAL, LENGTH = 0.004, 300
-ADAPTIVE = METHODS[1:]
-
-
-def line(shots=1, channels=48, length=LENGTH):
-    source = np.repeat(25.0 * np.arange(shots), channels)
-    return Survey.from_positions(source, source - 100 - np.tile(12.5 * np.arange(channels), shots), INTERVAL, length)
-
-
-def event(times, peak=25, phase=0.0, length=LENGTH):
-    """A Ricker wavelet, turned in phase, at this time on each trace."""
-    frequency = np.fft.rfftfreq(4 * length, INTERVAL)
-    spectrum = (frequency / peak) ** 2 * np.exp(1j * phase - (frequency / peak) ** 2)
-    return 12 * np.fft.irfft(spectrum * np.exp(-2j * np.pi * np.outer(times, frequency)))[:, :length]
-
-
-def hyperbolas(survey, times, speed, late=0.0, **wavelet):
-    return sum((-1) ** n * event(np.hypot(t, survey.offset / speed) + late, **wavelet) for n, t in enumerate(times))
+METHODS = [entry.name for entry in SUBTRACTIONS]
+ADAPTIVE = [name for name in METHODS if not load_method(name).plain_difference]
 
 
 def earth(survey):
@@ -272,7 +259,9 @@ def test_any_small_survey_gives_finite_samples_and_each_trace_once(seed):
         assert sorted(kept) == list(np.flatnonzero(survey.live))
     for method in ADAPTIVE:
         result = subtract(data, [model + data], survey, method, domain=domain)
-        assert np.linalg.norm(result) <= 1.05 * np.linalg.norm(data)
+        before, after = (np.linalg.norm(samples[survey.live]) for samples in (data, result))
+        # Half of the model is the data, so at best 0.71 of them is left. A few traces cannot tell that from chance.
+        assert after <= (0.85 if survey.live.sum() >= 16 else 1) * before
 
 
 @pytest.mark.parametrize("method", METHODS)
