@@ -14,10 +14,11 @@ demo: .venv/.plain  ## Clean the sample line and draw before, after and removed
 test: .venv/.test  ## Run the tests
 	$(BIN)/pytest -n auto --dist worksteal
 
-lint: .venv/.test  ## ruff on all code, mypy on the source
+lint: .venv/.test  ## ruff on all code; mypy and the layers on the source
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache --no-logo
 
 plain-install:  ## Run every command from the wheel, installed with no extras
 	PYTHON=$(PYTHON) .ci/plain-install

@@ -79,8 +79,8 @@ def command(job: "Job", paths: tuple[Path, ...], qc: Path | None, **flags: Any) 
 
 
 def _check_report(job: "Job", report: Path) -> None:
+    from demultiple_cli.blocks.output import check_output
     from demultiple_cli.qc.parts import suffix_of
-    from demultiple_cli.segy.output import check_output
 
     suffix_of(report)
     check_output(report)

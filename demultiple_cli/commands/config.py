@@ -7,7 +7,6 @@ from typing import Any
 
 import click
 
-from demultiple_cli.commands.registry import COMMANDS, load_command
 from demultiple_cli.commands.types import NumberOrFile
 from demultiple_cli.errors import ParameterError
 
@@ -27,11 +26,18 @@ def options_of(command: click.Command) -> dict[str, click.Option]:
     return {key: option for key, option in keyed.items() if key not in NOT_IN_CONFIGS}
 
 
+def command_group(context: click.Context) -> click.Group:
+    """The `demultiple` command. Subcommands find each other through it, so that none imports their registry."""
+    group = context.find_root().command
+    assert isinstance(group, click.Group)
+    return group
+
+
 def load_config(context: click.Context, _option: click.Parameter, path: Path | None) -> Path | None:
     """Make the command's section the defaults of its flags. The keys of all sections are checked."""
     if path is None or context.resilient_parsing:
         return path
-    sections = {name: _checked_section(path, name, section) for name, section in _parse(path).items()}
+    sections = {name: _checked_section(context, path, name, section) for name, section in _parse(path).items()}
     name, options = str(context.command.name), options_of(context.command)
     if name not in sections:
         click.echo(f"demultiple {name}: warning: {path} has no [{name}] section, so it changes nothing", err=True)
@@ -55,11 +61,13 @@ def _parse(path: Path) -> dict[str, Any]:
         ) from None
 
 
-def _checked_section(path: Path, name: str, section: Any) -> dict[str, Any]:
+def _checked_section(context: click.Context, path: Path, name: str, section: Any) -> dict[str, Any]:
     if not isinstance(section, dict):
         raise ParameterError(f"{path}: {name} is outside any section; put it under a command's, such as [rmwd]")
-    if not (command := load_command(name)):
-        raise ParameterError(f"{path}: [{name}] is not a command; did you mean [{nearest(name, COMMANDS)}]?")
+    group = command_group(context)
+    if not (command := group.get_command(context, name)):
+        meant = nearest(name, group.list_commands(context))
+        raise ParameterError(f"{path}: [{name}] is not a command; did you mean [{meant}]?")
     options, checked = options_of(command), {}
     for written, value in section.items():
         key = written.replace("_", "-")

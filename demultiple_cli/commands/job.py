@@ -15,6 +15,7 @@ import numpy as np
 
 from demultiple_cli import __version__
 from demultiple_cli.blocks.machine import cores, reuse_freed_memory
+from demultiple_cli.blocks.output import atomic_path, check_output, open_output
 from demultiple_cli.blocks.plan import describe_plan
 from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.blocks.scratch import Scratch
@@ -25,9 +26,8 @@ from demultiple_cli.errors import ParameterError
 from demultiple_cli.segy.fields import FIELDS, HEADER, parse_override
 from demultiple_cli.segy.file import SegyFile, open_segy
 from demultiple_cli.segy.headers import encode_fields
-from demultiple_cli.segy.layout import HEAD
-from demultiple_cli.segy.output import atomic_path, check_output, open_output
 from demultiple_cli.segy.seal import Content
+from demultiple_cli.segy.structure import HEAD
 from demultiple_cli.segy.template import Template
 from demultiple_cli.segy.writer import write_traces
 from demultiple_cli.stage import Stage

@@ -143,7 +143,7 @@ def command(
 
 def _outputs(job: "Job", paths: tuple[Path, ...]) -> list[Path | None]:
     """Where each input's result goes."""
-    from demultiple_cli.segy.output import check_output
+    from demultiple_cli.blocks.output import check_output
 
     if len(paths) < 2:
         return [job.output]
@@ -211,7 +211,7 @@ def read_signature(path: Path, interval: float) -> "Signature":
 
 
 def _check_signature_output(job: "Job", path: Path, method: str, outputs: list[Path | None]) -> None:
-    from demultiple_cli.segy.output import check_output
+    from demultiple_cli.blocks.output import check_output
 
     if method == "pz":
         raise ParameterError("--method pz finds no signature; leave --write-signature out")

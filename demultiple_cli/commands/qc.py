@@ -96,7 +96,7 @@ def _captions(before: "SegyFile", after: "SegyFile") -> tuple[str, list[tuple[st
 
 
 def _check_call(after: Path | None, report: Path | None, flags: dict[str, Any]) -> None:
-    from demultiple_cli.segy.output import check_output
+    from demultiple_cli.blocks.output import check_output
 
     if flags["write_planted"] and (after or report or flags["planted"] or flags["write_velocity"]):
         raise ParameterError("--write-planted needs BEFORE alone; run on its file, then judge with --planted")

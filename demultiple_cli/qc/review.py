@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from demultiple_cli.blocks.output import atomic_path
 from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.earth.velocity import Velocity, VelocityField
 from demultiple_cli.earth.velocity_analysis import picked_velocities
@@ -23,7 +24,6 @@ from demultiple_cli.qc.measures import Curve, References, measure
 from demultiple_cli.qc.parts import PARTS, suffix_of
 from demultiple_cli.qc.spectra import Autocorrelations
 from demultiple_cli.qc.verdicts import FAIL, Verdict, judge, overall, table
-from demultiple_cli.segy.output import atomic_path
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Array, Combined, Traces
 

@@ -9,16 +9,16 @@ from collections.abc import Mapping
 import numpy as np
 
 from demultiple_cli.segy.fields import FIELDS, HEADER, Field
-from demultiple_cli.segy.layout import Layout
+from demultiple_cli.segy.structure import FileStructure
 from demultiple_cli.traces import Array
 
 DISPUTED = slice(180, 232)
 
 
-def fields_of(layout: Layout, overrides: Mapping[str, Field]) -> dict[str, Field]:
+def fields_of(structure: FileStructure, overrides: Mapping[str, Field]) -> dict[str, Field]:
     """Where each named field is. One that this kind of file does not define reads as zero."""
-    absent = [name for name, field in FIELDS.items() if field.byte > DISPUTED.start and not layout.revision]
-    absent += ["weight"] * layout.su
+    absent = [name for name, field in FIELDS.items() if field.byte > DISPUTED.start and not structure.revision]
+    absent += ["weight"] * structure.su
     return FIELDS | {name: FIELDS[name]._replace(byte=0) for name in absent} | dict(overrides)
 
 

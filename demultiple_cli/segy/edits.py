@@ -26,4 +26,4 @@ def edits_for(file: ScannedFile, values: Mapping[str, Array], su: bool) -> Edits
     times = (1000 * value for name, value in merged.items() if fields[name].scale == "time")
     if not su and not fields["time_scalar"].byte and any(np.abs(ms - np.round(ms)).max() > 1e-6 for ms in times):
         fields = fields | {"time_scalar": FIELDS["time_scalar"]}  # which makes the output revision 1
-    return encode_fields(merged, fields, file.layout.feet)
+    return encode_fields(merged, fields, file.structure.feet)

@@ -14,7 +14,7 @@ import numpy as np
 from demultiple_cli.blocks.files import PIECE
 from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.blocks.sizes import format_size
-from demultiple_cli.errors import DemultipleError, ParameterError
+from demultiple_cli.errors import ParameterError
 from demultiple_cli.segy import checks, floats, head, timing
 from demultiple_cli.segy.auxiliary import AUXILIARY, DEAD, find_auxiliary
 from demultiple_cli.segy.fields import HEADER, Field
@@ -80,18 +80,22 @@ class SegyFile(ScannedFile):
 
     @property
     def paired(self) -> bool:
-        return self.layout.paired and self.reader.member is None
+        return self.structure.paired and self.reader.member is None
 
     @property
     def content(self) -> Content:
-        return Content.MODEL if self.reader.member == 1 else self.layout.content or Content.DATA
+        return Content.MODEL if self.reader.member == 1 else self.structure.content or Content.DATA
+
+    def require_plain(self) -> None:
+        """Refuse a pairs stream."""
+        if self.paired:
+            raise ParameterError(
+                f"{self.name} is a pairs stream of data and model; pass it through `demultiple subtract` first"
+            )
 
     def require_geometry(self) -> None:
-        """Refuse a file whose headers do not say where its traces are."""
-        if self.paired:
-            raise DemultipleError(
-                f"{self.name} is a pairs stream of data and model; pass it through `demultiple subtract`"
-            )
+        """Refuse a pairs stream, or a file whose headers do not say where its traces are."""
+        self.require_plain()
         checks.require_geometry(self, self.positions.origin, self.survey)
 
     def require_same_traces(self, other: "SegyFile") -> None:
@@ -115,23 +119,24 @@ class SegyFile(ScannedFile):
 
     def summary(self) -> dict[str, Any]:
         """What the file holds, in types that JSON has."""
-        layout, data = self.layout, (self.pair() or [self])[0]
+        structure, data = self.structure, (self.pair() or [self])[0]
         return {
             "file": self.name,
-            "format": "Seismic Unix" if layout.su else f"SEG-Y revision {layout.revision}",
-            "byte_order": ORDERS[layout.order] + f", samples {ORDERS[layout.sample_order]}" * layout.swapped_samples,
-            "sample_format": FORMATS[layout.format].name,
+            "format": "Seismic Unix" if structure.su else f"SEG-Y revision {structure.revision}",
+            "byte_order": ORDERS[structure.order]
+            + f", samples {ORDERS[structure.sample_order]}" * structure.swapped_samples,
+            "sample_format": FORMATS[structure.format].name,
             "content": self.content.name.lower(),
             "traces": self.shape[0],
             "live_traces": int(data.live.sum()) * (1 + self.paired),
             "auxiliary_traces": int(data.auxiliary.sum()) * (1 + self.paired),
             "samples": self.shape[1],
             "interval": self.interval,
-            "units": "feet" if layout.feet else "metres",
+            "units": "feet" if structure.feet else "metres",
             "positions": data.positions.origin,
             "pairs": self.paired,
-            "extended_text_headers": layout.text_blocks,
-            "trace_header_extensions": layout.extensions,
+            "extended_text_headers": structure.text_blocks,
+            "trace_header_extensions": structure.extensions,
         }
 
 
@@ -150,11 +155,11 @@ def open_segy(
 
     def parts_of(place: Source) -> Iterator[Part]:
         source, whole_name, spooled = open_source(None if place is None else Path(place), runner.scratch)
-        for name, layout in recognise(source, whole_name, salvage):
-            if not layout.whole or layout.count < layout.promised:
-                log.warning("%s is cut short; keeping its %d whole traces", name, layout.count)
-            layout = floats.settled(source, layout, name, sample_format, sample_order)
-            reader = Reader(source, layout, overrides or {}, salvage=salvage)
+        for name, structure in recognise(source, whole_name, salvage):
+            if not structure.whole or structure.count < structure.promised:
+                log.warning("%s is cut short; keeping its %d whole traces", name, structure.count)
+            structure = floats.settled(source, structure, name, sample_format, sample_order)
+            reader = Reader(source, structure, overrides or {}, salvage=salvage)
             yield Part(name, reader, timing.sample_interval(reader, name, interval), spooled)
 
     parts = chain.from_iterable(map(parts_of, paths))

@@ -12,8 +12,8 @@ import numpy as np
 from demultiple_cli.blocks.files import PIECE, OpenFile, Rows
 from demultiple_cli.doubts import DOUBT
 from demultiple_cli.errors import ParameterError
-from demultiple_cli.segy.layout import Layout
 from demultiple_cli.segy.samples import FORMATS, IBM, IEEE, decode
+from demultiple_cli.segy.structure import FileStructure
 from demultiple_cli.traces import Array
 
 log = logging.getLogger(__name__)
@@ -25,43 +25,45 @@ FEWEST_VALUES = 200  # distinct ones; among so many IEEE floats, about 17 have t
 WIDEST_STEP = 16  # powers of two between neighbouring samples, where random bytes average 85
 
 
-def settled(file: OpenFile, layout: Layout, name: str, format: str | None, order: str | None) -> Layout:
-    """The layout with the sample format and byte order that the flags give, or else that the samples show."""
-    if format and FORMATS[layout.format].size != 4:
-        raise ParameterError(f"{name} has samples of type {FORMATS[layout.format].name}; leave --sample-format out")
+def settled(
+    file: OpenFile, structure: FileStructure, name: str, format: str | None, order: str | None
+) -> FileStructure:
+    """The structure with the sample format and byte order that the flags give, or else that the samples show."""
+    if format and FORMATS[structure.format].size != 4:
+        raise ParameterError(f"{name} has samples of type {FORMATS[structure.format].name}; leave --sample-format out")
     if format:
-        layout = replace(layout, format=NAMED_FORMATS[format])
+        structure = replace(structure, format=NAMED_FORMATS[format])
     if order:
-        layout = replace(layout, swapped_samples=NAMED_ORDERS[order] != layout.order)
-    if layout.format not in (IBM, IEEE) or layout.content is not None:
-        return layout
-    raw = _some_samples(file, layout)
-    if not order and _is_swapped(raw, layout.order):
-        layout = replace(layout, swapped_samples=True)
+        structure = replace(structure, swapped_samples=NAMED_ORDERS[order] != structure.order)
+    if structure.format not in (IBM, IEEE) or structure.content is not None:
+        return structure
+    raw = _some_samples(file, structure)
+    if not order and _is_swapped(raw, structure.order):
+        structure = replace(structure, swapped_samples=True)
         log.warning(
             "%s: its samples have the other byte order than its headers; reading them so (--sample-order overrides it)",
             name,
         )
-    return layout if format else _with_format_shown(raw, layout, name)
+    return structure if format else _with_format_shown(raw, structure, name)
 
 
-def _with_format_shown(raw: Array, layout: Layout, name: str) -> Layout:
+def _with_format_shown(raw: Array, structure: FileStructure, name: str) -> FileStructure:
     """The header is overruled only by several traces: a lone one may be a test signal."""
-    if (found := _format_shown(raw, layout)) == layout.format:
-        return layout
-    said = f"{name}: its samples are labelled as {FORMATS[layout.format].name}s but look like {FORMATS[found].name}s"
-    if layout.count == 1:
+    if (found := _format_shown(raw, structure)) == structure.format:
+        return structure
+    said = f"{name}: its samples are labelled as {FORMATS[structure.format].name}s but look like {FORMATS[found].name}s"
+    if structure.count == 1:
         log.warning("%s; following the label, so give --sample-format if it is wrong", said, extra=DOUBT)
-        return layout
+        return structure
     log.warning("%s; reading them as such (--sample-format overrides it)", said)
-    return replace(layout, format=found)
+    return replace(structure, format=found)
 
 
-def _some_samples(file: OpenFile, layout: Layout) -> Array:
+def _some_samples(file: OpenFile, structure: FileStructure) -> Array:
     """uint8 (traces, bytes of samples)"""
-    count = min(TRACES_TRIED, layout.count, max(1, PIECE // layout.width))
-    traces = np.linspace(0, layout.count - 1, count).astype(int)
-    return np.ascontiguousarray(Rows(file, layout.start, layout.width).read(traces)[:, layout.header_size :])
+    count = min(TRACES_TRIED, structure.count, max(1, PIECE // structure.width))
+    traces = np.linspace(0, structure.count - 1, count).astype(int)
+    return np.ascontiguousarray(Rows(file, structure.start, structure.width).read(traces)[:, structure.header_size :])
 
 
 def _is_swapped(raw: Array, order: str) -> bool:
@@ -78,17 +80,17 @@ def _erratic_share(words: Array) -> float:
     return float(erratic[both].mean()) if both.sum() >= WIDEST_STEP else 0.0
 
 
-def _format_shown(raw: Array, layout: Layout) -> int:
-    words = raw.view(layout.sample_order + "u4")
+def _format_shown(raw: Array, structure: FileStructure) -> int:
+    words = raw.view(structure.sample_order + "u4")
     values = np.unique(words[words & 0xFFFFFF != 0])
     if len(values) < FEWEST_VALUES:
-        return layout.format
+        return structure.format
     digits = np.bincount((values >> 20) & 15, minlength=16) / len(values)
     varied = len(np.unique((values >> 24) & 127)) >= 3
-    if (digits[0] == 0) == (layout.format == IBM):
-        return layout.format
-    ibm, ieee = (_roughness(raw, code, layout.sample_order) for code in (IBM, IEEE))
-    if layout.format == IEEE:
+    if (digits[0] == 0) == (structure.format == IBM):
+        return structure.format
+    ibm, ieee = (_roughness(raw, code, structure.sample_order) for code in (IBM, IEEE))
+    if structure.format == IEEE:
         return IBM if varied and ibm < 1.25 * ieee else IEEE
     balanced = varied and np.abs(digits[:8] - digits[8:]).sum() < 0.1 + 3 / np.sqrt(len(values))
     return IEEE if ieee < 0.7 * ibm or (balanced and ieee < 1.1 * ibm) else IBM

@@ -4,7 +4,7 @@ import re
 
 from demultiple_cli.blocks.files import OpenFile
 from demultiple_cli.errors import DemultipleError
-from demultiple_cli.segy.layout import HEAD
+from demultiple_cli.segy.structure import HEAD
 
 LABEL = 128  # bytes in the storage unit label that starts a tape
 SEG_D_FORMATS = {"0015", "0022", "0024", "0042", "0044", "0048", "0058", "0200", "9036", "9038", "9058", "9080"}

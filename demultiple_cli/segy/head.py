@@ -4,8 +4,8 @@ import logging
 import struct
 
 from demultiple_cli.segy import seal, text
-from demultiple_cli.segy.layout import HEAD
 from demultiple_cli.segy.reader import Reader
+from demultiple_cli.segy.structure import HEAD
 
 log = logging.getLogger(__name__)
 
@@ -15,19 +15,19 @@ NOTE_MARK = b"DEMULTIPLE: "
 
 def text_headers(reader: Reader) -> list[bytes]:
     """The main text header, then the extended ones."""
-    layout = reader.layout
-    if layout.su:
+    structure = reader.structure
+    if structure.su:
         return [text.blank_header()]
-    starts = [0, *(HEAD + text.BLOCK * index for index in range(layout.text_blocks))]
-    return [reader.file.peek(layout.origin + start, text.BLOCK) for start in starts]
+    starts = [0, *(HEAD + text.BLOCK * index for index in range(structure.text_blocks))]
+    return [reader.file.peek(structure.origin + start, text.BLOCK) for start in starts]
 
 
 def plain_head(reader: Reader | None) -> bytearray:
-    """The first 3600 bytes, big-endian, without the fields that describe the file's own layout."""
-    if not reader or reader.layout.su:
+    """The first 3600 bytes, big-endian, without the fields that describe the file's own structure."""
+    if not reader or reader.structure.su:
         return bytearray(text.blank_header() + bytes(54) + struct.pack(">H", 1) + bytes(344))  # in metres
-    head = reader.file.peek(reader.layout.origin, HEAD)
-    values = struct.unpack_from(reader.layout.order + "3I24H", head, text.BLOCK)
+    head = reader.file.peek(reader.structure.origin, HEAD)
+    values = struct.unpack_from(reader.structure.order + "3I24H", head, text.BLOCK)
     return bytearray(head[: text.BLOCK] + struct.pack(">3I24H", *values) + bytes(40) + head[3300:3500] + bytes(100))
 
 

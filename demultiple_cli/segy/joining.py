@@ -12,10 +12,10 @@ from demultiple_cli.errors import DemultipleError
 from demultiple_cli.segy.dialects import disputed_bytes
 from demultiple_cli.segy.fields import HEADER
 from demultiple_cli.segy.head import plain_head, text_headers
-from demultiple_cli.segy.layout import Layout
 from demultiple_cli.segy.reader import Reader
 from demultiple_cli.segy.samples import IEEE
 from demultiple_cli.segy.seal import Content
+from demultiple_cli.segy.structure import FileStructure
 
 log = logging.getLogger(__name__)
 
@@ -29,58 +29,60 @@ class Part(NamedTuple):
 
 def join(first: Part, others: Iterable[Part], copy: OpenFile) -> Part:
     """The traces of all parts under the file headers of the first. Each part is needed only while it is copied."""
-    head = b"" if first.reader.layout.su else plain_head(first.reader) + b"".join(text_headers(first.reader)[1:])
+    head = b"" if first.reader.structure.su else plain_head(first.reader) + b"".join(text_headers(first.reader)[1:])
     copy.write(0, memoryview(head))
-    rows = Rows(copy, len(head), HEADER + 4 * first.reader.layout.length)
-    layouts, count = [first.reader.layout], _append(rows, 0, first.reader)
+    rows = Rows(copy, len(head), HEADER + 4 * first.reader.structure.length)
+    structures, count = [first.reader.structure], _append(rows, 0, first.reader)
     for part in others:
         _require_alike(first, part)
-        layouts.append(part.reader.layout)
+        structures.append(part.reader.structure)
         count = _append(rows, count, part.reader)
-    layout = _joined_layout(layouts, rows, count)
-    if layout.revision:
-        _clear_revision_0(rows, layouts, first.reader)
-    log.info("joined %d files, %d traces in all, under the file headers of the first", len(layouts), count)
-    if any(one.extensions or one.trailer for one in layouts):
+    structure = _joined_structure(structures, rows, count)
+    if structure.revision:
+        _clear_revision_0(rows, structures, first.reader)
+    log.info("joined %d files, %d traces in all, under the file headers of the first", len(structures), count)
+    if any(one.extensions or one.trailer for one in structures):
         log.warning("%s: trailers and trace header extensions are left out when files are joined", first.name)
-    return Part(first.name, replace(first.reader, file=copy, layout=layout), first.interval, spooled=True)
+    return Part(first.name, replace(first.reader, file=copy, structure=structure), first.interval, spooled=True)
 
 
-def _traces_in(layout: Layout) -> int:
-    return layout.count - layout.count % 2 * layout.paired  # a salvaged pairs stream may end on half a pair
+def _traces_in(structure: FileStructure) -> int:
+    return structure.count - structure.count % 2 * structure.paired  # a salvaged pairs stream may end on half a pair
 
 
 def _append(rows: Rows, count: int, reader: Reader) -> int:
     """Copy a part after `count` traces, and return the new count."""
-    for piece in reader.pieces(_traces_in(reader.layout)):
+    for piece in reader.pieces(_traces_in(reader.structure)):
         indices = np.arange(piece.start, piece.stop)
-        raw, samples = reader.raw(indices), np.empty((len(indices), reader.layout.length), np.float32)
+        raw, samples = reader.raw(indices), np.empty((len(indices), reader.structure.length), np.float32)
         reader.decode(raw, samples)
         rows.write(count + indices, np.hstack([reader.headers_of(raw), samples.astype(">f4").view(np.uint8)]))
-    return count + _traces_in(reader.layout)
+    return count + _traces_in(reader.structure)
 
 
-def _joined_layout(layouts: list[Layout], rows: Rows, count: int) -> Layout:
-    first = layouts[0]
-    return Layout(
+def _joined_structure(structures: list[FileStructure], rows: Rows, count: int) -> FileStructure:
+    first = structures[0]
+    return FileStructure(
         order=">",
         format=IEEE,
         length=first.length,
         start=rows.start,
         end=rows.start + count * rows.width,
         su=first.su,
-        revision=max(layout.revision for layout in layouts),
+        revision=max(structure.revision for structure in structures),
         text_blocks=first.text_blocks,
         interval=first.interval,
         feet=first.feet,
         paired=first.paired,
-        content=first.content if len({layout.content for layout in layouts}) == 1 else None,
+        content=first.content if len({structure.content for structure in structures}) == 1 else None,
     )
 
 
-def _clear_revision_0(rows: Rows, layouts: list[Layout], reader: Reader) -> None:
+def _clear_revision_0(rows: Rows, structures: list[FileStructure], reader: Reader) -> None:
     """Among later revisions, what a part of revision 0 has in bytes 181-232 would gain a meaning."""
-    old = np.repeat([not layout.revision for layout in layouts], [_traces_in(layout) for layout in layouts])
+    old = np.repeat(
+        [not structure.revision for structure in structures], [_traces_in(structure) for structure in structures]
+    )
     traces, cleared = np.flatnonzero(old), np.flatnonzero(disputed_bytes(reader.overrides, weight=False))
     for piece in pieces(len(traces), rows.width):
         raw = rows.read(traces[piece])
@@ -99,12 +101,12 @@ def _require_alike(first: Part, part: Part) -> None:
 
 
 def _traits(part: Part) -> list[str]:
-    layout = part.reader.layout
+    structure = part.reader.structure
     return [
-        "Seismic Unix headers" if layout.su else "SEG-Y headers",
-        f"{layout.length} samples in a trace",
+        "Seismic Unix headers" if structure.su else "SEG-Y headers",
+        f"{structure.length} samples in a trace",
         f"a sample interval of {1000 * part.interval:g} ms",
-        "lengths in feet" if layout.feet else "lengths in metres",
-        "pairs of data and model" if layout.paired else "plain traces",
-        "a model of the multiples" if layout.content == Content.MODEL else "data",
+        "lengths in feet" if structure.feet else "lengths in metres",
+        "pairs of data and model" if structure.paired else "plain traces",
+        "a model of the multiples" if structure.content == Content.MODEL else "data",
     ]

@@ -42,7 +42,7 @@ def find_positions(file: ScannedFile, seismic: Array) -> Positions:
     """
     used = seismic if seismic.any() else ~seismic
     (source, receiver, midpoint), resolution = _coordinates(file, used)
-    offset, whole_unit = file.field("offset"), FOOT if file.layout.feet else 1.0
+    offset, whole_unit = file.field("offset"), FOOT if file.structure.feet else 1.0
     has_source, has_receiver, varies = source[used].any(), receiver[used].any(), np.ptp(offset[used]) > 0
     if has_source and has_receiver and varies and np.array_equal(source[used], receiver[used]):
         known, origin = source, MIDPOINTS
@@ -88,7 +88,7 @@ def line_axis(points: Array) -> complex:
 def _coordinates(file: ScannedFile, used: Array) -> tuple[list[Array], float]:
     """([source, receiver, midpoint], their resolution)"""
     points = [file.field(f"{end}_x") + 1j * file.field(f"{end}_y") for end in ("source", "receiver", "cdp")]
-    units, foot = int(np.median(file.field("coordinate_units")[used])), FOOT if file.layout.feet else 1
+    units, foot = int(np.median(file.field("coordinate_units")[used])), FOOT if file.structure.feet else 1
     scale = float(np.median(apply_scalar(np.ones(1), file.field("coordinate_scalar")[used])))
     resolution = scale * _unit(file, "source_x", "source_y", "receiver_x", "receiver_y", "cdp_x", "cdp_y")
     if units in METRES_PER_UNIT:
@@ -104,7 +104,7 @@ def _unit(file: ScannedFile, *names: str) -> float:
     if any(file.fields[name].type[0] == "f" for name in names):
         return 0.0
     common = np.gcd.reduce([np.gcd.reduce(file.scan.columns[name].astype(np.int64)) for name in names])
-    return max(10**power for power in range(5) if common % 10**power == 0) * (FOOT if file.layout.feet else 1.0)
+    return max(10**power for power in range(5) if common % 10**power == 0) * (FOOT if file.structure.feet else 1.0)
 
 
 def _one_at_origin(file: ScannedFile, source: Array, receiver: Array, used: Array) -> bool:

@@ -12,9 +12,9 @@ from demultiple_cli.blocks.files import OpenFile, Rows, pieces
 from demultiple_cli.segy.extension import fold_extension
 from demultiple_cli.segy.fields import HEADER, Field, byte_swap
 from demultiple_cli.segy.headers import column
-from demultiple_cli.segy.layout import Layout
 from demultiple_cli.segy.ordinary import SegyioTraces, suits_segyio
 from demultiple_cli.segy.samples import decode
+from demultiple_cli.segy.structure import FileStructure
 from demultiple_cli.traces import Array
 
 
@@ -23,7 +23,7 @@ class Reader:
     """The samples and headers of a file as Traces: small to pickle, and safe on any number of threads."""
 
     file: OpenFile
-    layout: Layout
+    structure: FileStructure
     overrides: Mapping[str, Field]
     member: int | None = None  # of a pairs stream: 0 reads only the data, 1 only the model
     salvage: bool = False  # samples that are not finite read as zero
@@ -32,16 +32,24 @@ class Reader:
 
     @property
     def shape(self) -> tuple[int, int]:
-        return self.layout.count // self._members, self.layout.length
+        return self.structure.count // self._members, self.structure.length
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Reader, (self.file, self.layout, self.overrides, self.member, self.salvage, self.ordinary, self.weight)
+        return Reader, (
+            self.file,
+            self.structure,
+            self.overrides,
+            self.member,
+            self.salvage,
+            self.ordinary,
+            self.weight,
+        )
 
     def read(self, indices: Array) -> Array:
         indices = np.asarray(indices)
         if len(indices) and not 0 <= indices.min() <= indices.max() < self.shape[0]:
             raise IndexError(f"traces {indices.min()} to {indices.max()} of {self.shape[0]}")
-        samples = np.empty((len(indices), self.layout.length), np.float32)
+        samples = np.empty((len(indices), self.structure.length), np.float32)
         order = None if np.all(indices[1:] >= indices[:-1]) else np.argsort(indices)
         for part in self.pieces(len(indices)):
             if order is None:
@@ -70,23 +78,23 @@ class Reader:
         return headers
 
     def pieces(self, count: int) -> list[slice]:
-        return pieces(count, self.layout.width * self._members)
+        return pieces(count, self.structure.width * self._members)
 
     def raw(self, indices: Array) -> Array:
         """Whole traces as they are in the file: uint8 (len(indices), bytes per trace)."""
-        width, member = self.layout.width, self.member or 0
-        rows = Rows(self.file, self.layout.start, width * self._members).read(indices)
+        width, member = self.structure.width, self.member or 0
+        rows = Rows(self.file, self.structure.start, width * self._members).read(indices)
         return rows[:, member * width : (member + 1) * width]
 
     def decode(self, raw: Array, out: Array) -> bool:
         """Fill `out` with the samples of whole traces, and say whether segyio would have given the same."""
-        return decode(raw[:, self.layout.header_size :], self.layout.format, self.layout.sample_order, out)
+        return decode(raw[:, self.structure.header_size :], self.structure.format, self.structure.sample_order, out)
 
     def headers_of(self, raw: Array) -> Array:
-        headers = raw[:, :HEADER] if self.layout.order == ">" else raw.take(self._swap, axis=1)
-        if self.layout.extensions:
+        headers = raw[:, :HEADER] if self.structure.order == ">" else raw.take(self._swap, axis=1)
+        if self.structure.extensions:
             headers = headers.copy()
-            fold_extension(headers, raw[:, HEADER : 2 * HEADER], self.layout.order)
+            fold_extension(headers, raw[:, HEADER : 2 * HEADER], self.structure.order)
         return headers
 
     @property
@@ -95,11 +103,11 @@ class Reader:
 
     @cached_property
     def _segyio(self) -> SegyioTraces | None:
-        if self.ordinary and not self.salvage and not self.weight and suits_segyio(self.layout):
+        if self.ordinary and not self.salvage and not self.weight and suits_segyio(self.structure):
             with suppress(ValueError):
-                return SegyioTraces(self.file, self.layout)
+                return SegyioTraces(self.file, self.structure)
         return None
 
     @cached_property
     def _swap(self) -> Array:
-        return np.array(byte_swap(self.layout.su, self.overrides))
+        return np.array(byte_swap(self.structure.su, self.overrides))

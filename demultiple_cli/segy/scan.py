@@ -39,7 +39,7 @@ class Scan:
 
 
 def scan(reader: Reader, fields: Mapping[str, Field], name: str, keep_headers: bool, progress: bool = False) -> Scan:
-    count, width = reader.shape[0], reader.layout.width
+    count, width = reader.shape[0], reader.structure.width
     fields = {key: field for key, field in fields.items() if key not in SELDOM_READ}
     fields |= {"sample_count": SAMPLE_COUNT, "interval": INTERVAL}
     columns = {key: np.zeros(count, field.type) for key, field in fields.items()}

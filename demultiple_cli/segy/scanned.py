@@ -9,9 +9,9 @@ from demultiple_cli.errors import DemultipleError
 from demultiple_cli.segy.dialects import fields_of
 from demultiple_cli.segy.fields import SCALARS, Field, standard_field
 from demultiple_cli.segy.headers import FOOT, apply_scalar, column, usable_time_scalar
-from demultiple_cli.segy.layout import Layout
 from demultiple_cli.segy.reader import Reader
 from demultiple_cli.segy.scan import Scan, scan
+from demultiple_cli.segy.structure import FileStructure
 from demultiple_cli.traces import Array
 
 LARGEST_VALUE = 1e15  # of a header field in floating point
@@ -28,8 +28,8 @@ class ScannedFile:
     scanned: Scan | None = None
 
     @property
-    def layout(self) -> Layout:
-        return self.reader.layout
+    def structure(self) -> FileStructure:
+        return self.reader.structure
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -45,7 +45,7 @@ class ScannedFile:
     @cached_property
     def fields(self) -> dict[str, Field]:
         """Where each named field is."""
-        return fields_of(self.layout, self.reader.overrides)
+        return fields_of(self.structure, self.reader.overrides)
 
     def field(self, name: str | int) -> Array:
         """A header value of every trace, by name or first byte. Lengths are metres and times are seconds."""
@@ -61,7 +61,7 @@ class ScannedFile:
             return apply_scalar(values, self.time_scalar) / 1000
         if field.scale != "length" and field.type[0] != "f":
             values = apply_scalar(values, self.field(SCALARS[field.scale]))
-        return values.astype(float) * (FOOT if self.layout.feet else 1.0)
+        return values.astype(float) * (FOOT if self.structure.feet else 1.0)
 
     def stored(self, field: Field) -> Array:
         """Any bytes of every header, without a scalar."""

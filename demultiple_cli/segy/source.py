@@ -11,8 +11,8 @@ from demultiple_cli.blocks.files import PIECE, OpenFile
 from demultiple_cli.blocks.scratch import Scratch
 from demultiple_cli.errors import DemultipleError, ParameterError
 from demultiple_cli.segy.foreign import foreign
-from demultiple_cli.segy.layout import HEAD
 from demultiple_cli.segy.recognise import could_be_seismic
+from demultiple_cli.segy.structure import HEAD
 
 COMPRESSIONS = {b"\x1f\x8b\x08": "gzip", b"BZh": "bz2", b"\xfd7zXZ": "lzma"}  # first bytes, and Python's module
 MARK = 8  # bytes that tell them apart

@@ -55,7 +55,7 @@ class Template:
         if self.words != (self.shape[1], self.microseconds):
             return 2
         scaled = any(place == FIELDS["time_scalar"] for place, _ in self.edits)
-        return 0 if self.like and not (self.like.layout.su or self.like.layout.revision or scaled) else 1
+        return 0 if self.like and not (self.like.structure.su or self.like.structure.revision or scaled) else 1
 
     @property
     def weight(self) -> Field | None:
@@ -87,9 +87,9 @@ class Template:
     @cached_property
     def _cleared(self) -> Array:
         """The header bytes that would gain another meaning."""
-        if self.like and self.like.layout.su != self.su:
+        if self.like and self.like.structure.su != self.su:
             return disputed_bytes(self.like.reader.overrides, weight=True)
-        if self.like and not self.su and self.revision and not self.like.layout.revision:
+        if self.like and not self.su and self.revision and not self.like.structure.revision:
             return disputed_bytes(self.like.reader.overrides, weight=False)
         return np.zeros(HEADER, bool)
 
@@ -128,12 +128,12 @@ class Template:
         other = "Seismic Unix" if self.su else f"SEG-Y revision {self.revision}"
         losses = {
             "it is in feet, which Seismic Unix cannot record: its headers will read as metres": (
-                self.su and like.layout.feet
+                self.su and like.structure.feet
             ),
             "its delays and statics are rounded to whole milliseconds, as Seismic Unix has no time scalar": rounded,
             f"bytes 181-232 of its trace headers are cleared, as they mean something else in {other}": unkept.any(),
             "its revision 2 trace header extensions are left out, as segyio cannot read them; "
-            "their positions and depths go into the standard headers": like.layout.extensions,
-            f"its trailer is left out ({like.layout.trailer} bytes), as segyio cannot read it": like.layout.trailer,
+            "their positions and depths go into the standard headers": like.structure.extensions,
+            f"its trailer is left out ({like.structure.trailer} bytes), as segyio cannot read it": like.structure.trailer,
         }
         return [loss for loss, happens in losses.items() if happens]

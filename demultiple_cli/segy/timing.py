@@ -19,9 +19,9 @@ def sample_interval(reader: Reader, name: str, given: float | None) -> float:
     """The flag, or else the binary header, or else the first trace headers."""
     headers = reader.headers(np.arange(reader.pieces(reader.shape[0])[0].stop))
     stated, lengths = column(headers, INTERVAL), column(headers, SAMPLE_COUNT)
-    if lengths[0] not in (0, reader.layout.length):
-        log.debug("%s: its trace headers say %d samples, but it has %d", name, lengths[0], reader.layout.length)
-    binary, traces = reader.layout.interval, int(np.bincount(stated[stated > 0], minlength=1).argmax())
+    if lengths[0] not in (0, reader.structure.length):
+        log.debug("%s: its trace headers say %d samples, but it has %d", name, lengths[0], reader.structure.length)
+    binary, traces = reader.structure.interval, int(np.bincount(stated[stated > 0], minlength=1).argmax())
     if given:
         return given
     if not binary and not traces:

@@ -6,11 +6,11 @@ from contextlib import closing
 import numpy as np
 
 from demultiple_cli.blocks.files import as_bytes, pieces
+from demultiple_cli.blocks.output import Write
 from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.errors import DemultipleError
 from demultiple_cli.segy.fields import HEADER, byte_swap
 from demultiple_cli.segy.headers import column
-from demultiple_cli.segy.output import Write
 from demultiple_cli.segy.scan import classify
 from demultiple_cli.segy.template import Template
 from demultiple_cli.stage import Stage

@@ -55,9 +55,9 @@ def test_unnormalised_ibm_floats_are_not_taken_for_ieee(opened, caplog, values):
 
 def test_flags_overrule_what_the_samples_show(opened, caplog):
     raw = build(WAVES[:1], binary={3225: ("H", 1)})
-    assert opened(raw).layout.format == 1 and "look like IEEE" in caplog.text
+    assert opened(raw).structure.format == 1 and "look like IEEE" in caplog.text
     assert np.array_equal(opened(raw, sample_format="ieee").read(EVERY[:1]), WAVES[:1])
-    assert opened(build(WAVES, binary={3225: ("H", 1)}), sample_format="ibm").layout.format == 1
+    assert opened(build(WAVES, binary={3225: ("H", 1)}), sample_format="ibm").structure.format == 1
     swapped = build(np.full((24, 9), 256), code=3)
     assert np.all(opened(swapped, sample_order="little").read(EVERY) == 1)
 

@@ -13,7 +13,7 @@ PROBES = 32  # trace headers that are compared with the first, spread over the f
 
 
 @dataclass(frozen=True)
-class Layout:
+class FileStructure:
     order: str  # ">" or "<"
     format: int
     length: int  # samples per trace
