@@ -4,7 +4,8 @@ import ctypes
 import os
 from contextlib import suppress
 
-M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3
+M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3  # parameters of glibc's mallopt
+MOST_JOBS = 1024  # more threads than any machine has cores are a slip
 
 
 def cores() -> int:

@@ -3,6 +3,7 @@
 import re
 
 UNITS = "KMGT"
+LEAST_MEMORY = 1 << 20  # a smaller budget is a slip of the unit
 
 
 def parse_size(text: str) -> int:

@@ -8,16 +8,15 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from demultiple_cli.commands import obc4c, options, prediction, subtract_options
-from demultiple_cli.commands.config import options_of
+from demultiple_cli.commands.config import command_group, options_of
 from demultiple_cli.commands.radon import velocity_field_option
-from demultiple_cli.commands.registry import load_command
 from demultiple_cli.commands.types import FILE
 from demultiple_cli.doubts import DOUBT
 from demultiple_cli.errors import ParameterError
 
 if TYPE_CHECKING:
     from demultiple_cli.commands.job import Job
-    from demultiple_cli.segy.file import SegyFile
+    from demultiple_cli.commands.tables import Tables
     from demultiple_cli.stage import Stage
     from demultiple_cli.traces import Traces
 
@@ -67,15 +66,17 @@ def command(job: "Job", paths: tuple[Path, ...], qc: Path | None, **flags: Any) 
       demultiple auto shots.sgy -o clean.sgy
       demultiple auto shots.sgy --strict --qc report.html -o clean.sgy
     """
+    from demultiple_cli.commands.tables import Tables
     from demultiple_cli.methods.auto import is_seabed
 
     if qc:
         _check_report(job, qc)
     data = job.open(paths)
-    prediction.require_plain(data)
+    data.require_plain()
+    tables = Tables(flags, data)
     clean = _on_the_seabed if is_seabed(data.survey, data.field("kind")) else _predicted
-    if (primaries := clean(job, data, paths, flags)) is not None:
-        job.write(data, _reviewed(job, data, primaries, qc, flags) if qc else primaries)
+    if (primaries := clean(job, tables, paths)) is not None:
+        job.write(data, _reviewed(job, tables, primaries, qc) if qc else primaries)
 
 
 def _check_report(job: "Job", report: Path) -> None:
@@ -88,28 +89,14 @@ def _check_report(job: "Job", report: Path) -> None:
         raise ParameterError("--qc needs a file of its own, apart from the output")
 
 
-def _reviewed(job: "Job", data: "SegyFile", primaries: "Result", report: Path, flags: dict[str, Any]) -> "Traces":
+def _reviewed(job: "Job", tables: "Tables", primaries: "Result", report: Path) -> "Traces":
     """The primaries, once their report is written. It is kept even if --strict then refuses them."""
-    from demultiple_cli.navigation.profiles import velocity_field
-    from demultiple_cli.qc.parts import suffix_of
-    from demultiple_cli.qc.review import review
+    from demultiple_cli.commands.reviews import review_run, write_report
     from demultiple_cli.qc.verdicts import FAIL
 
-    after, water = job.runner.stored(primaries), prediction.prediction_settings(flags | {"velocity": None}, data)
-    found = review(
-        *(data, after, data.survey),
-        velocity=velocity_field(flags["velocity"], data),
-        water_depth=water.water_depth,
-        water_velocity=water.water_velocity,
-        history=" ".join([data.history(), *job.remarks]),
-        history_before=data.history(),
-        kinds=data.field("kind"),
-        records=data.field("record"),
-        runner=job.runner,
-    )
-    with job.side_file(report) as temporary:
-        name = Path(data.name).name.encode(errors="replace").decode()
-        found.draw(temporary, suffix_of(report), title=f"{name}, before and after")
+    after = job.runner.stored(primaries)
+    found = review_run(job, tables, after, history=" ".join([tables.data.history(), *job.remarks]))
+    write_report(job, found, report, tables.data)
     verdict, reason = found.overall
     if verdict == FAIL:
         log.warning("%s: the run fails on %s", report, reason, extra=DOUBT)
@@ -118,21 +105,15 @@ def _reviewed(job: "Job", data: "SegyFile", primaries: "Result", report: Path, f
     return after
 
 
-def _on_the_seabed(job: "Job", data: "SegyFile", paths: tuple[Path, ...], flags: dict[str, Any]) -> "Stage | None":
-    from demultiple_cli.methods.obc.flow import Flow
-    from demultiple_cli.methods.obc.recording import Recording, components_of
-    from demultiple_cli.methods.obc.settings import Settings
+def _on_the_seabed(job: "Job", tables: "Tables", paths: tuple[Path, ...]) -> "Stage | None":
+    """The primaries by obc4c; None after --dry-run."""
+    from demultiple_cli.methods.auto import seabed_flow
 
-    if not isinstance(flags["water_depth"], float | None):
-        raise ParameterError(f"{data.name} is seabed data, for which --water-depth is one number of metres")
+    data, flags = tables.data, tables.flags
     _print_pipeline(job, paths, ("obc4c",), "receivers on the seabed")
     data.require_geometry()
-    settings = Settings(
-        signature=obc4c.read_signature(flags["signature"], data.interval) if flags["signature"] else None,
-        source=flags["source"] or "point",
-        **{name: flags[name] for name in ("water_depth", "water_velocity", "max_frequency", "skip_conditioning")},
-    )
-    flow = Flow.plan(Recording(data, data.survey, components_of(data.field("kind"))), settings)
+    signature = obc4c.read_signature(flags["signature"], data.interval) if flags["signature"] else None
+    flow = seabed_flow(data, data.survey, data.field("kind"), {**flags, "signature": signature})
     if job.dry_run:
         job.plan(flow.stages())
         return None
@@ -140,40 +121,58 @@ def _on_the_seabed(job: "Job", data: "SegyFile", paths: tuple[Path, ...], flags:
     return flow.run(job.runner).stage
 
 
-def _predicted(job: "Job", data: "SegyFile", paths: tuple[Path, ...], flags: dict[str, Any]) -> "Result | None":
+def _predicted(job: "Job", tables: "Tables", paths: tuple[Path, ...]) -> "Result | None":
+    """The primaries by the predictors, and perhaps radon; None after --dry-run."""
     from demultiple_cli.commands.scme import header_statics
     from demultiple_cli.methods.auto import Plan, closing_radon
-    from demultiple_cli.navigation.profiles import velocity_field
 
-    subtraction = subtract_options.settings(flags["subtract"], flags)
-    setup = prediction.set_up(job, data, flags)
+    data, flags = tables.data, tables.flags
+    subtraction = subtract_options.settings(flags["subtract"], dict(flags))
+    setup = prediction.set_up(job, tables)
     plan = Plan.of(setup, header_statics(data))
-    velocity = velocity_field(flags["velocity"], data)
-    if job.dry_run or not velocity:
-        _print_pipeline(job, paths, plan.methods, plan.reason + " (radon may follow)" * bool(velocity))
+    if not tables.velocity:
+        _print_pipeline(job, paths, plan.methods, plan.reason)
+    elif job.dry_run:
+        _print_pipeline(job, paths, plan.methods, f"{plan.reason} (radon may follow)")
     if job.dry_run:
         job.plan(plan.first.stages())
         return None
-    job.remarks += [*plan.methods, *(notes.words() if (notes := plan.first.notes()) else [])]
+    job.remarks += plan.methods
+    if notes := plan.first.notes():
+        job.remarks += notes.words()
     primaries = plan.primaries(data, data.survey, setup, subtraction)
-    if not velocity:
+    if not tables.velocity:
         return primaries
     stored = job.runner.store(primaries)
-    radon = closing_radon(stored, data.survey, velocity, flags["max_frequency"])
-    job.remarks += ["radon"] * bool(radon)
-    _print_pipeline(job, paths, plan.methods + ("radon",) * bool(radon), plan.reason)
+    radon = closing_radon(stored, data.survey, tables.velocity, flags["max_frequency"])
+    closing = ("radon",) if radon else ()
+    job.remarks += closing
+    _print_pipeline(job, paths, plan.methods + closing, plan.reason)
     return radon or stored
 
 
 def _print_pipeline(job: "Job", paths: tuple[Path, ...], methods: tuple[str, ...], reason: str) -> None:
-    given, steps = job.given_options(), []
-    for number, name in enumerate(methods):
-        method = load_command(name)
-        assert method
-        own = {option.name for option in options_of(method).values()} - {*NOT_PASSED_ON, *OF_THE_INPUT * bool(number)}
-        own -= set(OTHERWISE_IN_RADON * (name == "radon"))
-        words = ["demultiple", name, *map(str, paths * (not number))]
-        words += [word for flag, typed in given.items() if flag in own for word in typed]
-        words += ["--mute-seabed"] * (methods[:number] == ("rmwd",)) + ["--emit", "primaries"] * ("emit" in own)
-        steps.append(shlex.join(words + ["-o", str(job.output)] * bool(job.output and number == len(methods) - 1)))
-    log.info("%s, so this run equals:\n  %s", reason, " | ".join(steps))
+    steps = [_step(job, name, earlier=methods[:number]) for number, name in enumerate(methods)]
+    steps[0][2:2] = map(str, paths)
+    if job.output:
+        steps[-1] += ["-o", str(job.output)]
+    log.info("%s, so this run equals:\n  %s", reason, " | ".join(map(shlex.join, steps)))
+
+
+def _step(job: "Job", name: str, earlier: tuple[str, ...]) -> list[str]:
+    """The words of one command of the pipeline, with those of this run's flags that it has."""
+    context = click.get_current_context()
+    method = command_group(context).get_command(context, name)
+    assert method
+    own = {option.name for option in options_of(method).values()} - set(NOT_PASSED_ON)
+    if earlier:
+        own -= set(OF_THE_INPUT)
+    if name == "radon":
+        own -= set(OTHERWISE_IN_RADON)
+    words = ["demultiple", name]
+    words += [word for flag, typed in job.given_options().items() if flag in own for word in typed]
+    if earlier == ("rmwd",):
+        words.append("--mute-seabed")
+    if "emit" in own:
+        words += ["--emit", "primaries"]
+    return words

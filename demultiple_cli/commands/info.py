@@ -12,6 +12,7 @@ from demultiple_cli.commands.types import FILE
 from demultiple_cli.errors import DemultipleError
 
 if TYPE_CHECKING:
+    from demultiple_cli.commands.job import Job
     from demultiple_cli.earth.statics import Statics
     from demultiple_cli.methods.setup import Setup
     from demultiple_cli.segy.file import SegyFile
@@ -24,7 +25,7 @@ UNITS |= dict.fromkeys(("offsets", "channel_spacing", "water_depth", "spacing", 
 @click.argument("file", metavar="[INPUT...]", type=FILE, nargs=-1)
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object, for scripts.")
 @options.reporting
-def command(job: Any, file: tuple[Path, ...], as_json: bool) -> None:
+def command(job: "Job", file: tuple[Path, ...], as_json: bool) -> None:
     """Tell what a file holds, and what the commands would choose for it.
 
     The water depth is the one from which mwd and rmwd start their fit. The findings are the blemishes that a
@@ -43,17 +44,18 @@ def command(job: Any, file: tuple[Path, ...], as_json: bool) -> None:
     click.echo(json.dumps(facts, indent=2) if as_json else "\n".join(_line(*fact) for fact in facts.items()))
 
 
-def _choices(job: Any, data: "SegyFile") -> dict[str, Any]:
+def _choices(job: "Job", data: "SegyFile") -> dict[str, Any]:
     import numpy as np
 
     from demultiple_cli.commands.scme import header_statics
+    from demultiple_cli.commands.tables import Tables
     from demultiple_cli.methods.auto import is_land, is_seabed
 
     survey, statics = data.survey, header_statics(data)
     if is_seabed(survey, data.field("kind")):
         found = _on_the_seabed(data)
     else:
-        found = _towed_or_on_land(set_up(job, data, {}), statics if is_land(survey, statics) else None)
+        found = _towed_or_on_land(set_up(job, Tables({}, data)), statics if is_land(survey, statics) else None)
     return {
         "shots": len(np.unique(survey.shot[survey.live])),
         "offsets": _span(survey.offset[survey.live], 1),

@@ -7,6 +7,7 @@ from typing import Any
 
 import click
 
+from demultiple_cli.blocks.machine import MOST_JOBS
 from demultiple_cli.commands.config import load_config
 from demultiple_cli.commands.types import FILE, FOLDER, METRES, SECONDS, HeaderPlace, Number, NumberOrFile, Size
 from demultiple_cli.survey.geometries import GEOMETRIES
@@ -29,7 +30,7 @@ water_depth = click.option(
     "--water-depth",
     type=NumberOrFile(Number(0, 12_000, above=True, hint="Give metres below the sea surface."), ("headers", "data")),
     metavar="METRES|FILE|headers|data",
-    help="Water depth: a number or a text file of x, [y,] depth, both obeyed; or bytes 61-68, or the data alone, "
+    help="Water depth: a number or a text table of x, [y,] depth, both obeyed; or bytes 61-68, or the data alone, "
     "both refined by mwd and rmwd.  [default: headers, else data]",
 )
 water_velocity = click.option(
@@ -44,7 +45,7 @@ velocity = click.option(
     "--velocity",
     type=NumberOrFile(Number(100, 10_000, hint="Give metres per second.")),
     metavar="M/S|FILE",
-    help="Moveout velocity, or a text file of times in seconds and velocities.  [default: chosen]",
+    help="NMO velocity, or a text table of times in seconds and velocities.  [default: chosen]",
 )
 spacing = click.option(
     "--spacing", type=METRES, metavar="METRES", help="Distance between bounce points.  [default: from the geometry]"
@@ -106,7 +107,9 @@ _JOB_OPTIONS = {
         type=click.Choice(["big", "little"]),
         help="Byte order of the samples.  [default: the headers', unless the samples show otherwise]",
     ),
-    "jobs": click.option("--jobs", type=click.IntRange(1, 1024), metavar="N", help="Threads.  [default: all cores]"),
+    "jobs": click.option(
+        "--jobs", type=click.IntRange(1, MOST_JOBS), metavar="N", help="Threads.  [default: all cores]"
+    ),
     "memory": click.option("--memory", type=Size(), default="2G", show_default=True, help="Memory to keep within."),
     "scratch": click.option(
         "--scratch",

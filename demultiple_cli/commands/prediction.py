@@ -11,12 +11,13 @@ import click
 from demultiple_cli.commands import options, subtract_options
 from demultiple_cli.commands.types import FILE, METRES, Number
 from demultiple_cli.errors import ParameterError
-from demultiple_cli.methods.settings import CONDITIONING
+from demultiple_cli.methods.settings import CONDITIONING, WATER_VELOCITY
 from demultiple_cli.subtract.settings import METHODS
 from demultiple_cli.survey.geometries import GEOMETRIES
 
 if TYPE_CHECKING:
     from demultiple_cli.commands.job import Job
+    from demultiple_cli.commands.tables import Tables
     from demultiple_cli.methods.flow import Flow
     from demultiple_cli.methods.settings import Prediction
     from demultiple_cli.methods.setup import Setup
@@ -87,7 +88,7 @@ _SHARED: list[Decorator] = [
         type=click.Choice(["selective", "regular"]),
         default="selective",
         show_default=True,
-        help="3D: make missing traces from the same shot, then the same sail line, by preference; or from any.",
+        help="3D: prefer nearest-neighbour traces of the same shot, then of the same sail line; or take any.",
     ),
     click.option(
         "--contributions",
@@ -104,7 +105,7 @@ WATER_LAYER: list[Decorator] = [
         "--reflectivity",
         type=Number(-0.99, 0.99, hint="A sandy seabed has about 0.3."),
         metavar="R",
-        help="The seabed's reflection coefficient at normal incidence.  [default: fitted]",
+        help="The water bottom's reflection coefficient at normal incidence.  [default: fitted]",
     ),
     click.option(
         "--seabed-velocity",
@@ -146,31 +147,32 @@ def predictor(*own: Decorator) -> Decorator:
     )
 
 
-def prediction_settings(flags: dict[str, Any], data: "SegyFile") -> "Prediction":
-    """The flags that concern prediction, with the typed files that they name read in."""
-    from demultiple_cli.methods.settings import WATER_VELOCITY, Prediction, Table
-    from demultiple_cli.navigation.profiles import velocity_field, water_depth_rows
+def prediction_settings(tables: "Tables") -> "Prediction":
+    """The flags that concern prediction, with the text tables that they name read in."""
+    from demultiple_cli.methods.settings import Prediction
 
-    given = {field.name: flags[field.name] for field in fields(Prediction) if field.name in flags}
-    velocities = velocity_field(flags.get("velocity"), data)
+    flags, velocities = tables.flags, tables.velocity
     if velocities and len(velocities.functions) > 1:
         log.info("%s varies over the survey; the prediction takes its median at each time", flags["velocity"])
+    given = {field.name: flags[field.name] for field in fields(Prediction) if field.name in flags}
     given["velocity"] = velocities and velocities.typical()
-    if isinstance(path := flags.get("water_depth"), Path):
-        rows = water_depth_rows(path, data, flags.get("water_velocity") or WATER_VELOCITY)
-        given["water_depth"] = Table(str(path), rows)
+    given["water_depth"] = tables.water_depth
     return Prediction(**given)
 
 
-def set_up(job: "Job", data: "SegyFile", flags: dict[str, Any]) -> "Setup":
+def set_up(job: "Job", tables: "Tables") -> "Setup":
+    """The file and the flags of `tables`, ready for a predictor."""
     from demultiple_cli.methods.notes import Notes
     from demultiple_cli.methods.setup import Setup
 
+    data, flags = tables.data, tables.flags
     asked = GEOMETRIES.get(flags.get("geometry", "auto"))
-    if not (asked and asked.is_section):
+    if asked and asked.is_section:  # a section needs no positions
+        data.require_plain()
+    else:
         data.require_geometry()
     earlier = Notes.read(data.history()) if flags.get("mute_seabed") else None
-    settings = replace(prediction_settings(flags, data), sail_line=data.field("sail_line"), earlier=earlier)
+    settings = replace(prediction_settings(tables), sail_line=data.field("sail_line"), earlier=earlier)
     setup = Setup.of(data, data.survey, settings, job.runner.block_budget, job.runner)
     if not setup.layout.geometry.is_areal:
         return setup
@@ -182,6 +184,7 @@ def predict(
     job: "Job", file: tuple[Path, ...], flags: dict[str, Any], flow_of: Callable[["Setup", "SegyFile"], "Flow"]
 ) -> None:
     """Open the input, predict, and write what --emit asks for."""
+    from demultiple_cli.commands.tables import Tables
     from demultiple_cli.subtract.period import period_note
 
     emit, trace = flags["emit"], flags["contributions"]
@@ -189,16 +192,15 @@ def predict(
         raise ParameterError(f"--contributions writes no {emit}: leave out --emit")
     if emit != "primaries" and job.was_given("subtract"):
         log.warning("--subtract changes nothing without --emit primaries; this run writes the %s", emit)
-    subtraction = subtract_options.settings(
-        flags["subtract"], flags, water_velocity=flags.get("water_velocity") or 1500
-    )
+    water_velocity = flags.get("water_velocity") or WATER_VELOCITY
+    subtraction = subtract_options.settings(flags["subtract"], flags, water_velocity=water_velocity)
     data = job.open(file)
-    require_plain(data)
-    setup = set_up(job, data, flags)
-    flow = flow_of(setup, data)
+    flow = flow_of(set_up(job, Tables(flags, data)), data)
     job.chose(**flow.chosen)
-    job.remarks += notes.words() if (notes := flow.notes()) else []
-    job.remarks += [period_note(flow.period)] * (emit != "primaries")
+    if notes := flow.notes():
+        job.remarks += notes.words()
+    if emit != "primaries":
+        job.remarks.append(period_note(flow.period))
     if job.dry_run:
         return job.plan(flow.stages())
     if trace:
@@ -209,12 +211,8 @@ def predict(
     return job.write_pairs(data, model) if emit == "pairs" else job.write(data, model)
 
 
-def require_plain(data: "SegyFile") -> None:
-    if data.paired:
-        raise ParameterError(f"{data.name} is a pairs stream: pass it through `demultiple subtract` first")
-
-
 def _write_contributions(job: "Job", data: "SegyFile", flow: "Flow", trace: int) -> None:
+    """Write the multiple contribution gather of one trace: a record for each sum, a trace for each bounce point."""
     import numpy as np
 
     if trace >= data.shape[0] or not data.live[trace]:
@@ -222,14 +220,19 @@ def _write_contributions(job: "Job", data: "SegyFile", flow: "Flow", trace: int)
     gathers = [flow.sum.contributions(trace, left, right) for _, left, right in flow.operands]
     points, samples = (np.concatenate(parts) for parts in zip(*gathers, strict=True))
     layout, survey = flow.setup.layout, data.survey
-    x, y = (survey.midpoint[[trace] * len(points)] if layout.geometry.is_section else layout.frame.map(points)).T
-    headers = dict(
-        zip(
-            ("source_x", "source_y", "receiver_x", "receiver_y"),
-            (*survey.source[trace], *survey.receiver[trace]),
-            strict=True,
-        )
-    )
-    record = np.concatenate([np.full(len(terms), number) for number, (_, terms) in enumerate(gathers, 1)])
-    distance = np.hypot(x - survey.source[trace, 0], y - survey.source[trace, 1])
-    job.write_new(samples, data.interval, headers | {"cdp_x": x, "cdp_y": y, "record": record, "offset": distance})
+    if layout.geometry.is_section:
+        x, y = survey.midpoint[[trace] * len(points)].T
+    else:
+        x, y = layout.frame.map(points).T
+    (source_x, source_y), (receiver_x, receiver_y) = survey.source[trace], survey.receiver[trace]
+    headers = {
+        "source_x": source_x,
+        "source_y": source_y,
+        "receiver_x": receiver_x,
+        "receiver_y": receiver_y,
+        "cdp_x": x,
+        "cdp_y": y,
+        "record": np.concatenate([np.full(len(terms), number) for number, (_, terms) in enumerate(gathers, 1)]),
+        "offset": np.hypot(x - source_x, y - source_y),
+    }
+    job.write_new(samples, data.interval, headers)

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from demultiple_cli.commands import options
-from demultiple_cli.commands.prediction import prediction_settings
 from demultiple_cli.commands.radon import velocity_field_option
 from demultiple_cli.commands.types import FILE
 from demultiple_cli.errors import DemultipleError, ParameterError
@@ -60,39 +59,28 @@ def command(job: "Job", before_path: Path, after_path: Path | None, report: Path
       demultiple qc shots.sgy clean.sgy --shot 120 --show shots -o shot.png
       demultiple rmwd shots.sgy --emit primaries | demultiple qc shots.sgy --json
     """
-    from demultiple_cli.navigation.profiles import velocity_field
-    from demultiple_cli.qc.review import review, with_planted_reflections
+    from demultiple_cli.commands.reviews import review_run, write_report
+    from demultiple_cli.commands.tables import Tables
+    from demultiple_cli.qc.review import with_planted_reflections
 
     _check_call(after_path, report, flags)
     before = _open(job, before_path)
-    water = prediction_settings(flags | {"velocity": None}, before)
-    given: dict[str, Any] = {"velocity": velocity_field(flags["velocity"], before), "kinds": before.field("kind")}
+    tables = Tables(flags, before)
     if flags["write_planted"]:
-        planted = with_planted_reflections(before, before.survey, **given)
+        planted = with_planted_reflections(before, before.survey, velocity=tables.velocity, kinds=before.field("kind"))
         job.write(before, planted, flags["write_planted"], before.content)
         return
     after = _open(job, after_path, before)
-    given |= {name: _open(job, flags[name], before) for name in ("answer", "planted") if flags[name]}
-    given |= {"water_depth": water.water_depth, "water_velocity": water.water_velocity}
-    given |= {"history": after.history(), "history_before": before.history(), "records": before.field("record")}
-    found = review(before, after, before.survey, runner=job.runner, **given)
+    references = {name: _open(job, flags[name], before) for name in ("answer", "planted") if flags[name]}
+    found = review_run(job, tables, after, after.history(), **references)
     if flags["write_velocity"]:
         with job.side_file(flags["write_velocity"]) as temporary:
             found.write_velocity(temporary)
     if report:
-        with job.side_file(report) as temporary:
-            found.draw(temporary, suffix_of(report), flags["shot"], flags["show"], *_captions(before, after))
+        write_report(job, found, report, before, after, shots=flags["shot"], show=flags["show"])
     click.echo(json.dumps(found.summary(), indent=2) if flags["as_json"] else found.text())
     if flags["strict"]:
         found.require_no_failure()
-
-
-def _captions(before: "SegyFile", after: "SegyFile") -> tuple[str, list[tuple[str, str]]]:
-    """The report's title, and the text headers by name."""
-    from demultiple_cli.segy.text import readable
-
-    title = f"{Path(before.name).name} before, {Path(after.name).name} after".encode(errors="replace").decode()
-    return title, [(name, readable(file.text_headers()[0])) for name, file in (("BEFORE", before), ("AFTER", after))]
 
 
 def _check_call(after: Path | None, report: Path | None, flags: dict[str, Any]) -> None:
@@ -113,10 +101,7 @@ def _check_call(after: Path | None, report: Path | None, flags: dict[str, Any]) 
 
 def _open(job: "Job", path: Path | None, like: "SegyFile | None" = None) -> "SegyFile":
     file = job.open(path)
-    if file.paired:
-        raise ParameterError(
-            f"{file.name} holds data and a model in pairs; pass it through `demultiple subtract` first"
-        )
+    file.require_plain()
     if like is not None:
         try:
             like.require_same_traces(file)

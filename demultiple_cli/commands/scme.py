@@ -10,6 +10,7 @@ from demultiple_cli.commands.prediction import SURFACE, predict, predictor
 from demultiple_cli.commands.types import FILE, SECONDS, TEXT_FILE
 
 if TYPE_CHECKING:
+    from demultiple_cli.commands.job import Job
     from demultiple_cli.earth.statics import Statics
     from demultiple_cli.methods.flow import Flow
     from demultiple_cli.methods.setup import Setup
@@ -46,7 +47,7 @@ _OWN = [
 
 
 @predictor(*SURFACE, *_OWN)
-def command(job: Any, file: tuple[Path, ...], **flags: Any) -> None:
+def command(job: "Job", file: tuple[Path, ...], **flags: Any) -> None:
     """Predict surface multiples on land, with statics at the bounce points.
 
     SRME in which each bounce is delayed by twice the weathering static, interpolated from the sources and
@@ -82,7 +83,9 @@ def _statics(data: "SegyFile", table: Path | None, meaning: str, applied: bool) 
 
 
 def header_statics(data: "SegyFile", meaning: str = "correction") -> "Statics":
+    """The delays by bytes 99-102, which hold a "correction" or a "delay". Bytes 103-104 say if they were applied."""
     from demultiple_cli.earth.statics import Statics
 
-    sign, applied = -1 if meaning == "correction" else 1, bool(data.field("total_static").any())
+    sign = -1 if meaning == "correction" else 1
+    applied = bool(data.field("total_static").any())
     return Statics(sign * data.field("source_static"), sign * data.field("receiver_static"), applied)

@@ -8,7 +8,7 @@ from typing import Any
 import click
 from click.shell_completion import CompletionItem
 
-from demultiple_cli.blocks.sizes import parse_size
+from demultiple_cli.blocks.sizes import LEAST_MEMORY, parse_size
 from demultiple_cli.segy.fields import FIELDS, parse_override
 
 Parameter = click.Parameter | None
@@ -70,7 +70,7 @@ class Size(click.ParamType):
             size = parse_size(str(value))
         except ValueError as error:
             self.fail(f"{error}.", param, ctx)
-        if size < 1 << 20:
+        if size < LEAST_MEMORY:
             self.fail(f"{value} is less than 1M.", param, ctx)
         return size
 

@@ -1,19 +1,24 @@
 """Choose the methods that suit a survey, from its headers and its data, and run them."""
 
 import logging
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
+from typing import Any
 
 import numpy as np
 
 from demultiple_cli.doubts import DOUBT
 from demultiple_cli.earth.statics import Statics
 from demultiple_cli.earth.velocity import VelocityField
-from demultiple_cli.errors import DemultipleError
+from demultiple_cli.errors import DemultipleError, ParameterError
 from demultiple_cli.kernels.signals import rounded
 from demultiple_cli.methods.depth import DATA
 from demultiple_cli.methods.flow import Flow
 from demultiple_cli.methods.mwd.flow import water_flow
 from demultiple_cli.methods.notes import Notes
+from demultiple_cli.methods.obc.flow import Flow as SeabedFlow
+from demultiple_cli.methods.obc.recording import Recording, components_of
+from demultiple_cli.methods.obc.settings import Settings
 from demultiple_cli.methods.prepare import at_sea
 from demultiple_cli.methods.radon.flow import RadonFlow
 from demultiple_cli.methods.radon.settings import Radon
@@ -29,6 +34,8 @@ log = logging.getLogger(__name__)
 
 HYDROPHONE, VERTICALS = 11, (12, 15)  # trace identification codes
 ON_THE_BOTTOM = 0.8  # of the water depth, from which a receiver lies on the seabed
+BELOW_THE_SOURCE = 3.0  # source depths, from which a receiver is not towed: a streamer is about as deep as its guns
+SHALLOW_END = 0.25  # the quantile of the depths that decides, since srme fails wherever the water is shallow
 # srme needs the water bottom's reflection apart from its multiple, and recorded at the small angles that make it.
 SHORTEST_WATER_TIME = 12.0  # periods
 WIDEST_NEAR_ANGLE = 20.0  # degrees
@@ -40,8 +47,8 @@ def is_seabed(survey: Survey, codes: Array) -> bool:
     if (codes == HYDROPHONE).any() and np.isin(codes, VERTICALS).any():
         return True
     water, depth = survey.receiver_water[survey.live], survey.receiver_depth[survey.live]
-    # A streamer in very shallow water comes near the bottom too, but its source is about as deep.
-    lying = (water > 0) & (depth > ON_THE_BOTTOM * water) & (depth > 3 * survey.source_depth[survey.live])
+    towed = depth <= BELOW_THE_SOURCE * survey.source_depth[survey.live]
+    lying = (water > 0) & (depth > ON_THE_BOTTOM * water) & ~towed
     return bool(lying.size and lying.mean() > 0.5 and (codes == HYDROPHONE).any())
 
 
@@ -53,11 +60,20 @@ def is_land(survey: Survey, statics: Statics | None) -> bool:
     return statics.given or bool(np.ptp(statics.source[live]) or np.ptp(statics.receiver[live]))
 
 
+def seabed_flow(data: Traces, survey: Survey, codes: Array, given: Mapping[str, Any]) -> SeabedFlow:
+    """obc4c, with whichever of its settings are among those `given`, by name, and not None."""
+    if not isinstance(given.get("water_depth"), int | float | None):
+        raise ParameterError(f"{survey.name} is seabed data, for which --water-depth is one number of metres")
+    own = {field.name: given[field.name] for field in fields(Settings) if given.get(field.name) is not None}
+    return SeabedFlow.plan(Recording(data, survey, components_of(codes)), Settings(**own))
+
+
 def marine_methods(setup: Setup) -> tuple[tuple[str, ...], str]:
     """The methods for a survey that was prepared `at_sea`, and why."""
-    depth = float(np.quantile(setup.depths(setup.water), 0.25))
+    depth = float(np.quantile(setup.depths(setup.water), SHALLOW_END))
     nearest = np.median([setup.survey.offset[gather[0]] for gather in setup.layout.near_gathers()])
-    periods, angle = 2 * depth / setup.water_velocity / setup.period, np.degrees(np.arctan2(nearest, 2 * depth))
+    periods = 2 * depth / setup.water_velocity / setup.period
+    angle = np.degrees(np.arctan2(nearest, 2 * depth))
     shallow = periods < SHORTEST_WATER_TIME or angle > WIDEST_NEAR_ANGLE
     reason = f"{rounded(depth):g} m of water is {'shallow' if shallow else 'deep'} for this wavelet and near offset"
     return ("rmwd", "srme") if shallow else ("srme",), reason
@@ -87,6 +103,7 @@ class Plan:
 
     @classmethod
     def of(cls, setup: Setup, statics: Statics | None = None) -> "Plan":
+        """Choose the predictors, and fit the first."""
         if statics and setup.settings.water_depth is None and is_land(setup.mapped, statics):
             return cls(("scme",), "land data with statics", land_flow(setup, statics))
         setup = at_sea(setup)
@@ -102,7 +119,7 @@ class Plan:
         return cls(methods, reason, surface_flow(setup))
 
     def primaries(self, data: Traces, survey: Survey, recorded: Setup, subtraction: Subtraction) -> Stage:
-        """`recorded` is the setup that the plan was made from."""
+        """The data less what each predictor matches in turn. `recorded` is the setup that the plan was made from."""
         runner = recorded.runner
         stage = self.first.primaries(data, survey, subtraction, runner)
         if len(self.methods) == 1:

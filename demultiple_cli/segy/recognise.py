@@ -82,9 +82,10 @@ def _check_complete(file: OpenFile, structure: FileStructure, name: str, salvage
         return
     remedy = "check the command before this one" if file.path is None else SALVAGE
     if not structure.whole:
+        left_over = (structure.end - structure.start) % structure.width
         raise DemultipleError(
             f"{name} is truncated, or its sample count is wrong: trace {structure.count + 1} has "
-            f"{(structure.end - structure.start) % structure.width} of the {structure.width} bytes that {structure.length} samples "
+            f"{left_over} of the {structure.width} bytes that {structure.length} samples "
             f"and {1 + structure.extensions} header{'s' * bool(structure.extensions)} need; {remedy}"
         )
     if structure.count < structure.promised or (structure.paired and structure.count % 2):

@@ -126,6 +126,7 @@ class Template:
         unkept = like.scan.used & self._cleared
         unkept[FIELDS["weight"].span] = False  # they have been applied
         other = "Seismic Unix" if self.su else f"SEG-Y revision {self.revision}"
+        trailer = like.structure.trailer
         losses = {
             "it is in feet, which Seismic Unix cannot record: its headers will read as metres": (
                 self.su and like.structure.feet
@@ -134,6 +135,6 @@ class Template:
             f"bytes 181-232 of its trace headers are cleared, as they mean something else in {other}": unkept.any(),
             "its revision 2 trace header extensions are left out, as segyio cannot read them; "
             "their positions and depths go into the standard headers": like.structure.extensions,
-            f"its trailer is left out ({like.structure.trailer} bytes), as segyio cannot read it": like.structure.trailer,
+            f"its trailer is left out ({trailer} bytes), as segyio cannot read it": trailer,
         }
         return [loss for loss, happens in losses.items() if happens]
