@@ -125,11 +125,10 @@ def _trailing(source: Array, placed: Array, file: SegyFile, spread: Spread, valu
     if len(track) < 2 or track[0] == track[-1]:
         raise ParameterError(f"{file.name} has too few shots to show which way the boat sailed; give the receivers too")
     sailed = np.r_[0, np.cumsum(np.abs(np.diff(track)))]
-    reach, span = np.abs(behind).max() + 1, max(1, len(track) // 10)  # the track goes on straight at either end
+    # At either end the track goes on straight, in the direction of its last tenth, for the length of the streamer.
+    reach, span = np.abs(behind).max() + 1, max(1, len(track) // 10)
     before, after = (np.sign(track[end] - track[inner]) for end, inner in ((0, span), (-1, -1 - span)))
-    along, track = (
-        np.r_[-reach, sailed, sailed[-1] + reach],
-        np.r_[track[0] + reach * before, track, track[-1] + reach * after],
-    )
+    along = np.r_[-reach, sailed, sailed[-1] + reach]
+    track = np.r_[track[0] + reach * before, track, track[-1] + reach * after]
     toward = np.interp(np.interp(shot, shots, sailed) - behind, along, track) - source
     return np.where(placed, source + np.abs(behind) * np.sign(toward), complex(np.nan, np.nan))

@@ -21,6 +21,9 @@ log = logging.getLogger(__name__)
 ENOUGH = 0.7  # of the shots, which a table should cover
 REACH = 0.05  # of the survey's extent: how far beyond its rows a table covers in any case
 STRAIGHT = 0.02  # a line that is no wider than this share of its length
+HALF_A_CELL = 0.75  # of the rows' spacing: no point of a square grid's cell is farther from a corner
+MOST_CORNERS = 10_000  # rows that are triangulated, which is enough for their outline
+SCATTER = 3  # steps between numbers: traces of one number that lie farther from their centre are in several places
 SOURCE_FIELDS = ("source_point", "shotpoint", "record")
 
 
@@ -124,7 +127,7 @@ def _keyed_points(table: Columns, key: str, file: SegyFile) -> Array:
     centres = (np.bincount(index, points.real) + 1j * np.bincount(index, points.imag)) / np.bincount(index)
     if len(numbers) == 1:
         return centres[0] + table.values[key] - numbers[0]
-    if (scatter := np.abs(points - centres[index])).max() > 3 * np.median(np.abs(np.diff(centres))):
+    if (scatter := np.abs(points - centres[index])).max() > SCATTER * np.median(np.abs(np.diff(centres))):
         raise DemultipleError(
             f"{table.label} is by {key}, but {file.name} has number {numbers[index[scatter.argmax()]]:.10g} "
             f"({file.fields[field]}) in several places; give x and y instead"
@@ -157,10 +160,10 @@ def _near_rows(rows: Array, shots: Array, reach: float) -> Array:
     from scipy.spatial import Delaunay, KDTree, QhullError
 
     tree = KDTree(rows)
-    near = tree.query(shots)[0] <= max(reach, 0.75 * float(np.median(tree.query(rows, 2)[0][:, 1])))
+    near = tree.query(shots)[0] <= max(reach, HALF_A_CELL * float(np.median(tree.query(rows, 2)[0][:, 1])))
     if near.all():
         return near
     try:
-        return near | (Delaunay(rows[:: 1 + len(rows) // 10_000] - rows[0]).find_simplex(shots - rows[0]) >= 0)
+        return near | (Delaunay(rows[:: 1 + len(rows) // MOST_CORNERS] - rows[0]).find_simplex(shots - rows[0]) >= 0)
     except QhullError:  # the rows are on one line
         return near

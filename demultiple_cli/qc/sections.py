@@ -9,7 +9,7 @@ from demultiple_cli.gathers.cmp import midpoints_of
 from demultiple_cli.gathers.panels import gathers, trace_spacing
 from demultiple_cli.kernels import nmo
 from demultiple_cli.qc.comparison import Comparison
-from demultiple_cli.survey.layout import Frame
+from demultiple_cli.survey.frame import Frame
 from demultiple_cli.survey.survey import groups
 from demultiple_cli.traces import Array
 

@@ -15,8 +15,10 @@ log = logging.getLogger(__name__)
 # Trace identification codes, bytes 29-30
 UNKNOWN, DEAD, COMPONENTS = 0, (2, 3), tuple(range(11, 18))
 SEISMIC = (UNKNOWN, 1, *COMPONENTS)
-AUXILIARY = (*range(4, 11), *range(18, 23))
-RECORDS_TRIED = 8
+AUXILIARY = (*range(4, 11), *range(18, 23))  # time breaks to near-field guns, and the vibrator's signals
+RECORDS_TRIED = 8  # for a median that a bad record cannot move
+NEARLY_ALL = 0.9  # of the records, which must mark a place alike
+ARRIVAL_WEIGHT = 10  # energy that comes a tenth of the record sooner counts like ten times the energy
 CLEAR_CONTRAST = 2  # times the usual difference between neighbouring channels
 
 
@@ -60,7 +62,7 @@ def _slots(file: ScannedFile, records: Array, count: int) -> Array:
     unplaced = (file.field("offset") == 0) & ((receiver == 0) | (receiver == source))
     odd_code = kind != np.median(kind)
     for marked in (odd_code & ~np.isin(kind, DEAD), odd_code, channel <= 0, unplaced[records]):
-        if len(slots := np.flatnonzero(marked.mean(0) > 0.9)) == count:
+        if len(slots := np.flatnonzero(marked.mean(0) > NEARLY_ALL)) == count:
             return slots
     steps = np.diff(np.median(channel, axis=0))
     for change in (np.abs(steps - np.median(steps)), _contrasts(file, records)):
@@ -82,5 +84,5 @@ def _contrasts(file: ScannedFile, records: Array) -> Array:
     for traces in records[:: 1 + len(records) // RECORDS_TRIED]:
         energy = np.cumsum(file.read(traces).astype(float) ** 2, axis=1) + 1e-300
         level, arrival = np.log10(energy[:, -1]), energy / energy[:, -1:]
-        contrasts.append(np.abs(np.diff(level)) + 10 * np.abs(np.diff(arrival, axis=0)).mean(1))
+        contrasts.append(np.abs(np.diff(level)) + ARRIVAL_WEIGHT * np.abs(np.diff(arrival, axis=0)).mean(1))
     return np.median(contrasts, axis=0)

@@ -24,7 +24,7 @@ def may_end_early(file: OpenFile, structure: FileStructure) -> bool:
 
 
 def ended(file: OpenFile, structure: FileStructure) -> FileStructure:
-    """The structure up to the first place where something else stands in for a trace."""
+    """The structure up to the first place where something else takes the place of a trace."""
     for position in _suspects(file, replace(structure, end=file.size)):
         if (following := _next_file(file, structure, position)) is not None:
             return replace(structure, end=position, trailer=following - position)

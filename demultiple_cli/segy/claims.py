@@ -1,4 +1,4 @@
-"""The structures that a file's headers claim. They often contradict each other, so none is trusted unchecked."""
+"""What a file's headers claim of its structure. They often contradict each other, so none is trusted unchecked."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -13,8 +13,12 @@ from demultiple_cli.segy.seal import read_seal
 from demultiple_cli.segy.structure import HEAD, FileStructure, byte_order, number_at
 from demultiple_cli.segy.text import BLOCK, CARD, ends_text
 
+# Beyond these, a header is taken for damaged before anything is allocated
 MOST_SAMPLES = 1 << 24
 MOST_TEXT_BLOCKS = 10_000
+INTERVALS = 1e-3, 1e7  # microseconds
+USUAL_EXPONENTS = 70, 170  # of a float32: sizes from about 1e-17 to 1e13
+ROUND_INTERVAL = 25  # microseconds: usual intervals are multiples of it, and seldom so with their bytes swapped
 
 
 def segy_structures(file: OpenFile, origin: int, name: str) -> list[FileStructure]:
@@ -66,7 +70,7 @@ def _binary_facts(head: bytes, order: str, origin: int, size: int) -> FileStruct
     interval, trailer = number_at(head, 3273, order + "d"), BLOCK * max(0, number_at(head, 3529, order + "i"))
     return replace(
         structure,
-        interval=interval if 1e-3 <= interval <= 1e7 else structure.interval,
+        interval=interval if INTERVALS[0] <= interval <= INTERVALS[1] else structure.interval,
         extensions=number_at(head, 3507, order + "H") or (0 if head[3501] == 1 else number_at(head, 3507, order + "I")),
         end=size - trailer,
         trailer=trailer,
@@ -116,11 +120,11 @@ def su_structures(file: OpenFile, origin: int) -> list[FileStructure]:
     ]
 
     def usual(structure: FileStructure) -> tuple[bool, float, bool]:
-        exponents = (
-            np.frombuffer(file.peek(origin + HEADER, 4 * structure.length), structure.order + "u4") >> 23
-        ) & 255
-        share = np.mean((exponents == 0) | ((exponents > 70) & (exponents < 170)))
-        return structure.whole, round(float(share), 1), number_at(header, 117, structure.order + "H") % 25 == 0
+        words = np.frombuffer(file.peek(origin + HEADER, 4 * structure.length), structure.order + "u4")
+        exponents = (words >> 23) & 255
+        share = np.mean((exponents == 0) | ((exponents > USUAL_EXPONENTS[0]) & (exponents < USUAL_EXPONENTS[1])))
+        interval = number_at(header, 117, structure.order + "H")
+        return structure.whole, round(float(share), 1), interval % ROUND_INTERVAL == 0
 
     return sorted((one for one in structures if 0 in header and one.length and one.count), key=usual, reverse=True)
 

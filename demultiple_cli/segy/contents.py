@@ -8,7 +8,7 @@ from demultiple_cli.errors import ParameterError
 from demultiple_cli.segy.file import SegyFile
 from demultiple_cli.segy.seal import Content
 
-TRACES_COMPARED = 200
+TRACES_COMPARED = 200  # enough for a steady correlation
 ALIKE = 0.7  # a correlation with the primaries that no model of the multiples has
 DIFFERENCE = "--method direct gives a plain difference"
 

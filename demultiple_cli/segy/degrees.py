@@ -7,6 +7,7 @@ from demultiple_cli.traces import Array
 EQUATORIAL_RADIUS, ECCENTRICITY_SQUARED = 6_378_137.0, 6.694_379_990e-3  # WGS 84
 METRES_PER_UNIT = {2: 30.9, 3: 111_200.0, 4: 30.9}  # of latitude, by the code in bytes 89-90
 WIDEST = 10.0  # degrees: what spreads farther is not a survey in angles
+FALSE_ORIGIN = 500_000 * (1 + 1j)  # m: zero would read as a missing position
 
 
 def to_metres(points: list[Array], units: int, offset: Array, used: Array) -> list[Array] | None:
@@ -38,10 +39,10 @@ def _degrees(values: Array, units: int) -> Array:
 
 
 def _project(angles: Array, centre: complex) -> Array:
-    """East + i north of the centre, plus a false origin that keeps real positions away from zero."""
+    """Metres east + i north of the centre, plus the false origin. Angles are longitude + i latitude in degrees."""
     (x, y, z), (x0, _, z0) = (_earth_centred(point - centre.real) for point in (angles, np.array(centre)))
     latitude = np.radians(centre.imag)
-    return y + 1j * ((z - z0) * np.cos(latitude) - (x - x0) * np.sin(latitude)) + 500_000 * (1 + 1j)
+    return y + 1j * ((z - z0) * np.cos(latitude) - (x - x0) * np.sin(latitude)) + FALSE_ORIGIN
 
 
 def _earth_centred(angles: Array) -> tuple[Array, Array, Array]:

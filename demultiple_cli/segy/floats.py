@@ -20,9 +20,14 @@ log = logging.getLogger(__name__)
 
 NAMED_FORMATS = {"ibm": IBM, "ieee": IEEE}
 NAMED_ORDERS = {"big": ">", "little": "<"}
-TRACES_TRIED = 24
+TRACES_TRIED = 24  # spread over the file, so that some are live
 FEWEST_VALUES = 200  # distinct ones; among so many IEEE floats, about 17 have the digit zero
 WIDEST_STEP = 16  # powers of two between neighbouring samples, where random bytes average 85
+# Roughness in the other format over that in the labelled one, below which the label is overruled
+ROUGHER_AS_IBM = 1.25  # IEEE floats without the digit zero are nearly proof already
+ROUGHER_AS_IEEE = 1.1  # if the digits are balanced as well
+SMOOTHER_AS_IEEE = 0.7  # whatever the digits: some writers leave IBM floats unnormalised
+IMBALANCE, STANDARD_ERRORS = 0.1, 3  # by which the shares of digits 0-7 and 8-15 may differ in IEEE floats
 
 
 def settled(
@@ -86,18 +91,18 @@ def _format_shown(raw: Array, structure: FileStructure) -> int:
     if len(values) < FEWEST_VALUES:
         return structure.format
     digits = np.bincount((values >> 20) & 15, minlength=16) / len(values)
-    varied = len(np.unique((values >> 24) & 127)) >= 3
+    varied = len(np.unique((values >> 24) & 127)) >= 3  # exponents; within fewer, the digits follow the amplitudes
     if (digits[0] == 0) == (structure.format == IBM):
         return structure.format
     ibm, ieee = (_roughness(raw, code, structure.sample_order) for code in (IBM, IEEE))
     if structure.format == IEEE:
-        return IBM if varied and ibm < 1.25 * ieee else IEEE
-    balanced = varied and np.abs(digits[:8] - digits[8:]).sum() < 0.1 + 3 / np.sqrt(len(values))
-    return IEEE if ieee < 0.7 * ibm or (balanced and ieee < 1.1 * ibm) else IBM
+        return IBM if varied and ibm < ROUGHER_AS_IBM * ieee else IEEE
+    balanced = varied and np.abs(digits[:8] - digits[8:]).sum() < IMBALANCE + STANDARD_ERRORS / np.sqrt(len(values))
+    return IEEE if ieee < SMOOTHER_AS_IEEE * ibm or (balanced and ieee < ROUGHER_AS_IEEE * ibm) else IBM
 
 
 def _roughness(raw: Array, code: int, order: str) -> float:
-    """The second differences beside the samples' size. A wrong format distorts a wave, which adds high frequencies."""
+    """sum |x[i+1] - 2 x[i] + x[i-1]| / sum |x[i]|. A wrong format distorts a wave, which adds high frequencies."""
     samples = np.empty((len(raw), raw.shape[1] // 4), np.float32)
     decode(raw, code, order, samples)
     if not np.isfinite(samples).all() or not samples.any():

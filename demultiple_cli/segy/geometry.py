@@ -17,6 +17,10 @@ log = logging.getLogger(__name__)
 
 MOST_NAMED = 5  # stretches of traces in a message
 COARSE = 0.15  # of the receiver spacing: whole metres pass at 12.5 m, and not at 6.25 m
+MOST_STEPS, FEWEST_STEPS = 100_000, 10  # between receivers, from which rounding is judged
+ONE_UNIT = 0.3, 1.5  # the departures from the median step, in stored units, that rounding x and y can cause
+ROUNDED_SHARE = 0.05  # of the steps; a spacing of whole units has none
+FEWEST_PER_SHOT = 4  # traces on average: numbers that cut the file finer are not those of shots
 
 
 def survey_of(file: ScannedFile, positions: Positions, seismic: Array) -> Survey:
@@ -91,14 +95,15 @@ def _borrowed(positions: Positions, traces: Array, stray: Array) -> Positions:
 
 def _warn_if_coarse(file: ScannedFile, positions: Positions, traces: Array) -> None:
     """Rounding shows as steps between receivers that differ by about one unit of the stored numbers."""
-    unit, traces = positions.resolution, traces[:100_000]
+    unit, traces = positions.resolution, traces[:MOST_STEPS]
     new = (np.diff(file.field("channel")[traces]) != 0) | (np.diff(file.field("kind")[traces]) == 0)
     steps = np.abs(np.diff(positions.receiver[traces]))[new]  # not between the components of one receiver
-    if len(steps) < 10:
+    if len(steps) < FEWEST_STEPS:
         return
     departure = np.abs(steps - np.median(steps))
-    near = departure <= 1.5 * unit
-    if near.any() and np.mean(departure[near] > 0.3 * unit) > 0.05 and unit > COARSE * steps[near].mean():
+    near = departure <= ONE_UNIT[1] * unit
+    rounded = near.any() and np.mean(departure[near] > ONE_UNIT[0] * unit) > ROUNDED_SHARE
+    if rounded and unit > COARSE * steps[near].mean():
         log.warning(
             "%s: its positions are rounded to %.2g m (bytes 37-40, 71-88), which is too coarse for receivers %.2g m "
             "apart; store the coordinates with a finer scalar, or set them with `demultiple convert`",
@@ -114,10 +119,12 @@ def _shots(file: ScannedFile, positions: Positions, seismic: Array) -> Array:
         return _gathers(file, seismic)
     if positions.origin not in (BOTH, SOURCES, NONE) and np.ptp(file.field("offset")):  # sources are roughly known
         shot = recorded_shots(file, seismic)
-        return shot if shot is not None and shot.max() < count / 4 else numbered(np.round(positions.source))
+        return (
+            shot if shot is not None and shot.max() < count / FEWEST_PER_SHOT else numbered(np.round(positions.source))
+        )
     places = numbered(positions.source)
     repeats = numbered(places + 1j * file.field("record"))
-    return repeats if repeats.max() < count / 4 else places
+    return repeats if repeats.max() < count / FEWEST_PER_SHOT else places
 
 
 def _gathers(file: ScannedFile, seismic: Array) -> Array:

@@ -26,6 +26,12 @@ NONE = "none"
 
 SHARE_FROM_SOURCE = {SOURCES: 0.0, RECEIVERS: 1.0, MIDPOINTS: 0.5, CDPS: 0.5}  # where the known point lies
 HEADING_SHOTS = 4  # on either side of a shot, which outvote a wrapped record number or a stray
+FAR_POINT = 3  # times the upper quartile of the distances from the middle, which no point of an even line reaches
+OFFSET_ERROR = 0.02  # of an offset, beside a metre of rounding: nominal offsets ignore feathering
+LONGEST_SPREAD = 20_000  # m: receivers farther from the origin are in map coordinates
+SPLIT_SPREAD = 0.01  # of the offsets, from which the rarer sign is no slip
+SHORTEST_COMPARED = 10  # m: offsets are whole metres, so shorter ones prove nothing
+AGREEING = 0.8, 1.25  # distance over offset; a wrong scalar gives ten or more, and feet 3.3
 
 
 class Positions(NamedTuple):
@@ -42,8 +48,10 @@ def find_positions(file: ScannedFile, seismic: Array) -> Positions:
     """
     used = seismic if seismic.any() else ~seismic
     (source, receiver, midpoint), resolution = _coordinates(file, used)
-    offset, whole_unit = file.field("offset"), FOOT if file.structure.feet else 1.0
-    has_source, has_receiver, varies = source[used].any(), receiver[used].any(), np.ptp(offset[used]) > 0
+    offset = file.field("offset")
+    whole_unit = FOOT if file.structure.feet else 1.0
+    has_source, has_receiver = source[used].any(), receiver[used].any()
+    varies = np.ptp(offset[used]) > 0
     if has_source and has_receiver and varies and np.array_equal(source[used], receiver[used]):
         known, origin = source, MIDPOINTS
     elif (has_source and has_receiver) or (
@@ -80,7 +88,7 @@ def recorded_shots(file: ScannedFile, seismic: Array) -> Array | None:
 def line_axis(points: Array) -> complex:
     """The unit vector along the points, toward larger x (or y, if they run more that way). Far ones do not count."""
     spread = points - (np.median(points.real) + 1j * np.median(points.imag))
-    spread = spread[np.abs(spread) <= 3 * np.quantile(np.abs(spread), 0.75)]
+    spread = spread[np.abs(spread) <= FAR_POINT * np.quantile(np.abs(spread), 0.75)]
     axis = np.exp(0.5j * np.angle(np.sum((spread - spread.mean()) ** 2)))
     return complex(-axis if axis.imag < -abs(axis.real) else axis)
 
@@ -111,10 +119,10 @@ def _one_at_origin(file: ScannedFile, source: Array, receiver: Array, used: Arra
     """Whether the end whose coordinates are all zero really is at the origin, and not merely unrecorded."""
     offset, distance = np.abs(file.field("offset")[used]), np.abs(receiver - source)[used]
     if offset.any():
-        return bool(np.median(np.abs(distance - offset)) <= 1 + 0.02 * np.median(offset))
+        return bool(np.median(np.abs(distance - offset)) <= 1 + OFFSET_ERROR * np.median(offset))
     if source[used].any():
         return bool(np.isin(file.field("kind")[used], COMPONENTS).all())
-    return bool(np.ptp(file.field("record")[used]) == 0 and np.median(distance) < 20_000)
+    return bool(np.ptp(file.field("record")[used]) == 0 and np.median(distance) < LONGEST_SPREAD)
 
 
 def _offset_vectors(file: ScannedFile, known: Array, used: Array, origin: str) -> Array:
@@ -124,7 +132,7 @@ def _offset_vectors(file: ScannedFile, known: Array, used: Array, origin: str) -
     shot = recorded_shots(file, used)
     if shot is None and origin == SOURCES and run_numbers(known[used])[-1] == numbered(known[used]).max():
         shot = numbered(known)  # the file goes shot by shot, presumably as they were fired
-    if rarer_sign > 0.01 or shot is None or not offset[used].any():
+    if rarer_sign > SPLIT_SPREAD or shot is None or not offset[used].any():
         return offset * axis
     heading = headings((known / axis).real, shot, file.field("record"), used)
     log.debug("%s: its offsets have one sign, so the receivers trail the source", file.name)
@@ -145,8 +153,10 @@ def headings(along: Array, shot: Array, record: Array, used: Array) -> Array:
 
 
 def _compare_with_offsets(name: str, distance: Array, offset: Array) -> None:
-    """Offsets are whole metres, so short ones prove nothing."""
-    if np.median(offset) > 10 and not 0.8 < (ratio := np.median(distance) / np.median(offset)) < 1.25:
+    if not np.median(offset) > SHORTEST_COMPARED:
+        return
+    ratio = np.median(distance) / np.median(offset)
+    if not AGREEING[0] < ratio < AGREEING[1]:
         log.warning(
             "%s: its coordinates give %.3g times the offsets in bytes 37-40; using the coordinates, "
             "so check their scalar in bytes 71-72",

@@ -4,6 +4,9 @@ import numpy as np
 
 from demultiple_cli.traces import Array
 
+# A counter has wrapped round if one step goes back over nearly its whole range, while most steps go on.
+WHOLE_RANGE, MOST_STEPS = 0.9, 0.6
+
 
 def numbered(keys: Array) -> Array:
     """0, 1, 2 ... for the distinct keys, in order of first appearance. Only the first of each run is sorted."""
@@ -50,12 +53,13 @@ def shot_steps(numbers: Array) -> tuple[Array, bool]:
     if not steps.any():
         return np.arange(len(numbers)), False
     trend = 1 if np.sign(steps).sum() >= 0 else -1
-    wraps = len(numbers) > 2 and (trend * steps).min() <= -0.9 * np.ptp(numbers) and np.mean(trend * steps > 0) > 0.6
+    onward = trend * steps > 0
+    jumps_back = (trend * steps).min() <= -WHOLE_RANGE * np.ptp(numbers)
+    wraps = len(numbers) > 2 and jumps_back and np.mean(onward) > MOST_STEPS
     if not wraps and len(np.unique(numbers)) == len(numbers):
         places = (numbers - numbers.min()) // np.gcd.reduce(steps)
         jumps = places.max() >= 2 * len(numbers)
         return np.argsort(np.argsort(numbers)) if jumps else places, bool(jumps)
-    onward = trend * steps > 0
     intervals = np.where(onward, trend * steps // np.gcd.reduce(steps[onward]), 1)
     jumps = intervals.sum() >= 2 * len(numbers)
     places = np.arange(len(numbers)) if jumps else np.r_[0, np.cumsum(intervals)]

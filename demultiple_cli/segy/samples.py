@@ -56,7 +56,8 @@ def _decode_ibm(stored: Array, out: Array) -> bool:
 
     words = stored.astype(np.uint32)
     size = words & 0x7FFFFFFF
-    in_range = size.max() < 97 << 24 and (size - 1).min() >= (34 << 24) - 1  # zero wraps around
+    # The top byte is the power of 16, plus 64. From 34 to 96 it gives a normal float32. Zero less one wraps around.
+    in_range = size.max() < 97 << 24 and (size - 1).min() >= (34 << 24) - 1
     if in_range and np.count_nonzero(words & 0xF00000) == np.count_nonzero(size):
         out.view(">u4")[...] = stored
         segyio.tools.native(out, IBM, copy=False)
@@ -68,7 +69,8 @@ def _decode_ibm(stored: Array, out: Array) -> bool:
 def _from_ibm(words: Array) -> Array:
     """sign * fraction * 16^(exponent - 64), right also where the fraction is not normalised."""
     fraction = (words & 0xFFFFFF).view(np.int32).astype(np.float32)
-    values = np.ldexp(fraction, ((words >> 22) & 0x1FC).view(np.int32) - 280)
+    four_exponents = ((words >> 22) & 0x1FC).view(np.int32)
+    values = np.ldexp(fraction, four_exponents - (4 * 64 + 24))  # the fraction has 24 bits
     values.view(np.uint32)[...] |= words & 0x80000000
     return values
 

@@ -13,6 +13,9 @@ RARE = 0.05  # if more of the positions look stray, the survey is merely irregul
 WILD_OFFSET = 20  # times the median
 WILD_DISTANCE = 5  # times the size of the survey
 FEW_SHOTS, FEW_SHOTS_DISTANCE = 8, 100  # so few may be samples from far apart on a line
+TOO_LONG = 1.5  # times the longest usual offset: more than feathering or a moved shot adds
+TRIMMED = 50  # one value in so many, at either end, may be a stray
+FEWEST_POINTS = 5  # for a path from which one can be seen to stray
 
 
 class Path(NamedTuple):
@@ -32,7 +35,8 @@ def find_strays(source: Array, receiver: Array, stated_offset: Array, shot: Arra
     """True for each trace with a stray end. Positions are complex; `in_order` says that they go by shot and channel."""
     sources, receivers = Path.through(source), Path.through(receiver)
     offset, step = np.abs(receiver - source), receivers.step or sources.step
-    contradicted, too_long = _contradicted(offset, stated_offset, step), offset > 1.5 * _bulk(offset, shot)[1] + step
+    contradicted = _contradicted(offset, stated_offset, step)
+    too_long = offset > TOO_LONG * _bulk(offset, shot)[1] + step
     wrong = contradicted | too_long
     strays = _off_the_path(sources, max(sources.step, step), wrong, alone_is_enough=False)
     strays |= _off_the_path(receivers, step, wrong, alone_is_enough=in_order)
@@ -49,7 +53,7 @@ def _contradicted(offset: Array, stated: Array, step: float) -> Array:
 def _off_the_path(path: Path, step: float, wrong_offset: Array, alone_is_enough: bool) -> Array:
     """A stray makes a detour between its neighbours, which a gap, a new cable or a new line does not."""
     points, count = path.points, len(path.points)
-    if count < 5:
+    if count < FEWEST_POINTS:
         return np.zeros(len(path.of_trace), bool)
     before, after = np.r_[points[1], points[:-1]], np.r_[points[1:], points[-2]]
     detour = (np.abs(points - before) + np.abs(after - points) - np.abs(after - before)) / 2
@@ -76,8 +80,8 @@ def _wild(source: Array, receiver: Array, shot: Array, step: float) -> Array:
 
 def _bulk(values: Array, shot: Array) -> Array:
     """The least and the greatest value, without 2 % of the traces or one whole shot at either end."""
-    trim = max(len(values) // 50, int(np.bincount(shot).max()))
-    trim = trim if 2 * trim < len(values) else len(values) // 50
+    trim = max(len(values) // TRIMMED, int(np.bincount(shot).max()))
+    trim = trim if 2 * trim < len(values) else len(values) // TRIMMED
     return np.partition(values, [trim, len(values) - 1 - trim])[[trim, len(values) - 1 - trim]]
 
 

@@ -14,8 +14,10 @@ PROBES = 32  # trace headers that are compared with the first, spread over the f
 
 @dataclass(frozen=True)
 class FileStructure:
+    """Sizes and positions are in bytes unless they say otherwise."""
+
     order: str  # ">" or "<"
-    format: int
+    format: int  # the sample format code of bytes 3225-3226
     length: int  # samples per trace
     start: int = 0  # byte offsets of the traces
     end: int = 0

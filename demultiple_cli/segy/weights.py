@@ -11,7 +11,9 @@ from demultiple_cli.traces import Array
 log = logging.getLogger(__name__)
 
 LOWEST, HIGHEST = -32, 64  # beyond these, 32-bit integers would come close to the limits of single precision
-TRACES_TRIED = 64
+TRACES_TRIED = 64  # pairs of neighbours, enough for a median
+FEWEST_TRIED = 8
+MORE_ALIKE = 0.3  # steps in level as stored, over those after weighting: well below chance
 
 
 def has_weights(file: ScannedFile, seismic: Array) -> bool:
@@ -40,9 +42,10 @@ def _look_applied(file: ScannedFile, weights: Array, traces: Array) -> bool:
     """Whether neighbours of different weight are much more alike as they are stored."""
     changes = np.flatnonzero(np.diff(weights[traces]))
     changes = changes[:: 1 + len(changes) // TRACES_TRIED]
-    if len(changes) < TRACES_TRIED // 8:
+    if len(changes) < FEWEST_TRIED:
         return False
     before, after = traces[changes], traces[changes + 1]
     levels = [np.log2(np.linalg.norm(file.read(side).astype(float), axis=1) + 1e-300) for side in (before, after)]
     stored = levels[1] - levels[0]
-    return bool(np.median(np.abs(stored)) < 0.3 * np.median(np.abs(stored - weights[after] + weights[before])))
+    weighted = stored - weights[after] + weights[before]
+    return bool(np.median(np.abs(stored)) < MORE_ALIKE * np.median(np.abs(weighted)))

@@ -8,14 +8,22 @@ from demultiple_cli.kernels.signals import rounded, smoothed
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Array, Traces
 
-SAMPLED_TRACES = 160
-USUAL_WATER_VELOCITY = 1500.0
-LOWEST = 1 / 14  # of the frequency below which 98 % of the power lies: lower ones are swell and bias
+SAMPLED_TRACES = 160  # enough for a steady median spectrum
+USUAL_WATER_VELOCITY = 1500.0  # m/s
+END_TAPER = 10  # the last tenth of the record fades out, so that its cut adds no high frequencies
+HIGH_SHARE = 0.98  # of the power, which lies below `high`
+LOWEST = 1 / 14  # of `high`: lower frequencies are swell and bias
+# `top` is the lower of two estimates, each (share of the power, factor on the frequency below which it lies).
+BY_THE_TAIL = 0.9997, 1.2  # just beyond the wavelet's band, but white noise draws it up to Nyquist
+BY_THE_BULK = 0.9, 2.2  # noise moves this one far less
 LOUDEST = 10.0  # times the median power at a frequency: a trace with more there holds noise
+SMOOTHED_PART = 60  # the median spectrum is smoothed over 1/60 of the band, so that its notches clip nothing
 
 
 @dataclass(frozen=True)
 class Bandwidth:
+    """Frequencies are in hertz."""
+
     dominant: float  # the mean frequency, weighted by power
     high: float  # 98 % of the power lies below: what the spacing must not alias
     top: float  # nothing worth predicting lies above
@@ -23,17 +31,23 @@ class Bandwidth:
 
     @classmethod
     def of(cls, data: Traces, survey: Survey) -> "Bandwidth":
+        """From the usual power spectrum of a sample of the traces, after a gain of the square root of time."""
         samples = data.read(survey.sample(SAMPLED_TRACES)).astype(float)
-        window = np.sqrt(survey.times) * np.minimum(1, 10 * np.linspace(1, 0, survey.length))
+        window = np.sqrt(survey.times) * np.minimum(1, END_TAPER * np.linspace(1, 0, survey.length))
         frequency = np.fft.rfftfreq(2 * survey.length, survey.interval)
         power = usual_power(np.abs(np.fft.rfft(samples * window, 2 * survey.length)) ** 2)
 
         def below(part: float) -> float:
             return float(frequency[np.searchsorted(np.cumsum(power), part * power.sum())])
 
-        power[frequency <= LOWEST * below(0.98)] = 1e-300
-        top = min(rounded(1.2 * below(0.9997)), rounded(2.2 * below(0.9)), float(frequency[-1]))
-        return cls(float(power @ frequency / power.sum()), below(0.98), top, float(np.abs(samples).max()) or 1.0)
+        power[frequency <= LOWEST * below(HIGH_SHARE)] = 1e-300
+        tops = [rounded(factor * below(share)) for share, factor in (BY_THE_TAIL, BY_THE_BULK)]
+        return cls(
+            dominant=float(power @ frequency / power.sum()),
+            high=below(HIGH_SHARE),
+            top=min(*tops, float(frequency[-1])),
+            amplitude=float(np.abs(samples).max()) or 1.0,
+        )
 
     @property
     def wavelength(self) -> float:
@@ -42,8 +56,12 @@ class Bandwidth:
 
 
 def usual_power(power: Array) -> Array:
-    """The mean of power spectra (traces, frequencies), each scaled to one, without the swell and spikes of a few."""
-    for _ in range(2):
+    """The mean of power spectra (traces, frequencies), each scaled to one, without the swell and spikes of a few.
+
+    Each spectrum is clipped at LOUDEST times the median over traces. The result has shape (frequencies,).
+    """
+    for _ in range(2):  # clipping a trace's noise changes its scale, so once more
         power = power / (power.sum(1, keepdims=True) + 1e-300)
-        power = np.minimum(power, LOUDEST * smoothed(np.median(power, axis=0), power.shape[1] // 60) + 1e-300)
+        median = smoothed(np.median(power, axis=0), power.shape[1] // SMOOTHED_PART)
+        power = np.minimum(power, LOUDEST * median + 1e-300)
     return (power / (power.sum(1, keepdims=True) + 1e-300)).mean(0) + 1e-300

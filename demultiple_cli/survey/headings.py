@@ -12,7 +12,7 @@ from demultiple_cli.survey.vocabulary import Column, is_unit, meaning
 from demultiple_cli.traces import Array
 
 LONGEST_NAME = 6  # words, as in "two way time in ms"
-MOST_WORDS = 100
+MOST_WORDS = 100  # a longer line is prose, and would be slow to cut into names
 FIRST_COLUMNS = ("x", "y", "shot", "record", "station", "cdp", "time")
 _SEPARATOR = re.compile(r"[,;\t|]")
 _COMMENT_MARK = re.compile(r"^[\s\"]*(#|//|!|%)+")

@@ -9,6 +9,10 @@ from demultiple_cli.survey.survey import Survey, groups
 from demultiple_cli.traces import Array
 
 SAME_PLACE = 2e-4  # of the longest offset: a receiver this close to its shot is on neither side
+SAMPLED_SPREADS = 50  # the spacing hardly changes along a survey
+REPEAT = 0.01  # of the long steps: a shorter one is between two records of one place
+SAME_STEP = 0.25  # of the median step: more than rounding in headers, less than a missing channel
+STEP_DIGITS = 5  # significant ones, enough for 3.125 m
 
 
 @dataclass(frozen=True)
@@ -39,22 +43,28 @@ class Spreads:
         for number, traces in enumerate(members):
             of_trace[traces] = number
         first, last = (np.array([traces[end] for traces in members]) for end in (0, -1))
-        side = np.where(survey.receiver[last, 0] > survey.source[last, 0], 1, -1)
-        offset = survey.offset
-        source = np.column_stack([survey.source[first, 0], (survey.source[first, 1] + survey.receiver[first, 1]) / 2])
-        return cls(members, of_trace, offset, source, side, offset[first], offset[last])
+        across = (survey.source[first, 1] + survey.receiver[first, 1]) / 2
+        return cls(
+            traces=members,
+            of_trace=of_trace,
+            offset=survey.offset,
+            source=np.column_stack([survey.source[first, 0], across]),
+            side=np.where(survey.receiver[last, 0] > survey.source[last, 0], 1, -1),
+            nearest=survey.offset[first],
+            farthest=survey.offset[last],
+        )
 
     def __len__(self) -> int:
         return len(self.traces)
 
     def channel_spacing(self) -> float:
         """The usual distance between neighbouring receivers; 0 if no spread has two."""
-        sample = self.traces[:: max(1, len(self) // 50)]
+        sample = self.traces[:: max(1, len(self) // SAMPLED_SPREADS)]
         return usual_step(np.concatenate([np.diff(self.offset[traces]) for traces in sample]))
 
     def receiver_spacing(self, survey: Survey) -> float:
         """The same along cables that do not point at the source, where offsets are closer than receivers."""
-        sample = [survey.receiver[traces] for traces in self.traces[:: max(1, len(self) // 50)]]
+        sample = [survey.receiver[traces] for traces in self.traces[:: max(1, len(self) // SAMPLED_SPREADS)]]
         return usual_step(np.concatenate([np.hypot(*np.diff(points, axis=0).T) for points in sample]))
 
     def shot_spacing(self, numbers: Array) -> float:
@@ -67,8 +77,8 @@ class Spreads:
 
 def usual_step(steps: Array) -> float:
     """The mean of the steps near the median, repeats left out. Averaging undoes the rounding in headers."""
-    steps = steps[steps > 0.01 * np.quantile(steps, 0.9)] if len(steps) else steps
+    steps = steps[steps > REPEAT * np.quantile(steps, 0.9)] if len(steps) else steps
     if not len(steps):
         return 0.0
     middle = np.sort(steps)[len(steps) // 2]
-    return rounded(float(steps[np.abs(steps - middle) < 0.25 * middle].mean()), 5)
+    return rounded(float(steps[np.abs(steps - middle) < SAME_STEP * middle].mean()), STEP_DIGITS)

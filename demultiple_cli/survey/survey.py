@@ -7,6 +7,8 @@ import numpy as np
 
 from demultiple_cli.traces import Array
 
+GOLDEN_STEP = 0.6180339887498949  # (sqrt(5) - 1) / 2
+
 
 @dataclass(frozen=True)
 class Survey:
@@ -32,7 +34,20 @@ class Survey:
         source, receiver = (p if p.ndim == 2 else np.column_stack([p, 0 * p]) for p in (source, receiver))
         shot = np.unique(source[:, 0] + 1j * source[:, 1], return_inverse=True)[1]
         zero = np.zeros(len(source), np.float32)
-        return cls("the data", interval, length, source, receiver, shot, zero == 0, zero, zero, zero, zero, zero)
+        return cls(
+            name="the data",
+            interval=interval,
+            length=length,
+            source=source,
+            receiver=receiver,
+            shot=shot,
+            live=np.ones(len(source), bool),
+            delay=zero,
+            source_water=zero,
+            receiver_water=zero,
+            source_depth=zero,
+            receiver_depth=zero,
+        )
 
     def __len__(self) -> int:
         return len(self.source)
@@ -56,7 +71,7 @@ class Survey:
         live = np.flatnonzero(self.live)
         if len(live) <= count:
             return live
-        return live[np.unique((np.arange(count) * 0.6180339887498949 % 1 * len(live)).astype(int))]
+        return live[np.unique((np.arange(count) * GOLDEN_STEP % 1 * len(live)).astype(int))]
 
     def take(self, indices: Array) -> "Survey":
         """The survey of these traces alone."""

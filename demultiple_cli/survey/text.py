@@ -7,7 +7,7 @@ from pathlib import Path
 
 from demultiple_cli.errors import DemultipleError
 
-LARGEST = 256 << 20
+LARGEST = 256 << 20  # bytes: far more than any table, so probably seismic data
 MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -17,7 +17,7 @@ MARKS = {
 
 
 def read_bytes(path: Path | str, what: str) -> bytes:
-    """The contents of a typed file; `what` says in messages what it should hold."""
+    """The contents of a text table or config; `what` says in messages what it should hold."""
     try:
         raw = _read(path) if os.path.isfile(path) else _read_once(str(path))
     except OSError as error:

@@ -1,5 +1,6 @@
 """What a real boat does to a survey. The data and the answer get the same blemishes: none of them is a multiple."""
 
+import math
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 
@@ -13,8 +14,9 @@ BLEMISHES = ("shots", "channels", "delay", "gain", "swell", "spikes")
 SHOT_SPREAD, CHANNEL_SPREAD = 0.18, 0.1  # of the logarithm of amplitude
 FIRING_SPREAD = 0.3  # samples
 WEAK = 0.2  # the sensitivity of one leaky channel
+FEWEST_CHANNELS = 12  # for a cable to have that one and a reversed one
 DELAY = 13  # samples
-GAIN_POWER = 1.7
+GAIN_POWER = 1.7  # of time; no round number, so that a search cannot hit it by luck
 SWELL_TRACES, SWELL_SIZE, SWELL_PITCH = 0.12, 4.0, 0.022  # their share; times the late data; cycles a sample
 SPIKE_EVERY, SPIKE_SIZE = 400, 100.0  # traces; times the data's peak
 
@@ -26,10 +28,11 @@ def with_blemishes(made: Synthetic, names: Collection[str], seed: int) -> Synthe
     if not names:
         return made
     has = {name: name in names or "all" in names for name in BLEMISHES}
-    random, survey, channel = np.random.default_rng([seed, 1]), made.survey, made.headers["channel"] - 1
+    random = np.random.default_rng([seed, 1])
+    survey, channel = made.survey, made.headers["channel"] - 1
     strength, firing = random.normal(0, [[SHOT_SPREAD], [FIRING_SPREAD]], (2, survey.shot.max() + 1)) * has["shots"]
     sensitivity = np.exp(random.normal(0, CHANNEL_SPREAD, channel.max() + 1))
-    if len(sensitivity) >= 12:
+    if len(sensitivity) >= FEWEST_CHANNELS:
         sensitivity[[len(sensitivity) // 4, len(sensitivity) // 2]] *= -1, WEAK
     gain = np.linspace(0, 1, survey.length) ** (GAIN_POWER * has["gain"])
     sample = made.data_traces.read(survey.sample(BATCH)) * gain
@@ -37,9 +40,8 @@ def with_blemishes(made: Synthetic, names: Collection[str], seed: int) -> Synthe
     for first in random.choice(len(survey), int(SWELL_TRACES * len(survey) / 4) * has["swell"]):
         swell[first : first + random.integers(2, 7)] = SWELL_SIZE * sample[:, survey.length // 2 :].std()
     spikes = np.zeros(len(survey))
-    spikes[random.choice(len(survey), -(-len(survey) // SPIKE_EVERY) * has["spikes"])] = (
-        SPIKE_SIZE * np.abs(sample).max()
-    )
+    spiked = random.choice(len(survey), math.ceil(len(survey) / SPIKE_EVERY) * has["spikes"])
+    spikes[spiked] = SPIKE_SIZE * np.abs(sample).max()
     data = Blemished(
         traces=made.data_traces,
         scale=np.exp(strength)[survey.shot] * (sensitivity[channel] if has["channels"] else 1),

@@ -15,7 +15,8 @@ from demultiple_cli.traces import Array, InMemory
 
 REFLECTORS = ((150.0, 0.4), (265.0, 0.07), (370.0, -0.06), (520.0, 0.07))  # depth and coefficient
 UNDULATIONS = ((620.0, 0.0045), (390.0, 0.0035), (260.0, 0.002), (120.0, 0.0005))  # wavelength and delay
-MEAN_DELAY = 0.013
+MEAN_DELAY = 0.013  # s one way; more than the undulations together, so that no delay is negative
+EVANESCENT = 4  # nepers down to the first reflector, after which an evanescent wave is left out
 Grid = tuple[Array, Array]  # stations at every pair of these x and y
 
 
@@ -106,11 +107,15 @@ class _Earth:
     duration: float
 
     def record(self, omega: complex, shots: Array, receivers: Grid) -> Array:
-        """One frequency below the weathering, with and without multiples: (2, shots, receivers)."""
+        """One frequency below the weathering, with and without multiples: (2, shots, receivers).
+
+        The earth multiplies a plane wave by sum r exp(-2 g z) over its reflectors, with g = sqrt(k² - ω²/v²). Each
+        bounce multiplies the field at x by -exp(-2iω delay(x)).
+        """
         from scipy import fft
 
         shallowest = self.reflectors[0][0]
-        highest = np.hypot(omega.real / self.velocity, 4 / shallowest)
+        highest = np.hypot(omega.real / self.velocity, EVANESCENT / shallowest)
         size = fft.next_fast_len(int(self.width * highest / np.pi), real=True)
         k, x = 2 * np.pi * fft.fftfreq(size, self.width / size), self.width * fft.fftfreq(size)
         decay = np.sqrt(k[:, None] ** 2 + k**2 - (omega / self.velocity) ** 2)

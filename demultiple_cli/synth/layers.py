@@ -13,14 +13,17 @@ from demultiple_cli.synth.mirrors import WATER_VELOCITY
 from demultiple_cli.synth.wavelets import DampedBand
 from demultiple_cli.traces import Array
 
-WATER_DENSITY = 1000.0
+WATER_DENSITY = 1000.0  # kg/m³
+WALL_TIME = 0.55  # of the record: the one-way time to the wall, so that its reflection returns after the end
+WALL_OFFSETS = 1.1  # longest offsets to the wall at least, so that every receiver is inside
+EVANESCENT = 8  # nepers across the water, after which an evanescent wave no longer reaches the seabed
 
 
 @dataclass(frozen=True)
 class Layer:
-    top: float
-    velocity: float
-    density: float
+    top: float  # m below the sea surface
+    velocity: float  # m/s
+    density: float  # kg/m³
     shear_velocity: float = 0.0
 
 
@@ -34,9 +37,10 @@ class Modes:
         from scipy import special
 
         self.band, self.offsets, self.line_source = band, offsets, line_source
-        radius = offsets.max() / 2 + 0.55 * max(layer.velocity for layer in layers) * band.samples * band.interval
-        radius = max(radius, 1.1 * offsets.max())
-        highest = band.omega[-1].real / WATER_VELOCITY + 8 / layers[0].top  # evanescent waves reach a shallow seabed
+        fastest = max(layer.velocity for layer in layers)
+        radius = offsets.max() / 2 + WALL_TIME * fastest * band.samples * band.interval
+        radius = max(radius, WALL_OFFSETS * offsets.max())
+        highest = band.omega[-1].real / WATER_VELOCITY + EVANESCENT / layers[0].top
         count = int(highest * radius / np.pi)
         if line_source:
             self.wavenumber, self.weight = (np.arange(count) + 0.5) * np.pi / radius, np.pi / radius
@@ -66,7 +70,11 @@ class Modes:
 
 
 def acoustic_reflection(modes: Modes, layers: Sequence[Layer]) -> Array:
-    """The reflection response of fluid layers, seen from the water at the seabed, by carrying admittance upward."""
+    """The reflection response of fluid layers, seen from the water at the seabed, by carrying admittance upward.
+
+    A layer of thickness h with y = g / density turns the admittance Y below it into
+    y (Y + y tanh gh) / (y + Y tanh gh). Then R = (y_water - Y) / (y_water + Y), shape (frequencies, modes).
+    """
     admittance = modes.decay(layers[-1].velocity) / layers[-1].density
     for layer, below in reversed(list(pairwise(layers))):
         decay = modes.decay(layer.velocity)

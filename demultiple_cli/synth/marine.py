@@ -11,7 +11,7 @@ from demultiple_cli.errors import ParameterError
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.synth.layers import Layer, Modes, acoustic_reflection
 from demultiple_cli.synth.mirrors import WATER_VELOCITY, Mirrored, Plane
-from demultiple_cli.synth.synthetic import Synthetic, centred, is_line, make_survey
+from demultiple_cli.synth.synthetic import CLEARANCE, DEPTH_SCATTER, Synthetic, centred, is_line, make_survey
 from demultiple_cli.synth.wavelets import DampedBand, air_gun, render, require_sampled, ricker
 from demultiple_cli.traces import Array, InMemory, Repeated
 
@@ -19,7 +19,10 @@ from demultiple_cli.traces import Array, InMemory, Repeated
 REFLECTORS = ((215.0, 0.11, 0.035), (455.0, -0.09, -0.05), (730.0, 0.12, 0.02), (1120.0, 0.1, -0.03))
 # Depth below the seabed, velocity and density
 SEDIMENTS = ((0, 1700, 1850), (230, 1950, 2000), (510, 2300, 2120), (790, 2120, 2050), (1250, 2800, 2280))
-DEEP_WATER = 200.0
+DEEP_WATER = 200.0  # m from which a swath has all surface multiples and no tide
+USUAL_DIPS = 1, 6  # degrees, of the seabed along and across the line
+MOST_RELIEF = 0.3  # of the water depth, which the usual dips may add or take at the survey's edge
+MOST_CONVERGENCE = 80, 60  # m by which a reflector may near the seabed at the edge, along and across
 BED, BED_SCATTER = 14.0, 0.03  # usual thickness in metres, and spread of the logarithm of velocity
 
 
@@ -43,7 +46,7 @@ def section(
     random, x = np.random.default_rng(seed), centred(shots, shot_spacing)
     depth = water_depth * (1 + 0.12 * np.sin(x / 410 + random.uniform(0, 6)) + 0.03 * np.sin(x / 130))
     order = np.arange(int(samples * interval * WATER_VELOCITY / (2 * depth.min())) + 2)
-    below = [water_depth + d * random.uniform(0.93, 1.07) + 900 * s * np.sin(x / 900) for d, _, s in REFLECTORS]
+    below = [water_depth + d * random.uniform(*DEPTH_SCATTER) + 900 * s * np.sin(x / 900) for d, _, s in REFLECTORS]
     times = 2 / WATER_VELOCITY * (np.array([depth, *below]).T[:, :, None] + depth[:, None, None] * order)
     strength = np.array([reflectivity + 0 * order, *(r * (order + 1) for _, r, _ in REFLECTORS)])
     amplitudes = np.broadcast_to(strength * (-reflectivity) ** order, times.shape)
@@ -171,7 +174,7 @@ def layered(
     survey = _towed(centred(shots, shot_spacing), spread, interval, samples, source_depth, receiver_depth)
     survey = _with_water(survey, Plane(water_depth, 0.0), np.zeros(len(survey)))
     random = np.random.default_rng(seed)
-    layers = [Layer(water_depth + top * random.uniform(0.93, 1.07), *medium) for top, *medium in SEDIMENTS]
+    layers = [Layer(water_depth + top * random.uniform(*DEPTH_SCATTER), *medium) for top, *medium in SEDIMENTS]
     layers = _finely_bedded(layers, random) if fine_beds else layers
     modes = Modes(DampedBand(samples, interval, frequency), np.abs(spread), layers, is_line(source))
     wavelet = air_gun(modes.band) if bubble else ricker(modes.band.omega, frequency)
@@ -198,7 +201,11 @@ def _finely_bedded(layers: Sequence[Layer], random: np.random.Generator) -> list
 def _streamer_gathers(
     modes: Modes, wavelet: Array, layers: Sequence[Layer], source_depth: float, receiver_depth: float
 ) -> list[Array]:
-    """The gather with and without surface multiples."""
+    """The gather (offsets, samples) with and without surface multiples.
+
+    With R the earth's response at the sea surface, the modes are 4 w sinh(g zs) sinh(g zr) / g times R / (1 + R), or
+    times R alone, plus the direct wave and its ghost.
+    """
     if min(source_depth, receiver_depth) <= 0:
         raise ParameterError("the full wavefield is zero at the sea surface: give source and receiver a depth")
     decay = modes.decay(WATER_VELOCITY)
@@ -237,21 +244,26 @@ def _planes(
     random = np.random.default_rng(seed)
     extent = np.maximum(np.abs(survey.source).max(0), np.abs(survey.receiver).max(0)) + 1
     slope_x, slope_y = (
-        min(np.tan(np.radians(usual)), 0.3 * water_depth / reach) if given is None else np.tan(np.radians(given))
-        for given, usual, reach in zip((dip, cross_dip), (1, 6), extent, strict=True)
+        min(np.tan(np.radians(usual)), MOST_RELIEF * water_depth / reach)
+        if given is None
+        else np.tan(np.radians(given))
+        for given, usual, reach in zip((dip, cross_dip), USUAL_DIPS, extent, strict=True)
     )
     planes = [Plane(water_depth, reflectivity, slope_x, slope_y)]
+    most_along, most_across = MOST_CONVERGENCE / extent
     for index, (below, strength, slope) in enumerate(REFLECTORS):
-        along = slope_x + np.clip(slope, -80 / extent[0], 80 / extent[0])
-        across = slope_y - np.clip(1.5 * slope_y * (index % 2 == 0), -60 / extent[1], 60 / extent[1])
-        planes.append(Plane(water_depth + below * random.uniform(0.93, 1.07), strength, along, across))
+        along = slope_x + np.clip(slope, -most_along, most_along)
+        across = slope_y - np.clip(1.5 * slope_y * (index % 2 == 0), -most_across, most_across)  # half dip against it
+        planes.append(Plane(water_depth + below * random.uniform(*DEPTH_SCATTER), strength, along, across))
     return planes
 
 
 def _with_water(survey: Survey, seabed: Plane, tide: Array) -> Survey:
     at_source, at_receiver = (seabed.depth_at(place) + tide for place in (survey.source, survey.receiver))
-    if (at_source < survey.source_depth + 5).any() or (at_receiver < survey.receiver_depth + 5).any():
-        raise ParameterError("the seabed comes within 5 m of the guns or cables: use deeper water or less dip")
+    if (at_source < survey.source_depth + CLEARANCE).any() or (at_receiver < survey.receiver_depth + CLEARANCE).any():
+        raise ParameterError(
+            f"the seabed comes within {CLEARANCE} m of the guns or cables: use deeper water or less dip"
+        )
     return replace(survey, source_water=at_source.astype(np.float32), receiver_water=at_receiver.astype(np.float32))
 
 

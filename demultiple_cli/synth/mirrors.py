@@ -16,6 +16,8 @@ from demultiple_cli.traces import Array
 
 WATER_VELOCITY = 1500.0
 WEAKEST = 1e-4  # paths whose coefficients multiply to less are left out
+UP_DIP = 1.6  # records: paths shorten up-dip, so those this long at the origin may still arrive in time
+UNIT_DISTANCE = 1000  # m at which spreading leaves an amplitude as it is
 SEA_SURFACE = np.diag([1.0, 1.0, -1.0, 1.0])
 
 
@@ -77,7 +79,7 @@ class Mirrored:
 
     def read(self, indices: Array) -> Array:
         traces = np.zeros((len(indices), self.survey.length), np.float32)
-        reach = 1.6 * WATER_VELOCITY * self.survey.length * self.survey.interval  # paths shorten up-dip
+        reach = UP_DIP * WATER_VELOCITY * self.survey.length * self.survey.interval
         for tide in np.unique(self.tide[indices]):
             images = paths(self.planes, self.multiples, reach, tide)
             rows = np.flatnonzero(self.tide[indices] == tide)
@@ -95,7 +97,7 @@ class Mirrored:
                 distances.append(np.sqrt(across + (z - receiver_side * survey.receiver_depth[:, None]) ** 2))
                 amplitudes.append(source_side * receiver_side * strengths)
         distance = np.hstack(distances)
-        amplitude = np.hstack(amplitudes) * (1000 / distance) ** (0.5 if self.line_source else 1)
+        amplitude = np.hstack(amplitudes) * (UNIT_DISTANCE / distance) ** (0.5 if self.line_source else 1)
         return render(distance / WATER_VELOCITY, amplitude, survey.length, survey.interval, self.peak, self.line_source)
 
 

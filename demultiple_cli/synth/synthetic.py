@@ -11,6 +11,8 @@ from demultiple_cli.survey.survey import Survey, groups
 from demultiple_cli.traces import Array, Combined, Traces
 
 BATCH = 256  # traces modelled at a time
+CLEARANCE = 5  # m of water that must lie under the guns and cables
+DEPTH_SCATTER = 0.93, 1.07  # the factors by which a seed may move a marine reflector
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,13 @@ from demultiple_cli.errors import ParameterError
 from demultiple_cli.traces import Array
 
 BANDWIDTH = 3.3  # a Ricker wavelet is 66 dB down at this multiple of its peak frequency
+BAND_MARGIN = 1.15  # on that band, since damping widens a spectrum
+SAMPLES_PER_PERIOD = 6  # at least, which puts Nyquist near the end of that band
+PADDING = 1.4  # times the record, beside three periods for the front of the wavelet
+WRAP_DECAY = 8  # nepers of damping over the padded record, which is 70 dB
+# An air gun, in periods and in parts of its pulse
+PULSE_DELAY, BUBBLE_PERIOD = 1.1, 3.1
+BUBBLE_SIZE, BUBBLE_DECAY, BUBBLE_PITCH = 0.5, 0.45, 0.45
 
 
 def ricker(omega: Array, peak: float) -> Array:
@@ -17,8 +24,9 @@ def ricker(omega: Array, peak: float) -> Array:
 
 
 def require_sampled(peak: float, interval: float) -> None:
-    if 6 * peak * interval > 1:
-        raise ParameterError(f"a {peak:g} Hz wavelet aliases at {interval:g} s: use {1 / (6 * peak):.4f} s or less")
+    if SAMPLES_PER_PERIOD * peak * interval > 1:
+        longest = 1 / (SAMPLES_PER_PERIOD * peak)
+        raise ParameterError(f"a {peak:g} Hz wavelet aliases at {interval:g} s: use {longest:.4f} s or less")
 
 
 @dataclass(frozen=True)
@@ -34,16 +42,16 @@ class DampedBand:
 
     @property
     def padded(self) -> int:
-        return 32 * int(np.ceil((1.4 * self.samples + 3 / (self.peak * self.interval)) / 32))
+        return 32 * int(np.ceil((PADDING * self.samples + 3 / (self.peak * self.interval)) / 32))
 
     @property
     def damping(self) -> float:
-        return 8 / (self.padded * self.interval)
+        return WRAP_DECAY / (self.padded * self.interval)
 
     @property
     def omega(self) -> Array:
         frequency = np.fft.rfftfreq(self.padded, self.interval)
-        return 2 * np.pi * frequency[frequency < 1.15 * BANDWIDTH * self.peak] - 1j * self.damping
+        return 2 * np.pi * frequency[frequency < BAND_MARGIN * BANDWIDTH * self.peak] - 1j * self.damping
 
     def to_traces(self, spectra: Array) -> Array:
         """Fourier transforms (..., omega) to float32 traces (..., samples)."""
@@ -54,8 +62,9 @@ class DampedBand:
 def air_gun(band: DampedBand) -> Array:
     """The spectrum of a causal pulse and four swings of its bubble, lower in pitch and three periods apart."""
     omega, period = band.omega, 1 / band.peak
-    bubble = np.sum([0.45**swing * np.exp(-3.1j * swing * omega * period) for swing in range(1, 5)], axis=0)
-    return (ricker(omega, band.peak) + 0.5 * bubble * ricker(omega, 0.45 * band.peak)) * np.exp(-1.1j * omega * period)
+    swings = [BUBBLE_DECAY**swing * np.exp(-1j * BUBBLE_PERIOD * swing * omega * period) for swing in range(1, 5)]
+    bubble = BUBBLE_SIZE * np.sum(swings, axis=0) * ricker(omega, BUBBLE_PITCH * band.peak)
+    return (ricker(omega, band.peak) + bubble) * np.exp(-1j * PULSE_DELAY * omega * period)
 
 
 def render(times: Array, amplitudes: Array, samples: int, interval: float, peak: float, line: bool = False) -> Array:
