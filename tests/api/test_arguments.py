@@ -9,6 +9,7 @@ from surveys import attenuation, relative, shallow
 from demultiple_cli import api, synth
 from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.blocks.scratch import Scratch
+from demultiple_cli.commands.registry import load_command
 
 FUNCTIONS = [name for name in api.__all__ if name.islower()]
 
@@ -22,6 +23,14 @@ def test_options_are_real_keywords(name):
     parameters = inspect.signature(getattr(api, name)).parameters
     assert {"recording_delay", "jobs", "memory"} <= parameters.keys()
     assert all(parameter.kind != parameter.VAR_KEYWORD for parameter in parameters.values())
+
+
+@pytest.mark.parametrize("name", ["mwd", "rmwd", "srme", "scme", "obc4c", "subtract", "auto"])
+def test_choices_default_as_the_flags_do(name):
+    flags = {option.name: option.default for option in load_command(name).params}
+    parameters = inspect.signature(getattr(api, name)).parameters
+    defaults = {key: given.default for key, given in parameters.items() if isinstance(given.default, str)}
+    assert defaults == {key: flags[key] for key in defaults}
 
 
 def test_conditioning_can_be_skipped_by_one_name_or_several():

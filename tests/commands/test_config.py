@@ -18,8 +18,9 @@ from demultiple_cli.errors import ParameterError
 
 def parsed(tmp_path, text, command="convert", *flags):
     (tmp_path / "run.toml").write_bytes(text if isinstance(text, bytes) else text.encode())
-    found = main.get_command(click.Context(main), command)
-    return found.make_context(command, [*flags, "--config", str(tmp_path / "run.toml")]).params
+    root = click.Context(main)
+    found = main.get_command(root, command)
+    return found.make_context(command, [*flags, "--config", str(tmp_path / "run.toml")], parent=root).params
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])

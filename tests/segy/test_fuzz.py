@@ -13,6 +13,7 @@ from rewriting import written
 from segy_bytes import build, traces
 
 from demultiple_cli.commands.convert import command
+from demultiple_cli.commands.main import main
 from demultiple_cli.errors import DemultipleError
 from demultiple_cli.navigation.merge import navigation_values, with_geometry
 from demultiple_cli.navigation.profiles import water_depth_rows
@@ -153,6 +154,7 @@ def test_tables_with_headings(tmp_path, opened, caplog):
 
 def test_configs(tmp_path):
     def use(path):
-        assert isinstance(command.make_context("convert", ["--config", str(path)]), click.Context)
+        context = command.make_context("convert", ["--config", str(path)], parent=click.Context(main))
+        assert context.params["config"] == path
 
     survives(tmp_path / "fuzz.toml", use, [CONFIG], None, b'0123456789.,[]{}="\n #-\\u')
