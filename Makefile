@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN = .venv/bin
 
-.PHONY: demo test lint plain-install bench quality docs clean
+.PHONY: demo test lint plain-install bench quality figures docs clean
 .DELETE_ON_ERROR:
 
 demo: .venv/.plain  ## Clean the sample line and draw before, after and removed
@@ -29,6 +29,9 @@ bench: .venv/.bench  ## The speed tables of docs/figures.md
 
 quality: .venv/.plain  ## The quality tables of docs/figures.md
 	$(BIN)/python benchmarks/quality.py
+
+figures: .venv/.bench  ## Measure everything again, and put the tables into docs/figures.md
+	$(BIN)/python benchmarks/figures.py
 
 docs: demo  ## Remake the command reference and the README's picture
 	$(BIN)/python docs/make_reference.py > docs/commands.md

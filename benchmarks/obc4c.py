@@ -2,8 +2,9 @@
 
     python benchmarks/obc4c.py
 
-Both work on arrays in memory, with one BLAS thread. The plain version is told the true scale and depth, builds its
-Bessel matrices once, and is given only the three components that hold signal. obc4c calibrates every gather itself.
+Both build the operator from the hydrophone and the true signature, on arrays in memory, with one BLAS thread. The plain
+version is told the true scale and depth, builds its Bessel matrices once, and is given only the three components that
+hold signal. obc4c calibrates every gather itself.
 """
 
 import os
@@ -48,8 +49,8 @@ def plain(made: synth.Synthetic, highest: float) -> np.ndarray:
                 planes = [m @ (area[:count] * field[:, index]) for m, field in zip(matrices, spectra, strict=True)]
                 vertical = np.sqrt(wavenumber**2 + ((damping + 1j * omega[index]) / VELOCITY) ** 2)
                 source = signature[index] / vertical * np.exp(-vertical * (DEPTH - SOURCE_DEPTH))
-                echo = np.exp(-2 * vertical * DEPTH)
-                down = (source * (1 - np.exp(-2 * vertical * SOURCE_DEPTH)) - planes[0] * echo) / (1 - echo)
+                round_trip = np.exp(-2 * vertical * DEPTH)
+                down = (source * (1 - np.exp(-2 * vertical * SOURCE_DEPTH)) - planes[0] * round_trip) / (1 - round_trip)
                 change = (source - down) * down.conj() / (np.abs(down) ** 2 + np.abs(signature).max() ** 2 * 1e-4)
                 for matrix, field, plane in zip(matrices, spectra, planes, strict=True):
                     field[:, index] += (change * plane * wavenumber * step) @ matrix
@@ -69,7 +70,7 @@ def measure() -> list[str]:
     """Markdown rows: what | ours | peer | ratio."""
     made = synth.cable(shots=SHOTS, channels=GATHERS, channel_spacing=SPACING, samples=SAMPLES, water_depth=DEPTH)
     component = components_of(made.fields["kind"])
-    settings = Settings(signature=Signature(made.signature, made.survey.interval))
+    settings = Settings(method="hydrophone", signature=Signature(made.signature, made.survey.interval))
     rates, rows = {}, []
     with threadpool_limits(1):
         for jobs in sorted({1, min(os.cpu_count() or 1, GATHERS)}):
@@ -80,7 +81,7 @@ def measure() -> list[str]:
         theirs = plain(made, float(result.chosen["max_frequency"]))
         peer = GATHERS / (time.perf_counter() - start)
     for jobs, rate in rates.items():
-        what = f"obc4c, {SHOTS} shots x 4 x {SAMPLES} samples, {jobs} thread{'s' * (jobs > 1)}"
+        what = f"obc4c from the hydrophone, {SHOTS} shots x 4 x {SAMPLES} samples, {jobs} thread{'s' * (jobs > 1)}"
         ours_text = f"{rate:.2f} gathers/s, {score(made, ours):.0f} dB"
         peer_text = f"NumPy by frequency: {peer:.2f} gathers/s, {score(made, theirs):.0f} dB"
         rows.append(f"| {what} | {ours_text} | {peer_text} | {rate / peer:.1f} |")

@@ -133,7 +133,6 @@ def main(folder: Path, count: int) -> None:
     began = time.perf_counter()
     said = subprocess.run([sys.executable, *call.split()], cwd=folder, check=True, capture_output=True, text=True)
     ours, wanted = time.perf_counter() - began, score(read(folder / "ours.sgy")[0])
-    print(f"demultiple: {wanted:.1f} dB in {ours:.2f} s for {count} gathers", flush=True)
 
     chosen = re.search(r"curvatures (\S+) to (\S+) .*cut at (\S+) s, up to (\S+) .*start time (\S+)", said.stderr, re.S)
     peer = Peer(picks, *map(float, chosen.groups()))
@@ -148,8 +147,9 @@ def main(folder: Path, count: int) -> None:
     peer.run(folder / "in.sgy", folder / "theirs.sgy", threshold, rounds)
     theirs = time.perf_counter() - began
     reached = score(read(folder / "theirs.sgy")[0])
-    print(f"PyLops {pylops.__version__}: {reached:.1f} dB in {theirs:.1f} s, by {rounds} rounds at {threshold:g}")
-    print(f"demultiple is {theirs / ours:.0f} times as fast")
+    peer_text = f"PyLops with FISTA: {theirs:.1f} s, {reached:.1f} dB"
+    print("| Radon, one thread | Ours | Peer | Times as fast |\n|---|---|---|---|")
+    print(f"| {count} CMP gathers | {ours:.2f} s, {wanted:.1f} dB | {peer_text} | {theirs / ours:.0f} |\n")
 
 
 if __name__ == "__main__":

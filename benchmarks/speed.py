@@ -1,16 +1,14 @@
 """Print the speed tables of docs/figures.md: whole processes beside their peers, then the kernels."""
 
 import compileall
-import os
 import statistics
-import subprocess
-import sys
 import tempfile
 import time
 from pathlib import Path
 
 import kernels
 import obc4c
+from running import attenuation, shell
 
 import demultiple_cli
 
@@ -37,25 +35,38 @@ RACES = [  # what, our arguments, the peer, its command
 
 def seconds(command: str, folder: str) -> float:
     """The median of as many runs, up to five, as fit in three seconds."""
-    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     times: list[float] = []
     while len(times) < 5 and sum(times) < 3:
         start = time.perf_counter()
-        subprocess.run(command, shell=True, cwd=folder, env=environment, check=True, capture_output=True)
+        shell(command, folder)
         times.append(time.perf_counter() - start)
     return statistics.median(times)
+
+
+def race(what: str, arguments: str, peer: str, command: str, folder: str) -> str:
+    """A row of the table. Subtractions start from one model, so their results are scored too."""
+    ours, theirs = seconds(f"demultiple {arguments}", folder), seconds(command, folder)
+    ours_text, peer_text = f"{ours:.2f} s", f"{peer}: {theirs:.2f} s"
+    if arguments.startswith("subtract"):
+        ours_text += f", {attenuation('line.sgy', 'ours.sgy', 'answer.sgy', folder):.1f} dB"
+        peer_text += f", {attenuation('line.sgy', 'peer.sgy', 'answer.sgy', folder):.1f} dB"
+    return f"| {what} | {ours_text} | {peer_text} | {theirs / ours:.1f} |"
+
+
+def make_inputs(folder: str) -> None:
+    shell(f"demultiple synth layered {LINE} -o line.sgy --answer answer.sgy", folder)
+    shell("demultiple mwd line.sgy -o model.sgy", folder)
+    Path(folder, "statics.txt").write_text("-5000 -0.004\n5000 -0.008\n")
 
 
 def main() -> None:
     compileall.compile_dir(Path(demultiple_cli.__file__).parent, quiet=1)
     print("| Whole process | Ours | Peer | Times as fast |\n|---|---|---|---|")
     with tempfile.TemporaryDirectory() as folder:
-        seconds(f"demultiple synth layered {LINE} -o line.sgy && demultiple mwd line.sgy -o model.sgy", folder)
-        Path(folder, "statics.txt").write_text("-5000 -0.004\n5000 -0.008\n")
-        for what, arguments, peer, command in RACES:
-            ours, theirs = seconds(f"demultiple {arguments}", folder), seconds(command, folder)
-            print(f"| {what} | {ours:.2f} s | {peer}: {theirs:.2f} s | {theirs / ours:.1f} |", flush=True)
-    print("\n| Kernel | Ours | Beside | Ratio |\n|---|---|---|---|", *kernels.measure(), *obc4c.measure(), sep="\n")
+        make_inputs(folder)
+        for row in RACES:
+            print(race(*row, folder), flush=True)
+    print("\n| Kernel | Ours | Beside | Ratio |\n|---|---|---|---|", *kernels.measure(), *obc4c.measure(), "", sep="\n")
 
 
 if __name__ == "__main__":

@@ -1,6 +1,8 @@
-"""The papers' claims about 3D and land, as pairs of attenuations in dB. benchmarks/quality.py prints them too.
+"""The papers' claims about 3D and land, as attenuations in dB of the sums alone.
 
-Each predicts a few central traces only, which keeps it to seconds.
+The marine sums are given the true primaries, predict a few central traces, and are scored after the one best filter.
+That tests the sum apart from the fitting and the matching, and takes seconds. It is not what a user gets:
+benchmarks/quality.py measures that, through the command.
 """
 
 from dataclasses import replace
