@@ -1,5 +1,6 @@
 """The configs, the example workflows and the pipelines in the manual, run as written."""
 
+import json
 import os
 import re
 import subprocess
@@ -57,10 +58,19 @@ def test_the_manuals_pipelines_run(shell, page):
     assert done.returncode == 0, done.stderr
 
 
+def test_the_walk_through_ends_with_a_clean_line_and_its_report(shell, tmp_path):
+    done = shell("\n".join(blocks("docs/walk-through.md", "sh")))
+    assert done.returncode == 0, done.stderr
+    assert re.search(r"^positions +none$", done.stdout, re.MULTILINE), "it must start without geometry"
+    figures = json.loads((tmp_path / "figures.json").read_text())
+    assert figures["verdict"] == "pass" and figures["attenuation_inside_mute_db"] > 8
+    assert (tmp_path / "report.html").exists()
+
+
 def test_the_manuals_python_cleans_the_sample(monkeypatch, read_segy):
     monkeypatch.chdir(ROOT)
     names = {}
-    exec(blocks("docs/python.md", "python")[0], names)
+    exec("\n".join(blocks("docs/python.md", "python")), names)
     answer = read_segy(ROOT / "sample_data/shallow_answer.sgy").samples
     assert np.linalg.norm(names["clean"] - answer) < 0.3 * np.linalg.norm(names["data"] - answer)
 
@@ -98,7 +108,6 @@ CONFIGS = {
         shots=1, channels=120, channel_spacing=20.0, samples=700, water_depth=450.0
     ),
     ("shallow-water", "rmwd"): lambda: shallow(shots=16),
-    ("shallow-water", "srme"): lambda: shallow(shots=16),
     ("deep-water", "srme"): lambda: deep(shots=16),
     ("3d", "rmwd"): lambda: small_swath(samples=140),
     ("3d", "srme"): lambda: small_swath(samples=170, water_depth=150.0, multiples="all"),
@@ -115,8 +124,15 @@ def test_each_config_removes_multiples(demultiple, tmp_path, write_segy, read_se
     )
     time = made.survey.times
     weight = time * (time > made.survey.offset[:, None] / 1250 + 0.1) * (time < time[-1] - 0.1)
-    leaves_water_layer = (config, command) == ("shallow-water", "srme")
-    assert attenuation(made, made.data - read_segy(done.stdout).samples, weight) > (-0.5 if leaves_water_layer else 5)
+    assert attenuation(made, made.data - read_segy(done.stdout).samples, weight) > 5
+
+
+def test_the_shallow_water_configs_srme_removes_what_its_rmwd_leaves(demultiple, tmp_path, write_segy, read_segy):
+    made, config = shallow(samples=330, multiples="all"), ("--config", ROOT / "configs/shallow-water.toml")
+    first = demultiple("rmwd", write(write_segy, tmp_path / "in.sgy", made), *config).stdout
+    second = demultiple("srme", *config, stdin=first).stdout
+    after_rmwd, after_srme = (attenuation(made, made.data - read_segy(output).samples) for output in (first, second))
+    assert after_srme > after_rmwd + 1
 
 
 def test_every_config_is_run():
