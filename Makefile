@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN = .venv/bin
 
-.PHONY: demo test lint plain-install bench quality docs clean
+.PHONY: demo test lint plain-install bench quality figures docs clean
 .DELETE_ON_ERROR:
 
 demo: .venv/.plain  ## Clean the sample line and draw before, after and removed
@@ -14,10 +14,11 @@ demo: .venv/.plain  ## Clean the sample line and draw before, after and removed
 test: .venv/.test  ## Run the tests
 	$(BIN)/pytest -n auto --dist worksteal
 
-lint: .venv/.test  ## ruff on all code, mypy on the source
+lint: .venv/.test  ## ruff on all code; mypy and the layers on the source
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache --no-logo
 
 plain-install:  ## Run every command from the wheel, installed with no extras
 	PYTHON=$(PYTHON) .ci/plain-install
@@ -28,6 +29,9 @@ bench: .venv/.bench  ## The speed tables of docs/figures.md
 
 quality: .venv/.plain  ## The quality tables of docs/figures.md
 	$(BIN)/python benchmarks/quality.py
+
+figures: .venv/.bench  ## Measure everything again, and put the tables into docs/figures.md
+	$(BIN)/python benchmarks/figures.py
 
 docs: demo  ## Remake the command reference and the README's picture
 	$(BIN)/python docs/make_reference.py > docs/commands.md
