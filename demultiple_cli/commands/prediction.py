@@ -132,10 +132,11 @@ SURFACE: list[Decorator] = [
     options.iterations,
     click.option(
         "--scheme",
-        type=click.Choice(["iterative", "series"]),
-        default="iterative",
+        type=click.Choice(["auto", "iterative", "closed-loop", "series"]),
+        default="auto",
         show_default=True,
-        help="Subtract between rounds, or sum --iterations terms of the Delft series with one inverse wavelet.",
+        help="iterative subtracts between rounds. closed-loop also rebuilds a line's missing shots and near offsets "
+        "from the primaries; auto takes it where the shots alias the data. series sums the Delft series.",
     ),
 ]
 

@@ -10,6 +10,7 @@ from demultiple_cli.convolution.base import Field, Operand, Sampling, Sum, SumOp
 from demultiple_cli.convolution.green import Green
 from demultiple_cli.convolution.offsets import TAPS, OffsetGrid
 from demultiple_cli.convolution.regridded import MIDPOINTS, Regridded
+from demultiple_cli.convolution.scattering import OneWay
 from demultiple_cli.convolution.sections import Sections
 from demultiple_cli.earth.water_layer import Rays, WaterLayer
 from demultiple_cli.kernels.banded import Band, banded_product, overlap, reach
@@ -69,6 +70,19 @@ class LineSum(Sum):
             outward = first.values[:, x - source - first.offsets.start, 0]
             terms.append(outward * second.values[:, receiver - x - second.offsets.start, x - second.rows.start])
         return line.points(spacing * x), self.sampling.fourier.inverse(np.concatenate(terms).T)
+
+    def regridded(self, field: Field, rows: range, offsets: range) -> Band:
+        """A field of a survey of one line, on the grid; zero beyond the offsets that the sum would use."""
+        line = self._line(0)
+        held = overlap(offsets, self._offsets(line, field))
+        part = Regridded(line, field, rows, held, self._taper(line, held)).band(slice(None)).values
+        return Band(
+            np.pad(part, ((0, 0), (held.start - offsets.start, offsets.stop - held.stop), (0, 0))), rows, offsets
+        )
+
+    def one_way(self, water: WaterLayer) -> OneWay:
+        """Between the grid of a survey of one line and its water bottom."""
+        return OneWay(water, self.sampling.fourier, self.sampling.spacing, self._line(0).points)
 
     def _cut(self, line: Sections, left: Operand, right: Operand, rows: int) -> tuple[int, int, int]:
         """(blocks, parts of the band of frequencies, bytes): the least work within the budget, or the least memory.
@@ -157,7 +171,14 @@ class LineSum(Sum):
             start, end = (line.points(self.sampling.spacing * np.add.outer(k, rows)) for k in ([0], offsets))
             water = operand.at(line.a_trace)
             rays = water.rays(start, end) if station_first else water.rays(end, start)
-            return lambda part: Band(self._green(water, rays, taper, part), rows, offsets)
+
+            def green(part: slice) -> Band:
+                values = self._green(water, rays, taper, part)
+                if water.image:
+                    values += self.one_way(water).scattered(rows, offsets, part) * taper[:, None]
+                return Band(values, rows, offsets)
+
+            return green
         if memo := operand.memo:
             return lambda part: memo.get(rows, lambda: Regridded(line, operand, rows, offsets, taper).band(part))
         return Regridded(line, operand, rows, offsets, taper).band

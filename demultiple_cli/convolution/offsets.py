@@ -11,7 +11,7 @@ from demultiple_cli.kernels.extrapolate import Extrapolation
 from demultiple_cli.kernels.fourier import phasors
 from demultiple_cli.kernels.interpolate import SAME_PLACE, Weights, kriging
 from demultiple_cli.kernels.tapers import ramp
-from demultiple_cli.traces import Array
+from demultiple_cli.traces import Array, Traces
 
 NEIGHBOURS = 8  # recorded offsets from which an end of the spread is continued
 BEYOND = 4.5  # wavelengths by which the far end is continued while it fades, so that it does not diffract
@@ -38,11 +38,23 @@ class OffsetGrid:
         """(columns, frequencies) -> (traces, frequencies)"""
         return self._move(spectra, self.sampling.spacing * np.array(columns), offsets, self.sampling.spacing)
 
+    def resampled(self, traces: Traces, own: Array, known: Array, wanted: Array) -> Array:
+        """Samples (wanted, samples) of the spread whose traces `own` lie at the ascending offsets `known`."""
+        weights, before, after = self._weights(known, wanted, self.channel_spacing)
+        if before is None or after is None:
+            return traces.read(own[weights.index[:, 0]])
+        used, index = np.unique(weights.index, return_inverse=True)
+        weights, fourier = Weights(index.reshape(weights.index.shape), weights.weight), self.sampling.fourier
+        return fourier.inverse(weights.apply(fourier.forward(traces.read(own[used])) * before[used]) * after)
+
     def _move(self, spectra: Array, known: Array, wanted: Array, spacing: float) -> Array:
+        weights, before, after = self._weights(known, wanted, spacing)
+        return weights.apply(spectra) if before is None else weights.apply(spectra * before) * after
+
+    def _weights(self, known: Array, wanted: Array, spacing: float) -> tuple[Weights, Array | None, Array | None]:
         unit = SAME_PLACE * self.sampling.spacing
         known, wanted = (np.round(offsets / unit).astype(np.int32) for offsets in (known, wanted))
-        weights, before, after = _resampling(self.sampling, known.tobytes(), wanted.tobytes(), spacing)
-        return weights.apply(spectra) if before is None else weights.apply(spectra * before) * after
+        return _resampling(self.sampling, known.tobytes(), wanted.tobytes(), spacing)
 
     def ends(self, recorded: range) -> list["End"]:
         """How to fill the near-offset gap, and how to continue past the far end."""

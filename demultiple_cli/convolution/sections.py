@@ -101,7 +101,7 @@ class Sections:
 
     def lattice(self, end: End, midpoints: dict[int, Array]) -> Array:
         """The midpoints at which an end is extrapolated: no denser than the shots."""
-        needed = [at for k, at in midpoints.items() if abs(k) in end.wanted] or [midpoints[0][:1]]
+        needed = [at for k, at in midpoints.items() if abs(k) in end.wanted] or [min(midpoints.values(), key=min)[:1]]
         low, high = min(at[0] for at in needed), max(at[-1] for at in needed)
         step = self.lattice_step
         return step * np.arange(np.floor(low / step) - TAPS // 2, np.ceil(high / step) + TAPS // 2 + 1)

@@ -30,6 +30,20 @@ class Rays:
 
 
 @dataclass(frozen=True)
+class BottomImage:
+    """What each point of the water bottom along a line reflects, beyond what a smooth one would."""
+
+    x: Array  # (points,) ascending, m
+    lags: Array  # s after the water bottom
+    taps: Array  # (points, lags): minus the reflectivity, since the sea surface's sign is in it
+
+    def spectra(self, x: Array, fourier: Fourier) -> Array:
+        """(frequencies, len(x)); zero beyond the image."""
+        taps = np.array([np.interp(x, self.x, column, left=0, right=0) for column in self.taps.T], np.float32)
+        return fourier.delays(self.lags).T @ taps
+
+
+@dataclass(frozen=True)
 class WaterLayer:
     """Water of one velocity over a fluid seabed that is locally a plane."""
 
@@ -39,6 +53,7 @@ class WaterLayer:
     velocity_ratio: float = 1.0  # the seabed's velocity over the water's; 1 means no change with angle
     layering: tuple[tuple[float, float], ...] = ()  # (delay in s, part of R) of thin beds: R's change with frequency
     tide: Array | float = 0.0  # m of extra water: one figure, or one for each trace
+    image: BottomImage | None = None  # only the sum along a line uses it
 
     def at(self, traces: Array | slice | int) -> "WaterLayer":
         """The water as it stood when these traces were shot."""

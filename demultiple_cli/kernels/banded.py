@@ -88,3 +88,13 @@ def overlap(*ranges: range) -> range:
 def _split(whole: range, size: int) -> list[range]:
     count = -(-len(whole) // size)
     return [whole[len(whole) * i // count : len(whole) * (i + 1) // count] for i in range(count)]
+
+
+def adjoint(band: Band) -> Band:
+    """The conjugate transpose, on the same rows. For a product y = a b, it gives the gradient by a: y adjoint(b)."""
+    offsets, count = range(1 - band.offsets.stop, 1 - band.offsets.start), len(band.rows)
+    rows = reach(band.rows, band.offsets)
+    values = np.zeros((len(band.values), len(offsets), len(rows)), np.complex64)
+    for k in range(len(offsets)):
+        np.conjugate(band.values[:, k], out=values[:, -1 - k, k : k + count])
+    return Band(values, rows, offsets)

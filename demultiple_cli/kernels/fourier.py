@@ -95,6 +95,11 @@ class Fourier:
             np.multiply(plan.samples[: len(part), : self.length], undo, out=samples[first : first + len(part)])
         return samples
 
+    def inverse_adjoint(self, samples: Array) -> Array:
+        """The adjoint of `inverse`: (traces, length) -> (traces, frequencies)"""
+        both_signs = np.where((self.frequency > 0) & (2 * np.arange(len(self.frequency)) < self.size), 2, 1)
+        return self.forward(samples / self.gain / self.gain) * (self._roll_off * both_signs).astype(np.float32)
+
 
 def phasors(delay: Array, frequency: Array) -> Array:
     """exp(-2 pi i frequency delay), shape (*delay.shape, frequencies). Real sines are the quick ones in NumPy."""

@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from demultiple_cli.conditioning.blemishes import Blemishes, Cables
+from demultiple_cli.conditioning.bubble import Bubble, Bubbled
 from demultiple_cli.conditioning.direct_wave import DirectPulse, WithoutDirectWave
 from demultiple_cli.conditioning.gain import amplitude_growth, time_gain
 from demultiple_cli.conditioning.processed import warn_of_processing
@@ -16,6 +17,7 @@ from demultiple_cli.doubts import DOUBT
 from demultiple_cli.earth.picking import Picks, Reverberation
 from demultiple_cli.gathers.apply import spread_over
 from demultiple_cli.methods.depth import Depth, choose_depth, with_noted_depth
+from demultiple_cli.methods.mwd.bubble import find_bubble
 from demultiple_cli.methods.mwd.gain import best_gain_power
 from demultiple_cli.methods.setup import Setup
 from demultiple_cli.survey.bandwidth import Bandwidth
@@ -86,6 +88,8 @@ def at_sea(setup: Setup) -> Setup:
         # A line that no gain explains is what a mute left of the direct wave.
         arrivals = Arrivals.of(setup, near, with_direct=False)
     picked = arrivals.depth
+    if "bubble" not in setup.settings.skipped:
+        setup = _without_bubble(setup, find_bubble(_from_the_peak(replace(setup, depth=picked), arrivals.delay)))
     if arrivals.direct and "direct-wave" not in setup.settings.skipped:
         bottom, spreading = picked.water.arrival(setup.survey, 1), setup.spreading
         rest = WithoutDirectWave.fit(setup.data, setup.survey, arrivals.direct, bottom, spreading, setup.period)
@@ -190,6 +194,14 @@ def _without_gain(setup: Setup, power: float, first: float) -> Setup:
     data = Gained(setup.data, 1 / gain)
     setup = setup.changed(data, partial(Gained, gain=gain), {"gain": f"a gain of time to the power {power:g}"})
     return replace(setup, band=Bandwidth.of(data, setup.survey), settings=replace(setup.settings, gain_power=power))
+
+
+def _without_bubble(setup: Setup, bubble: Bubble | None) -> Setup:
+    if not bubble:
+        return setup
+    put_back = partial(Bubbled, bubble=bubble, interval=setup.survey.interval)
+    findings = {"bubble": f"a bubble every {1000 * bubble.period:.3g} ms"}
+    return setup.changed(put_back(setup.data, inverse=True), put_back, findings)
 
 
 def _from_the_peak(setup: Setup, delay: float) -> Setup:

@@ -19,7 +19,7 @@ from demultiple_cli.methods.flow import Flow
 from demultiple_cli.methods.prepare import on_land
 from demultiple_cli.methods.sampling import choose_sampling, describe, sum_of
 from demultiple_cli.methods.setup import Setup
-from demultiple_cli.methods.srme.flow import SURFACE_APERTURE, filter_time, iterating
+from demultiple_cli.methods.srme.flow import SURFACE_APERTURE, inverse_wavelet, iterating
 from demultiple_cli.methods.srme.multiples import SurfaceMultiples
 from demultiple_cli.traces import Traces
 
@@ -60,10 +60,7 @@ def land_flow(setup: Setup, statics: Statics, predictor: Traces | None = None) -
         predictor=predictor or setup.data,
         before=before,
         after=setup.lead_in(np.hypot(2 * top, direct) + earliest),
-        filter_time=filter_time(top, period),
-        first_time=top,
-        speed=speed,
-        period=period,
+        wavelet=inverse_wavelet(setup, top, speed),
         oblique=False,
         statics=statics.surface(survey),
     )

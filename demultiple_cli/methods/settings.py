@@ -15,14 +15,14 @@ if TYPE_CHECKING:  # the command line reads the choices from here, before it nee
     from demultiple_cli.traces import Array
 
 WATER_VELOCITY = 1500.0
-CONDITIONING = ("bursts", "swell", "channels", "shots", "delay", "gain", "direct-wave")
+CONDITIONING = ("bursts", "swell", "channels", "shots", "delay", "gain", "bubble", "direct-wave")
 CHOICES = {
     "geometry": ("auto", *GEOMETRIES),
     "source": (None, "point", "line", "plane"),
     "side": ("both", "source", "receiver"),
     "input_selection": ("selective", "regular"),
     "aperture_mode": ("time-variant", "constant"),
-    "scheme": ("iterative", "series"),
+    "scheme": ("auto", "iterative", "closed-loop", "series"),
 }
 LIMITS = {  # least, most, unit
     "spacing": (1e-3, 100_000, "m"),
@@ -70,7 +70,7 @@ class Prediction:
     aperture_mode: str = "time-variant"
     # every surface multiple
     iterations: int | None = None
-    scheme: str = "iterative"
+    scheme: str = "auto"
     mute_seabed: bool = False
     mute_time: float | None = None
 

@@ -24,7 +24,7 @@ class WaterDepths:
     @classmethod
     def of(cls, data: Traces, survey: Survey, settings: Prediction) -> "WaterDepths":
         """The water bottom is picked as the predictors pick it, on a conditioned copy of the data."""
-        settings = replace(settings, skip_conditioning=("shots",))  # a shot's strength moves no pick
+        settings = replace(settings, skip_conditioning=("shots", "bubble"))  # neither moves a pick
         setup = at_sea(Setup.of(data, survey, settings, budget=1 << 28))
         assert setup.depth
 

@@ -17,6 +17,7 @@ from demultiple_cli.traces import Array
 
 log = logging.getLogger(__name__)
 
+PLACES = (0.5, 0.75, 0.25)  # along the line
 PULSES = (1.8, 4.5, 6.8)  # periods after the peak: the lengths of the water bottom's reflection that are tried
 CLEARLY_LESS = 0.004  # of the energy left, for a longer one to be preferred to the shortest
 # How far off a step expects each parameter to be; depth in wavelengths, velocity in m/s.
@@ -34,9 +35,18 @@ RELIEF = 0.2  # wavelengths by which the depth must vary for an error in proport
 def fit_water(setup: Setup) -> Estimate:
     """Fit whatever the settings leave open: depth, reflectivity, water-bottom velocity and water velocity.
 
-    If no water layer fits, the depth and the velocities stay as they were.
+    If no water layer fits, the depth and the velocities stay as they were. Where the picks show multiples all the
+    same, the stretch that was tried may be rough or soft, and others are.
     """
-    patch, start = Patch.at(setup, 0.5), first_estimate(setup)
+    for place in PLACES if setup.depth and setup.depth.confirmed else PLACES[:1]:
+        estimate = _fit_on(Patch.at(setup, place), setup)
+        if estimate.matched:
+            break
+    return estimate
+
+
+def _fit_on(patch: Patch, setup: Setup) -> Estimate:
+    start = first_estimate(setup)
     if not patch.gain(start.water).any():
         log.warning(
             "%s: the record ends before the first multiple, so nothing can be fitted", setup.survey.name, extra=DOUBT

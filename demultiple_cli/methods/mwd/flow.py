@@ -9,11 +9,13 @@ from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.doubts import DOUBT
 from demultiple_cli.earth.water_layer import WaterLayer
 from demultiple_cli.errors import DemultipleError
+from demultiple_cli.methods.densified import Densified
 from demultiple_cli.methods.depth import DATA, HEADERS
 from demultiple_cli.methods.flow import Flow, depth_range
 from demultiple_cli.methods.mwd.fit import fit_water
 from demultiple_cli.methods.mwd.multiples import WaterMultiples
 from demultiple_cli.methods.mwd.patch import Estimate
+from demultiple_cli.methods.mwd.rough import RoughBottom
 from demultiple_cli.methods.prepare import at_sea
 from demultiple_cli.methods.sampling import describe, marine_sampling, sum_of
 from demultiple_cli.methods.setup import Setup
@@ -74,9 +76,13 @@ def water_flow(setup: Setup, recursive: bool) -> Flow:
         not estimate.matched and not (setup.depth and setup.depth.confirmed) and setup.settings.reflectivity is None
     )
 
+    dense = Densified.of(setup, sampling) if recursive and side == "both" and estimate.matched else None
+
     def run(runner: Runner) -> Traces:
         if absent:
             return silence(setup.data.shape)
+        if dense:
+            return RoughBottom(method, dense).model(runner)
         ready = replace(method, sum=method.sum.prepared(setup.data, runner))
         return ready.recursive(runner) if recursive and side == "both" else ready.plain(side, runner)
 

@@ -32,7 +32,7 @@ class WaterMultiples:
     reflection: BottomReflection | None
 
     @cached_property
-    def _data(self) -> Field:
+    def data(self) -> Field:
         data = (
             Without(self.setup.data, BottomReflection.direct, self.reflection, self.setup.survey)
             if self.reflection
@@ -43,8 +43,8 @@ class WaterMultiples:
     def operands(self, side: str) -> list[tuple[str, Operand, Operand]]:
         """The name and the operands of each sum in plain MWD."""
         both: list[tuple[str, Operand, Operand]] = [
-            ("source side", self.water, self._data),
-            ("receiver side", self._data, self.water),
+            ("source side", self.water, self.data),
+            ("receiver side", self.data, self.water),
         ]
         return [term for term in both if side == "both" or term[0].startswith(side)]
 
@@ -54,6 +54,12 @@ class WaterMultiples:
 
     def recursive(self, runner: Runner) -> Traces:
         receiver_side = self.plain("receiver", runner)
+        deeper = Field(self.deeper(receiver_side), reciprocal=False)
+        source_side = runner.store(self.sum.product("source side", self.water, deeper))
+        return Combined(receiver_side, self._below_the_multiple(source_side), 1)
+
+    def deeper(self, receiver_side: Traces) -> Traces:
+        """D - D Gr - B"""
         left: Traces = Combined(self.setup.data, receiver_side, -1)
         pulse, period = self.pulse, self.setup.period
         if self.reflection:  # a bubble is subtracted, since a mute that long would take deeper events too
@@ -61,9 +67,7 @@ class WaterMultiples:
                 Without(left, BottomReflection.primary, self.reflection, self.setup.survey),
                 min(pulse, LONGEST_MUTE * period),
             )
-        deeper = Muted(left, self.setup.mute(self.water.arrival(self.setup.survey, 1) + pulse + period / 2, 1.0))
-        source_side = runner.store(self.sum.product("source side", self.water, Field(deeper, reciprocal=False)))
-        return Combined(receiver_side, self._below_the_multiple(source_side), 1)
+        return Muted(left, self.setup.mute(self.water.arrival(self.setup.survey, 1) + pulse + period / 2, 1.0))
 
     def _below_the_multiple(self, model: Traces) -> Traces:
         return Muted(model, self.setup.lead_in(self.water.arrival(self.setup.survey, 2)))

@@ -17,7 +17,7 @@ from demultiple_cli.kernels.tapers import ramp
 from demultiple_cli.methods.mwd.multiples import WaterMultiples
 from demultiple_cli.methods.sampling import choose_sampling, sum_of
 from demultiple_cli.methods.setup import Setup
-from demultiple_cli.survey.geometries import LINE
+from demultiple_cli.survey.geometries import GATHER, LINE, Geometry
 from demultiple_cli.traces import Array, InMemory
 
 HALF_LENGTH, SCORED = 4.0, 1.45  # wavelengths of line each side of a patch's middle: taken in, and scored
@@ -50,12 +50,23 @@ class Patch:
     @classmethod
     def at(cls, whole: Setup, place: float) -> "Patch":
         """`place` runs from 0 to 1 along the line."""
-        traces, middle = _stretch(whole, place)
+        traces, middle = _stretch(whole, place, whole.layout.geometry, OFFSET_SPAN)
+        geometry = LINE if whole.layout.geometry.is_areal else whole.layout.geometry
+        time = np.median(whole.water.at(traces).arrival(whole.survey.take(traces), 2)) + TIME_SPAN * whole.period
+        return cls._of(whole, traces, middle, geometry, time)
+
+    @classmethod
+    def of_gathers(cls, whole: Setup, place: float, wavelengths: float, periods: float) -> "Patch":
+        """One shot, out to so many wavelengths beyond its nearest offset and periods below the water bottom."""
+        traces, middle = _stretch(whole, place, GATHER, wavelengths, shots=1)
+        time = whole.water.at(traces).arrival(whole.survey.take(traces), 1).max() + periods * whole.period
+        return cls._of(whole, traces, middle, GATHER, time)
+
+    @classmethod
+    def _of(cls, whole: Setup, traces: Array, middle: Array, geometry: Geometry, time: float) -> "Patch":
         survey, water = whole.survey.take(traces), whole.water.at(traces)
-        length = min(
-            survey.length, round((np.median(water.arrival(survey, 2)) + TIME_SPAN * whole.period) / survey.interval)
-        )
-        geometry, depth = whole.layout.geometry, float(np.median(water.depth(survey.midpoint)))
+        length = min(survey.length, round(time / survey.interval))
+        depth = float(np.median(water.depth(survey.midpoint)))
         spacing = None if whole.layout.geometry.is_areal else whole.settings.spacing
         top = min(whole.settings.max_frequency or np.inf, whole.band.top, 1.3 * whole.band.high)
         aperture = max(APERTURE * whole.band.wavelength + 0.7 * depth, 2 * (spacing or whole.layout.channel_spacing))
@@ -63,7 +74,7 @@ class Patch:
         survey = replace(survey, length=length)
         layout = replace(
             whole.layout,
-            geometry=LINE if geometry.is_areal else geometry,
+            geometry=geometry,
             survey=survey,
             sail_line=np.zeros(len(traces), np.int32),
             areal=False,
@@ -161,8 +172,11 @@ class Patch:
         return float(trials[fit.argmax()]), float(trials[fit.argmin()]) if -fit.min() > fit.max() else None
 
 
-def _stretch(whole: Setup, place: float) -> tuple[Array, Array]:
-    """The traces of a patch, and which of them are far enough from its ends to be scored."""
+def _stretch(whole: Setup, place: float, geometry: Geometry, span: float, shots: int = 3) -> tuple[Array, Array]:
+    """The traces of a patch, and which of them are far enough from its ends to be scored.
+
+    `span` is in wavelengths of offset. `shots` are taken where each gather stands alone.
+    """
     survey = whole.survey
     if whole.layout.geometry.is_section:
         live = np.flatnonzero(survey.live)
@@ -174,14 +188,12 @@ def _stretch(whole: Setup, place: float) -> tuple[Array, Array]:
     nearest = np.where(sizes >= sizes.max() / 2, np.bincount(line, spreads.nearest) / np.maximum(sizes, 1), np.inf)
     numbers = np.flatnonzero(line == np.argmin((nearest / whole.band.wavelength * 50).round()))
     distance = np.abs(spreads.source[numbers, 0] - spreads.source[numbers[int(place * len(numbers))], 0])
-    if whole.layout.geometry.lone_gathers:
-        numbers = scored = numbers[np.argsort(distance, kind="stable")[:3]]
+    if geometry.lone_gathers:
+        numbers = scored = numbers[np.argsort(distance, kind="stable")[:shots]]
     else:
         reach = HALF_LENGTH * whole.band.wavelength + 0.4 * float(np.median(whole.depths(whole.water)))
         numbers, scored = numbers[distance <= reach], numbers[distance <= SCORED * whole.band.wavelength]
     traces = spreads.gather(numbers)
-    limit = np.median(spreads.nearest[numbers]) + max(
-        OFFSET_SPAN * whole.band.wavelength, 24 * whole.layout.channel_spacing
-    )
+    limit = np.median(spreads.nearest[numbers]) + max(span * whole.band.wavelength, 24 * whole.layout.channel_spacing)
     traces = traces[survey.offset[traces] <= limit]
     return traces, np.isin(spreads.of_trace[traces], scored)

@@ -2,6 +2,7 @@
 
 import logging
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -10,15 +11,19 @@ from demultiple_cli.doubts import DOUBT
 from demultiple_cli.earth.reflection import BottomReflection
 from demultiple_cli.gathers.apply import spread_over
 from demultiple_cli.kernels.signals import rounded
+from demultiple_cli.methods.densified import Densified
 from demultiple_cli.methods.flow import Flow, depth_range
 from demultiple_cli.methods.mwd.patch import Patch
 from demultiple_cli.methods.prepare import at_sea
 from demultiple_cli.methods.sampling import describe, marine_sampling, sum_of
 from demultiple_cli.methods.setup import Setup
+from demultiple_cli.methods.srme.closed_loop import ClosedLoop
+from demultiple_cli.methods.srme.inverse_wavelet import InverseWavelet
 from demultiple_cli.methods.srme.multiples import SurfaceMultiples
 from demultiple_cli.stage import Stage
 from demultiple_cli.subtract.period import safe_half_length
 from demultiple_cli.traces import Array, Traces
+from demultiple_cli.views import Mute
 
 log = logging.getLogger(__name__)
 
@@ -29,6 +34,7 @@ AREAL_ITERATIONS = 3
 SURFACE_APERTURE = 9.0  # wavelengths at least along a line: any reflector makes surface multiples, not only the first
 WITNESS = 48  # traces
 FILTER_PERIODS = 6
+TAIL = 7.0  # periods by which the inverse wavelet goes on, to undo the bubble
 SHALLOW_PERIODS = 3.0  # a shorter water period leaves no room for the inverse wavelet
 
 
@@ -38,23 +44,43 @@ def surface_flow(setup: Setup) -> Flow:
     sampling, period, survey = marine_sampling(setup, SURFACE_APERTURE), setup.period, setup.survey
     chosen = describe(setup, sampling)
     log.info("first reflector %s", depth_range(setup, setup.water))
-    seabed, multiple = (setup.water.arrival(survey, order) for order in (1, 2))
-    cascade = setup.settings.mute_seabed
-    before = setup.mute(seabed + SEABED_PERIODS * period, 1.0) if cascade else setup.lead_in(seabed)
+    cascade, multiple = setup.settings.mute_seabed, setup.water.arrival(survey, 2)
     first_time = 2 * sampling.first_depth / setup.water_velocity
     _warn_if_unsuited(setup, first_time, multiple)
+    wavelet = inverse_wavelet(setup, first_time, setup.water_velocity)
+    if cascade:  # what is left begins anywhere, and is too weak for its orders to matter
+        wavelet = replace(wavelet, length=FILTER_PERIODS * period, tail=0.0, first_time=survey.length * survey.interval)
     method = SurfaceMultiples(
-        *(sum_of(setup, sampling), survey, setup.data, setup.data, before, setup.lead_in(multiple)),
-        filter_time=FILTER_PERIODS * period if cascade else filter_time(first_time, period),
-        first_time=survey.length * survey.interval if cascade else first_time,
-        speed=setup.water_velocity,
-        period=period,
+        sum=sum_of(setup, sampling),
+        survey=survey,
+        data=setup.data,
+        predictor=setup.data,
+        before=_before(setup),
+        after=setup.lead_in(multiple),
+        wavelet=wavelet,
         oblique=setup.layout.geometry.is_line,
         reflection=None if cascade or setup.settings.iterations == 1 else _seabed_alone(setup, first_time),
         water=setup.water if cascade else None,
         witnesses=() if setup.depth and setup.depth.confirmed else _near_ends(setup),
     )
-    return iterating(setup, method, chosen, first_time + SEABED_PERIODS * period)
+    flow = iterating(setup, method, chosen, first_time + SEABED_PERIODS * period)
+    count, scheme = int(flow.chosen["iterations"]), setup.settings.scheme
+    if (
+        count == 1
+        or scheme not in ("auto", "closed-loop")
+        or not (dense := Densified.of(setup, sampling, scheme != "auto"))
+    ):
+        return flow
+    loop = ClosedLoop(method, dense, dense.setup.lead_in(dense.setup.water.arrival(dense.setup.survey, 2)))
+    return replace(flow, run=partial(loop.model, count), chosen=flow.chosen | {"scheme": "closed-loop"})
+
+
+def _before(setup: Setup) -> Mute:
+    """Takes out what must not predict: the direct wave, and after rmwd the water bottom's reflection too."""
+    bottom = setup.water.arrival(setup.survey, 1)
+    return (
+        setup.mute(bottom + SEABED_PERIODS * setup.period, 1.0) if setup.settings.mute_seabed else setup.lead_in(bottom)
+    )
 
 
 def _near_ends(setup: Setup) -> list[Array]:
@@ -65,9 +91,15 @@ def _near_ends(setup: Setup) -> list[Array]:
     return [traces[:WITNESS] for traces in spread_over(setup.layout.spreads.traces, 3)]
 
 
-def filter_time(first_time: float, period: float) -> float:
-    """The length of the inverse wavelet. It must not reach from a multiple back to the event that made it."""
-    return min(FILTER_PERIODS * period, 2 * safe_half_length(first_time, period))
+def inverse_wavelet(setup: Setup, first_time: float, speed: float) -> InverseWavelet:
+    """It must not reach from a multiple back to the event that made it.
+
+    A tail that reached from one order of multiple to the next would make up for their wrong strengths.
+    """
+    period = setup.period
+    length = min(FILTER_PERIODS * period, 2 * safe_half_length(first_time, period))
+    tail = float(np.clip(first_time / 3 - length / 2, 0, TAIL * period))
+    return InverseWavelet(setup.survey, length=length, tail=tail, first_time=first_time, speed=speed, period=period)
 
 
 def _warn_if_unsuited(setup: Setup, first_time: float, multiple: Array) -> None:
@@ -106,7 +138,7 @@ def iterating(setup: Setup, method: SurfaceMultiples, chosen: dict[str, float | 
         method.passes(count),
         run,
         chosen | {"iterations": count},
-        rounded(min(method.first_time, soonest)),
+        rounded(min(method.wavelet.first_time, soonest)),
         setup.water if setup.depth else None,
         true_strength=count > 1,
     )

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
@@ -14,8 +14,9 @@ from demultiple_cli.earth.map import Map
 from demultiple_cli.earth.reflection import BottomReflection
 from demultiple_cli.earth.water_layer import WaterLayer
 from demultiple_cli.kernels.band import zero_phase_match
+from demultiple_cli.methods.srme.inverse_wavelet import JUDGED_SAMPLES, InverseWavelet, gained_energy
 from demultiple_cli.stage import Stage
-from demultiple_cli.subtract.global_filter import Filtered, fit_global_filter, sample_traces
+from demultiple_cli.subtract.global_filter import Filtered, sample_traces
 from demultiple_cli.subtract.period import safe_half_length
 from demultiple_cli.subtract.realign import Realigner
 from demultiple_cli.subtract.robust import best_misfit
@@ -25,15 +26,9 @@ from demultiple_cli.views import Mute, Muted
 
 log = logging.getLogger(__name__)
 
-JUDGED_SAMPLES = 200_000
 CONVINCING, UNFIT = 0.2, 2.0  # misfits, as times the model's energy
 SERIES_STEPS = 3
 JUDGED_TRACES = 400  # on which a step must lower the energy
-NARROW_FIT, WIDE_FIT = 0.45, 0.8  # offset over distance travelled
-TOLERATED = 1.02  # what the wide fit may leave at small angles, over what the narrow one does
-
-TAIL = 7.0  # periods by which the inverse wavelet goes on, to undo the bubble
-LEAST_WINDOW = 8.0  # periods below the first multiple in which a filter is fitted
 
 
 @dataclass(frozen=True)
@@ -46,10 +41,7 @@ class SurfaceMultiples:
     predictor: Traces  # the same data, or a cleaner copy
     before: Mute  # takes out of the operands what must not predict
     after: Mute  # takes out of the model what lies above the first multiple
-    filter_time: float
-    first_time: float  # of the first reflection, at zero offset
-    speed: float  # above it
-    period: float  # dominant
+    wavelet: InverseWavelet
     oblique: bool  # whether the sum can weight a bounce by its angle
     statics: Map | None = None
     reflection: BottomReflection | None = None  # the seabed's reflection, for the near-offset gap
@@ -78,25 +70,38 @@ class SurfaceMultiples:
         """
         first = self._first(runner)
         model = self._matched([first], 1)
-        if not self.water:  # after rmwd, primaries outweigh even a right model
-            misfit = self._misfit(model)
-            if misfit > CONVINCING and not self._is_borne_out(first):
-                log.warning("%s shows no surface multiple, so none is predicted", self.survey.name, extra=DOUBT)
-                return silence(self.data.shape)
-            if misfit > UNFIT:  # iterating would only add the errors of a wrong filter
-                log.info("no one inverse wavelet fits the data, so the model is one plain prediction")
-                return self._shaped(first)
+        if (instead := self.instead_of_iterating(first, model)) is not None:
+            return instead
         for number in range(2, iterations + 1):
-            name, left = f"iteration {number}", Muted(Combined(self.predictor, model, -1), self.before)
-            primaries = Field(left, self.reflection, statics=self.statics)
-            terms = [(name, primaries, self._data)]
-            if self.oblique and number == iterations:
-                terms.append((f"{name}, by angle", replace(primaries, oblique=True), self._data))
-            if self.water and number == iterations:
-                delayed = runner.store(self.sum.product("reverberation", self.water, self._data))
-                terms.append((f"{name}, through the water", primaries, Field(delayed, reciprocal=False)))
-            model = self._matched([runner.store(self.sum.product(*term)) for term in terms], 2)
+            primaries = Field(Muted(Combined(self.predictor, model, -1), self.before), self.reflection, self.statics)
+            model = self._matched(self.products(self.sum, primaries, self._data, number, iterations, runner), 2)
         return model
+
+    def products(
+        self, total: Sum, primaries: Field, data: Field, number: int, last: int, runner: Runner
+    ) -> list[Traces]:
+        """The sums of one round, each of which gets a filter."""
+        name = f"iteration {number}"
+        terms = [(name, primaries, data)]
+        if self.oblique and number == last:
+            terms.append((f"{name}, by angle", replace(primaries, oblique=True), data))
+        if self.water and number == last:
+            delayed = runner.store(total.product("reverberation", self.water, data))
+            terms.append((f"{name}, through the water", primaries, Field(delayed, reciprocal=False)))
+        return [runner.store(total.product(*term)) for term in terms]
+
+    def instead_of_iterating(self, first: Traces, model: Traces) -> Traces | None:
+        """The result, if the `model` that the inverse wavelet makes of the `first` sum is too poor to go on from."""
+        if self.water:  # after rmwd, primaries outweigh even a right model
+            return None
+        misfit = self._misfit(model)
+        if misfit > CONVINCING and not self._is_borne_out(first):
+            log.warning("%s shows no surface multiple, so none is predicted", self.survey.name, extra=DOUBT)
+            return silence(self.data.shape)
+        if misfit > UNFIT:  # iterating would only add the errors of a wrong filter
+            log.info("no one inverse wavelet fits the data, so the model is one plain prediction")
+            return self._shaped(first)
+        return None
 
     def passes(self, iterations: int) -> int:
         """How many sums `iterated` does."""
@@ -109,7 +114,7 @@ class SurfaceMultiples:
         then find the filter by which that estimate is off.
         """
         first = self._first(runner)
-        estimate = self._filters(self.data, [first], 1)
+        estimate = self.wavelet.fit(self.data, [first], 1)
         powers: list[Traces] = [Muted(Filtered([first], estimate), self.after)]
         for number in range(2, terms + 1):
             last = Field(powers[-1], statics=self.statics)
@@ -121,11 +126,11 @@ class SurfaceMultiples:
             return Muted(Filtered([_polynomial(powers, taps, np.ones(terms))], taps), self.after)
 
         def energy(taps: Array) -> float:
-            return _energy(Combined(self.data, model(taps), -1), sample, self.survey)
+            return gained_energy(Combined(self.data, model(taps), -1), sample, self.survey)
 
         for _ in range(SERIES_STEPS):
             slope = _polynomial(powers, taps, np.arange(1, terms + 1))
-            better = taps + self._filters(Combined(self.data, model(taps), -1), [slope], terms)
+            better = taps + self.wavelet.fit(Combined(self.data, model(taps), -1), [slope], terms)
             if not energy(better) < energy(taps):
                 break
             taps = better
@@ -136,15 +141,15 @@ class SurfaceMultiples:
 
     def _misfit(self, model: Traces) -> float:
         """What the model leaves where it fits best, over its own energy."""
-        sample, period = sample_traces(self.survey, JUDGED_SAMPLES), self.period / self.survey.interval
+        sample, period = sample_traces(self.survey, JUDGED_SAMPLES), self.wavelet.period / self.survey.interval
         ratio = best_misfit(self.data.read(sample), model.read(sample), period)
         log.debug("the first round leaves %.3g times the model's energy where it fits best", ratio)
         return ratio
 
     def _is_borne_out(self, plain: Traces) -> bool:
         """Without this, a filter could be bent to a chance likeness between the prediction and primaries."""
-        period, gain = self.period / self.survey.interval, self.survey.times
-        judge = Realigner(period, safe_half_length(self.first_time / self.survey.interval, period))
+        period, gain = self.wavelet.period / self.survey.interval, self.survey.times
+        judge = Realigner(period, safe_half_length(self.wavelet.first_time / self.survey.interval, period))
         return not self.witnesses or any(
             judge.is_warranted(self.data.read(traces) * gain, [self.after.apply(plain.read(traces), traces) * gain])
             for traces in self.witnesses
@@ -152,45 +157,13 @@ class SurfaceMultiples:
 
     def _shaped(self, model: Traces) -> Traces:
         """With the data's amplitude spectrum, and no stronger than it can be subtracted as it is."""
-        sample, reach = sample_traces(self.survey), round(self.filter_time / self.survey.interval / 2)
+        sample, reach = sample_traces(self.survey), round(self.wavelet.length / self.survey.interval / 2)
         gain = np.arange(self.survey.length, dtype=float)
         data, plain = (self.after.apply(traces.read(sample), sample) * gain for traces in (self.data, model))
         return Muted(Filtered([model], zero_phase_match(data, plain, reach)[None]), self.after)
 
     def _matched(self, models: list[Traces], orders: int) -> Traces:
-        return Muted(Filtered(models, self._filters(self.data, models, orders)), self.after)
-
-    def _filters(self, data: Traces, models: list[Traces], orders: int) -> Array:
-        """Fitted on the first orders: later the model is too strong, which would make the filter too weak.
-
-        Wider angles help to tell multiples from primaries, but the model is poorer there. They count only if the
-        fit at small angles does not suffer.
-        """
-        survey, depth_of_fit = self.survey, 2 * self.first_time + LEAST_WINDOW * self.period * orders
-        end = np.hypot(max((orders + 2) * self.first_time, depth_of_fit), survey.offset / self.speed)
-        top = Mute(end - self.filter_time / 2, self.filter_time, survey.interval, survey.length, keep_top=True)
-        target, muted = Muted(data, top), [Muted(model, top) for model in models]
-        # A tail that reached from one order of multiple to the next would make up for their wrong strengths.
-        tail = 0.0 if self.water else float(np.clip(self.first_time / 3 - self.filter_time / 2, 0, TAIL * self.period))
-        narrow, wide = (_within(survey, angle * self.speed * depth_of_fit) for angle in (NARROW_FIT, WIDE_FIT))
-        fit = partial(
-            fit_global_filter, target, muted, filter_time=self.filter_time, period=self.period, tail=tail, held_out=True
-        )
-        if np.array_equal(narrow.live, wide.live):
-            return fit(narrow)
-        fits, sample = (fit(narrow), fit(wide)), sample_traces(narrow, JUDGED_SAMPLES)
-        left = [_energy(Combined(target, Filtered(muted, taps), -1), sample, survey) for taps in fits]
-        return fits[left[1] <= TOLERATED * left[0]]
-
-
-def _within(survey: Survey, offset: float) -> Survey:
-    """With only the traces up to that offset live, but at least the nearest tenth."""
-    widest = max(offset, np.quantile(survey.offset[survey.live], 0.1))
-    return replace(survey, live=survey.live & (survey.offset <= widest))
-
-
-def _energy(traces: Traces, sample: Array, survey: Survey) -> float:
-    return float(np.square(traces.read(sample) * survey.times, dtype=float).sum())
+        return Muted(Filtered(models, self.wavelet.fit(self.data, models, orders)), self.after)
 
 
 def _polynomial(powers: list[Traces], taps: Array, factors: Array) -> Traces:

@@ -1,0 +1,114 @@
+"""An air gun's bubble: a train of ever weaker, low-frequency copies of the pulse.
+
+No mute can part an event's bubble from the events below it, and NMO bends it wrongly. So the copy that predicts is
+divided by the train, and the model is multiplied by it again.
+"""
+
+import logging
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from demultiple_cli.kernels.fftw import fast_size
+from demultiple_cli.kernels.fourier import Fourier
+from demultiple_cli.kernels.signals import smoothed
+from demultiple_cli.kernels.tapers import ramp
+from demultiple_cli.traces import Array, Traces
+
+log = logging.getLogger(__name__)
+
+SHORTEST, LONGEST = 3.0, 14.0  # dominant periods between two pulses of the train
+STRONGEST, SLOWEST_DECAY = 1.2, 0.85  # beyond these the train has no stable inverse
+FLOOR = 1e-3  # of a trace's mean energy: nothing counts as quieter
+CLEAR_GAIN = 0.03  # in the mean logarithm of the energy, for a bubble to be believed
+MOST_TRIALS = 100
+
+
+@dataclass(frozen=True)
+class Bubble:
+    """b(f) = 1 + strength exp(-(pi f width)**2) z / (1 - decay z), where z delays by one period of the train."""
+
+    period: float  # s
+    strength: float  # of the first bubble at zero frequency, over the pulse's
+    decay: float  # of each bubble, over the one before
+    width: float  # s
+
+    def response(self, frequency: Array) -> Array:
+        z = np.exp(-2j * np.pi * frequency * self.period)
+        first = self.strength * np.exp(-((np.pi * frequency * self.width) ** 2))
+        return (1 + first * z / (1 - self.decay * z)).astype(np.complex64)
+
+    @classmethod
+    def fit(cls, samples: Array, interval: float, period: float) -> "Bubble | None":
+        """The train whose removal leaves the least mean logarithm of local energy; None if that gains too little.
+
+        `samples` (traces, samples) start at the first arrival, and should be free of water-layer multiples, which
+        also repeat. `period` is the dominant one, in seconds. The logarithm rewards clearing the quiet stretches
+        behind strong events. A free filter would also fit the geology, which four numbers cannot.
+        """
+        length, cycle = samples.shape[1], period / interval
+        if length < 2 * SHORTEST * cycle or not (heard := samples.any(1)).any():
+            return None
+        size, kept = fast_size(2 * length), length - round(3 * cycle)
+        frequency = np.fft.rfftfreq(size, interval)
+        samples = samples[heard] / np.abs(samples[heard]).max(1, keepdims=True)
+        spectra = np.fft.rfft(samples * ramp(np.arange(length), length, kept), size)
+        spectra *= np.exp(-((0.7 * frequency * period) ** 2)).astype(np.float32)  # bubbles have no high frequencies
+        spectra /= np.sqrt(np.mean(np.abs(spectra) ** 2, axis=1, keepdims=True) / length) + np.float32(1e-20)
+
+        def misfit(values: Array) -> float:
+            trial = cls(*values)
+            if not trial._is_possible(period):
+                return np.inf
+            left = np.fft.irfft(spectra / trial.response(frequency))[:, :kept]
+            return float(np.log(smoothed(left**2, round(3 * cycle)) + FLOOR).mean())
+
+        starts = [np.array([lag * period, 0.4, 0.5, 0.7 * period]) for lag in np.arange(SHORTEST, LONGEST, 1 / 3)]
+        misfits = np.array([misfit(start) for start in starts])
+        without = misfit(starts[0] * [1, 0, 1, 1])
+        if misfits.min() >= without:
+            return None
+        from scipy.optimize import minimize
+
+        start = starts[misfits.argmin()]
+        simplex = [start, *(start + np.diag([period / 6, 0.2, 0.15, 0.2 * period]))]
+        options = {"initial_simplex": simplex, "maxfev": MOST_TRIALS, "fatol": 1e-4, "xatol": np.inf}
+        best = minimize(misfit, start, method="Nelder-Mead", options=options)
+        log.debug("bubble: %s lowers the misfit by %.3f", best.x, without - best.fun)
+        return cls(*map(float, best.x)) if without - best.fun > CLEAR_GAIN else None
+
+    def _is_possible(self, period: float) -> bool:
+        return (
+            SHORTEST * period <= self.period <= LONGEST * period
+            and 0 <= self.strength <= STRONGEST
+            and 0 <= self.decay <= SLOWEST_DECAY
+            and 0.3 * period <= self.width <= 2 * period
+        )
+
+
+@dataclass(frozen=True)
+class Bubbled:
+    """Traces convolved with the train, or with its inverse. What is silent above a trace's onset stays so."""
+
+    traces: Traces
+    bubble: Bubble
+    interval: float
+    inverse: bool = False
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.traces.shape
+
+    def read(self, indices: Array) -> Array:
+        samples, (fourier, response) = self.traces.read(indices), self._filter
+        spectra = fourier.forward(samples)
+        spectra *= response
+        return samples + fourier.inverse(spectra) * np.logical_or.accumulate(samples != 0, axis=1)
+
+    @cached_property
+    def _filter(self) -> tuple[Fourier, Array]:
+        """What the filter adds, in the band where the bubble has anything."""
+        fourier = Fourier(self.shape[1], self.interval, max_frequency=1.2 / self.bubble.width)
+        response = self.bubble.response(fourier.laplace / (2j * np.pi))
+        return fourier, (1 / response if self.inverse else response) - 1

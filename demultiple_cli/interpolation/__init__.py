@@ -1,0 +1,1 @@
+"""The shots and the near offsets that a line did not record."""

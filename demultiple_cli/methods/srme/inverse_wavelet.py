@@ -1,0 +1,59 @@
+"""The inverse wavelet: the one filter that turns a survey's convolutions into its multiples."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from demultiple_cli.subtract.global_filter import Filtered, fit_global_filter, sample_traces
+from demultiple_cli.survey.survey import Survey
+from demultiple_cli.traces import Array, Combined, Traces
+from demultiple_cli.views import Mute, Muted
+
+JUDGED_SAMPLES = 200_000
+NARROW_FIT, WIDE_FIT = 0.45, 0.8  # offset over distance travelled
+TOLERATED = 1.02  # what the wide fit may leave at small angles, over what the narrow one does
+LEAST_WINDOW = 8.0  # periods below the first multiple in which a filter is fitted
+
+
+@dataclass(frozen=True)
+class InverseWavelet:
+    """Where it is fitted, and how long it is. Times are in seconds."""
+
+    survey: Survey
+    length: float  # centred on zero lag
+    tail: float  # by which it goes on beyond that, to undo the bubble
+    first_time: float  # of the first reflection, at zero offset
+    speed: float  # above it, m/s
+    period: float  # dominant
+
+    def fit(self, data: Traces, models: list[Traces], orders: int) -> Array:
+        """Taps (models, lags) that minimise a robust measure of data - sum of taps * model.
+
+        They are fitted on the first `orders` of multiples: later the model is too strong, which would make the filter
+        too weak. Wider angles help to tell multiples from primaries, but the model is poorer there. They count only
+        if the fit at small angles does not suffer.
+        """
+        survey, depth_of_fit = self.survey, 2 * self.first_time + LEAST_WINDOW * self.period * orders
+        end = np.hypot(max((orders + 2) * self.first_time, depth_of_fit), survey.offset / self.speed)
+        top = Mute(end - self.length / 2, self.length, survey.interval, survey.length, keep_top=True)
+        target, muted = Muted(data, top), [Muted(model, top) for model in models]
+        narrow, wide = (_within(survey, angle * self.speed * depth_of_fit) for angle in (NARROW_FIT, WIDE_FIT))
+        fit = partial(
+            fit_global_filter, target, muted, filter_time=self.length, period=self.period, tail=self.tail, held_out=True
+        )
+        if np.array_equal(narrow.live, wide.live):
+            return fit(narrow)
+        fits, sample = (fit(narrow), fit(wide)), sample_traces(narrow, JUDGED_SAMPLES)
+        left = [gained_energy(Combined(target, Filtered(muted, taps), -1), sample, survey) for taps in fits]
+        return fits[left[1] <= TOLERATED * left[0]]
+
+
+def _within(survey: Survey, offset: float) -> Survey:
+    """With only the traces up to that offset live, but at least the nearest tenth."""
+    widest = max(offset, np.quantile(survey.offset[survey.live], 0.1))
+    return replace(survey, live=survey.live & (survey.offset <= widest))
+
+
+def gained_energy(traces: Traces, sample: Array, survey: Survey) -> float:
+    return float(np.square(traces.read(sample) * survey.times, dtype=float).sum())
