@@ -3,8 +3,19 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import NamedTuple
 
 from demultiple_cli.traces import Array
+
+
+class Outline(NamedTuple):
+    """The sizes of a stage without its work: all that a plan needs."""
+
+    name: str
+    shape: tuple[int, int]
+    blocks: int
+    block_bytes: int
+    spreads: bool
 
 
 @dataclass(frozen=True)
@@ -21,6 +32,9 @@ class Stage:
     compute: Callable[[Array], Array]
     block_bytes: int  # the most that one block needs while it is computed
     spreads: bool = False  # compute keeps all threads busy itself (see threads.spread): run one block at a time
+
+    def outline(self) -> Outline:
+        return Outline(self.name, self.shape, len(self.blocks), self.block_bytes, self.spreads)
 
     def in_file_order(self) -> "Stage | None":
         """The same work with each block wholly after the one before, or None if blocks interleave."""

@@ -1,54 +1,43 @@
 """Finished traces kept in a folder, so that a killed run can continue.
 
 A run is a fixed sequence of stages, so a stage is known by its name and by how often that name has come up.
-What is recorded is traces, not blocks: the next run may cut the survey differently. Each trace has a checksum
-instead of a flag, so whatever a crash or a power cut left half-written is simply computed again.
+What is recorded is traces, not blocks: the next run may cut the survey differently. A result that the run has let go
+of shrinks to an excerpt.
 """
 
+import gc
 import json
 import logging
 import os
 import re
+import weakref
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from demultiple_cli.blocks import system
-from demultiple_cli.blocks.files import OnDisk, OpenFile, Rows, cannot_write, pieces
+from demultiple_cli.blocks.files import OpenFile
+from demultiple_cli.blocks.results import Excerpted, Watched
+from demultiple_cli.blocks.saved import EXCERPT, WHOLE, Excerpt, SavedStage, open_saved
 from demultiple_cli.errors import DemultipleError
 from demultiple_cli.stage import Stage
-from demultiple_cli.traces import Array
+from demultiple_cli.traces import Array, Traces
 
 log = logging.getLogger(__name__)
 
-VERSION = 1
+VERSION = 2
 MANIFEST = "checkpoint.json"
 REMEDY = "delete it or name another folder with --checkpoint"
 
 
-class SavedStage:
-    """One file: the samples of every trace, then an eight-byte checksum for each."""
-
-    def __init__(self, file: OpenFile, shape: tuple[int, int]) -> None:
-        self._samples, self._sums = OnDisk(file, shape), Rows(file, 4 * shape[0] * shape[1], 8)
-        self.read = self._samples.read
-
-    def has(self, block: Array) -> bool:
-        sums = self._sums.read(block).view(np.uint64)[:, 0]
-        parts = pieces(len(block), 4 * self._samples.shape[1])
-        return bool(sums.all()) and all(np.array_equal(_checksums(self.read(block[p])), sums[p]) for p in parts)
-
-    def write(self, block: Array, samples: Array) -> None:
-        self._samples.write(block, samples)
-        self._sums.write(block, _checksums(samples))
-
-
-def _checksums(samples: Array) -> Array:
-    """One more than the sum of each trace's words: never zero, which stands for a trace not yet done."""
-    return np.ascontiguousarray(samples, np.float32).view(np.uint32).sum(axis=1, dtype=np.uint64) + np.uint64(1)
+class _Kept(NamedTuple):
+    saved: SavedStage
+    fitted_on: Array
+    result: weakref.ref[Watched]
 
 
 class Checkpoint:
@@ -58,19 +47,26 @@ class Checkpoint:
         self.folder, self._identify = folder, identify
         self._manifest: OpenFile | None = None
         self._seen: Counter[str] = Counter()
+        self._kept: list[_Kept] = []
+        self._excerpted: dict[Path, weakref.ref[Excerpted]] = {}  # in the order of the run
+        self._computing = 0
 
     def __enter__(self) -> "Checkpoint":
         return self
 
-    def __exit__(self, *_: object) -> None:
-        if self._manifest:
-            self._manifest.close()
+    def __exit__(self, failure: object, *_: object) -> None:
+        try:
+            if not failure:
+                self._shrink(self._kept)
+        finally:
+            if self._manifest:
+                self._manifest.close()
 
     def claim(self) -> None:
         """Lock the folder, and refuse it if it belongs to another run."""
         if self._manifest:
             return
-        self._manifest = manifest = self._open(MANIFEST)
+        self._manifest = manifest = open_saved(self.folder / MANIFEST)
         if not system.lock(manifest.descriptor):
             raise DemultipleError(
                 f"the checkpoint {self.folder} is in use by another run; give each command a folder of its own"
@@ -81,36 +77,77 @@ class Checkpoint:
                 "the checkpoint %s is from release %s, whose results differ; computing it again", self.folder, earlier
             )
             self._start(manifest, identity)
-        elif manifest.size or any(self.folder.glob("*.stage")):
+        elif saved.get("version") in range(1, VERSION):
+            log.warning("the checkpoint %s has an earlier format; computing it again", self.folder)
+            self._start(manifest, identity)
+        elif manifest.size or self._stage_files():
             self._compare(saved, identity)
         else:
             self._start(manifest, identity)
 
     def _start(self, manifest: OpenFile, identity: dict[str, str]) -> None:
         """Old stages go first, so that a crash cannot leave them under the new manifest."""
-        for path in self.folder.glob("*.stage"):
+        for path in self._stage_files():
             path.unlink()
         os.ftruncate(manifest.descriptor, 0)
         manifest.write(0, memoryview(json.dumps({"version": VERSION, "run": identity}, indent=1).encode()))
         os.fsync(manifest.descriptor)
 
-    def stage(self, stage: Stage) -> SavedStage:
-        self.claim()
-        count, length = stage.shape
-        name = f"{re.sub('[^a-z0-9]+', '-', stage.name.lower())[:100]}-{count}x{length}"
-        self._seen[name] += 1
-        return SavedStage(self._open(f"{name}-{self._seen[name]}.stage", count * (4 * length + 8)), stage.shape)
+    def _stage_files(self) -> list[Path]:
+        return [path for suffix in (WHOLE, EXCERPT) for path in self.folder.glob(f"*{suffix}")]
 
-    def _open(self, file_name: str, size: int | None = None) -> OpenFile:
-        path, name = self.folder / file_name, f"the checkpoint {self.folder}"
+    def begin(self, stage: Stage) -> Path:
+        """The file of the run's next stage. Results that the run no longer holds make room for it."""
+        self.claim()
+        gc.collect()  # or a cycle could keep a result that nothing uses
+        self._shrink([kept for kept in self._kept if kept.result() is None])
+        name = f"{re.sub('[^a-z0-9]+', '-', stage.name.lower())[:100]}-{stage.shape[0]}x{stage.shape[1]}"
+        self._seen[name] += 1
+        return self.folder / f"{name}-{self._seen[name]}{WHOLE}"
+
+    def open(self, path: Path, stage: Stage) -> SavedStage:
+        """The whole file of a stage, in place of any excerpt."""
+        saved = SavedStage(path, stage.shape)
+        path.with_suffix(EXCERPT).unlink(missing_ok=True)
+        return saved
+
+    def excerpted(self, path: Path, stage: Stage, compute: Callable[[], Traces]) -> Excerpted | None:
+        """The stage's result, if only an excerpt of it is left."""
+        if path.exists() or not path.with_suffix(EXCERPT).exists():
+            return None
+        log.info("%s: resuming, the checkpoint is past this stage", stage.name)
+        result = Excerpted(stage.shape, Excerpt(path.with_suffix(EXCERPT), stage.shape[1]), compute)
+        self._excerpted[path] = weakref.ref(result)
+        return result
+
+    def watched(self, saved: SavedStage, traces: Traces) -> Watched:
+        """A finished stage's result. Its file stays whole for as long as the run holds this."""
+        result = Watched(traces, np.zeros(saved.shape[0], bool), lambda: self._computing > 0)
+        self._kept.append(_Kept(saved, result.fitted_on, weakref.ref(result)))
+        return result
+
+    def restore_before(self, path: Path) -> None:
+        """Make whole the earlier results that the run still holds, since a stage that has work left may read them."""
+        for earlier, reference in list(self._excerpted.items()):
+            if earlier == path:
+                break
+            if result := reference():
+                result.whole()
+
+    @contextmanager
+    def computing(self) -> Iterator[None]:
+        """What is read meanwhile is not needed again once the stage is saved."""
+        self._computing += 1
         try:
-            self.folder.mkdir(parents=True, exist_ok=True)
-            file = OpenFile(system.open_binary(path, os.O_RDWR | os.O_CREAT), path, name)
-            if size is not None:
-                os.ftruncate(file.descriptor, size)
-        except OSError as error:
-            raise cannot_write(name, error) from error
-        return file
+            yield
+        finally:
+            self._computing -= 1
+
+    def _shrink(self, spent: list[_Kept]) -> None:
+        self._kept = [kept for kept in self._kept if not any(kept is other for other in spent)]
+        for saved, fitted_on, _ in spent:
+            if not fitted_on.all():
+                saved.reduce_to(np.flatnonzero(fitted_on))
 
     def _compare(self, manifest: dict[str, Any], identity: dict[str, str]) -> None:
         name, recorded = f"the checkpoint {self.folder}", manifest.get("run")

@@ -5,23 +5,26 @@ import weakref
 from collections import deque
 from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import Future
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from demultiple_cli.blocks.files import OnDisk
-from demultiple_cli.blocks.progress import Progress
+from demultiple_cli.blocks.progress import Progress, Step
 from demultiple_cli.blocks.scratch import Scratch
 from demultiple_cli.blocks.sizes import format_size
-from demultiple_cli.stage import Stage
+from demultiple_cli.stage import Outline, Stage
 from demultiple_cli.threads import THREADS, pool, with_threads
 from demultiple_cli.traces import Array, InMemory, Traces
 
 if TYPE_CHECKING:
     from demultiple_cli.blocks.checkpoint import Checkpoint
     from demultiple_cli.blocks.cluster import Cluster
+    from demultiple_cli.blocks.saved import SavedStage
 
 log = logging.getLogger(__name__)
 
@@ -41,7 +44,18 @@ class Runner:
     checkpoint: "Checkpoint | None" = None
     cluster: "Cluster | None" = None
     progress: bool = False
+    display: Progress = field(init=False, repr=False)
+    history: list[Outline] = field(default_factory=list, init=False, repr=False)  # the stages run so far
     _held: int = field(default=0, init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        self.display = Progress(self.progress)
+
+    def local(self) -> "Runner":
+        """The same threads, memory and display, for work that is worth neither a checkpoint nor a cluster."""
+        runner = Runner(self.jobs, self.memory, self.reserved, progress=self.progress)
+        runner.display = self.display
+        return runner
 
     @property
     def block_budget(self) -> int:
@@ -57,11 +71,11 @@ class Runner:
     def _free(self) -> int:
         return max(self.memory - self.reserved, self.memory // 4)
 
-    def at_once(self, stage: Stage) -> int:
+    def at_once(self, stage: Stage | Outline) -> int:
         """How many of the stage's blocks are computed at the same time."""
         return min(self.jobs, self._room(stage))
 
-    def _room(self, stage: Stage) -> int:
+    def _room(self, stage: Stage | Outline) -> int:
         return 1 if stage.spreads else max(1, self.block_budget // max(1, stage.block_bytes))
 
     @contextmanager
@@ -79,34 +93,61 @@ class Runner:
 
     def results(self, stage: Stage) -> Generator[tuple[Array, Array], None, None]:
         """(trace indices, samples) of each block, in the stage's order. Later blocks are computed meanwhile."""
+        saved = self.checkpoint.open(self.checkpoint.begin(stage), stage) if self.checkpoint else None
+        yield from self._results(stage, saved, self.jobs)
+
+    def store(self, stage: Stage) -> Traces:
+        """Run the stage and keep its result for later stages: in memory while there is room, else in scratch."""
+        if not self.checkpoint:
+            return self._keep(stage, self._results(stage, None, self.jobs))
+        path = self.checkpoint.begin(stage)
+        excerpted = self.checkpoint.excerpted(path, stage, partial(self._store_again, stage, path))
+        if not excerpted:
+            return self._store_saved(stage, path, self.jobs)
+        with self.display.step(Step(stage.name, stage.shape), 0):
+            return excerpted
+
+    def _store_again(self, stage: Stage, path: Path) -> Traces:
+        """A fit may ask for this from a thread of the pool, which must then not wait for the others."""
+        return self._store_saved(stage, path, min(self.jobs, THREADS.get()))
+
+    def _store_saved(self, stage: Stage, path: Path, jobs: int) -> Traces:
+        assert self.checkpoint
+        saved = self.checkpoint.open(path, stage)
+        return self.checkpoint.watched(saved, self._keep(stage, self._results(stage, saved, jobs)))
+
+    def _results(self, stage: Stage, saved: "SavedStage | None", jobs: int) -> Iterator[tuple[Array, Array]]:
         self._warn_if_too_large(stage)
-        saved = self.checkpoint.stage(stage) if self.checkpoint else None
+        self.history.append(stage.outline())
         finished = [bool(saved and saved.has(block)) for block in stage.blocks]
         wanted = [block for block, done in zip(stage.blocks, finished, strict=True) if not done]
         if any(finished):
             log.info("%s: resuming, %d of %d blocks are in the checkpoint", stage.name, sum(finished), len(finished))
-        progress = Progress(stage.name, sum(map(len, wanted)), self.progress)
-        with progress, closing(self._compute(stage, wanted)) as computed:
+        with ExitStack() as stack:
+            if self.checkpoint and saved and wanted:
+                self.checkpoint.restore_before(saved.path)
+                stack.enter_context(self.checkpoint.computing())
+            advance = stack.enter_context(self.display.step(Step(stage.name, stage.shape), sum(map(len, wanted))))
+            computed = stack.enter_context(closing(self._compute(stage, wanted, jobs)))
             for block, done in zip(stage.blocks, finished, strict=True):
                 samples = saved.read(block) if saved and done else next(computed)
                 if saved and not done:
                     saved.write(block, samples)
-                progress.advance(0 if done else len(block))
+                advance(0 if done else len(block))
                 yield block, samples
                 del samples
 
-    def store(self, stage: Stage) -> Traces:
-        """Run the stage and keep its result for later stages: in memory while there is room, else in scratch."""
+    def _keep(self, stage: Stage, results: Iterator[tuple[Array, Array]]) -> Traces:
         size = 4 * stage.shape[0] * stage.shape[1]
         if self._held + size > self.store_budget:
             stored = OnDisk(self.scratch.file(size), stage.shape)
-            for block, result in self.results(stage):
+            for block, result in results:
                 stored.write(block, result)
             return stored
         samples = np.zeros(stage.shape, np.float32)
         self._hold(size)
         weakref.finalize(samples, self._hold, -size)
-        for block, result in self.results(stage):
+        for block, result in results:
             samples[block] = result
         return InMemory(samples)
 
@@ -116,10 +157,10 @@ class Runner:
     def _hold(self, size: int) -> None:
         self._held += size
 
-    def _compute(self, stage: Stage, blocks: Sequence[Array]) -> Generator[Array, None, None]:
+    def _compute(self, stage: Stage, blocks: Sequence[Array], jobs: int) -> Generator[Array, None, None]:
         if self.cluster:
             yield from self.cluster.compute(stage, blocks, self._room(stage), self.scratch)
-        elif self.jobs == 1:
+        elif jobs == 1:
             yield from map(stage.compute, blocks)
         else:
             with self.threads():

@@ -114,8 +114,8 @@ def _on_the_seabed(job: "Job", tables: "Tables", paths: tuple[Path, ...]) -> "St
     data.require_geometry()
     signature = obc4c.read_signature(flags["signature"], data.interval) if flags["signature"] else None
     flow = seabed_flow(data, data.survey, data.field("kind"), {**flags, "signature": signature})
+    job.expect(flow.stages())
     if job.dry_run:
-        job.plan(flow.stages())
         return None
     job.remarks.append("obc4c")
     return flow.run(job.runner).stage
@@ -123,6 +123,7 @@ def _on_the_seabed(job: "Job", tables: "Tables", paths: tuple[Path, ...]) -> "St
 
 def _predicted(job: "Job", tables: "Tables", paths: tuple[Path, ...]) -> "Result | None":
     """The primaries by the predictors, and perhaps radon; None after --dry-run."""
+    from demultiple_cli.commands.planning import auto_stages
     from demultiple_cli.commands.scme import header_statics
     from demultiple_cli.methods.auto import Plan, closing_radon
 
@@ -134,8 +135,8 @@ def _predicted(job: "Job", tables: "Tables", paths: tuple[Path, ...]) -> "Result
         _print_pipeline(job, paths, plan.methods, plan.reason)
     elif job.dry_run:
         _print_pipeline(job, paths, plan.methods, f"{plan.reason} (radon may follow)")
+    job.expect(auto_stages(job, data, plan, subtraction))
     if job.dry_run:
-        job.plan(plan.first.stages())
         return None
     job.remarks += plan.methods
     if notes := plan.first.notes():

@@ -44,16 +44,20 @@ def write_emitted(
     job: "Job", data: "SegyFile", stage_of: Callable[[str], "Stage"], emit: str, subtraction: Subtraction
 ) -> None:
     """Write what --emit asks for. `stage_of("model")` gives the multiples, and "primaries" the data less them."""
+    from demultiple_cli.commands.planning import subtraction_stages
     from demultiple_cli.subtract.base import load_method
     from demultiple_cli.subtract.flow import subtraction_stage
 
     in_one_pass = load_method(subtraction.method).plain_difference and subtraction.start_time is None
     if job.dry_run:
-        job.plan([stage_of("model")])
+        adaptive = emit == "primaries" and not in_one_pass
+        job.plan([stage_of("model"), *subtraction_stages(job, data, subtraction if adaptive else None)])
     elif emit == "pairs":
         job.write_pairs(data, stage_of("model"))
     elif emit == "model" or in_one_pass:
         job.write(data, stage_of(emit))
     else:
-        model = job.runner.store(stage_of("model"))
+        stage = stage_of("model")
+        job.expect([stage, *subtraction_stages(job, data, subtraction)])
+        model = job.runner.store(stage)
         job.write(data, subtraction_stage(data, [model], data.survey, subtraction, job.runner))

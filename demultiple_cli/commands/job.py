@@ -17,6 +17,7 @@ from demultiple_cli import __version__
 from demultiple_cli.blocks.machine import cores, reuse_freed_memory
 from demultiple_cli.blocks.output import atomic_path, check_output, open_output
 from demultiple_cli.blocks.plan import describe_plan
+from demultiple_cli.blocks.progress import Step
 from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.blocks.scratch import Scratch
 from demultiple_cli.commands.config import format_config, names_file, options_of
@@ -29,7 +30,7 @@ from demultiple_cli.segy.headers import encode_fields
 from demultiple_cli.segy.seal import Content
 from demultiple_cli.segy.structure import HEAD
 from demultiple_cli.segy.template import Template
-from demultiple_cli.segy.writer import write_traces
+from demultiple_cli.segy.writer import write_traces, writing
 from demultiple_cli.stage import Stage
 from demultiple_cli.survey.text import read_bytes
 from demultiple_cli.traces import Array, InMemory, Traces
@@ -190,6 +191,14 @@ class Job:
         """A temporary path, which takes the place of `path` if the `with` block succeeds."""
         self._protect_inputs(Path(path))
         return atomic_path(Path(path))
+
+    def expect(self, stages: Sequence[Stage]) -> None:
+        """Announce the stages to come: as the plan under --dry-run, and else to the progress display."""
+        if self.dry_run:
+            self.plan(stages)
+        elif stages:
+            steps = [Step(stage.name, stage.shape) for stage in stages]
+            self.runner.display.expect([*steps, writing(stages[-1].shape)])
 
     def plan(self, stages: Sequence[Stage]) -> None:
         """Print the plan for --dry-run, once."""

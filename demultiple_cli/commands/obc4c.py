@@ -125,8 +125,8 @@ def command(
     survey = files[0].survey if len(files) == 1 else join_surveys([file.survey for file in files])
     recording = Recording(joined, survey, _components(files, component_header, codes))
     flow = SeabedFlow.plan(recording, Settings(signature=given, **flags))
+    job.expect(flow.stages())
     if job.dry_run:
-        job.plan(flow.stages())
         return
     result = flow.run(job.runner)
     job.chose(**{name: value for name, value in result.chosen.items() if flags[name] in (None, "auto")})

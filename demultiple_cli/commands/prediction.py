@@ -184,6 +184,7 @@ def predict(
     job: "Job", file: tuple[Path, ...], flags: dict[str, Any], flow_of: Callable[["Setup", "SegyFile"], "Flow"]
 ) -> None:
     """Open the input, predict, and write what --emit asks for."""
+    from demultiple_cli.commands.planning import flow_stages, subtraction_stages
     from demultiple_cli.commands.tables import Tables
     from demultiple_cli.subtract.period import period_note
 
@@ -201,8 +202,9 @@ def predict(
         job.remarks += notes.words()
     if emit != "primaries":
         job.remarks.append(period_note(flow.period))
+    job.expect([*flow_stages(flow), *subtraction_stages(job, data, subtraction if emit == "primaries" else None)])
     if job.dry_run:
-        return job.plan(flow.stages())
+        return None
     if trace:
         return _write_contributions(job, data, flow, trace - 1)
     if emit == "primaries":

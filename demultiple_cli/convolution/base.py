@@ -124,6 +124,10 @@ class Sum(ABC):
     def of(cls, layout: Layout, sampling: Sampling, options: SumOptions) -> "Sum":
         """The sum for this survey."""
 
+    def preparations(self, data: Traces) -> list[Stage]:
+        """The stages that `prepared` runs, for a plan."""
+        return []
+
     def prepared(self, data: Traces, runner: Runner) -> "Sum":
         """The sum with whatever it must first learn from the data."""
         return self

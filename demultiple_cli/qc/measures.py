@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from demultiple_cli.blocks.progress import Progress
+from demultiple_cli.blocks.progress import Step
 from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.gathers.panels import gathers, pieces
 from demultiple_cli.qc.comparison import Comparison
@@ -121,13 +121,13 @@ def _sum_all(comparison: Comparison, known: References, runner: Runner) -> dict[
     first_of_shot = {survey.shot[shot[0]]: shot.min() for shot in comparison.shots}
     work = partial(_sum_panel, comparison, known, comparison.period)
     total: dict[int, Counter[str]] = defaultdict(Counter)
-    with Progress("measuring", sum(map(len, parts)), runner.progress) as progress:
+    with runner.display.step(Step("measuring", (len(survey), survey.length)), sum(map(len, parts))) as advance:
         at_once = int(np.clip(runner.block_budget // (100 * longest * survey.length), 1, 32))
         for first in range(0, len(parts), at_once):
             batch = parts[first : first + at_once]
             for part, sums in zip(batch, spread(work, batch), strict=True):
                 total[int(part.min() if comparison.is_section else first_of_shot[survey.shot[part[0]]])].update(sums)
-            progress.advance(sum(map(len, batch)))
+            advance(sum(map(len, batch)))
     return dict(sorted(total.items()))
 
 

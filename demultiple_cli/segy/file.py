@@ -172,7 +172,7 @@ def open_segy(
 
 def _scanned(file: SegyFile, runner: Runner, interval_given: bool) -> SegyFile:
     keep_headers = _reserve(runner, file.name, file.shape[0])
-    file.scanned = scan(file.reader, file.fields, file.name, keep_headers, runner.progress)
+    file.scanned = scan(file.reader, file.fields, file.name, keep_headers, runner.display)
     seismic = ~(np.isin(file.field("kind"), (-1, *NOT_SEISMIC)) | file.scan.silent)
     timing.check_one_interval(file, seismic, interval_given)
     weight = file.fields["weight"] if has_weights(file, seismic) else None

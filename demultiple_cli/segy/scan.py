@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from demultiple_cli.blocks.files import pieces
-from demultiple_cli.blocks.progress import Progress
+from demultiple_cli.blocks.progress import Progress, Step
 from demultiple_cli.errors import DemultipleError
 from demultiple_cli.segy.fields import HEADER, INTERVAL, SAMPLE_COUNT, SELDOM_READ, Field
 from demultiple_cli.segy.headers import column
@@ -38,7 +38,7 @@ class Scan:
         return Scan(columns, self.level[part], None if self.headers is None else self.headers[part], self.used)
 
 
-def scan(reader: Reader, fields: Mapping[str, Field], name: str, keep_headers: bool, progress: bool = False) -> Scan:
+def scan(reader: Reader, fields: Mapping[str, Field], name: str, keep_headers: bool, progress: Progress | None = None) -> Scan:
     count, width = reader.shape[0], reader.structure.width
     fields = {key: field for key, field in fields.items() if key not in SELDOM_READ}
     fields |= {"sample_count": SAMPLE_COUNT, "interval": INTERVAL}
@@ -62,13 +62,13 @@ def scan(reader: Reader, fields: Mapping[str, Field], name: str, keep_headers: b
             if field.byte:
                 columns[key][part] = column(headers, field)
 
-    with Progress(f"reading {name}", count, progress) as shown:
+    with (progress or Progress(False)).step(Step(f"reading {name}", reader.shape), count) as advance:
         for batch in pieces(count, width, BATCH):
             indices = np.arange(batch.start, batch.stop)
             spread(scan_part, [indices[part] for part in pieces(len(indices), width, BATCH // 32)])
             if broken[batch].any() and not reader.salvage:
                 raise _not_finite(reader, name, int(np.argmax(broken)))
-            shown.advance(len(indices))
+            advance(len(indices))
     if broken.any():
         log.warning("%s: zeroed NaN or infinite samples in %d traces from %d", name, broken.sum(), broken.argmax() + 1)
     return Scan(columns, level, kept, used, all(verdicts))

@@ -7,6 +7,7 @@ import numpy as np
 
 from demultiple_cli.blocks.files import as_bytes, pieces
 from demultiple_cli.blocks.output import Write
+from demultiple_cli.blocks.progress import Step
 from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.errors import DemultipleError
 from demultiple_cli.segy.fields import HEADER, byte_swap
@@ -71,8 +72,11 @@ def _in_file_order(result: Traces | Stage, runner: Runner) -> Generator[tuple[in
     """(first trace, samples) of consecutive parts. Blocks that interleave must be stored before any can go out."""
     stage = result.in_file_order() if isinstance(result, Stage) else None
     if stage is None:
+        if isinstance(result, Stage):
+            runner.display.expect([Step(result.name, result.shape), writing(result.shape)])
         stage = _copying(runner.store(result) if isinstance(result, Stage) else result, runner)
-        runner = Runner(runner.jobs, runner.memory, runner.reserved, progress=runner.progress)
+        runner = runner.local()
+    runner.display.expect([Step(stage.name, stage.shape)])
     position = 0
     with closing(runner.results(stage)) as results:
         for block, samples in results:
@@ -80,6 +84,11 @@ def _in_file_order(result: Traces | Stage, runner: Runner) -> Generator[tuple[in
             position = int(block.max()) + 1
             del samples
     yield from _with_gaps_filled(position, stage.shape[0], np.arange(0), np.empty((0, stage.shape[1]), np.float32))
+
+
+def writing(shape: tuple[int, int]) -> Step:
+    """Copying a stored result to the output, which is little work beside computing it."""
+    return Step("writing", (shape[0], 1))
 
 
 def _copying(traces: Traces, runner: Runner) -> Stage:

@@ -1,6 +1,6 @@
 """Subtraction of a whole survey: choose what was left open, cut the survey into panels, and match each."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -43,20 +43,38 @@ def subtraction_stage(
                 f"{survey.name} has {data.shape[0]} traces of {data.shape[1]} samples, but a model has "
                 f"{model.shape[0]} of {model.shape[1]}: predict the model from these data"
             )
-    survey = as_shots(survey) if settings.domain == "shot" else survey
     method = load_method(settings.method)
-    margin = max(settings.window_traces or 0, method.window[0], LEAST_MARGIN)
-    panels = method.panels(survey, settings.domain, margin)
+    survey, panels = _panels(survey, settings)
     gathers = middle_rows(panels)
     matcher = choose_matcher(method, data, models, survey, settings, gathers)
     matcher = tried(matcher, data, models, survey, gathers)
 
     owner = _owners(panels, len(survey))
+    work = _Subtract(data=data, models=models, matcher=matcher, panels=panels, owner=owner, live=survey.live, emit=emit)
+    return _stage(survey, settings, panels, owner, len(models), work)
+
+
+def planned_subtraction(data: Traces, survey: Survey, settings: Subtraction) -> Stage:
+    """The blocks and the memory of `subtraction_stage`, before there is a model. It subtracts nothing."""
+    survey, panels = _panels(survey, settings)
+    return _stage(survey, settings, panels, _owners(panels, len(survey)), 1, data.read)
+
+
+def _panels(survey: Survey, settings: Subtraction) -> tuple[Survey, Sequence[Panel]]:
+    survey = as_shots(survey) if settings.domain == "shot" else survey
+    method = load_method(settings.method)
+    margin = max(settings.window_traces or 0, method.window[0], LEAST_MARGIN)
+    return survey, method.panels(survey, settings.domain, margin)
+
+
+def _stage(
+    survey: Survey, settings: Subtraction, panels: Sequence[Panel], owner: Array, models: int, work: Callable[[Array], Array]
+) -> Stage:
     blocks = _blocks(owner, BLOCK_SAMPLES // survey.length)
     largest = max((panel.traces.size for panel in panels), default=1)
-    traces_held = max(map(len, blocks)) + method.working_copies * len(models) * largest
-    work = _Subtract(data=data, models=models, matcher=matcher, panels=panels, owner=owner, live=survey.live, emit=emit)
-    return Stage(f"{settings.method} subtraction", data.shape, blocks, work, 4 * survey.length * traces_held)
+    traces_held = max(map(len, blocks)) + load_method(settings.method).working_copies * models * largest
+    shape = len(survey), survey.length
+    return Stage(f"{settings.method} subtraction", shape, blocks, work, 4 * survey.length * traces_held)
 
 
 @dataclass(frozen=True)
