@@ -116,13 +116,17 @@ class Checkpoint:
         if path.exists() or not path.with_suffix(EXCERPT).exists():
             return None
         log.info("%s: resuming, the checkpoint is past this stage", stage.name)
-        result = Excerpted(stage.shape, Excerpt(path.with_suffix(EXCERPT), stage.shape[1]), compute)
+        excerpt = Excerpt(path.with_suffix(EXCERPT), stage.shape[1])
+        result = Excerpted(stage.shape, excerpt, np.zeros(stage.shape[0], bool), compute)
         self._excerpted[path] = weakref.ref(result)
         return result
 
     def watched(self, saved: SavedStage, traces: Traces) -> Watched:
         """A finished stage's result. Its file stays whole for as long as the run holds this."""
-        result = Watched(traces, np.zeros(saved.shape[0], bool), lambda: self._computing > 0)
+        earlier = self._excerpted[saved.path]() if saved.path in self._excerpted else None
+        result = Watched(
+            traces, earlier.fitted_on if earlier else np.zeros(saved.shape[0], bool), lambda: self._computing > 0
+        )
         self._kept.append(_Kept(saved, result.fitted_on, weakref.ref(result)))
         return result
 

@@ -44,13 +44,17 @@ class Excerpted:
 
     shape: tuple[int, int]
     excerpt: Excerpt | None
+    fitted_on: Array  # as of `Watched`, for the next excerpt
     compute: Callable[[], Traces] | None
     _whole: Traces | None = field(default=None, init=False)
 
     def read(self, indices: Array) -> Array:
         excerpt = self.excerpt
         samples = excerpt.read(np.asarray(indices)) if excerpt else None
-        return self.whole().read(indices) if samples is None else samples
+        if samples is None:
+            return self.whole().read(indices)
+        self.fitted_on[indices] = True
+        return samples
 
     def whole(self) -> Traces:
         if self._whole is None:

@@ -4,6 +4,7 @@ A station's wavefield at a bounce point is made once and serves every trace of t
 never twice in one place, so receivers within a small cell share a station, and a last moveout restores the offset.
 """
 
+import hashlib
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -12,6 +13,7 @@ import numpy as np
 from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.convolution.apertures import ZONE_RADII, Apertures
 from demultiple_cli.convolution.base import Field, Operand, Sampling, Sum, SumOptions
+from demultiple_cli.convolution.coverage import Coverage
 from demultiple_cli.convolution.dips import dips_stage
 from demultiple_cli.convolution.green import Green
 from demultiple_cli.convolution.neighbour_traces import Held, NeighbourTraces
@@ -21,21 +23,33 @@ from demultiple_cli.convolution.neighbours import (
     WATER_LAYER,
     Likeness,
     Neighbours,
+    Searches,
     geometry,
     geometry_of,
-    traces_near,
 )
 from demultiple_cli.earth.water_layer import WaterLayer
-from demultiple_cli.kernels.areal import accumulate, aperture_weights, mark_used, split
+from demultiple_cli.kernels.areal import (
+    accumulate,
+    aligned_zeros,
+    aperture_weights,
+    joined,
+    multiply,
+    number_pairs,
+    split,
+)
+from demultiple_cli.kernels.lanes import padded
 from demultiple_cli.kernels.moveout import differential_moveout
 from demultiple_cli.stage import Stage
 from demultiple_cli.survey.layout import Layout
-from demultiple_cli.survey.survey import Survey, groups
+from demultiple_cli.survey.survey import Survey
 from demultiple_cli.threads import THREADS, spread
 from demultiple_cli.traces import Array, InMemory, Traces
 
 PATCH = 3  # bounce points are taken in squares of this side
 MOST_TRACES = 60_000  # in a block
+GREEN_COPIES = 3  # of the Green's function's table (samples, frequencies), while it is built
+# The blocks' budget is divided by these. Dips have half as many values as samples, and a search gives four bytes.
+FOR_SAMPLES, FOR_DIPS, FOR_SEARCHES = 5, 10, 20  # samples: of each of two operands
 
 
 @dataclass(frozen=True)
@@ -46,17 +60,23 @@ class ArealSum(Sum):
     spreading: float
     selective: bool
     time_variant: bool
+    coverage: Coverage
+    searches: Searches
     measured_dips: Traces | None = None
 
     @classmethod
     def of(cls, layout: Layout, sampling: Sampling, options: SumOptions) -> "ArealSum":
         return cls(
-            layout.survey, layout.sail_line, sampling, options.spreading, options.selective, options.time_variant
+            *(layout.survey, layout.sail_line, sampling, options.spreading, options.selective, options.time_variant),
+            coverage=Coverage.of(layout.survey, layout.sail_line, sampling.spacing, sampling.wavelength),
+            searches=Searches(sampling.budget // FOR_SEARCHES),
         )
 
+    def preparations(self, data: Traces) -> list[Stage]:
+        return [dips_stage(data, self.survey, self.coverage.index, self.sail_line, self.sampling, self.spreading)]
+
     def prepared(self, data: Traces, runner: Runner) -> "ArealSum":
-        stage = dips_stage(data, self.survey, self.sail_line, self.sampling, self.spreading)
-        return replace(self, measured_dips=runner.store(stage))
+        return replace(self, measured_dips=runner.store(self.preparations(data)[0]))
 
     @property
     def dips(self) -> Traces:
@@ -64,11 +84,16 @@ class ArealSum(Sum):
 
     def product(self, name: str, left: Operand, right: Operand) -> Stage:
         fourier, threads = self.sampling.fourier, THREADS.get()
-        per_trace = 8 * len(fourier.frequency) * (len(ZONE_RADII) + 1) * threads + 4 * fourier.length + 400 * threads
+        per_trace = (
+            8 * padded(len(fourier.frequency)) * (len(ZONE_RADII) + 1) * threads + 4 * fourier.length + 400 * threads
+        )
         most = int(np.clip(self.sampling.budget // 2 // per_trace, 200, MOST_TRACES))
-        live = np.flatnonzero(self.survey.live)
-        blocks = [tile for line in groups(self.sail_line[live]) for tile in self._tiles(live[line], most)]
-        need = per_trace * max(map(len, blocks)) + min(self.sampling.budget // 2, 10 * fourier.length * len(live))
+        blocks = self.coverage.tiles(most)
+        need = per_trace * max(map(len, blocks)) + min(
+            self.sampling.budget // 2, 10 * fourier.length * len(self.survey)
+        )
+        if isinstance(left, WaterLayer) or isinstance(right, WaterLayer):
+            need += GREEN_COPIES * 8 * fourier.length * len(fourier.frequency)
         return Stage(name, (len(self.survey), fourier.length), blocks, partial(self._block, left, right), need, True)
 
     def contributions(self, trace: int, left: Operand, right: Operand) -> tuple[Array, Array]:
@@ -76,34 +101,15 @@ class ArealSum(Sum):
         points = np.concatenate(tile.patches())
         weights = aperture_weights(tile.apertures.segments, tile.apertures.radii, points)[1][0]
         points, weights = points[weights.any(0)], weights[:, weights.any(0)]
-        station = np.zeros(len(points), int)
-        terms = self.sampling.fourier.inverse(tile.left(station, points) * tile.right(station, points))
+        station, every, count = np.zeros(len(points), int), np.arange(len(points)), len(self.sampling.fourier.frequency)
+        sides = aligned_zeros((2, len(points), 2, padded(count)))
+        tile.left(sides[0], station, points, every)
+        tile.right(sides[1], station, points, every)
+        terms = self.sampling.fourier.inverse(joined(sides, count).prod(0))
         return points, tile.apertures.blend(weights.T[:, :, None] * terms[:, None], station, self.survey.times)
 
-    @cached_property
-    def _cell(self) -> float:
-        """Receivers that stay in place are few, and need not share."""
-        fixed = (
-            len(np.unique((self.survey.receiver / (0.02 * self.sampling.wavelength)).round() @ [1, 1j]))
-            < len(self.survey) / 20
-        )
-        return self.sampling.spacing * (0.3 if fixed else 1.0)
-
-    def cells(self, traces: Array) -> Array:
-        """The cell of each receiver, as (traces, 2) whole numbers."""
-        return np.round(self.survey.receiver[traces] / self._cell).astype(np.int64)
-
-    def _tiles(self, traces: Array, most: int) -> list[Array]:
-        """Halve the receivers' area, between cells, until the parts are small enough."""
-        cells = self.cells(traces)
-        place = cells[:, np.argmax(np.ptp(cells, axis=0))]
-        if len(traces) <= most or not np.ptp(place):
-            return [traces]
-        first = place <= min(np.median(place), place.max() - 1)
-        return self._tiles(traces[first], most) + self._tiles(traces[~first], most)
-
     def _block(self, left: Operand, right: Operand, traces: Array) -> Array:
-        order = np.lexsort(self.cells(traces).T)  # a receiver's wavefield then stays in the cache
+        order = np.lexsort(self.coverage.cells(traces).T)  # a receiver's wavefield then stays in the cache
         tile, threads = _Tile(self, left, right, traces[order]), THREADS.get()
         patches = tile.patches()
         totals = spread(tile.total, [patches[thread::threads] for thread in range(threads)])
@@ -124,7 +130,7 @@ class _Tile:
         self.shots, first, self.source_of = np.unique(self.survey.shot, return_index=True, return_inverse=True)
         self.sources = self.survey.source[first]
         _, self.receiver_of, count = np.unique(
-            whole.cells(traces) @ [1 << 31, 1], return_inverse=True, return_counts=True
+            whole.coverage.cells(traces) @ [1 << 31, 1], return_inverse=True, return_counts=True
         )
         self.receivers = np.column_stack([np.bincount(self.receiver_of, x) / count for x in self.survey.receiver.T])
         left, right = (side.at(traces[0]) if isinstance(side, WaterLayer) else side for side in (left, right))
@@ -135,6 +141,9 @@ class _Tile:
             # P D = D P by reciprocity. The multiples in D change with azimuth, which a shot has truly recorded.
             left, right = (right, left) if right.reciprocal else (left, right)
             likenesses = MULTIPLES, PRIMARIES
+        self._held: dict[int, Held] = {}  # by operand: the two may be the same traces
+        # Without a water layer the apertures, and so the searches, depend on nothing but the traces.
+        self._key = None if likenesses[0] is WATER_LAYER else hashlib.sha256(traces.tobytes()).digest()
         self._left, self._right = map(self._prepared, (left, right), likenesses)
 
     def patches(self) -> list[Array]:
@@ -150,36 +159,36 @@ class _Tile:
 
     def total(self, patches: list[Array]) -> Array:
         """The sum over these bounce points: (traces, zones, real and imaginary, frequencies)."""
-        shape = len(self.traces), len(self.apertures.radii), 2, len(self.whole.sampling.fourier.frequency)
-        total = np.zeros(shape, np.float32)
+        count = padded(len(self.whole.sampling.fourier.frequency))
+        total = aligned_zeros((len(self.traces), len(self.apertures.radii), 2, count))
+        spectra = [aligned_zeros((0, 2, count))] * 2  # of each side; used again for every patch
         for points in patches:
             traces, weights = aperture_weights(self.apertures.segments, self.apertures.radii, points)
             if not weights.any():
                 continue
             sides = []
-            for field, station in ((self.left, self.source_of[traces]), (self.right, self.receiver_of[traces])):
-                used = np.zeros((station.max() + 1, len(points)), bool)
-                mark_used(used, station, weights)
-                stations, which = np.nonzero(used)
-                spectra, rows = field(stations, points[which]), np.cumsum(used, dtype=np.int32).reshape(used.shape) - 1
-                parts = np.empty((len(spectra), 2, spectra.shape[1]), np.float32)
-                split(spectra, parts)
-                sides += [parts, rows[station]]
+            for side, (fill, station) in enumerate(((self.left, self.source_of), (self.right, self.receiver_of))):
+                stations, which, rows = number_pairs(station[traces], weights)
+                if len(stations) > len(spectra[side]):
+                    spectra[side] = aligned_zeros((2 * len(stations), 2, count))
+                fill(spectra[side][: len(stations)], stations, points, which)
+                sides += [spectra[side], rows]
             accumulate(total, traces, weights, *sides)
         return total
 
-    def left(self, stations: Array, points: Array) -> Array:
-        spectra = self._spectra(self._left, self.sources[stations], points, self.shots[stations])
+    def left(self, parts: Array, stations: Array, points: Array, which: Array) -> None:
+        """Fill `parts` (pairs, 2, frequencies) with the spectra from each of these sources to points[which]."""
+        self._fill(parts, self._left, self.sources[stations], points[which], self.shots[stations])
         if self.statics:
-            spectra *= self.whole.sampling.fourier.delays(2 * self.statics(points))
-        return spectra
+            multiply(parts, self.whole.sampling.fourier.delays(2 * self.statics(points)), which)
 
-    def right(self, stations: Array, points: Array) -> Array:
-        return self._spectra(self._right, self.receivers[stations], points, None)
+    def right(self, parts: Array, stations: Array, points: Array, which: Array) -> None:
+        """The same from points[which] to each of these receivers."""
+        self._fill(parts, self._right, self.receivers[stations], points[which], None)
 
     def samples(self, total: Array, rows: Array) -> Array:
         """The sums of these traces in time, moved from their stations to their true receivers."""
-        sampling, spectra = self.whole.sampling, total[:, :, 0] + 1j * total[:, :, 1]
+        sampling, spectra = self.whole.sampling, joined(total, len(self.whole.sampling.fourier.frequency))
         zones = sampling.fourier.inverse(spectra.reshape(-1, spectra.shape[2])).reshape(*spectra.shape[:2], -1)
         samples = np.ascontiguousarray(self.apertures.blend(zones, rows, self.survey.times))
         given = geometry(self.sources[self.source_of[rows]], self.receivers[self.receiver_of[rows]])
@@ -189,16 +198,25 @@ class _Tile:
             samples, dips, np.arange(len(rows)), given, wanted, slowness, spreading, sampling.wavelength
         )
 
-    def _spectra(self, operand: NeighbourTraces | Green, stations: Array, points: Array, shots: Array | None) -> Array:
+    def _fill(
+        self, parts: Array, operand: NeighbourTraces | Green, stations: Array, points: Array, shots: Array | None
+    ) -> None:
         if isinstance(operand, Green):
-            return operand(operand.water.rays(stations, points, steps=1))
-        return operand.spectra(geometry(points, stations) if shots is None else geometry(stations, points), shots)
+            spectra = operand(operand.water.rays(stations, points, steps=1))
+            split(spectra, spectra.shape[1], parts, np.arange(len(parts)))
+            return
+        wanted = geometry(points, stations) if shots is None else geometry(stations, points)
+        search = partial(operand.neighbours.find, wanted, shots)
+        key = self._key, operand.neighbours.likeness, shots is None, len(points), *points[0]
+        operand.fill(parts, wanted, self.whole.searches.get(key, search) if self._key else search())
 
     def _prepared(self, operand: Operand, likeness: Likeness) -> NeighbourTraces | Green:
         whole, sampling = self.whole, self.whole.sampling
         if isinstance(operand, WaterLayer):
             return Green(operand, sampling.fourier, sampling.spacing, 2)
-        samples = Held(operand.traces, self._candidates, sampling.budget // 5)
+        if id(operand.traces) not in self._held:
+            self._held[id(operand.traces)] = Held(operand.traces, self._candidates, sampling.budget // FOR_SAMPLES)
+        samples = self._held[id(operand.traces)]
         search = self._neighbours(replace(likeness, reciprocal=operand.reciprocal))
         return NeighbourTraces(
             samples, self._dips, operand.reflection, whole.survey, search, sampling, whole.spreading, self.traces[0]
@@ -206,21 +224,18 @@ class _Tile:
 
     @cached_property
     def _candidates(self) -> Array:
-        return traces_near(
-            self.whole.survey, np.concatenate([self.sources, self.receivers]), self.apertures.radii.max()
+        return self.whole.coverage.index.near(
+            np.concatenate([self.sources, self.receivers]), self.apertures.radii.max()
         )
 
     @cached_property
     def _dips(self) -> Held:
-        return Held(self.whole.dips, self._candidates, self.whole.sampling.budget // 10)
+        return Held(self.whole.dips, self._candidates, self.whole.sampling.budget // FOR_DIPS)
 
     def _neighbours(self, likeness: Likeness) -> Neighbours:
-        survey, own_line = self.whole.survey, self.whole.sail_line == self.whole.sail_line[self.traces[0]]
-        sample = np.flatnonzero(survey.live & own_line)[::7]
-        heading = np.mean((survey.receiver[sample, 0] - survey.source[sample, 0]) / (survey.offset[sample] + 1e-9))
-        likeness = replace(likeness, heading=float(heading))
-        if not self.whole.selective:
+        whole, line = self.whole, self.whole.sail_line[self.traces[0]]
+        likeness = replace(likeness, heading=whole.coverage.headings[line])
+        if not whole.selective:
             likeness = replace(likeness, other_line=0.0, other_shot=0.0)
-        return Neighbours(
-            survey, self._candidates, own_line[self._candidates], likeness, self.whole.sampling.wavelength
-        )
+        own_line = whole.sail_line[self._candidates] == line
+        return Neighbours(whole.survey, self._candidates, own_line, likeness, whole.sampling.wavelength)

@@ -9,11 +9,13 @@ from functools import partial
 import numpy as np
 
 from demultiple_cli.convolution.base import Sampling
-from demultiple_cli.convolution.neighbours import Likeness, Neighbours, geometry_of, traces_near
+from demultiple_cli.convolution.coverage import live_lines
+from demultiple_cli.convolution.neighbours import Likeness, Neighbours, geometry_of
 from demultiple_cli.kernels.moveout import KNOT, differential_moveout, knots
 from demultiple_cli.kernels.signals import smoothed
 from demultiple_cli.stage import Stage
-from demultiple_cli.survey.survey import Survey, groups
+from demultiple_cli.survey.midpoint_index import MidpointIndex
+from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Array, Traces
 
 REACH = 0.29  # wavelengths from a midpoint at which its neighbours are sought
@@ -22,20 +24,27 @@ USUAL = 3e-4  # s/m: a dip that the neighbours do not bear out is drawn toward z
 BLOCK, BATCH = 4000, 128
 
 
-def dips_stage(data: Traces, survey: Survey, sail_line: Array, sampling: Sampling, spreading: float) -> Stage:
+def dips_stage(
+    data: Traces, survey: Survey, index: MidpointIndex, sail_line: Array, sampling: Sampling, spreading: float
+) -> Stage:
     """Each row is (2, knots) in samples per metre. Neighbours come from one sail line, so tide is not taken for dip."""
-    live = np.flatnonzero(survey.live)
-    lines = [live[line[np.argsort(survey.shot[live[line]], kind="stable")]] for line in groups(sail_line[live])]
+    lines = (line[np.argsort(survey.shot[line], kind="stable")] for line in live_lines(survey, sail_line))
     blocks = [np.sort(part) for line in lines for part in np.array_split(line, 1 + len(line) // BLOCK)]
-    compute = partial(_block, data, survey, sail_line, sampling, spreading)
+    compute = partial(_block, data, survey, index, sail_line, sampling, spreading)
     return Stage("dips", (len(survey), 2 * knots(survey.length)), blocks, compute, 6 * BLOCK * 4 * survey.length)
 
 
 def _block(
-    data: Traces, survey: Survey, sail_line: Array, sampling: Sampling, spreading: float, traces: Array
+    data: Traces,
+    survey: Survey,
+    index: MidpointIndex,
+    sail_line: Array,
+    sampling: Sampling,
+    spreading: float,
+    traces: Array,
 ) -> Array:
     own, reach = geometry_of(survey, traces), REACH * sampling.wavelength
-    candidates = traces_near(survey, own[:, :2], 6 * reach)
+    candidates = index.near(own[:, :2], 6 * reach)
     candidates = candidates[sail_line[candidates] == sail_line[traces[0]]]
     search = Neighbours(survey, candidates, np.ones(len(candidates), bool), Likeness(azimuth=0.02), sampling.wavelength)
     beside = [search.find(own + step) for step in reach * np.vstack([np.eye(2, 4), -np.eye(2, 4)])]

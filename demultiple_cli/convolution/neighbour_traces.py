@@ -7,11 +7,13 @@ import numpy as np
 from demultiple_cli.convolution.base import Sampling
 from demultiple_cli.convolution.neighbours import Neighbours
 from demultiple_cli.earth.reflection import BottomReflection
-from demultiple_cli.kernels.moveout import differential_moveout
+from demultiple_cli.kernels import fftw
+from demultiple_cli.kernels.areal import split
+from demultiple_cli.kernels.moveout import differential_moveout, move, moves_between
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Array, Traces
 
-BATCH = 256
+BATCH = 256  # traces read at a time, where they are not held
 
 
 class Held:
@@ -41,17 +43,30 @@ class NeighbourTraces:
     spreading: float
     a_trace: int  # of the block: it says how high the tide stands
 
-    def spectra(self, wanted: Array, shot: Array | None) -> Array:
-        """(pairs, frequencies) for geometries (pairs, 4)."""
-        found, coarse = self.neighbours.find(wanted, shot), self.sampling.coarse
-        spectra = np.empty((len(found), len(coarse.frequency)), np.complex64)
-        order = np.argsort(found)
-        for part in np.array_split(order, 1 + len(order) // BATCH):
-            distinct, rows = np.unique(found[part], return_inverse=True)
-            spectra[part] = self._moved(self.samples[distinct], distinct, rows, wanted[part])
+    def fill(self, parts: Array, wanted: Array, found: Array) -> None:
+        """The spectra (pairs, 2, frequencies) for geometries (pairs, 4), from the candidates that were `found`."""
+        order = np.argsort(found)  # a trace then stays in the cache for all that is made from it
+        rows = found[order]
+        moves = moves_between(self.neighbours.geometry[rows], wanted[order], self.sampling.wavelength)
+        if self.samples.samples is not None and self.dips.samples is not None:
+            self._transform(parts, order, self.samples.samples, self.dips.samples, rows.astype(np.int64), moves)
+        else:
+            for part in (slice(first, first + BATCH) for first in range(0, len(order), BATCH)):
+                distinct, among = np.unique(rows[part], return_inverse=True)
+                self._transform(parts, order[part], self.samples[distinct], self.dips[distinct], among, moves[part])
         if self.reflection:
-            self._mend_gap(spectra, self.reflection, found, wanted)
-        return spectra
+            self._mend_gap(parts, self.reflection, found, wanted)
+
+    def _transform(self, parts: Array, places: Array, samples: Array, dips: Array, rows: Array, moves: Array) -> None:
+        """parts[places] = the spectra of samples[rows] after their moves, which go straight into FFTW's buffer."""
+        coarse, slowness, dips = self.sampling.coarse, self.sampling.slowness_squared, dips.reshape(len(dips), 2, -1)
+        plan, stride, count = fftw.plan(coarse.size), coarse.interval / self.survey.interval, len(coarse.frequency)
+        plan.samples[:, coarse.length :] = 0
+        for first in range(0, len(rows), len(plan.samples)):
+            part = slice(first, first + len(plan.samples))
+            move(plan.samples, coarse.gain, samples, dips, rows[part], moves[part], slowness, self.spreading, stride)
+            plan.forward()
+            split(plan.spectra, count, parts, places[part])
 
     def _moved(self, samples: Array, distinct: Array, rows: Array, wanted: Array) -> Array:
         dips, given, coarse = self.dips[distinct], self.neighbours.geometry[distinct[rows]], self.sampling.coarse
@@ -63,7 +78,7 @@ class NeighbourTraces:
             )
         )
 
-    def _mend_gap(self, spectra: Array, reflection: BottomReflection, found: Array, wanted: Array) -> None:
+    def _mend_gap(self, parts: Array, reflection: BottomReflection, found: Array, wanted: Array) -> None:
         """Where a trace is moved into the near-offset gap, swap its water-bottom reflection for a modelled one."""
         given, length = self.survey.offset[self.neighbours.candidates[found]], self.survey.length
         gap = np.flatnonzero(
@@ -74,4 +89,5 @@ class NeighbourTraces:
             traces, middle, half = self.neighbours.candidates[distinct], wanted[gap, :2], wanted[gap, 2:] / 2
             recorded = reflection.at(traces).samples(self.survey.source[traces], self.survey.receiver[traces], length)
             modelled = reflection.at(self.a_trace).samples(middle - half, middle + half, length)
-            spectra[gap] += self.sampling.fourier.forward(modelled) - self._moved(recorded, distinct, rows, wanted[gap])
+            change = self.sampling.fourier.forward(modelled) - self._moved(recorded, distinct, rows, wanted[gap])
+            parts[gap, :, : change.shape[1]] += np.stack([change.real, change.imag], 1)

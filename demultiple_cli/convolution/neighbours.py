@@ -1,6 +1,8 @@
 """The recorded trace that is most like a wanted one."""
 
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +11,7 @@ from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Array
 
 CELL = 0.45  # wavelengths
+ENTRY_BYTES = 500  # that Python takes for a key and an array
 
 
 @dataclass(frozen=True)
@@ -49,13 +52,23 @@ def geometry_of(survey: Survey, traces: Array) -> Array:
     return geometry(survey.source[traces], survey.receiver[traces])
 
 
-def traces_near(survey: Survey, points: Array, reach: float) -> Array:
-    """The live traces whose midpoints lie within `reach` of the box round some points."""
-    inside = survey.live.copy()
-    for axis in (0, 1):
-        middle = (survey.source[:, axis] + survey.receiver[:, axis]) / 2
-        inside &= (middle > points[:, axis].min() - reach) & (middle < points[:, axis].max() + reach)
-    return np.flatnonzero(inside)
+class Searches:
+    """The results of searches that later iterations repeat, for as long as they fit in `room` bytes."""
+
+    def __init__(self, room: int) -> None:
+        self._free = room
+        self._found: dict[Hashable, Array] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Searches, (0,)  # a cluster's worker gets a new copy with each stage
+
+    def get(self, key: Hashable, search: Callable[[], Array]) -> Array:
+        if (found := self._found.get(key)) is None:
+            found = search()
+            if found.nbytes + ENTRY_BYTES <= self._free:
+                self._found[key] = found
+                self._free -= found.nbytes + ENTRY_BYTES
+        return found
 
 
 class Neighbours:
@@ -69,12 +82,12 @@ class Neighbours:
         self, survey: Survey, candidates: Array, own_line: Array, likeness: Likeness, wavelength: float
     ) -> None:
         self._cell, self._other_shot = CELL * wavelength, likeness.other_shot * wavelength
-        self.candidates, self.geometry, self._likeness = candidates, geometry_of(survey, candidates), likeness
+        self.candidates, self.geometry, self.likeness = candidates, geometry_of(survey, candidates), likeness
         cells = np.floor(self.geometry[:, :2] / self._cell).astype(np.int64)
         self._corner, self._shape = cells.min(0), np.ptp(cells, axis=0) + 1
         cell = np.ravel_multi_index(tuple((cells - self._corner).T), tuple(self._shape))
         places = np.column_stack([likeness.features(self.geometry), likeness.other_line * wavelength * ~own_line])
-        self._order = np.lexsort((places[:, 2], cell))
+        self._order = np.lexsort((places[:, 2], cell)).astype(np.int32)
         self._places, self._shot = places[self._order], survey.shot[candidates[self._order]].astype(np.int64)
         filled, first, count = np.unique(cell[self._order], return_index=True, return_counts=True)
         self._starts, self._boxes = np.zeros((*self._shape, 2), np.int64), np.zeros((*self._shape, 2, 6))
@@ -86,7 +99,8 @@ class Neighbours:
         """Indices into `candidates` for each geometry. `shot` is given where the source is a real shot."""
         cells = np.clip(np.floor(places[:, :2] / self._cell).astype(np.int64) - self._corner, 0, self._shape - 1)
         shots = np.full(len(places), -1) if shot is None else shot.astype(np.int64)
-        found, wanted = np.empty(len(places), np.int64), np.pad(self._likeness.features(places), ((0, 0), (0, 1)))
+        found, wanted = np.empty(len(places), np.int64), np.zeros((len(places), 6))
+        wanted[:, :5] = self.likeness.features(places)
         known = self._places, self._shot, self._starts, self._boxes
         nearest(found, wanted, shots, cells, *known, self._other_shot**2, self._cell)
         return self._order[found]

@@ -2,7 +2,9 @@
 
 import numpy as np
 
+from demultiple_cli.kernels import lanes
 from demultiple_cli.kernels.compiled import compiled
+from demultiple_cli.kernels.lanes import LANES, padded
 from demultiple_cli.traces import Array
 
 FLAT = 0.55  # the part of an aperture's radius inside which the weight is one
@@ -25,7 +27,9 @@ def aperture_weights(segments: Array, radii: Array, points: Array) -> tuple[Arra
     _mark_near(near, segments, radii + np.hypot(*(points - centre).T).max(), *centre)
     traces = np.flatnonzero(near)
     weights = np.empty((len(traces), len(radii), len(points)), np.float32)
-    _weigh(weights, traces, segments, radii, np.ascontiguousarray(points))
+    around = np.zeros((2, padded(len(points))), np.float32)
+    around[:, : len(points)] = (points - centre).T
+    _weigh(weights, traces, segments, radii, around, *centre)
     return traces, weights
 
 
@@ -37,23 +41,44 @@ def _mark_near(near: Array, segments: Array, radii: Array, x: float, y: float) -
 
 
 @compiled
-def _weigh(weights: Array, traces: Array, segments: Array, radii: Array, points: Array) -> None:
+def _weigh(weights: Array, traces: Array, segments: Array, radii: Array, around: Array, x: float, y: float) -> None:
+    """A smooth step from one at FLAT radii to zero at one. The points are (x, y) + around (2, whole vectors)."""
+    count, row_of_weights = around.shape[1], np.empty(around.shape[1], np.float32)
     for row in range(len(traces)):
+        trace = traces[row]
         for zone in range(len(radii)):
-            segment = segments[traces[row], zone]
-            for p in range(len(points)):
-                inside = (1 - _distance(segment, points[p, 0], points[p, 1]) / radii[zone]) / (1 - FLAT)
-                step = min(max(inside, 0.0), 1.0)
-                weights[row, zone, p] = step * step * (3 - 2 * step)
+            x0, y0 = segments[trace, zone, 0], segments[trace, zone, 1]
+            dx, dy = segments[trace, zone, 2] - x0, segments[trace, zone, 3] - y0
+            for p in range(0, count, LANES):
+                px, py = lanes.load(around, p) + (x - x0), lanes.load(around, count + p) + (y - y0)
+                along = lanes.clip((px * dx + py * dy) / (dx * dx + dy * dy + 1e-6), 0, 1)
+                px, py = px - along * dx, py - along * dy
+                step = lanes.clip((1 - lanes.root(px * px + py * py) / radii[zone]) / (1 - FLAT), 0, 1)
+                lanes.store(row_of_weights, p, step * step * (3 - 2 * step))
+            for p in range(weights.shape[2]):
+                weights[row, zone, p] = row_of_weights[p]
 
 
 @compiled
-def mark_used(used: Array, station: Array, weights: Array) -> None:
-    """Set used[station, point] where there is a weight. Row i of `weights` belongs to station[i]."""
+def number_pairs(station: Array, weights: Array) -> tuple[Array, Array, Array]:
+    """The pairs of a station and a point that have a weight. Row i of `weights` belongs to station[i].
+
+    Gives the station and the point of each pair, and the number of the pair for each (row, point) that has one.
+    """
+    count = weights.shape[2]
+    number = np.zeros((station.max() + 1, count), np.int32)
     for row in range(len(station)):
         for zone in range(weights.shape[1]):
-            for p in range(weights.shape[2]):
-                used[station[row], p] |= weights[row, zone, p] > 0
+            for p in range(count):
+                number[station[row], p] |= weights[row, zone, p] > 0
+    stations, points = np.nonzero(number)
+    for pair in range(len(stations)):
+        number[stations[pair], points[pair]] = pair
+    rows = np.empty((len(station), count), np.int32)
+    for row in range(len(station)):
+        for p in range(count):
+            rows[row, p] = number[station[row], p]
+    return stations, points, rows
 
 
 @compiled
@@ -62,25 +87,57 @@ def accumulate(
 ) -> None:
     """total[trace, zone] += sum over points of weight * left * right.
 
-    Spectra are (2, frequencies), real parts then imaginary, which lets the compiler use whole vectors.
+    Spectra are (2, frequencies), real parts then imaginary, and the frequencies are `padded` to whole vectors.
     left_rows[i, p] and right_rows[i, p] say which spectra belong to traces[i] and point p.
     """
-    count = total.shape[3]
+    zones, points, count = weights.shape[1], weights.shape[2], total.shape[3]
+    if count % LANES or left.shape[2] != count or right.shape[2] != count:
+        raise ValueError("the spectra are not padded alike")
+    weight, a_at, b_at = np.empty(points, np.float32), np.empty(points, np.int64), np.empty(points, np.int64)
     for row in range(len(traces)):
-        for zone in range(weights.shape[1]):
-            real, imaginary = total[traces[row], zone, 0], total[traces[row], zone, 1]
-            for p in range(weights.shape[2]):
-                weight = weights[row, zone, p]
-                if weight > 0:
-                    a, b = left[left_rows[row, p]], right[right_rows[row, p]]
-                    for f in range(count):
-                        real[f] += weight * (a[0, f] * b[0, f] - a[1, f] * b[1, f])
-                        imaginary[f] += weight * (a[0, f] * b[1, f] + a[1, f] * b[0, f])
+        for zone in range(zones):
+            terms, at = 0, 2 * count * (traces[row] * zones + zone)
+            for p in range(points):
+                weight[terms] = weights[row, zone, p]
+                a_at[terms], b_at[terms] = 2 * count * left_rows[row, p], 2 * count * right_rows[row, p]
+                terms += weights[row, zone, p] > 0
+            for f in range(0, count if terms else 0, LANES):
+                real, imaginary = lanes.load(total, at + f), lanes.load(total, at + count + f)
+                for k in range(terms):
+                    a, ai = lanes.load(left, a_at[k] + f), lanes.load(left, a_at[k] + count + f)
+                    b, bi = lanes.load(right, b_at[k] + f), lanes.load(right, b_at[k] + count + f)
+                    real, imaginary = real + weight[k] * (a * b - ai * bi), imaginary + weight[k] * (a * bi + ai * b)
+                lanes.store(total, at + f, real)
+                lanes.store(total, at + count + f, imaginary)
 
 
 @compiled
-def split(spectra: Array, parts: Array) -> None:
-    """Copy (rows, frequencies) complex into (rows, 2, frequencies) real."""
-    for row in range(len(spectra)):
-        for f in range(spectra.shape[1]):
-            parts[row, 0, f], parts[row, 1, f] = spectra[row, f].real, spectra[row, f].imag
+def split(spectra: Array, count: int, parts: Array, rows: Array) -> None:
+    """parts[rows] (2, frequencies) = the real and imaginary parts of the first `count` frequencies of `spectra`."""
+    for row in range(len(rows)):
+        given, real, imaginary = spectra[row], parts[rows[row], 0], parts[rows[row], 1]
+        for f in range(count):
+            real[f], imaginary[f] = given[f].real, given[f].imag
+
+
+@compiled
+def multiply(parts: Array, factors: Array, rows: Array) -> None:
+    """parts[i] *= factors[rows[i]], for spectra (2, frequencies) and complex factors (frequencies,)."""
+    for row in range(len(rows)):
+        factor, real, imaginary = factors[rows[row]], parts[row, 0], parts[row, 1]
+        for f in range(len(factor)):
+            product = (real[f] + np.complex64(1j) * imaginary[f]) * factor[f]
+            real[f], imaginary[f] = product.real, product.imag
+
+
+def joined(parts: Array, count: int) -> Array:
+    """The first `count` frequencies of spectra (..., 2, frequencies), as complex numbers."""
+    return parts[..., 0, :count] + 1j * parts[..., 1, :count]
+
+
+def aligned_zeros(shape: tuple[int, ...]) -> Array:
+    """float32 that starts on a cache line, so that no vector straddles two."""
+    size = int(np.prod(shape))
+    room = np.zeros(size + LANES, np.float32)
+    first = -room.ctypes.data // room.itemsize % LANES
+    return room[first : first + size].reshape(shape)

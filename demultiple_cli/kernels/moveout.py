@@ -1,12 +1,17 @@
 """Compiled differential NMO, for nearest-neighbour traces."""
 
+from typing import Any
+
 import numpy as np
 
-from demultiple_cli.kernels.areal import compiled
+from demultiple_cli.kernels import lanes
+from demultiple_cli.kernels.compiled import compiled
+from demultiple_cli.kernels.lanes import LANES
 from demultiple_cli.traces import Array
 
 KNOT = 4  # samples between the times at which dips are kept and moveout is worked out
 FARTHEST_SLIDE = 2.7  # wavelengths: a dip is trusted no farther
+MOST_GAIN = 3.0  # of the ratio of times that corrects the spreading, which grows without bound toward time zero
 
 
 def knots(length: int) -> int:
@@ -30,55 +35,76 @@ def differential_moveout(
     dips[row] is (2, knots): the slope p of the events against the midpoint's x and y. Over a dipping plane
     t**2 = t0**2 + (h / v)**2 - (h . p)**2 / 4, and t0 changes by p along the way. Amplitudes fall as t**-spreading.
     """
-    slide = wanted[:, :2] - given[:, :2]
-    farthest = FARTHEST_SLIDE * wavelength
-    slide *= (farthest / np.maximum(np.hypot(*slide.T), farthest))[:, None]
-    moves = np.hstack([slide, given[:, 2:], wanted[:, 2:]]).astype(np.float32)
     length = round(samples.shape[1] / stride)
-    result = np.zeros((len(rows), knots(length) * KNOT), np.float32)
-    _move(result, samples, dips, rows, moves, slowness_squared, np.float32(spreading), np.float32(stride))
-    return result[:, :length]
+    result, moves = np.empty((len(rows), length), np.float32), moves_between(given, wanted, wavelength)
+    samples, dips = np.ascontiguousarray(samples, np.float32), np.ascontiguousarray(dips, np.float32)
+    move(result, np.ones(length, np.float32), samples, dips, rows, moves, slowness_squared, spreading, stride)
+    return result
+
+
+def moves_between(given: Array, wanted: Array, wavelength: float) -> Array:
+    """(traces, 6) in metres: the slide of the midpoint, then the given and the wanted vector h."""
+    moves, farthest = np.empty((len(given), 6), np.float32), FARTHEST_SLIDE * wavelength
+    x, y = wanted[:, 0] - given[:, 0], wanted[:, 1] - given[:, 1]
+    trusted = farthest / np.maximum(np.sqrt(x * x + y * y), farthest)
+    moves[:, 0], moves[:, 1], moves[:, 2:4], moves[:, 4:] = x * trusted, y * trusted, given[:, 2:], wanted[:, 2:]
+    return moves
 
 
 @compiled
-def _move(
-    result: Array, samples: Array, dips: Array, rows: Array, moves: Array, slowness: Array, power: float, stride: float
-) -> None:
-    last, one = np.float32(samples.shape[1] - 2), np.float32(1)
+def move(
+    result: Array, gain: Array, samples: Array, dips: Array, rows: Array, moves: Array, slowness_squared: Array,
+    spreading: float, stride: float,
+) -> None:  # fmt: skip
+    """`differential_moveout` times `gain` (samples,), into the first rows and columns of `result`."""
+    count = (len(gain) // (KNOT * LANES) + 1) * LANES
+    times = (np.arange(count + LANES) * KNOT).astype(np.float32) * np.float32(stride)
+    sources, moved = np.empty_like(times), np.empty(KNOT * count, np.float32)
     for row in range(len(rows)):
-        trace, dip, move, out = samples[rows[row]], dips[rows[row]], moves[row], result[row]
-        start = np.float32(-1)
-        for first in range(0, len(out) - KNOT, KNOT):
-            time = np.float32(first + KNOT) * stride
-            end = _source_time(time, move, dip, slowness)
-            if start >= one and end >= one and start < last and end < last:
-                gain, step = one + power * (min(end / time, np.float32(3)) - one), (end - start) / np.float32(KNOT)
-                for i in range(KNOT):
-                    out[np.uint32(first + i)] = gain * _between(trace, start + np.float32(i) * step)
-            start = end
+        for knot in range(0, len(gain) // KNOT + 2, LANES):
+            source = _source_times(lanes.load(times, knot), moves, row, dips, rows[row], slowness_squared)
+            lanes.store(sources, knot, source)
+        sources[len(gain) // KNOT + 2 :] = -1
+        _resample(moved, samples, rows[row], times, sources, spreading)
+        for i in range(len(gain)):
+            result[row, i] = moved[i] * gain[i]
 
 
 @compiled
-def _source_time(time: float, move: Array, dip: Array, slowness_squared: Array) -> np.float32:
-    """Where the given trace holds what the wanted one has at `time`; negative ahead of the direct wave."""
-    given, wanted = move[2] * move[2] + move[3] * move[3], move[4] * move[4] + move[5] * move[5]
-    last = len(slowness_squared) - 1
-    zero_squared = time * time - wanted * slowness_squared[min(int(time), last)]
-    if zero_squared <= 0:
-        return np.float32(-1)
-    square = time * time + (given - wanted) * slowness_squared[min(int(np.sqrt(zero_squared)), last)]
-    knot = min(int(np.sqrt(max(square, np.float32(0))) / np.float32(KNOT) + np.float32(0.5)), dip.shape[1] - 1)
-    x, y = dip[0, knot], dip[1, knot]
-    along_given, along_wanted = move[2] * x + move[3] * y, move[4] * x + move[5] * y
-    square += np.float32(0.25) * (along_wanted * along_wanted - along_given * along_given)
-    return np.sqrt(max(square, np.float32(0))) - move[0] * x - move[1] * y
+def _source_times(time: Any, moves: Array, row: int, dips: Array, trace: int, slowness_squared: Array) -> Any:
+    """Where the given trace holds what the wanted one has at each `time`; negative ahead of the direct wave."""
+    given_x, given_y, wanted_x, wanted_y = moves[row, 2], moves[row, 3], moves[row, 4], moves[row, 5]
+    given, wanted = given_x * given_x + given_y * given_y, wanted_x * wanted_x + wanted_y * wanted_y
+    last, count = len(slowness_squared) - 1, dips.shape[2]
+    zero_squared = time * time - wanted * lanes.take(slowness_squared, 0, lanes.clip(time, 0, last))
+    slowness = lanes.take(slowness_squared, 0, lanes.clip(lanes.root(zero_squared), 0, last))
+    square = time * time + (given - wanted) * slowness
+    knot = lanes.clip(lanes.root(square) / KNOT + 0.5, 0, count - 1)
+    x, y = lanes.take(dips, 2 * trace * count, knot), lanes.take(dips, (2 * trace + 1) * count, knot)
+    along_given, along_wanted = given_x * x + given_y * y, wanted_x * x + wanted_y * y
+    square = square + 0.25 * (along_wanted * along_wanted - along_given * along_given)
+    return lanes.if_below(0, zero_squared, lanes.root(square) - moves[row, 0] * x - moves[row, 1] * y, -1)
 
 
 @compiled
-def _between(trace: Array, at: float) -> float:
+def _resample(moved: Array, samples: Array, trace: int, times: Array, sources: Array, spreading: float) -> None:
+    """Read a trace at `sources`, linear between the knots. A stretch with an end outside the trace is zero."""
+    first, last = trace * samples.shape[1], samples.shape[1] - 2
+    for knot in range(0, len(moved) // KNOT, LANES):
+        start, end = lanes.load(sources, knot), lanes.load(sources, knot + 1)
+        inside = lanes.if_below(start, 1, 0, lanes.if_below(start, last, 1, 0))
+        inside = lanes.if_below(end, 1, 0, lanes.if_below(end, last, inside, 0))
+        gain = inside * (1 + spreading * (lanes.clip(end / lanes.load(times, knot + 1), 0, MOST_GAIN) - 1))
+        start, step = lanes.if_below(0, inside, start, 1), lanes.if_below(0, inside, (end - start) / KNOT, 0)
+        a, b = _between(samples, first, start), _between(samples, first, start + step)
+        c, d = _between(samples, first, start + 2 * step), _between(samples, first, start + 3 * step)
+        lanes.store_in_turn(moved, KNOT * knot, gain * a, gain * b, gain * c, gain * d)
+
+
+@compiled
+def _between(samples: Array, first: int, at: Any) -> Any:
     """Cubic interpolation. Lagrange's 0.25 is raised to 0.28, which keeps more of the upper band."""
-    cell, step = np.uint32(at), np.uint32(1)
-    u = at - np.float32(cell)
-    a, b, c, d = trace[cell - step], trace[cell], trace[cell + step], trace[cell + step + step]
-    odd = (u - np.float32(0.5)) * (d - a + np.float32(3) * (b - c)) * np.float32(1 / 6)
-    return b + u * (c - b + (u - np.float32(1)) * ((a + d - b - c) * np.float32(0.28) + odd))
+    a, b, c, d = lanes.take_four(samples, first - 1, at)
+    u = at - lanes.whole_part(at)
+    odd = (u - 0.5) * (d - a + 3 * (b - c)) * (1 / 6)
+    return b + u * (c - b + (u - 1) * ((a + d - b - c) * 0.28 + odd))

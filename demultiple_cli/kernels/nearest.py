@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from demultiple_cli.kernels.areal import compiled
+from demultiple_cli.kernels.compiled import compiled
 from demultiple_cli.traces import Array
 
 RINGS = 3  # of cells searched beyond the first that holds a trace

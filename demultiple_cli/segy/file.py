@@ -34,7 +34,7 @@ from demultiple_cli.traces import Array
 
 log = logging.getLogger(__name__)
 
-TABLE_BYTES = 200  # per trace: its header fields and its row of the survey
+TABLE_BYTES = 165  # per trace: its header fields and its row of the survey, at their peak while strays are sought
 NOT_SEISMIC = (*DEAD, *AUXILIARY)  # trace kinds
 ORDERS = {">": "big-endian", "<": "little-endian"}
 Source = Path | str | None  # None is standard input

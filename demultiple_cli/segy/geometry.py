@@ -10,6 +10,7 @@ from demultiple_cli.segy.records import numbered
 from demultiple_cli.segy.scanned import ScannedFile
 from demultiple_cli.segy.strays import find_strays
 from demultiple_cli.segy.timing import first_sample_times
+from demultiple_cli.survey.piecewise import piecewise
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Array
 
@@ -28,11 +29,11 @@ def survey_of(file: ScannedFile, positions: Positions, seismic: Array) -> Survey
     live = seismic.copy()
     if positions.origin != NONE and seismic.any():
         traces, in_order = _in_shooting_order(file, seismic)
-        stray = _strays(file, positions, traces, in_order)
+        stray = _strays(file, positions, _shots(file, positions, seismic), traces, in_order)
         live[traces[stray]] = False
         positions = _borrowed(positions, traces, stray)
         _warn_if_coarse(file, positions, traces[~stray])
-    depth = np.abs(file.field("source_depth"))
+        del traces
     return Survey(
         name=file.name,
         interval=file.interval,
@@ -41,12 +42,24 @@ def survey_of(file: ScannedFile, positions: Positions, seismic: Array) -> Survey
         receiver=positions.receiver.view(float).reshape(-1, 2),
         shot=_shots(file, positions, seismic),
         live=live,
-        delay=first_sample_times(file, live).astype(np.float32),
-        source_water=np.abs(file.field("source_water")).astype(np.float32),
-        receiver_water=np.abs(file.field("receiver_water")).astype(np.float32),
-        source_depth=np.where(depth > 0, depth, np.maximum(-file.field("source_elevation"), 0)).astype(np.float32),
-        receiver_depth=np.maximum(-file.field("receiver_elevation"), 0).astype(np.float32),
+        delay=_compact(first_sample_times(file, live)),
+        source_water=_compact(np.abs(file.field("source_water"))),
+        receiver_water=_compact(np.abs(file.field("receiver_water"))),
+        source_depth=_compact(_source_depths(file)),
+        receiver_depth=_compact(np.maximum(-file.field("receiver_elevation"), 0)),
     )
+
+
+def _source_depths(file: ScannedFile) -> Array:
+    below = np.maximum(-file.field("source_elevation"), 0).astype(np.float32)
+    depth = np.abs(file.field("source_depth"))
+    return np.where(depth > 0, depth, below)
+
+
+def _compact(values: Array) -> Array:
+    """As float32. One value for the whole file is held once."""
+    values = values.astype(np.float32)
+    return np.broadcast_to(values[0], values.shape) if (values == values[0]).all() else values
 
 
 def trace_list(indices: Array) -> str:
@@ -67,10 +80,11 @@ def _in_shooting_order(file: ScannedFile, seismic: Array) -> tuple[Array, bool]:
     return traces[np.lexsort((file.field("channel")[traces], shot[traces]))], True
 
 
-def _strays(file: ScannedFile, positions: Positions, traces: Array, in_order: bool) -> Array:
-    source, receiver = positions.source[traces], positions.receiver[traces]
-    shot = _shots(file, positions, np.isin(np.arange(file.shape[0]), traces))[traces]
-    stray = find_strays(source, receiver, np.abs(file.field("offset"))[traces], shot, in_order)
+def _strays(file: ScannedFile, positions: Positions, shot: Array, traces: Array, in_order: bool) -> Array:
+    as_stored = len(traces) == file.shape[0] and (traces[1:] > traces[:-1]).all()
+    rows = slice(None) if as_stored else traces  # a slice copies nothing
+    stated = np.abs(file.field("offset"))[rows].astype(np.float32)
+    stray = find_strays(positions.source[rows], positions.receiver[rows], stated, shot[rows], in_order)
     if not stray.any() or stray.all():
         return np.zeros(len(traces), bool)
     log.warning(
@@ -123,7 +137,7 @@ def _shots(file: ScannedFile, positions: Positions, seismic: Array) -> Array:
             shot if shot is not None and shot.max() < count / FEWEST_PER_SHOT else numbered(np.round(positions.source))
         )
     places = numbered(positions.source)
-    repeats = numbered(places + 1j * file.field("record"))
+    repeats = numbered(piecewise(lambda place, record: place + 1j * record, places, file.field("record")))
     return repeats if repeats.max() < count / FEWEST_PER_SHOT else places
 
 

@@ -22,7 +22,7 @@ def column(headers: Array, field: Field) -> Array:
 
 def apply_scalar(values: Array, scalar: Array) -> Array:
     """A positive scalar multiplies, a negative one divides, and zero means one."""
-    scalar = scalar.astype(float)
+    scalar = (scalar[:1] if scalar.shape == values.shape and (scalar == scalar[:1]).all() else scalar).astype(float)
     return values * np.maximum(scalar, 1) / np.maximum(-scalar, 1)
 
 

@@ -11,6 +11,7 @@ from demultiple_cli.segy.degrees import METRES_PER_UNIT, to_metres
 from demultiple_cli.segy.headers import FOOT, apply_scalar
 from demultiple_cli.segy.records import firings, numbered, run_numbers
 from demultiple_cli.segy.scanned import ScannedFile
+from demultiple_cli.survey.piecewise import piecewise
 from demultiple_cli.traces import Array
 
 log = logging.getLogger(__name__)
@@ -57,7 +58,9 @@ def find_positions(file: ScannedFile, seismic: Array) -> Positions:
     elif (has_source and has_receiver) or (
         (has_source or has_receiver) and _one_at_origin(file, source, receiver, used)
     ):
-        _compare_with_offsets(file.name, np.abs(receiver - source)[used], np.abs(offset[used]))
+        _compare_with_offsets(
+            file.name, piecewise(lambda a, b: np.abs(b - a), source, receiver)[used], np.abs(offset[used])
+        )
         return Positions(source, receiver, BOTH, resolution)
     elif has_source or has_receiver:
         known, origin = (source, SOURCES) if has_source else (receiver, RECEIVERS)
@@ -78,7 +81,10 @@ def recorded_shots(file: ScannedFile, seismic: Array) -> Array | None:
         return None
     channel = file.field("channel")[traces]
     component = np.where(np.isin(kind, COMPONENTS) & (np.ptp(channel) > 0), kind, 0)
-    shot = firings(record[traces], channel + (component << 32))
+    channel = channel + (component << 32)
+    del kind, component
+    shot = firings(record[traces], channel)
+    del channel
     if 2 * (shot.max() + 1) > len(traces):
         return None
     following = np.minimum(np.cumsum(seismic) - seismic, len(traces) - 1)

@@ -33,7 +33,7 @@ def firings(record: Array, channel: Array) -> Array:
     runs = run_numbers(record)
     if not np.ptp(channel):
         return runs if 2 * runs[-1] < len(record) else numbered(record)
-    steps = np.sign(np.diff(channel))
+    steps = np.sign(np.diff(channel)).astype(np.int8)
     restarts = (steps == (-1 if steps.sum() >= 0 else 1)) & (runs[1:] == runs[:-1])
     if not restarts.any() and numbered(record).max() == runs[-1]:
         return runs

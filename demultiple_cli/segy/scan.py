@@ -9,6 +9,7 @@ import numpy as np
 from demultiple_cli.blocks.files import pieces
 from demultiple_cli.blocks.progress import Progress, Step
 from demultiple_cli.errors import DemultipleError
+from demultiple_cli.segy.columns import Columns, Piece
 from demultiple_cli.segy.fields import HEADER, INTERVAL, SAMPLE_COUNT, SELDOM_READ, Field
 from demultiple_cli.segy.headers import column
 from demultiple_cli.segy.reader import Reader
@@ -22,7 +23,7 @@ BATCH = 1 << 28  # bytes between two reports of progress
 
 @dataclass(frozen=True)
 class Scan:
-    columns: dict[str, Array]  # as stored, before scalars
+    columns: Columns  # as stored, before scalars
     level: Array  # of each trace, between its peak and its norm, as stored; zero if all its samples are
     headers: Array | None  # all of them, if they were few enough to keep
     used: Array  # for each of the 240 header bytes, whether any trace has something there
@@ -34,21 +35,21 @@ class Scan:
 
     def every_other(self, first: int) -> "Scan":
         part = slice(first, len(self.level) // 2 * 2, 2)
-        columns = {name: values[part] for name, values in self.columns.items()}
+        columns = Columns(self.columns.parts, part)
         return Scan(columns, self.level[part], None if self.headers is None else self.headers[part], self.used)
 
 
-def scan(reader: Reader, fields: Mapping[str, Field], name: str, keep_headers: bool, progress: Progress | None = None) -> Scan:
+def scan(
+    reader: Reader, fields: Mapping[str, Field], name: str, keep_headers: bool, progress: Progress | None = None
+) -> Scan:
     count, width = reader.shape[0], reader.structure.width
-    fields = {key: field for key, field in fields.items() if key not in SELDOM_READ}
-    fields |= {"sample_count": SAMPLE_COUNT, "interval": INTERVAL}
-    columns = {key: np.zeros(count, field.type) for key, field in fields.items()}
+    parts: list[dict[str, Piece]] = []
     level, broken = np.zeros(count, np.float32), np.zeros(count, bool)
     kept = np.empty((count, HEADER), np.uint8) if keep_headers else None
     verdicts: set[bool] = set()
     used = np.zeros(HEADER, bool)
 
-    def scan_part(indices: Array) -> None:
+    def scan_part(indices: Array) -> dict[str, Piece]:
         part = slice(indices[0], indices[-1] + 1)
         headers = np.empty((len(indices), HEADER), np.uint8) if kept is None else kept[part]
         for piece in reader.pieces(len(indices)):
@@ -58,20 +59,28 @@ def scan(reader: Reader, fields: Mapping[str, Field], name: str, keep_headers: b
             verdicts.add(reader.decode(raw, samples))
             level[part][piece], broken[part][piece] = classify(samples)
         used[np.flatnonzero(headers.max(axis=0))] = True
-        for key, field in fields.items():
-            if field.byte:
-                columns[key][part] = column(headers, field)
+        return pieces_of(headers, fields)
 
     with (progress or Progress(False)).step(Step(f"reading {name}", reader.shape), count) as advance:
         for batch in pieces(count, width, BATCH):
             indices = np.arange(batch.start, batch.stop)
-            spread(scan_part, [indices[part] for part in pieces(len(indices), width, BATCH // 32)])
+            parts += spread(scan_part, [indices[part] for part in pieces(len(indices), width, BATCH // 32)])
             if broken[batch].any() and not reader.salvage:
                 raise _not_finite(reader, name, int(np.argmax(broken)))
             advance(len(indices))
     if broken.any():
         log.warning("%s: zeroed NaN or infinite samples in %d traces from %d", name, broken.sum(), broken.argmax() + 1)
-    return Scan(columns, level, kept, used, all(verdicts))
+    return Scan(Columns(parts), level, kept, used, all(verdicts))
+
+
+def pieces_of(headers: Array, fields: Mapping[str, Field]) -> dict[str, Piece]:
+    """The fields that are kept of headers (traces, 240)."""
+    kept = {key: field for key, field in fields.items() if key not in SELDOM_READ}
+    kept |= {"sample_count": SAMPLE_COUNT, "interval": INTERVAL}
+    return {
+        key: Piece.of(column(headers, field).astype(field.type) if field.byte else np.zeros(len(headers), field.type))
+        for key, field in kept.items()
+    }
 
 
 def classify(samples: Array) -> tuple[Array, Array]:

@@ -68,7 +68,12 @@ def _panels(survey: Survey, settings: Subtraction) -> tuple[Survey, Sequence[Pan
 
 
 def _stage(
-    survey: Survey, settings: Subtraction, panels: Sequence[Panel], owner: Array, models: int, work: Callable[[Array], Array]
+    survey: Survey,
+    settings: Subtraction,
+    panels: Sequence[Panel],
+    owner: Array,
+    models: int,
+    work: Callable[[Array], Array],
 ) -> Stage:
     blocks = _blocks(owner, BLOCK_SAMPLES // survey.length)
     largest = max((panel.traces.size for panel in panels), default=1)

@@ -10,6 +10,7 @@ from demultiple_cli.errors import DemultipleError
 from demultiple_cli.survey import tracks
 from demultiple_cli.survey.frame import Frame
 from demultiple_cli.survey.geometries import AREA, GATHER, GEOMETRIES, LINE, TRACE, Geometry
+from demultiple_cli.survey.piecewise import piecewise
 from demultiple_cli.survey.spreads import Spreads
 from demultiple_cli.survey.survey import Survey, groups
 from demultiple_cli.traces import Array
@@ -62,7 +63,7 @@ class Layout:
                 f"{survey.name} has no offsets, which --geometry {geometry} needs: use --geometry trace"
             )
         shots, sample = survey.source[first], live[:: max(1, len(live) // SAMPLED_TRACES)]
-        directions = np.concatenate([shots - shots.mean(0), (survey.receiver - survey.source)[sample]])
+        directions = np.concatenate([shots - shots.mean(0), survey.receiver[sample] - survey.source[sample]])
         frame = Frame.along(directions, shots[0])
         one_line = tracks.is_one_line(frame.local(shots), wavelength)
         if one_line and tracks.has_one_cable(survey, first, wavelength):
@@ -80,7 +81,9 @@ class Layout:
             of_trace[:] = 0
         return cls(
             geometry=asked or (AREA if len(shots) >= FEWEST_SHOTS else GATHER),
-            survey=replace(survey, source=frame.local(survey.source), receiver=frame.local(survey.receiver)),
+            survey=replace(
+                survey, source=piecewise(frame.local, survey.source), receiver=piecewise(frame.local, survey.receiver)
+            ),
             frame=frame,
             sail_line=of_trace,
             areal=True,

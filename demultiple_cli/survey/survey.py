@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from demultiple_cli.survey.piecewise import piecewise
 from demultiple_cli.traces import Array
 
 GOLDEN_STEP = 0.6180339887498949  # (sqrt(5) - 1) / 2
@@ -55,7 +56,7 @@ class Survey:
     @cached_property
     def offset(self) -> Array:
         """Distance from source to receiver, never negative."""
-        return np.hypot(*(self.receiver - self.source).T)
+        return piecewise(lambda source, receiver: np.hypot(*(receiver - source).T), self.source, self.receiver)
 
     @property
     def midpoint(self) -> Array:

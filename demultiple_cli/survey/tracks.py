@@ -3,9 +3,12 @@
 Points are (count, 2) in metres, in a frame whose x runs along the lines. `wavelength` is the dominant one in metres.
 """
 
+from functools import partial
+
 import numpy as np
 
 from demultiple_cli.survey.frame import Frame
+from demultiple_cli.survey.piecewise import piecewise
 from demultiple_cli.survey.survey import Survey, groups
 from demultiple_cli.traces import Array
 
@@ -55,10 +58,26 @@ def joined_runs(runs: Array, shots: Array, wavelength: float) -> Array:
 
 def receivers_stay(survey: Survey, sail_line: Array, wavelength: float) -> bool:
     """On land and on the seabed, a receiver records many lines of shots, which then need not be kept apart."""
-    cells = (survey.receiver / (SAME_PLACE * wavelength)).round() @ [1, 1j]
-    place = np.unique(cells, return_inverse=True)[1].astype(np.int64)
-    places_and_lines = len(np.unique(place * (sail_line.max() + 1) + sail_line))
-    return places_and_lines > LINES_PER_RECEIVER * (place.max() + 1)
+    places, pairs = count_places(survey.receiver, wavelength, sail_line)
+    return pairs > LINES_PER_RECEIVER * places
+
+
+def count_places(points: Array, wavelength: float, labels: Array | None = None) -> tuple[int, int]:
+    """How many distinct places the points have, and how many distinct pairs of a place and a label."""
+    x, y = (piecewise(partial(_cells, wavelength=wavelength), points[:, axis]) for axis in (0, 1))
+    order = np.lexsort((x, y) if labels is None else (labels, x, y))
+
+    def changes(values: Array) -> Array:
+        ranked = values[order]
+        return ranked[1:] != ranked[:-1]
+
+    new = changes(x) | changes(y)
+    return 1 + int(new.sum()), 1 + int((new if labels is None else new | changes(labels)).sum())
+
+
+def _cells(values: Array, wavelength: float) -> Array:
+    """In steps of SAME_PLACE. Places that wrap onto each other are thousands of kilometres apart."""
+    return (values / (SAME_PLACE * wavelength)).round().astype(np.int64).astype(np.int32)
 
 
 def cable_numbers(survey: Survey) -> Array:

@@ -1,7 +1,9 @@
 import io
 import logging
 import pickle
+import re
 import threading
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -111,6 +113,26 @@ def test_progress_is_plain_lines_in_a_log(monkeypatch, caplog):
     with caplog.at_level(logging.INFO):
         Runner(progress=True).store(copying())
     assert "copy: 50% done, about 0:00:" in caplog.text and "\r" not in caplog.text
+
+
+@pytest.mark.parametrize("run", [1, 3, 6])
+def test_progress_covers_the_run_and_never_goes_back(monkeypatch, caplog, run):
+    """Three stages and the writing are expected. Each block takes one second on the display's clock."""
+    blocks = []
+    monkeypatch.setattr(progress, "LINE_EVERY", 0)
+    monkeypatch.setattr(progress, "monotonic", lambda: len(blocks))
+    stage, last = copying(lambda block: (blocks.append(block), SAMPLES[block])[1]), progress.Step("last", SAMPLES.shape)
+    runner = Runner(progress=True)
+    runner.display.expect([progress.Step("sum", SAMPLES.shape)] * 3 + [last])
+    with caplog.at_level(logging.INFO):
+        for _ in range(run):
+            runner.store(stage)
+        runner.display.expect([last])
+        runner.store(replace(stage, name="last"))
+    shares = [int(share) for share in re.findall(r"(\d+)% of the run", caplog.text)]
+    assert shares == sorted(shares) and 95 <= shares[-1] < 100
+    assert "copy: 12% of the run done, about 0:01:10 left" in caplog.text
+    assert caplog.messages[-1].endswith("about 0:00:01 left")
 
 
 def test_progress_is_a_bar_on_a_terminal(monkeypatch):

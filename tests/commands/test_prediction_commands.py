@@ -1,6 +1,7 @@
 """mwd, rmwd, srme, scme and info, as users run them."""
 
 import json
+import re
 
 import numpy as np
 import pytest
@@ -108,8 +109,10 @@ def test_info_tells_what_would_be_chosen(demultiple, shots, tmp_path, write_segy
 
 
 def test_a_dry_run_plans_every_pass_and_writes_nothing(demultiple, tmp_path, shots):
-    plan = demultiple("srme", shots, "--iterations", 3, "--dry-run", "-o", "out.sgy").stdout.decode()
-    assert plan.count("96 traces in") == 4 and not (tmp_path / "out.sgy").exists()
+    call = ("srme", shots, "--iterations", 3, "--emit", "primaries", "-o", "out.sgy")
+    names = re.findall(r"(.*): 96 traces in", demultiple(*call, "--dry-run").stdout.decode())
+    assert names[0] == "inspection" and names[-1] == "l1 subtraction" and not (tmp_path / "out.sgy").exists()
+    assert len(names) == 6
 
 
 def test_subtraction_keeps_the_primaries_in_very_shallow_water(demultiple, tmp_path, write_segy, read_segy):

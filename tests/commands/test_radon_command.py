@@ -24,6 +24,15 @@ def files(tmp_path, write_segy):
     np.savetxt(tmp_path / "v.txt", PICKS)
 
 
+def test_a_run_resumes_from_its_checkpoint(files, demultiple, tmp_path):
+    call = ("radon", "in.sgy", "--velocity", "v.txt", "--emit", "primaries", "--checkpoint", "kept")
+    first, second = demultiple(*call), demultiple(*call, "--jobs", 1)
+    assert "resuming" not in first.stderr and "resuming" in second.stderr and second.stdout == first.stdout
+    (saved,) = (tmp_path / "kept").glob("*.stage")
+    saved.write_bytes(saved.read_bytes()[: saved.stat().st_size // 2])
+    assert demultiple(*call).stdout == first.stdout
+
+
 def test_pipes_configs_checkpoints_and_pairs_give_one_result(files, demultiple, tmp_path, read_segy):
     flags = "--velocity v.txt --emit primaries --write-config run.toml --strict --write-panel panel.sgy --panel-cdp 12"
     done = demultiple("radon", *flags.split(), stdin=tmp_path / "in.sgy")

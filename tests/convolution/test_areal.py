@@ -60,6 +60,14 @@ def test_the_search_finds_what_looking_at_every_trace_finds():
     assert distance[every, found] == pytest.approx(distance.min(1))
 
 
+def test_kept_searches_change_nothing_and_are_not_repeated(monkeypatch):
+    flow, searched, find = surface_flow(set_up(claims.swath(**TINY), aperture=100.0)), [], Neighbours.find
+    monkeypatch.setattr(Neighbours, "find", lambda *given: (searched.append(1), find(*given))[1])
+    stage = flow.sum.product(*flow.operands[0])
+    first, count = stage.compute(stage.blocks[0]), len(searched)
+    assert np.array_equal(stage.compute(stage.blocks[0]), first) and len(searched) == count > 0
+
+
 def test_contributions_cover_an_area_and_add_up():
     flow, trace = surface_flow(set_up(claims.swath(**TINY), iterations=1)), np.array([100])
     points, terms = flow.sum.contributions(100, *flow.operands[0][1:])

@@ -146,8 +146,8 @@ def test_the_areal_sum_equals_its_numpy_twin():
     everywhere[traces] = weights
     assert np.all(everywhere[distance < 0.5] == 1) and np.all(everywhere[distance > 1.02] == 0)
 
-    spectra, rows = complex_noise(random, 2, 30, 17), random.integers(0, 30, (2, len(traces), 9), dtype=np.int32)
-    parts, total = np.stack([spectra.real, spectra.imag], 2), np.zeros((40, 2, 2, 17), np.float32)
+    spectra, rows = complex_noise(random, 2, 30, 32), random.integers(0, 30, (2, len(traces), 9), dtype=np.int32)
+    parts, total = np.stack([spectra.real, spectra.imag], 2), np.zeros((40, 2, 2, 32), np.float32)
     accumulate(total, traces, weights, parts[0], rows[0], parts[1], rows[1])
     expected = np.einsum("tzp,tpf->tzf", weights, spectra[0][rows[0]] * spectra[1][rows[1]])
     assert relative((total[:, :, 0] + 1j * total[:, :, 1])[traces], expected) < 1e-5

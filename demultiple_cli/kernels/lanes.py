@@ -1,0 +1,187 @@
+"""Short vectors of float32 for compiled loops that the compiler cannot vectorise by itself.
+
+They are LLVM's generic vectors, which it maps to whatever the processor has. They take + - * / with each other and
+with numbers. Arrays are C-contiguous float32 of any shape, and positions count their elements flat. No bound is
+checked.
+"""
+
+import operator
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from llvmlite import ir
+from numba import extending, types
+from numba.core import cgutils
+from numba.extending import models, overload, register_model
+
+LANES = 16  # one cache line, and a whole number of registers on every processor
+
+intrinsic: Any = extending.intrinsic  # callers leave out the first argument, which its annotations do not say
+_FLOAT, _INTEGER = ir.FloatType(), ir.IntType(32)
+_VECTOR, _INTEGERS = ir.VectorType(_FLOAT, LANES), ir.VectorType(_INTEGER, LANES)
+
+
+class _LanesType(types.Type):
+    def __init__(self) -> None:
+        super().__init__("Lanes")
+
+
+@register_model(_LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _VECTOR)
+
+
+_LANES = _LanesType()
+
+
+def padded(count: int) -> int:
+    """The least whole number of vectors' worth from `count` up."""
+    return -(-count // LANES) * LANES
+
+
+def _shuffle(builder: Any, first: Any, second: Any, order: Sequence[int]) -> Any:
+    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_INTEGER, len(order)), list(order)))
+
+
+def _joined(builder: Any, vectors: list[Any]) -> Any:
+    """A power of two of vectors, end to end."""
+    while len(vectors) > 1:
+        order = range(2 * vectors[0].type.count)
+        vectors = [_shuffle(builder, a, b, order) for a, b in zip(vectors[::2], vectors[1::2], strict=True)]
+    return vectors[0]
+
+
+def _lowered(result: Any, kinds: Sequence[Any], build: Callable[..., Any], addressed: bool = False) -> Any:
+    """Numba's (signature, generator) for `build(builder, *vectors)`. A number fills every lane.
+
+    If `addressed`, the first two arguments are an array and a position in it, and reach `build` as one pointer.
+    """
+    if addressed and (kinds[0].dtype != types.float32 or kinds[0].layout != "C"):
+        return None
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        arguments, first = [], 2 * addressed
+        if addressed:
+            start = context.make_array(kinds[0])(context, builder, values[0]).data
+            arguments.append(builder.gep(start, [context.cast(builder, values[1], kinds[1], types.intp)]))
+        for kind, value in zip(kinds[first:], values[first:], strict=True):
+            if kind != _LANES:
+                number = context.cast(builder, value, kind, types.float32)
+                value = builder.insert_element(_VECTOR(ir.Undefined), number, _INTEGER(0))
+                value = _shuffle(builder, value, value, [0] * LANES)
+            arguments.append(value)
+        made = build(builder, *arguments)
+        if isinstance(result, types.UniTuple):
+            return context.make_tuple(builder, result, made)
+        return context.get_dummy_value() if result == types.void else made
+
+    return result(*kinds), generate
+
+
+def _load(builder: Any, pointer: Any, count: int) -> Any:
+    return builder.load(builder.bitcast(pointer, ir.VectorType(_FLOAT, count).as_pointer()), align=4)
+
+
+def _store(builder: Any, pointer: Any, vector: Any) -> None:
+    builder.store(vector, builder.bitcast(pointer, vector.type.as_pointer()), align=4)
+
+
+def _runs(builder: Any, pointer: Any, index: Any, count: int) -> list[Any]:
+    """`count` vectors: the kth holds the elements k after each lane's index."""
+    whole = builder.fptosi(index, _INTEGERS)
+    starts = [builder.gep(pointer, [builder.extract_element(whole, _INTEGER(lane))]) for lane in range(LANES)]
+    rows = _joined(builder, [_load(builder, start, count) for start in starts])
+    return [_shuffle(builder, rows, rows, range(k, count * LANES, count)) for k in range(count)]
+
+
+@intrinsic
+def load(_: Any, array: Any, position: Any) -> Any:
+    """The LANES elements from a position on."""
+    return _lowered(_LANES, (array, position), lambda builder, pointer: _load(builder, pointer, LANES), True)
+
+
+@intrinsic
+def store(_: Any, array: Any, position: Any, vector: Any) -> Any:
+    return _lowered(types.void, (array, position, vector), _store, True)
+
+
+@intrinsic
+def store_in_turn(_: Any, array: Any, position: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
+    """Store a[0], b[0], c[0], d[0], a[1] ..."""
+
+    def build(builder: Any, pointer: Any, *vectors: Any) -> None:
+        rows = _joined(builder, list(vectors))
+        _store(builder, pointer, _shuffle(builder, rows, rows, [k * LANES + i for i in range(LANES) for k in range(4)]))
+
+    return _lowered(types.void, (array, position, a, b, c, d), build, True)
+
+
+@intrinsic
+def take(_: Any, array: Any, position: Any, index: Any) -> Any:
+    """The element at position + int(index), for each lane."""
+    return _lowered(_LANES, (array, position, index), lambda *given: _runs(given[0], given[1], given[2], 1)[0], True)
+
+
+@intrinsic
+def take_four(_: Any, array: Any, position: Any, index: Any) -> Any:
+    """As `take`, and the three elements that follow each: four vectors."""
+    result = types.UniTuple(_LANES, 4)
+    return _lowered(result, (array, position, index), lambda *given: _runs(given[0], given[1], given[2], 4), True)
+
+
+@intrinsic
+def filled(_: Any, number: Any) -> Any:
+    return _lowered(_LANES, (number,), lambda _, vector: vector)
+
+
+@intrinsic
+def if_below(_: Any, value: Any, limit: Any, then: Any, otherwise: Any) -> Any:
+    """`then if value < limit else otherwise`, for each lane."""
+
+    def build(builder: Any, value: Any, limit: Any, then: Any, otherwise: Any) -> Any:
+        return builder.select(builder.fcmp_ordered("<", value, limit), then, otherwise)
+
+    return _lowered(_LANES, (value, limit, then, otherwise), build)
+
+
+@intrinsic
+def clip(_: Any, value: Any, low: Any, high: Any) -> Any:
+    def build(builder: Any, value: Any, low: Any, high: Any) -> Any:
+        value = builder.select(builder.fcmp_ordered(">", value, low), value, low)
+        return builder.select(builder.fcmp_ordered("<", value, high), value, high)
+
+    return _lowered(_LANES, (value, low, high), build)
+
+
+@intrinsic
+def root(_: Any, value: Any) -> Any:
+    """The square root, and zero for what is negative."""
+
+    def build(builder: Any, value: Any) -> Any:
+        kind, zero = ir.FunctionType(_VECTOR, [_VECTOR]), _VECTOR(None)
+        function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{LANES}f32")
+        return builder.call(function, [builder.select(builder.fcmp_ordered(">", value, zero), value, zero)])
+
+    return _lowered(_LANES, (value,), build)
+
+
+@intrinsic
+def whole_part(_: Any, value: Any) -> Any:
+    return _lowered(_LANES, (value,), lambda builder, v: builder.sitofp(builder.fptosi(v, _INTEGERS), _VECTOR))
+
+
+def _define(operation: Any, instruction: str) -> None:
+    @intrinsic
+    def apply(_: Any, a: Any, b: Any) -> Any:
+        return _lowered(_LANES, (a, b), lambda builder, a, b: getattr(builder, instruction)(a, b, flags=["contract"]))
+
+    @overload(operation)
+    def for_lanes(a, b):  # type: ignore[no-untyped-def]  # Numba wants the signature of the function it returns
+        return (lambda a, b: apply(a, b)) if _LANES in (a, b) else None
+
+
+_define(operator.add, "fadd")
+_define(operator.sub, "fsub")
+_define(operator.mul, "fmul")
+_define(operator.truediv, "fdiv")
