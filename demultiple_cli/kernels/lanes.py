@@ -131,11 +131,6 @@ def take_four(_: Any, array: Any, position: Any, index: Any) -> Any:
 
 
 @intrinsic
-def filled(_: Any, number: Any) -> Any:
-    return _lowered(_LANES, (number,), lambda _, vector: vector)
-
-
-@intrinsic
 def if_below(_: Any, value: Any, limit: Any, then: Any, otherwise: Any) -> Any:
     """`then if value < limit else otherwise`, for each lane."""
 

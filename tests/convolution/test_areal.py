@@ -1,5 +1,6 @@
 """The 3D sum and scme."""
 
+import pickle
 from dataclasses import replace
 
 import claims
@@ -7,6 +8,7 @@ import numpy as np
 import pytest
 from surveys import attenuation, predict, relative, run, set_up
 
+from demultiple_cli.blocks.checkpoint import Checkpoint
 from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.convolution.neighbours import Likeness, Neighbours, geometry_of
 from demultiple_cli.earth.statics import Statics
@@ -66,6 +68,15 @@ def test_kept_searches_change_nothing_and_are_not_repeated(monkeypatch):
     stage = flow.sum.product(*flow.operands[0])
     first, count = stage.compute(stage.blocks[0]), len(searched)
     assert np.array_equal(stage.compute(stage.blocks[0]), first) and len(searched) == count > 0
+
+
+def test_a_worker_s_copy_of_a_stage_gives_the_same_samples(tmp_path):
+    flow = surface_flow(set_up(claims.swath(**TINY), aperture=100.0))
+    with Checkpoint(tmp_path, dict) as checkpoint:
+        stage = flow.sum.prepared(flow.setup.data, Runner(checkpoint=checkpoint)).product(*flow.operands[0])
+        assert np.array_equal(
+            pickle.loads(pickle.dumps(stage.compute))(stage.blocks[0]), stage.compute(stage.blocks[0])
+        )
 
 
 def test_contributions_cover_an_area_and_add_up():
