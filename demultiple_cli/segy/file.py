@@ -34,7 +34,7 @@ from demultiple_cli.traces import Array
 
 log = logging.getLogger(__name__)
 
-TABLE_BYTES = 200  # per trace: its header fields and its row of the survey
+TABLE_BYTES = 165  # per trace: its header fields and its row of the survey, at their peak while strays are sought
 NOT_SEISMIC = (*DEAD, *AUXILIARY)  # trace kinds
 ORDERS = {">": "big-endian", "<": "little-endian"}
 Source = Path | str | None  # None is standard input
@@ -172,7 +172,7 @@ def open_segy(
 
 def _scanned(file: SegyFile, runner: Runner, interval_given: bool) -> SegyFile:
     keep_headers = _reserve(runner, file.name, file.shape[0])
-    file.scanned = scan(file.reader, file.fields, file.name, keep_headers, runner.progress)
+    file.scanned = scan(file.reader, file.fields, file.name, keep_headers, runner.display)
     seismic = ~(np.isin(file.field("kind"), (-1, *NOT_SEISMIC)) | file.scan.silent)
     timing.check_one_interval(file, seismic, interval_given)
     weight = file.fields["weight"] if has_weights(file, seismic) else None
