@@ -27,7 +27,7 @@ class Fit:
 
 def under_the_midpoints(water: WaterLayer, survey: Survey) -> tuple[Array, Array]:
     """Each trace's water depth, with its tide, and reflectivity. `survey` is in the frame of `water`."""
-    return water.depth(survey.midpoint), np.full(len(survey), water.reflectivity)
+    return water.depth(survey.midpoint), water.reflectivity_at(survey.midpoint)
 
 
 def predictor_fit(flow: Flow, methods: tuple[str, ...]) -> Fit:

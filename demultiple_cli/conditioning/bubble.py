@@ -21,7 +21,7 @@ log = logging.getLogger(__name__)
 SHORTEST, LONGEST = 3.0, 14.0  # dominant periods between two pulses of the train
 STRONGEST, SLOWEST_DECAY = 1.2, 0.85  # beyond these the train has no stable inverse
 FLOOR = 1e-3  # of a trace's mean energy: nothing counts as quieter
-CLEAR_GAIN = 0.03  # in the mean logarithm of the energy, for a bubble to be believed
+CLEAR_GAIN = 0.015  # in the mean logarithm of the energy, for a bubble to be believed
 MOST_TRIALS = 100
 
 

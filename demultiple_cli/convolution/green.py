@@ -63,7 +63,7 @@ class Green:
         return result
 
 
-@lru_cache(4)
+@lru_cache(16)
 def _wave_reflection(
     depth: float, velocity: float, reflectivity: float, velocity_ratio: float, fourier: Fourier
 ) -> Array:

@@ -173,7 +173,10 @@ class LineSum(Sum):
             rays = water.rays(start, end) if station_first else water.rays(end, start)
 
             def green(part: slice) -> Band:
-                values = self._green(water, rays, taper, part)
+                if water.stations:
+                    values = self._blended_green(water, rays, (start + end)[..., 0] / 2, taper, part)
+                else:
+                    values = self._green(water, rays, taper, part)
                 if water.image:
                     values += self.one_way(water).scattered(rows, offsets, part) * taper[:, None]
                 return Band(values, rows, offsets)
@@ -182,6 +185,16 @@ class LineSum(Sum):
         if memo := operand.memo:
             return lambda part: memo.get(rows, lambda: Regridded(line, operand, rows, offsets, taper).band(part))
         return Regridded(line, operand, rows, offsets, taper).band
+
+    def _blended_green(self, water: WaterLayer, rays: Rays, midpoints: Array, taper: Array, part: slice) -> Array:
+        """Each station's Green's function, by its share at the rays' midpoints (offsets, rows)."""
+        values = np.zeros((len(self.sampling.fourier.frequency[part]), *midpoints.shape), np.complex64)
+        for station, share in zip(water.stations, water.station_shares(midpoints), strict=True):
+            if len(near := np.flatnonzero(share.any(0))):
+                rows = slice(near[0], near[-1] + 1)
+                own = self._green(water.at_station(station), rays[:, rows], taper, part)
+                values[:, :, rows] += own * share[:, rows]
+        return values
 
     def _green(self, water: WaterLayer, rays: Rays, taper: Array, part: slice) -> Array:
         fourier, (offsets, rows) = self.sampling.fourier, rays.length.shape

@@ -7,7 +7,7 @@ diffracts. It needs no wavelet, and holds every offset, recorded or not.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -28,6 +28,7 @@ class OneWay:
     fourier: Fourier
     spacing: float
     points: Callable[[Array], Array]  # x and y at distances from grid point 0
+    steep: bool = False  # weighted toward wide angles, for the part of the image that grows with angle
 
     @property
     def offsets(self) -> range:
@@ -46,6 +47,7 @@ class OneWay:
         cosine = (depth / length).astype(np.float32)
         strength = cosine * ramp(np.degrees(np.arccos(cosine.clip(0, 1))), WIDEST, WIDEST - FADE)
         strength *= self.spacing / np.sqrt(2 * np.pi * length) * np.exp(-self.fourier.damping * length / velocity)
+        strength *= 1 - cosine**2 if self.steep else 1
         cycles = np.sqrt(np.abs(1 - cosine**2)) * np.float32(self.spacing / velocity)
         values = np.empty((len(self.fourier.frequency[part]), *length.shape), np.complex64)
         near_field = 0.75 / length.mean(1, keepdims=True)
@@ -64,6 +66,14 @@ class OneWay:
         """dG (frequencies, offsets, rows), from the water layer's image."""
         image, below = self.water.image, reach(rows, self.offsets)
         assert image
-        up = self.band(below, downward=False, part=part)
-        up.values[:] *= image.spectra(self.points(self.spacing * np.array(below))[:, 0], self.fourier)[part, None]
-        return banded_product(self.band(rows, downward=True, part=part), up, offsets).values
+        spectra = image.spectra(self.points(self.spacing * np.array(below))[:, 0], self.fourier)
+        terms = []
+        for way, own in zip(self.both(), spectra, strict=True):
+            up = way.band(below, downward=False, part=part)
+            up.values[:] *= own[part, None]
+            terms.append(banded_product(way.band(rows, downward=True, part=part), up, offsets).values)
+        return np.add(*terms)
+
+    def both(self) -> tuple["OneWay", "OneWay"]:
+        """For the image's two parts."""
+        return replace(self, steep=False), replace(self, steep=True)

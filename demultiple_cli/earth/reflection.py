@@ -32,6 +32,7 @@ class BottomReflection:
     spreading: float  # 1 for a point source, 1/2 for a line
     farthest: float  # the offset up to which it was fitted
     wavelets: Array  # (3, frequencies): W0, W1 and the direct wave's
+    at_stations: tuple["BottomReflection", ...] = ()  # one for each of the water's stations, to be blended instead
 
     @classmethod
     def fit(
@@ -72,7 +73,7 @@ class BottomReflection:
         )
 
     def at(self, traces: Array | int) -> "BottomReflection":
-        return replace(self, water=self.water.at(traces))
+        return replace(self, water=self.water.at(traces), at_stations=tuple(one.at(traces) for one in self.at_stations))
 
     def samples(self, source: Array, receiver: Array, length: int) -> Array:
         """(traces, length) for sources and receivers (traces, 2)."""
@@ -88,6 +89,15 @@ class BottomReflection:
         return self._events(source, receiver, 1)
 
     def _events(self, source: Array, receiver: Array, bounces: int) -> Array:
+        if self.at_stations:
+            events = np.zeros((len(source), max(one.fourier.length for one in self.at_stations)), np.float32)
+            for one, share in zip(
+                self.at_stations, self.water.station_shares((source + receiver)[:, 0] / 2), strict=True
+            ):
+                if len(near := np.flatnonzero(share)):
+                    own = one.at(near)._events(source[near], receiver[near], bounces)
+                    events[near, : own.shape[1]] += share[near, None] * own
+            return events
         basis = self._basis(source, receiver, bounces)
         return self.fourier.inverse(basis[:, 0] * self.wavelets[0] + basis[:, 1] * self.wavelets[1])
 

@@ -1,5 +1,6 @@
 """The water layer: its rays to the seabed and back, and what the seabed reflects."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -25,7 +26,7 @@ class Rays:
     cosine: Array  # of the angle from the vertical at the bounce point
     incidence: Array  # sine squared of the angle at the seabed
 
-    def __getitem__(self, index: slice) -> "Rays":
+    def __getitem__(self, index: slice | tuple[slice, slice]) -> "Rays":
         return Rays(self.length[index], self.cosine[index], self.incidence[index])
 
 
@@ -35,12 +36,24 @@ class BottomImage:
 
     x: Array  # (points,) ascending, m
     lags: Array  # s after the water bottom
-    taps: Array  # (points, lags): minus the reflectivity, since the sea surface's sign is in it
+    taps: Array  # (points, 2, lags), at all angles and at wide ones: minus the reflectivity, since the sea surface's sign is in it
 
     def spectra(self, x: Array, fourier: Fourier) -> Array:
-        """(frequencies, len(x)); zero beyond the image."""
-        taps = np.array([np.interp(x, self.x, column, left=0, right=0) for column in self.taps.T], np.float32)
-        return fourier.delays(self.lags).T @ taps
+        """(2, frequencies, len(x)); zero beyond the image."""
+        taps = np.array(
+            [np.interp(x, self.x, column, left=0, right=0) for column in self.taps.reshape(len(self.x), -1).T],
+            np.float32,
+        )
+        return fourier.delays(self.lags).T @ taps.reshape(2, len(self.lags), -1)
+
+
+@dataclass(frozen=True)
+class Station:
+    """The water bottom's properties at one place along a line."""
+
+    x: float
+    reflectivity: float
+    velocity_ratio: float
 
 
 @dataclass(frozen=True)
@@ -54,6 +67,20 @@ class WaterLayer:
     layering: tuple[tuple[float, float], ...] = ()  # (delay in s, part of R) of thin beds: R's change with frequency
     tide: Array | float = 0.0  # m of extra water: one figure, or one for each trace
     image: BottomImage | None = None  # only the sum along a line uses it
+    stations: tuple[Station, ...] = ()  # along x; between them, the sum along a line blends their Green's functions
+
+    def at_station(self, station: Station) -> "WaterLayer":
+        return replace(self, reflectivity=station.reflectivity, velocity_ratio=station.velocity_ratio, stations=())
+
+    def station_shares(self, x: Array) -> Iterator[Array]:
+        """For each station, its share at these places: one at its own, falling to zero at its neighbours."""
+        places = [station.x for station in self.stations]
+        return (np.interp(x, places, own).astype(np.float32) for own in np.eye(len(places)))
+
+    def reflectivity_at(self, points: Array) -> Array:
+        """(..., 2) -> (...), at normal incidence."""
+        stations = self.stations or (Station(0.0, self.reflectivity, self.velocity_ratio),)
+        return np.interp(points[..., 0], [one.x for one in stations], [one.reflectivity for one in stations])
 
     def at(self, traces: Array | slice | int) -> "WaterLayer":
         """The water as it stood when these traces were shot."""

@@ -68,8 +68,8 @@ class Filler:
             for part in np.array_split(np.arange(rows), -(-rows // NEAR_ROWS)):
                 blocks.append(self._traces(run, range(part[0], part[-1] + 1), range(near)))
             for first in range(0, rows, shots):
-                part = range(first, min(first + shots, rows))
-                blocks += [self._traces(run, part, range(*ends)) for ends in pairwise(edges)]
+                some = range(first, min(first + shots, rows))
+                blocks += [self._traces(run, some, range(*ends)) for ends in pairwise(edges)]
         shape = len(line.layout.survey), traces.shape[1]
         return Stage(name, shape, blocks, _Fill(self, traces, reflection), self._bytes(shots, channels))
 

@@ -32,6 +32,7 @@ class Flow:
     period: float  # the least usual time from an event to its multiple
     water: WaterLayer | None = None  # as it was given or fitted
     true_strength: bool = False  # the model can be subtracted as it is
+    planned: Callable[[], list[Stage]] | None = None  # its stages, if they are not `passes` of the `operands`
 
     def model(self, runner: Runner) -> Traces | Stage:
         """The predicted multiples, sample for sample like the data."""
@@ -55,6 +56,8 @@ class Flow:
         return Notes(float(np.median(self.setup.depths(self.water))), shape, settings.system_delay, settings.gain_power)
 
     def stages(self) -> list[Stage]:
+        if self.planned:
+            return self.planned()
         return [self.sum.product(*term) for term in self.operands] * self.passes
 
 

@@ -55,16 +55,7 @@ def _fit_on(patch: Patch, setup: Setup) -> Estimate:
     free = _free_parameters(setup)
     estimate = stepped(patch, start, free)
     estimate, model = _with_best_pulse(patch, estimate)
-    slopes = {
-        name: (patch.model(_changed(estimate, {name: nudge})) - model) / nudge
-        for name, nudge in NUDGES.items()
-        if name in free and abs(estimate.water.reflectivity) > WEAKEST
-    }
-    for _ in range(MOST_STEPS):
-        before, estimate = estimate.water, _refined(patch, estimate, model, free, slopes)
-        if _settled(before, estimate.water):
-            break
-        model = patch.model(estimate)
+    estimate, model = _converged(patch, estimate, model, free)
     if "reflectivity" in free:
         if not _matches(patch, estimate, model):
             return replace(start, water=replace(start.water, reflectivity=WEAKEST), matched=False)
@@ -77,6 +68,30 @@ def _fit_on(patch: Patch, setup: Setup) -> Estimate:
         estimate = _with_areal_depth(setup, estimate, patch)
     reflection = patch.reflection(estimate.water, estimate.pulse, setup)
     return replace(estimate, reflection=reflection, on_a_bound=_on_a_bound(estimate.water, free))
+
+
+def refitted(patch: Patch, setup: Setup, start: Estimate) -> Estimate:
+    """The water bottom under another patch, from an estimate nearby; that one, unless the new one fits better."""
+    before, gain = patch.model(start), patch.gain(start.water)
+    if not gain.any():
+        return start
+    estimate, model = _converged(patch, start, before, _free_parameters(setup) - {"velocity"})
+    return estimate if patch.misfit(model, gain) < patch.misfit(before, gain) else start
+
+
+def _converged(patch: Patch, estimate: Estimate, model: Array, free: set[str]) -> tuple[Estimate, Array]:
+    """Gauss-Newton steps until the water settles, and the last model that was run."""
+    slopes = {
+        name: (patch.model(_changed(estimate, {name: nudge})) - model) / nudge
+        for name, nudge in NUDGES.items()
+        if name in free and abs(estimate.water.reflectivity) > WEAKEST
+    }
+    for _ in range(MOST_STEPS):
+        before, estimate = estimate.water, _refined(patch, estimate, model, free, slopes)
+        if _settled(before, estimate.water):
+            break
+        model = patch.model(estimate)
+    return estimate, model
 
 
 def first_estimate(setup: Setup) -> Estimate:

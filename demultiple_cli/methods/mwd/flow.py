@@ -12,6 +12,7 @@ from demultiple_cli.errors import DemultipleError
 from demultiple_cli.methods.densified import Densified
 from demultiple_cli.methods.depth import DATA, HEADERS
 from demultiple_cli.methods.flow import Flow, depth_range
+from demultiple_cli.methods.mwd.along_the_line import fit_along_the_line
 from demultiple_cli.methods.mwd.fit import fit_water
 from demultiple_cli.methods.mwd.multiples import WaterMultiples
 from demultiple_cli.methods.mwd.patch import Estimate
@@ -69,6 +70,10 @@ def water_flow(setup: Setup, recursive: bool) -> Flow:
     sampling, water, side = marine_sampling(setup), estimate.water, setup.settings.side
     chosen = describe(setup, sampling)
     _report(setup, estimate)
+    dense = Densified.of(setup, sampling) if recursive and side == "both" and estimate.matched else None
+    if dense:
+        estimate = fit_along_the_line(setup, estimate)
+        water = estimate.water
     method = WaterMultiples(setup, sum_of(setup, sampling), water, estimate.pulse, estimate.reflection)
 
     # Where neither the fit nor the picks show a multiple, a model could only be bent to fit primaries.
@@ -76,15 +81,15 @@ def water_flow(setup: Setup, recursive: bool) -> Flow:
         not estimate.matched and not (setup.depth and setup.depth.confirmed) and setup.settings.reflectivity is None
     )
 
-    dense = Densified.of(setup, sampling) if recursive and side == "both" and estimate.matched else None
-
     def run(runner: Runner) -> Traces:
         if absent:
             return silence(setup.data.shape)
-        if dense:
-            return RoughBottom(method, dense).model(runner)
         ready = replace(method, sum=method.sum.prepared(setup.data, runner))
         return ready.recursive(runner) if recursive and side == "both" else ready.plain(side, runner)
 
     period = shortest_period(setup.depths(water), water.velocity)
-    return Flow(setup, method.sum, method.operands(side), 1, run, chosen, period, water, true_strength=recursive)
+    flow = Flow(setup, method.sum, method.operands(side), 1, run, chosen, period, water, true_strength=recursive)
+    if not dense:
+        return flow
+    rough = RoughBottom(method, dense)
+    return replace(flow, run=rough.model, planned=rough.stages)

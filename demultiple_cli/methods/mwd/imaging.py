@@ -7,7 +7,6 @@ left. Each point is seen by every event of every shot near it, so primaries can 
 """
 
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -20,6 +19,7 @@ from demultiple_cli.earth.water_layer import BottomImage, WaterLayer
 from demultiple_cli.kernels.banded import Band, adjoint, banded_product, reach
 from demultiple_cli.kernels.conjugate_gradients import least_squares
 from demultiple_cli.kernels.fourier import Fourier
+from demultiple_cli.kernels.signals import smoothed
 from demultiple_cli.kernels.tapers import ramp
 from demultiple_cli.kernels.windows import local_mean
 from demultiple_cli.methods.densified import Densified
@@ -32,7 +32,8 @@ STRETCH = 60.0  # wavelengths of water bottom that are imaged at once
 OFFSET_SPAN = 24.0  # wavelengths beyond the nearest offset that are used
 TIME_SPAN = 90.0  # periods below the first multiple
 ABOVE, BELOW = 0.4, 1.5  # periods by which the image reaches above and below the water bottom
-STEPS = 5
+STEPS = 7
+STEEP = 20.0
 SLOWEST = 1250.0  # m/s: guided waves come ahead of this line, and are left out
 
 
@@ -62,8 +63,12 @@ def image_water_bottom(
     ]
     imager = _Imager(dense, total, water, fields, lags, first, len(points))
     need = 8 * len(fourier.frequency) * 6 * (len(blocks[0]) + 2 * behind) * 2 * behind
-    taps = runner.store(Stage("water-bottom image", (count, len(lags)), blocks, imager, need, spreads=True))
-    return BottomImage(shots.min() + sampling.spacing * (first + np.arange(count)), lags, taps.read(np.arange(count)))
+    taps = runner.store(Stage("water-bottom image", (count, 2 * len(lags)), blocks, imager, need, spreads=True))
+    return BottomImage(
+        shots.min() + sampling.spacing * (first + np.arange(count)),
+        lags,
+        taps.read(np.arange(count)).reshape(count, 2, -1),
+    )
 
 
 @dataclass(frozen=True)
@@ -89,31 +94,34 @@ class _Imager:
         rows = range(max(low, 0) // step * step, min(high + 1, self.shot_rows), step)
         residual, left, deeper = self.fields
         wide = range(offsets.start - one_way.offsets.stop, offsets.stop + one_way.offsets.stop)
-        operator = Scatterer.of(
-            one_way,
-            left=self.sum.regridded(left, rows, range(min(wide.start, -margin), max(wide.stop, margin))),
-            right=self.sum.regridded(
-                deeper,
-                reach(reach(rows, one_way.offsets), one_way.offsets),
-                range(min(wide.start, -margin), max(wide.stop, margin)),
-            ),
-            offsets=offsets,
+        wide = range(min(wide.start, -margin), max(wide.stop, margin))
+        sides_ = (
+            self.sum.regridded(left, rows, wide),
+            self.sum.regridded(deeper, reach(reach(rows, one_way.offsets), one_way.offsets), wide),
         )
+        operators = [Scatterer.of(way, *sides_, offsets) for way in one_way.both()]
         fourier, left_over = sampling.fourier, self.sum.regridded(residual, rows, offsets).values
         wanted, basis = _samples(left_over, fourier), fourier.delays(self.lags)
         distance = spacing * np.abs(offsets)
         weight = self._weight(wanted, distance) * (distance >= 0.99 * nearest)[:, None, None]
 
         def forward(taps: Array) -> Array:
-            return _samples(operator.forward((taps.astype(np.float32) @ basis).T), fourier)
+            images = (taps.astype(np.float32) @ basis).swapaxes(1, 2)
+            return _samples(
+                np.add(*(one.forward(image) for one, image in zip(operators, images, strict=True))), fourier
+            )
 
         def backward(samples: Array) -> Array:
             spectra = fourier.inverse_adjoint(samples.reshape(-1, fourier.length))
             spectra = np.ascontiguousarray(spectra.T).reshape(-1, *samples.shape[:2])
-            return (basis.conj() @ operator.backward(spectra)).real.T
+            return np.stack([(basis.conj() @ one.backward(spectra)).real.T for one in operators])
 
-        taps = least_squares(forward, backward, wanted, weight, STEPS, partial(np.multiply, self._prior))
-        return taps[np.clip(points - operator.points.start, 0, len(taps) - 1)].astype(np.float32)
+        def prior(taps: Array) -> Array:
+            smooth = smoothed(smoothed(taps[1].T, 9), 9).T
+            return np.stack([taps[0], STEEP * smooth]) * self._prior
+
+        taps = np.concatenate(least_squares(forward, backward, wanted, weight, STEPS, prior), axis=1)
+        return taps[np.clip(points - operators[0].points.start, 0, len(taps) - 1)].astype(np.float32)
 
     @property
     def _prior(self) -> Array:

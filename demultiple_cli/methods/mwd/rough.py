@@ -8,6 +8,7 @@ from demultiple_cli.earth.water_layer import WaterLayer
 from demultiple_cli.methods.densified import Densified
 from demultiple_cli.methods.mwd.imaging import image_water_bottom
 from demultiple_cli.methods.mwd.multiples import WaterMultiples
+from demultiple_cli.stage import Stage
 from demultiple_cli.traces import Combined, Traces
 from demultiple_cli.views import Muted
 
@@ -33,6 +34,13 @@ class RoughBottom:
         deeper = Combined(deeper, Combined(receiver_side, imaged, -1), 1)
         model = Combined(imaged, self._sum("source side, imaged", water, Field(deeper), runner), 1)
         return dense.as_recorded(model)
+
+    def stages(self) -> list[Stage]:
+        """Like those that `model` runs, for a plan; all but the image, which is small."""
+        dense, water, field = self.dense, self.method.water.at(0), Field(self.dense.setup.data)
+        filling = dense.filler.stage("missing traces", self.method.setup.data, None)
+        sides = [dense.sum.product("receiver side", field, water), dense.sum.product("source side", water, field)]
+        return [filling, sides[0], filling, sides[1], *sides]
 
     def _sum(self, name: str, left: Field | WaterLayer, right: Field | WaterLayer, runner: Runner) -> Traces:
         setup = self.dense.setup

@@ -6,6 +6,7 @@ from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.convolution.base import Field
 from demultiple_cli.methods.densified import Densified
 from demultiple_cli.methods.srme.multiples import SurfaceMultiples
+from demultiple_cli.stage import Stage
 from demultiple_cli.subtract.global_filter import Filtered
 from demultiple_cli.traces import Combined, Traces
 from demultiple_cli.views import Mute, Muted
@@ -33,7 +34,7 @@ class ClosedLoop:
         if (instead := method.instead_of_iterating(dense.as_recorded(first), dense.as_recorded(model))) is not None:
             return instead
         for number in range(2, iterations + 1):
-            if number == 2:
+            if number == 2 and not method.water:  # what rmwd leaves is too weak to disturb the first filling
                 left = Combined(method.predictor, dense.as_recorded(model), -1)
                 primaries = self._filled("missing primaries", left, runner)
                 data = Combined(primaries, model, 1)
@@ -43,6 +44,14 @@ class ClosedLoop:
                 method.products(dense.sum, Field(primaries), Field(data), number, iterations, runner), 2
             )
         return dense.as_recorded(model)
+
+    def stages(self, iterations: int) -> list[Stage]:
+        """Like those that `model` runs, for a plan."""
+        method, dense, field = self.method, self.dense, Field(self.dense.setup.data)
+        filling = dense.filler.stage("missing traces", method.predictor, None)
+        return [filling] * (1 if method.water else 2) + [dense.sum.product("prediction", field, field)] * method.passes(
+            iterations
+        )
 
     def _filled(self, name: str, traces: Traces, runner: Runner) -> Traces:
         return self.dense.filled(name, Muted(traces, self.method.before), self.method.reflection, runner)

@@ -23,7 +23,7 @@ from demultiple_cli.methods.srme.multiples import SurfaceMultiples
 from demultiple_cli.stage import Stage
 from demultiple_cli.subtract.period import safe_half_length
 from demultiple_cli.traces import Array, Traces
-from demultiple_cli.views import Mute
+from demultiple_cli.views import Mute, Shifted
 
 log = logging.getLogger(__name__)
 
@@ -41,13 +41,16 @@ SHALLOW_PERIODS = 3.0  # a shorter water period leaves no room for the inverse w
 def surface_flow(setup: Setup) -> Flow:
     """srme"""
     setup = at_sea(setup)
+    record_end = setup.survey.length * setup.survey.interval
+    if setup.settings.iterations != 1:
+        setup = _past_the_end(setup)
     sampling, period, survey = marine_sampling(setup, SURFACE_APERTURE), setup.period, setup.survey
     chosen = describe(setup, sampling)
     log.info("first reflector %s", depth_range(setup, setup.water))
     cascade, multiple = setup.settings.mute_seabed, setup.water.arrival(survey, 2)
     first_time = 2 * sampling.first_depth / setup.water_velocity
-    _warn_if_unsuited(setup, first_time, multiple)
-    wavelet = inverse_wavelet(setup, first_time, setup.water_velocity)
+    _warn_if_unsuited(setup, first_time, multiple, record_end)
+    wavelet = replace(inverse_wavelet(setup, first_time, setup.water_velocity), record_end=record_end)
     if cascade:  # what is left begins anywhere, and is too weak for its orders to matter
         wavelet = replace(wavelet, length=FILTER_PERIODS * period, tail=0.0, first_time=survey.length * survey.interval)
     method = SurfaceMultiples(
@@ -72,7 +75,19 @@ def surface_flow(setup: Setup) -> Flow:
     ):
         return flow
     loop = ClosedLoop(method, dense, dense.setup.lead_in(dense.setup.water.arrival(dense.setup.survey, 2)))
-    return replace(flow, run=partial(loop.model, count), chosen=flow.chosen | {"scheme": "closed-loop"})
+    planned = partial(loop.stages, count)
+    return replace(
+        flow, run=partial(loop.model, count), chosen=flow.chosen | {"scheme": "closed-loop"}, planned=planned
+    )
+
+
+def _past_the_end(setup: Setup) -> Setup:
+    """With the record padded. The inverse wavelet reaches ahead in time, and what it needs there can be predicted:
+    a multiple is made of events that came at least a water period sooner.
+    """
+    length, none = setup.survey.length, np.zeros(len(setup.survey), np.int32)
+    padded = length + round((FILTER_PERIODS / 2 + 1) * setup.period / setup.survey.interval)
+    return setup.changed(Shifted(setup.data, none, padded), partial(Shifted, shift=none, length=length))
 
 
 def _before(setup: Setup) -> Mute:
@@ -102,9 +117,9 @@ def inverse_wavelet(setup: Setup, first_time: float, speed: float) -> InverseWav
     return InverseWavelet(setup.survey, length=length, tail=tail, first_time=first_time, speed=speed, period=period)
 
 
-def _warn_if_unsuited(setup: Setup, first_time: float, multiple: Array) -> None:
+def _warn_if_unsuited(setup: Setup, first_time: float, multiple: Array, record_end: float) -> None:
     survey = setup.survey
-    if multiple[survey.live].min() > survey.length * survey.interval:
+    if multiple[survey.live].min() > record_end:
         log.warning("%s: the record ends before the first multiple: check --water-depth", survey.name, extra=DOUBT)
     elif first_time < SHALLOW_PERIODS * setup.period and not setup.settings.mute_seabed:
         log.warning(

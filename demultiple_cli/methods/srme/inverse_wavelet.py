@@ -26,6 +26,7 @@ class InverseWavelet:
     first_time: float  # of the first reflection, at zero offset
     speed: float  # above it, m/s
     period: float  # dominant
+    record_end: float = np.inf  # the data are padded beyond this
 
     def fit(self, data: Traces, models: list[Traces], orders: int) -> Array:
         """Taps (models, lags) that minimise a robust measure of data - sum of taps * model.
@@ -36,6 +37,7 @@ class InverseWavelet:
         """
         survey, depth_of_fit = self.survey, 2 * self.first_time + LEAST_WINDOW * self.period * orders
         end = np.hypot(max((orders + 2) * self.first_time, depth_of_fit), survey.offset / self.speed)
+        end = np.minimum(end, self.record_end - self.length / 2)
         top = Mute(end - self.length / 2, self.length, survey.interval, survey.length, keep_top=True)
         target, muted = Muted(data, top), [Muted(model, top) for model in models]
         narrow, wide = (_within(survey, angle * self.speed * depth_of_fit) for angle in (NARROW_FIT, WIDE_FIT))
