@@ -20,8 +20,10 @@ log = logging.getLogger(__name__)
 
 SHORTEST, LONGEST = 3.0, 14.0  # dominant periods between two pulses of the train
 STRONGEST, SLOWEST_DECAY = 1.2, 0.85  # beyond these the train has no stable inverse
+NARROWEST = 0.4  # dominant periods: a narrower copy has the high frequencies too, so it is a reflection
 FLOOR = 1e-3  # of a trace's mean energy: nothing counts as quieter
-CLEAR_GAIN = 0.015  # in the mean logarithm of the energy, for a bubble to be believed
+CLEAR_GAIN = 0.02  # in the mean logarithm of the energy, for a bubble to be believed
+LOW_CUT = 0.3  # of the dominant frequency: swell lies below
 MOST_TRIALS = 100
 
 
@@ -55,6 +57,7 @@ class Bubble:
         samples = samples[heard] / np.abs(samples[heard]).max(1, keepdims=True)
         spectra = np.fft.rfft(samples * ramp(np.arange(length), length, kept), size)
         spectra *= np.exp(-((0.7 * frequency * period) ** 2)).astype(np.float32)  # bubbles have no high frequencies
+        spectra *= 1 - np.exp(-((frequency * period / LOW_CUT) ** 2)).astype(np.float32)
         spectra /= np.sqrt(np.mean(np.abs(spectra) ** 2, axis=1, keepdims=True) / length) + np.float32(1e-20)
 
         def misfit(values: Array) -> float:
@@ -76,7 +79,8 @@ class Bubble:
         options = {"initial_simplex": simplex, "maxfev": MOST_TRIALS, "fatol": 1e-4, "xatol": np.inf}
         best = minimize(misfit, start, method="Nelder-Mead", options=options)
         log.debug("bubble: %s lowers the misfit by %.3f", best.x, without - best.fun)
-        return cls(*map(float, best.x)) if without - best.fun > CLEAR_GAIN else None
+        found = cls(*map(float, best.x))
+        return found if without - best.fun > CLEAR_GAIN and found.width > NARROWEST * period else None
 
     def _is_possible(self, period: float) -> bool:
         return (

@@ -3,16 +3,18 @@
     dG(s, r) = sum over points x of the water bottom of  W(s, x) rho(x) W(r, x)
 
 W carries a wave down through the water, and rho is the image: a short filter at each point. Unlike a ray, this
-diffracts. It needs no wavelet, and holds every offset, recorded or not.
+diffracts. It needs no wavelet, and holds every offset, recorded or not. The image has a second part, whose W is
+weighted by sin(angle)**2, for what grows toward the critical angle.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from demultiple_cli.earth.water_layer import WaterLayer
-from demultiple_cli.kernels.banded import Band, banded_product, reach
+from demultiple_cli.kernels.banded import Band, adjoint, banded_product, reach
 from demultiple_cli.kernels.fourier import Fourier
 from demultiple_cli.kernels.tapers import ramp
 from demultiple_cli.traces import Array
@@ -77,3 +79,59 @@ class OneWay:
     def both(self) -> tuple["OneWay", "OneWay"]:
         """For the image's two parts."""
         return replace(self, steep=False), replace(self, steep=True)
+
+
+@dataclass(frozen=True)
+class Scatterer:
+    """rho -> W rho (W' X) + (L W) rho W', frequency by frequency, and its adjoint."""
+
+    down: Band  # W from the shots
+    up: Band  # W'
+    from_below: Band  # W' X
+    from_above: Band  # L W
+    adjoints: tuple[Band, Band]  # of `from_below` and `up`
+    offsets: range  # of the result
+
+    @classmethod
+    def of(cls, one_way: OneWay, left: Band, right: Band, offsets: range) -> "Scatterer":
+        """`left` is L on the shots' rows, and `right` is X on all the grid points within two W of them."""
+        width = one_way.offsets.stop - 1
+        wide = range(offsets.start - width, offsets.stop + width)
+        points = reach(left.rows, range(min(wide.start, -width), max(wide.stop, width + 1)))
+        up = one_way.band(points, downward=False)
+        from_below = banded_product(up.within(reach(left.rows, one_way.offsets)), right, wide)
+        surface = one_way.band(
+            reach(left.rows, range(min(left.offsets.start, 0), max(left.offsets.stop, 1))), downward=True
+        )
+        from_above = banded_product(left, surface, wide)
+        return cls(surface.within(left.rows), up, from_below, from_above, (adjoint(from_below), adjoint(up)), offsets)
+
+    @property
+    def points(self) -> range:
+        return self.up.rows
+
+    def forward(self, image: Array) -> Array:
+        """(frequencies, points) -> (frequencies, offsets, shots)"""
+        down = replace(self.down, values=self.down.values * self._at_the_ends(image, self.down))
+        up = replace(self.up, values=self.up.values * image[:, None])
+        result = banded_product(down, self.from_below, self.offsets).values
+        result += banded_product(self.from_above, up, self.offsets).values
+        return result
+
+    def backward(self, spectra: Array) -> Array:
+        """(frequencies, offsets, shots) -> (frequencies, points)"""
+        data = Band(spectra, self.down.rows, self.offsets)
+        image = np.zeros((len(spectra), len(self.points)), np.complex64)
+        for before, after in zip((self.down, self.from_above), self.adjoints, strict=True):
+            terms = banded_product(data, after, before.offsets).values
+            terms *= before.values.conj()
+            ends = self._at_the_ends(image, before)
+            for k in range(len(before.offsets)):
+                ends[:, k] += terms[:, k]
+        return image
+
+    def _at_the_ends(self, image: Array, band: Band) -> Array:
+        """A view (frequencies, offsets, rows) of the image where each of the band's traces ends."""
+        first = band.rows.start + band.offsets.start - self.points.start
+        windows = sliding_window_view(image[:, first:], len(band.offsets), axis=1, writeable=True)
+        return windows[:, :: band.rows.step][:, : len(band.rows)].swapaxes(1, 2)

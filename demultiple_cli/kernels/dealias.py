@@ -20,6 +20,7 @@ LOBE = 0.6  # the standard deviation of a sine window's main lobe, in steps of w
 ROUNDS = 8  # of the fit
 ACCELERATION = 1.7  # the power of each round's factor; at 2 the fit begins to swing
 HIGHEST = 1.7  # times the dominant frequency: higher ones are weak and the most aliased, and are left out of the fit
+NOISE_MARGIN = 1.5  # on the noise, since S is fitted to the same window and so follows its chance peaks
 BATCH = 6  # windows of time that are fitted at once, within the cache
 UNEXPLAINED = 1e-3  # of the mean power at a frequency: no wavenumber is expected to be quieter
 
@@ -69,7 +70,7 @@ class Dealiaser:
         expected += np.float32(1e-12)
         total = expected.sum(1)
         total *= _mean(power) / _mean(total)
-        noise = (noise / 4).astype(np.float32)[:, None, None, None]  # each sine window halves the power
+        noise = (NOISE_MARGIN * noise / 4).astype(np.float32)[:, None, None, None]  # each sine window halves the power
         kept = np.maximum(1 - noise / (total + np.float32(1e-30)), 0)
         expected *= np.sqrt(expected)  # sharper, which makes up for a fit that was stopped early
         expected *= (kept / expected.sum(1))[:, None]

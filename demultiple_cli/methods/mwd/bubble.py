@@ -4,6 +4,7 @@ import numpy as np
 
 from demultiple_cli.conditioning.bubble import LONGEST, Bubble
 from demultiple_cli.conditioning.direct_wave import flattened
+from demultiple_cli.kernels.signals import smoothed
 from demultiple_cli.methods.mwd.fit import first_estimate, stepped
 from demultiple_cli.methods.mwd.patch import Patch
 from demultiple_cli.methods.setup import Setup
@@ -11,6 +12,7 @@ from demultiple_cli.methods.setup import Setup
 PLACES = (0.3, 0.7)  # along the line
 OFFSET_SPAN = 30.0  # wavelengths: over so many, no reflector stays parallel to another
 TIME_SPAN = 36.0  # periods below the water bottom
+MIX = 3.0  # wavelengths over which channels are averaged along the direct wave, since noise hides a bubble
 TRACES = 50  # at each place
 
 
@@ -24,10 +26,9 @@ def find_bubble(setup: Setup) -> Bubble | None:
         left, first_time, start = patch.data, 2 * patch.depth / setup.water_velocity, first_estimate(setup)
         if first_time < LONGEST * period and not setup.settings.mute_seabed and patch.gain(start.water).any():
             left = left - patch.model(stepped(patch, start, {"reflectivity", "depth"}))
-        some = slice(None, None, 1 + len(left) // TRACES)
-        direct = patch.setup.survey.offset[patch.scored][some] / setup.water_velocity - setup.lead * period
-        windows.append(
-            flattened(left[some], np.floor(direct / interval), round((first_time + TIME_SPAN * period) / interval))
-        )
+        direct = patch.setup.survey.offset[patch.scored] / setup.water_velocity - setup.lead * period
+        flat = flattened(left, np.floor(direct / interval), round((first_time + TIME_SPAN * period) / interval))
+        mixed = smoothed(flat.T, round(MIX * setup.band.wavelength / setup.layout.channel_spacing)).T
+        windows.append(mixed[:: 1 + len(mixed) // TRACES].astype(np.float32))
     length = min(window.shape[1] for window in windows)
     return Bubble.fit(np.concatenate([window[:, :length] for window in windows]), interval, period)

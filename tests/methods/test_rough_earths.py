@@ -1,0 +1,87 @@
+"""Closed-loop srme, and rmwd with an image of the water bottom, against exactly solved multiples."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import rough_earth
+from surveys import attenuation, deep, predict, set_up
+
+from demultiple_cli.convolution.scattering import OneWay, Scatterer
+from demultiple_cli.earth.map import Map
+from demultiple_cli.earth.water_layer import WaterLayer
+from demultiple_cli.kernels.banded import Band, reach
+from demultiple_cli.kernels.conjugate_gradients import least_squares
+from demultiple_cli.kernels.fourier import Fourier
+from demultiple_cli.methods import densified
+from demultiple_cli.methods.srme.flow import surface_flow
+
+
+def test_the_closed_loop_is_the_default_on_a_rough_line_and_wins():
+    made = rough_earth.towed()
+    assert surface_flow(set_up(made, source="line")).chosen["scheme"] == "closed-loop"
+    closed, iterated = (
+        attenuation(made, predict("srme", made, source="line", scheme=s)) for s in ("auto", "iterative")
+    )
+    assert closed > iterated + 4
+
+
+def test_a_feathered_streamer_and_uneven_shots_gain_too():
+    made = rough_earth.towed()
+    survey, random = made.survey, np.random.default_rng(0)
+    source = survey.source + random.normal(0, 0.3, (32, 2))[survey.shot]
+    behind = survey.offset[:, None] + random.normal(0, 0.2, (len(survey), 1))
+    survey = replace(survey, source=source, receiver=source + behind * [-np.cos(0.15), np.sin(0.15)])
+    closed, iterated = (
+        attenuation(made, predict("srme", made, survey=survey, source="line", scheme=s)) for s in ("auto", "iterative")
+    )
+    assert closed > iterated + 3
+
+
+def test_the_closed_loop_can_be_asked_for_on_a_split_spread():
+    made = deep(split_spread=True, near_offset=50.0, channels=26, shots=28)
+    assert surface_flow(set_up(made, scheme="closed-loop")).chosen["scheme"] == "closed-loop"
+    assert attenuation(made, predict("srme", made, scheme="closed-loop")) > 18
+
+
+def test_a_geometry_that_cannot_close_the_loop_is_told(caplog):
+    assert "scheme" not in surface_flow(set_up(deep(shots=3), scheme="closed-loop")).chosen
+    assert "needs one line of evenly spaced shots" in caplog.text
+
+
+def test_rmwd_images_the_diffractors_that_rays_miss(monkeypatch):
+    made = rough_earth.towed(depth=100.0, samples=220, every=2)
+    imaged = attenuation(made, predict("rmwd", made, source="line"))
+    monkeypatch.setattr(densified, "ALIASED", np.inf)
+    assert imaged > attenuation(made, predict("rmwd", made, source="line")) + 3
+
+
+def test_scattering_and_its_adjoint_pass_the_dot_test():
+    random, fourier = np.random.default_rng(1), Fourier(64, 0.004, 40.0)
+    water = WaterLayer(Map(np.array([[20.0], [26.0]]), step=200.0))
+    one_way = OneWay(water, fourier, 12.5, lambda x: np.stack([x, 0 * x], -1))
+
+    def noise(*shape):
+        return random.standard_normal((len(fourier.frequency), *shape, 2), np.float32).view(np.complex64)[..., 0]
+
+    shots, offsets, wide = range(0, 20, 2), range(-15, -3), range(-24, 6)
+    below = reach(reach(shots, one_way.offsets), one_way.offsets)
+    left, right = (Band(noise(len(wide), len(rows)), rows, wide) for rows in (shots, below))
+    operator = Scatterer.of(one_way, left, right, offsets)
+    image, data = noise(len(operator.points)), noise(len(offsets), len(shots))
+    assert np.vdot(data, operator.forward(image)) == pytest.approx(np.vdot(operator.backward(data), image), rel=1e-4)
+
+
+def test_the_inverse_transform_and_its_adjoint_pass_the_dot_test():
+    random, fourier = np.random.default_rng(2), Fourier(100, 0.004, 90.0, power=0.5, scale=3.0)
+    samples = random.standard_normal((4, 100), np.float32)
+    spectra = fourier.forward(random.standard_normal((4, 100), np.float32))
+    expected = np.vdot(fourier.inverse_adjoint(samples), spectra).real
+    assert np.vdot(samples, fourier.inverse(spectra)) == pytest.approx(expected, rel=1e-4)
+
+
+def test_conjugate_gradients_reach_weighted_least_squares():
+    random = np.random.default_rng(3)
+    matrix, wanted, weight = random.standard_normal((30, 5)), random.standard_normal(30), random.random(30)
+    found = least_squares(lambda x: matrix @ x, lambda y: matrix.T @ y, wanted, weight, 5, lambda x: x)
+    assert found == pytest.approx(np.linalg.solve(matrix.T * weight @ matrix, matrix.T * weight @ wanted))
