@@ -25,6 +25,7 @@ def shallow(**changes):
 
 @cache
 def deep(**changes):
+    """In 200 m of water a primary would lie on the first multiple, parallel to it, and no filter can part those."""
     return marine.deep(**SMALL | {"water_depth": 160.0, "samples": 300} | changes)
 
 

@@ -36,7 +36,7 @@ class BottomImage:
 
     x: Array  # (points,) ascending, m
     lags: Array  # s after the water bottom
-    taps: Array  # (points, 2, lags), at all angles and at wide ones: minus the reflectivity, since the sea surface's sign is in it
+    taps: Array  # (points, 2, lags), for all angles and for wide ones; with the sea surface's sign
 
     def spectra(self, x: Array, fourier: Fourier) -> Array:
         """(2, frequencies, len(x)); zero beyond the image."""

@@ -30,6 +30,8 @@ USUAL_VELOCITY = 2000.0
 
 def land_flow(setup: Setup, statics: Statics, predictor: Traces | None = None) -> Flow:
     """scme. `predictor` is a cleaner copy of the data from which to predict; it is taken as it is."""
+    if setup.settings.scheme == "closed-loop":
+        log.warning("--scheme closed-loop cannot rebuild shots across the weathering, so the scheme is iterative")
     survey, own = setup.survey, statics.source + statics.receiver
     if not statics.given and not own[survey.live].any():
         raise DemultipleError(

@@ -62,8 +62,8 @@ def test_sail_lines_tell_apart_passes_that_positions_cannot():
 def test_jobs_and_memory_are_obeyed_and_change_only_the_rounding(monkeypatch):
     made, threads, files = shallow(), set(), []
     expected = api.rmwd(made.data, *arrays(made), jobs=2)
-    results, scratch_file = Runner.results, Scratch.file
-    monkeypatch.setattr(Runner, "results", lambda runner, stage: threads.add(runner.jobs) or results(runner, stage))
+    store, scratch_file = Runner.store, Scratch.file
+    monkeypatch.setattr(Runner, "store", lambda runner, stage: threads.add(runner.jobs) or store(runner, stage))
     monkeypatch.setattr(Scratch, "file", lambda scratch, size: files.append(size) or scratch_file(scratch, size))
     assert relative(api.rmwd(made.data, *arrays(made), jobs=1, memory="2M"), expected) < 1e-4
     assert threads == {1} and files

@@ -14,8 +14,8 @@ import segy_bytes
 import toy
 from processes import SAMPLES, finish, start, wait_until
 
+from demultiple_cli.blocks import output
 from demultiple_cli.blocks.scratch import Scratch, unique_path
-from demultiple_cli.segy import output
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL], ids=lambda number: number.name)

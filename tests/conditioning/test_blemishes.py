@@ -36,7 +36,8 @@ def conditioned(made, data=None, **settings):
 
 @pytest.mark.parametrize("made", [bedded, shallow, synth.section, lambda: synth.swath(shots=12), synth.layered])
 def test_a_tidy_survey_has_no_findings(made, caplog):
-    assert set(marine_set_up(made()).findings) <= {"delay"}
+    """Only the bedded one is shot with an air gun, which has a bubble."""
+    assert set(marine_set_up(made()).findings) <= ({"delay", "bubble"} if made is bedded else {"delay"})
     assert not caplog.text
 
 

@@ -42,7 +42,7 @@ def test_the_time_variant_aperture_beats_a_small_and_a_large_one():
 @pytest.mark.parametrize("smoothing", [0.0, 30.0])
 def test_scme_beats_srme_under_weathering_even_with_smoothed_statics(smoothing):
     scme, srme = claims.statics(smoothing)
-    assert scme > srme + 1
+    assert scme > srme + 1.5
 
 
 def test_rmwd_cleans_a_swath_with_a_seabed_from_a_table():

@@ -64,18 +64,22 @@ def test_kriging_follows_a_wave_through_uneven_and_missing_positions(seed):
     wanted = random.uniform(100, 1300, 200)
     values = np.column_stack([np.sin(known / 30), np.ones(len(known))]).astype(np.float32)
     found = kriging(known, wanted, 25).apply(values)
-    assert np.abs(found[:, 0] - np.sin(wanted / 30)).max() < 0.04
+    error, in_a_hole = np.abs(found[:, 0] - np.sin(wanted / 30)), np.abs(wanted[:, None] - [500, 1025]).min(1) < 30
+    assert error[~in_a_hole].max() < 0.02
+    assert error[in_a_hole].max() < 0.03  # a hole is over a quarter of the wave long
     assert found[:, 1] == pytest.approx(1, abs=1e-4)
 
 
-@pytest.mark.parametrize("true_velocity", [1500, 1700, 1900])
-def test_the_near_gap_is_rebuilt_even_with_the_wrong_velocity(true_velocity):
+@pytest.mark.parametrize(("true_velocity", "most"), [(1500, 0.15), (1700, 0.15), (1900, 0.15), (2200, 0.35)])
+def test_the_near_gap_is_rebuilt_even_with_the_wrong_velocity(true_velocity, most):
+    """At 2200 m/s, NMO leaves 5 ms across the gap: 0.8 radians at 25 Hz, of which kriging can only mend a part."""
+
     def gather(offsets):
         return np.array([ricker(TIME - np.hypot(0.5, h / true_velocity)) for h in offsets], np.float32)[:, None]
 
     known, wanted = 150 + 12.5 * np.arange(8), 12.5 * np.arange(12)
     found = Extrapolation(known, wanted, np.full(250, 1500.0), 0.004, 25).apply(gather(known))
-    assert relative(found, gather(wanted)) < 0.15
+    assert relative(found, gather(wanted)) < most
 
 
 @pytest.mark.parametrize("dimensions", [1, 2])

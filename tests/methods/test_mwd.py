@@ -74,7 +74,7 @@ def test_thin_beds_at_the_seabed_are_fitted():
         np.tile(np.fft.irfft(wavelet * part)[:1000], (30, 1))
         for part in (seabed / (1 + seabed) + deeper / (1 + seabed) ** 2, seabed + deeper)
     )
-    assert decibels(data - answer, data - answer - api.rmwd(data, x, x, 0.002, water_depth=150)) > 12
+    assert decibels(data - answer, data - answer - api.rmwd(data, x, x, 0.002, water_depth=150)) > 15
     one_spike = api.rmwd(data, x, x, 0.002, water_depth=150, reflectivity=0.25)
     assert decibels(data - answer, data - answer - one_spike) < 6
 

@@ -24,9 +24,10 @@ def test_one_prediction_has_order_n_n_times_too_strong():
     assert ratio / ratio[0] == pytest.approx([1, 2, 3, 4], rel=0.02)
 
 
-@pytest.mark.parametrize("scheme", ["iterative", "series"])
-def test_every_order_gets_its_strength(scheme):
-    assert section(iterations=4, scheme=scheme) == pytest.approx([0, *TRAIN[1:]], abs=3e-3)
+@pytest.mark.parametrize(("scheme", "most"), [("iterative", 2e-3), ("series", 3e-3)])
+def test_every_order_gets_its_strength(scheme, most):
+    """The series is cut after four terms, and its wavelet makes up for the rest at the first order's expense."""
+    assert section(iterations=4, scheme=scheme) == pytest.approx([0, *TRAIN[1:]], abs=most)
 
 
 @pytest.mark.parametrize(
@@ -89,7 +90,7 @@ def test_water_deeper_than_the_record_gives_an_empty_model(caplog):
 
 def test_very_shallow_water_gets_advice_and_no_harm(caplog):
     made = shallow(shots=16, water_depth=30.0)
-    assert attenuation(made, predict("srme", made)) > -0.5
+    assert not predict("srme", made).any()
     assert "use rmwd" in caplog.text
 
 

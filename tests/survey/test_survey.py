@@ -84,12 +84,13 @@ def test_the_water_depth_is_found_whatever_the_wavelets_delay(depth, late):
 
 @pytest.mark.parametrize("columns", [(0, 2), (0, 1, 2)])
 def test_a_table_gives_the_seabed(columns):
+    """Rows of x and depth are joined by straight lines, which cut the bottom's curves; with y they get a spline."""
     made = shallow()
     mapped = on_the_map(without_depths(made.survey), 20)
     rows = np.column_stack([mapped.receiver, made.survey.receiver_water])[::-37, columns]
     setup = marine_set_up(made, mapped, water_depth=Table("depths.txt", rows))
     assert setup.water.depth(setup.survey.receiver)[200:-200] == pytest.approx(
-        made.survey.receiver_water[200:-200], abs=0.3
+        made.survey.receiver_water[200:-200], abs=0.3 if len(columns) == 2 else 0.2
     )
 
 

@@ -23,7 +23,7 @@ CLEARLY_LESS = 0.004  # of the energy left, for a longer one to be preferred to 
 # How far off a step expects each parameter to be; depth in wavelengths, velocity in m/s.
 PRIOR_DEVIATIONS = {"reflectivity": 0.5, "depth": 0.09, "velocity_ratio": 0.2, "velocity": 8.0}
 NUDGES = {"velocity_ratio": 0.03, "velocity": 4.0}  # for their derivatives
-MOST_STEPS, LAYERING_STEPS = 6, 3
+MOST_STEPS = 6  # of a fit; each ends sooner when it settles
 LAYERING_PERIODS = 3.0
 CLEAR_GAIN = 0.04  # in the mean logarithm of the energy left
 WEAKEST, STRONGEST = 0.05, 0.9  # reflectivity; one that ends at the weakest means that the model does not match
@@ -210,7 +210,7 @@ def _with_layering(patch: Patch, estimate: Estimate, model: Array) -> Estimate:
         -2, int(min(LAYERING_PERIODS * patch.setup.period, 0.8 * patch.depth / water.velocity) / step) + 1
     )
     taps = (delays == 0).astype(float)
-    for _ in range(LAYERING_STEPS):
+    for _ in range(MOST_STEPS):
         lagged = [patch.deepening(model, water, delay * water.velocity / 2) for delay in delays]
         change = patch.step(model, lagged, [0.5] * len(delays), gain)
         if patch.misfit(model + np.tensordot(change, lagged, 1), gain) > patch.misfit(model, gain) - CLEAR_GAIN:

@@ -41,9 +41,18 @@ SHALLOW_PERIODS = 3.0  # a shorter water period leaves no room for the inverse w
 def surface_flow(setup: Setup) -> Flow:
     """srme"""
     setup = at_sea(setup)
-    record_end = setup.survey.length * setup.survey.interval
-    if setup.settings.iterations != 1:
-        setup = _past_the_end(setup)
+    length, none = setup.survey.length, np.zeros(len(setup.survey), np.int32)
+    if setup.settings.iterations == 1:
+        return _flow(setup, length * setup.survey.interval)
+    # The inverse wavelet reaches ahead in time. What it needs past the record's end can be predicted, since a multiple
+    # is made of events that came at least a water period sooner.
+    padded = length + round((FILTER_PERIODS / 2 + 1) * setup.period / setup.survey.interval)
+    flow = _flow(setup.changed(Shifted(setup.data, none, padded)), length * setup.survey.interval)
+    return replace(flow, setup=setup, run=lambda runner: Shifted(runner.stored(flow.run(runner)), none, length))
+
+
+def _flow(setup: Setup, record_end: float) -> Flow:
+    """The data are zero from `record_end` seconds on."""
     sampling, period, survey = marine_sampling(setup, SURFACE_APERTURE), setup.period, setup.survey
     chosen = describe(setup, sampling)
     log.info("first reflector %s", depth_range(setup, setup.water))
@@ -79,15 +88,6 @@ def surface_flow(setup: Setup) -> Flow:
     return replace(
         flow, run=partial(loop.model, count), chosen=flow.chosen | {"scheme": "closed-loop"}, planned=planned
     )
-
-
-def _past_the_end(setup: Setup) -> Setup:
-    """With the record padded. The inverse wavelet reaches ahead in time, and what it needs there can be predicted:
-    a multiple is made of events that came at least a water period sooner.
-    """
-    length, none = setup.survey.length, np.zeros(len(setup.survey), np.int32)
-    padded = length + round((FILTER_PERIODS / 2 + 1) * setup.period / setup.survey.interval)
-    return setup.changed(Shifted(setup.data, none, padded), partial(Shifted, shift=none, length=length))
 
 
 def _before(setup: Setup) -> Mute:

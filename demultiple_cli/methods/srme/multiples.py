@@ -158,7 +158,7 @@ class SurfaceMultiples:
     def _shaped(self, model: Traces) -> Traces:
         """With the data's amplitude spectrum, and no stronger than it can be subtracted as it is."""
         sample, reach = sample_traces(self.survey), round(self.wavelet.length / self.survey.interval / 2)
-        gain = np.arange(self.survey.length, dtype=float)
+        gain = np.arange(self.survey.length, dtype=float) * (self.survey.times < self.wavelet.record_end)
         data, plain = (self.after.apply(traces.read(sample), sample) * gain for traces in (self.data, model))
         return Muted(Filtered([model], zero_phase_match(data, plain, reach)[None]), self.after)
 
