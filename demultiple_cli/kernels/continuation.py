@@ -24,7 +24,9 @@ PERIODS = 5.0  # of a window: T(h) changes with time
 RESIDUALS = np.linspace(-1, 0.15, 9)  # the values of v: from no moveout at all to a little slower than c
 ANGLE_SCALE = 0.6  # amplitude and wavelet change over about this much of sin(angle)**2
 UNEXPLAINED = 1e-2  # of the power: scattered multiples do not follow dip moveout
+SLOW_PRIOR = 3.0  # at first, events as slow as c are taken to be exp(this) times as strong as flat ones
 ROUNDS = 2  # of the fit
+USUAL_DIP = 0.35  # the sine at which the first guess of the power has fallen to a quarter
 MARGIN = 12  # shots over which the ends of a stretch fade
 
 
@@ -88,7 +90,7 @@ class _Window:
         whole, phase = self.whole, self._phase(self.whole.known)
         level = np.square(np.abs(waves)).mean((1, 2))[:, None, None] + np.float32(1e-12)
         waves = waves / np.sqrt(level)
-        power, share = self._first_power(), np.exp(3 * RESIDUALS)  # most events are about as slow as c
+        power, share = self._first_power(), np.exp(SLOW_PRIOR * RESIDUALS)
         covariances = self._covariances(whole.known)
         for remaining in reversed(range(ROUNDS + 1)):
             share /= share.sum()
@@ -136,7 +138,7 @@ class _Window:
     def _first_power(self) -> Array:
         """(f, k, a), adding up to one on average. It falls with dip, and ends where waves stop travelling."""
         blurred = self._sine / (1 + 2 * self.whole.time.frequency[0] / self.whole.time.frequency[:, None, None])
-        power = ramp(blurred, 1.2, 1.0) / (1 + 8 * self._sine**2) ** 2 + 1e-6
+        power = ramp(blurred, 1.2, 1.0) / (1 + (self._sine / USUAL_DIP) ** 2) ** 2 + 1e-6
         return (power / power.sum(2).mean(1)[:, None, None]).astype(np.float32)
 
     def _better_power(self, power: Array, dual: Array, phase: Array, inverse: Array, covariance: Array) -> Array:

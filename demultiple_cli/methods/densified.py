@@ -15,7 +15,7 @@ from demultiple_cli.traces import Traces, silence
 
 log = logging.getLogger(__name__)
 
-ALIASED = 0.01  # the `aliased_share` from which rebuilding the shots gains more than its own errors cost
+ALIASED = 0.01  # of `aliased_share`: interpolation errors of about -20 dB, which is what rebuilding the shots leaves
 
 
 @dataclass(frozen=True)

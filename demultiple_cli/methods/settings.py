@@ -41,7 +41,7 @@ LIMITS = {  # least, most, unit
 
 @dataclass(frozen=True)
 class Table:
-    """The rows of a typed file, and its name for messages."""
+    """The rows of a text table, and its name for messages."""
 
     name: str
     rows: Array

@@ -55,8 +55,9 @@ def filtered(traces: Array, taps: Array) -> Array:
     given, made = (
         np.square(part, dtype=float).mean(1, keepdims=True) for part in (traces[:, -3 * reach :], result[:, late])
     )
-    doubt = 4 * np.cumsum(np.square(taps[:reach], dtype=float)) * given / (made + 1e-300)
-    result[:, -reach:] *= (1 / (1 + np.minimum(doubt, 1e30) ** 2)).astype(np.float32)
+    # The power that the missing samples would have added, over the result's; the fade is half at a quarter.
+    missing = 4 * np.cumsum(np.square(taps[:reach], dtype=float)) * given / (made + 1e-300)
+    result[:, -reach:] *= (1 / (1 + np.minimum(missing, 1e30) ** 2)).astype(np.float32)
     return result
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import rough_earth
-from surveys import attenuation, deep, predict, set_up
+from surveys import attenuation, deep, predict, relative, set_up
 
 from demultiple_cli.convolution.scattering import OneWay, Scatterer
 from demultiple_cli.earth.map import Map
@@ -86,3 +86,15 @@ def test_conjugate_gradients_reach_weighted_least_squares():
     matrix, wanted, weight = random.standard_normal((30, 5)), random.standard_normal(30), random.random(30)
     found = least_squares(lambda x: matrix @ x, lambda y: matrix.T @ y, wanted, weight, 5, lambda x: x)
     assert found == pytest.approx(np.linalg.solve(matrix.T * weight @ matrix, matrix.T * weight @ wanted))
+
+
+@pytest.mark.parametrize("method", ["srme", "rmwd"])
+def test_little_memory_and_a_checkpoint_change_only_the_rounding(method, demultiple, tmp_path, write_segy, read_segy):
+    made = rough_earth.towed(depth=100.0, samples=220, every=2) if method == "rmwd" else rough_earth.towed()
+    headers = {"source_x": made.survey.source[:, 0], "receiver_x": made.survey.receiver[:, 0]}
+    headers |= {"record": made.survey.shot + 1, "source_water": made.survey.source_water}
+    given = write_segy(tmp_path / "line.sgy", made.data, rough_earth.INTERVAL, **headers)
+    plain = demultiple(method, given, "--source", "line")
+    tight = demultiple(method, given, "--source", "line", "--memory", "10M", "--checkpoint", tmp_path / "saved")
+    assert "rebuilding shots" in str(plain.stderr)
+    assert relative(read_segy(tight.stdout).samples, read_segy(plain.stdout).samples) < 0.02

@@ -22,6 +22,8 @@ PULSES = (1.8, 4.5, 6.8)  # periods after the peak: the lengths of the water bot
 CLEARLY_LESS = 0.004  # of the energy left, for a longer one to be preferred to the shortest
 # How far off a step expects each parameter to be; depth in wavelengths, velocity in m/s.
 PRIOR_DEVIATIONS = {"reflectivity": 0.5, "depth": 0.09, "velocity_ratio": 0.2, "velocity": 8.0}
+LONGEST_STEPS = {"velocity_ratio": 0.15, "velocity": 20.0}  # beyond them the model is far from linear
+SETTLED = {"reflectivity": 0.003, "velocity_ratio": 0.04, "velocity": 4.0}  # smaller steps change no result
 NUDGES = {"velocity_ratio": 0.03, "velocity": 4.0}  # for their derivatives
 MOST_STEPS = 6  # of a fit; each ends sooner when it settles
 LAYERING_PERIODS = 3.0
@@ -168,24 +170,23 @@ def _refined(patch: Patch, estimate: Estimate, model: Array, free: set[str], slo
 
 
 def _changed(estimate: Estimate, changes: dict[str, float]) -> Estimate:
-    """The water gets faster at the same vertical time."""
+    """After one step, held within the limits. The water gets faster at the same vertical time."""
     water = estimate.water
-    faster = float(np.clip(changes.get("velocity", 0), -20, 20))
+    faster = float(np.clip(changes.get("velocity", 0), -LONGEST_STEPS["velocity"], LONGEST_STEPS["velocity"]))
     faster = float(np.clip(water.velocity + faster, *VELOCITY_RANGE)) - water.velocity if faster else 0.0
     water = replace(water.deepened(changes.get("depth", 0), faster / water.velocity), velocity=water.velocity + faster)
     if "reflectivity" in changes:
         sign = np.copysign(1, water.reflectivity)
         size = np.clip(sign * (water.reflectivity + changes["reflectivity"]), WEAKEST, STRONGEST)
         water = replace(water, reflectivity=float(sign * size))
-    velocity_ratio = water.velocity_ratio + float(
-        np.clip(changes.get("velocity_ratio", 0), max(-0.15, min(SLOWEST_BOTTOM - water.velocity_ratio, 0)), 0.15)
-    )
+    longest = LONGEST_STEPS["velocity_ratio"]
+    least = max(-longest, min(SLOWEST_BOTTOM - water.velocity_ratio, 0))
+    velocity_ratio = water.velocity_ratio + float(np.clip(changes.get("velocity_ratio", 0), least, longest))
     return replace(estimate, water=replace(water, velocity_ratio=velocity_ratio))
 
 
 def _settled(before: WaterLayer, after: WaterLayer) -> bool:
-    names = {"reflectivity": 0.003, "velocity_ratio": 0.04, "velocity": 4}
-    return all(abs(getattr(after, name) - getattr(before, name)) < small for name, small in names.items())
+    return all(abs(getattr(after, name) - getattr(before, name)) < small for name, small in SETTLED.items())
 
 
 def _with_best_pulse(patch: Patch, estimate: Estimate) -> tuple[Estimate, Array]:

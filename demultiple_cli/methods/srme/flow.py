@@ -27,13 +27,13 @@ from demultiple_cli.views import Mute, Shifted
 
 log = logging.getLogger(__name__)
 
-ITERATIONS = 4
+ITERATIONS = 4  # each gives one more order its strength, and records seldom hold more
 CASCADE_ITERATIONS = 2  # without the seabed, high orders are weak
 SEABED_PERIODS = 3.0  # after which --mute-seabed lets the data through whole
-AREAL_ITERATIONS = 3
+AREAL_ITERATIONS = 3  # in 3D the errors of the missing traces outweigh a fourth order
 SURFACE_APERTURE = 9.0  # wavelengths at least along a line: any reflector makes surface multiples, not only the first
-WITNESS = 48  # traces
-FILTER_PERIODS = 6
+WITNESS = 48  # traces that must bear a poor model out
+FILTER_PERIODS = 6  # of the inverse wavelet: the ghosts' notches make it longer than the wavelet
 TAIL = 7.0  # periods by which the inverse wavelet goes on, to undo the bubble
 SHALLOW_PERIODS = 3.0  # a shorter water period leaves no room for the inverse wavelet
 
