@@ -57,6 +57,19 @@ def test_rmwd_images_the_diffractors_that_rays_miss(monkeypatch):
     assert imaged > attenuation(made, predict("rmwd", made, source="line")) + 2
 
 
+def test_the_cascade_does_not_depend_on_which_way_the_boat_sails():
+    made = rough_earth.towed(depth=100.0, samples=220, every=2)
+    scores = []
+    for way in (1, -1):
+        survey = replace(made.survey, source=way * made.survey.source, receiver=way * made.survey.receiver)
+        water = predict("rmwd", made, survey=survey, source="line")
+        rest = predict(
+            "srme", made, survey=survey, data=made.data - water, source="line", mute_seabed=True, scheme="closed-loop"
+        )
+        scores.append(attenuation(made, water + rest))
+    assert scores[0] == pytest.approx(scores[1], abs=1)
+
+
 def test_scattering_and_its_adjoint_pass_the_dot_test():
     random, fourier = np.random.default_rng(1), Fourier(64, 0.004, 40.0)
     water = WaterLayer(Map(np.array([[20.0], [26.0]]), step=200.0))

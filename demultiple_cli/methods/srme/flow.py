@@ -83,6 +83,7 @@ def _flow(setup: Setup, record_end: float) -> Flow:
         or not (dense := Densified.of(setup, sampling, scheme != "auto"))
     ):
         return flow
+    method = replace(method, water=method.water and dense.setup.water)  # which has no tide for each recorded trace
     loop = ClosedLoop(method, dense, dense.setup.lead_in(dense.setup.water.arrival(dense.setup.survey, 2)))
     planned = partial(loop.stages, count)
     return replace(
