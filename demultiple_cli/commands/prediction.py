@@ -222,7 +222,7 @@ def _write_contributions(job: "Job", data: "SegyFile", flow: "Flow", trace: int)
         raise ParameterError(f"--contributions: {data.name} has no live trace {trace + 1}; give 1 to {data.shape[0]}")
     gathers = [flow.sum.contributions(trace, left, right) for _, left, right in flow.operands]
     points, samples = (np.concatenate(parts) for parts in zip(*gathers, strict=True))
-    samples, layout, survey = samples[:, : flow.setup.survey.length], flow.setup.layout, data.survey
+    samples, layout, survey = samples[:, : flow.setup.survey.length - flow.padding], flow.setup.layout, data.survey
     if layout.geometry.is_section:
         x, y = survey.midpoint[[trace] * len(points)].T
     else:

@@ -11,6 +11,7 @@ from demultiple_cli.traces import Array
 
 FINE = 128  # steps of delay within one sample
 ANGLES = 256  # steps of angle
+UNALIASED, ALIASED = 0.6, 0.9  # cycles from one bounce point to the next: at one, they add up to a false event
 
 
 class Green:
@@ -35,7 +36,7 @@ class Green:
         self._part = fourier.delays(fourier.interval * np.arange(FINE) / FINE)[:, part].copy()
         self._step = water.velocity * fourier.interval / FINE
         cycles = np.outer(np.linspace(0, 1, ANGLES + 1), fourier.frequency[part]) * spacing / water.velocity
-        self._unaliased = ramp(cycles, 0.9, 0.6).astype(np.complex64) if cycles.max() > 0.6 else None
+        self._unaliased = ramp(cycles, ALIASED, UNALIASED).astype(np.complex64) if cycles.max() > UNALIASED else None
         self._by_angle = None
         if water.velocity_ratio != 1 and water.reflectivity:
             seabed = (

@@ -13,6 +13,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from demultiple_cli.convolution.green import ALIASED, UNALIASED
 from demultiple_cli.earth.water_layer import WaterLayer
 from demultiple_cli.kernels.banded import Band, adjoint, banded_product, reach
 from demultiple_cli.kernels.fourier import Fourier
@@ -58,7 +59,7 @@ class OneWay:
         ):
             angle, size = (
                 length * np.float32(-2 * np.pi * frequency / velocity),
-                strength * ramp(cycles * frequency, 0.9, 0.6),
+                strength * ramp(cycles * frequency, ALIASED, UNALIASED),
             )
             out.real, out.imag = size * np.cos(angle), size * np.sin(angle)
             out *= np.sqrt(laplace / velocity + near_field).astype(np.complex64)

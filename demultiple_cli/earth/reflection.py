@@ -16,8 +16,10 @@ from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Array, Traces
 
 ORDERS = 4  # higher ones cross the gap at angles small enough for moveout
-DAMPING = 1e-3
-LONGEST_DIRECT = 3.2  # periods
+DAMPING = 1e-3  # of the wavelets' fit, whose taps outside the band are otherwise free
+LONGEST_DIRECT = 3.2  # periods: a longer direct wavelet would overlap the reflection, and take from it
+END_MARGIN = 2.7  # periods after the last modelled event, for the ringing of the band's edge
+TRUSTED, FADED = 1.2, 2.5  # times the farthest fitted offset: between them a modelled event fades
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,7 @@ class BottomReflection:
 
         The direct wave gets a third wavelet, so that it does not leak into the other two.
         """
-        end = float(water.arrival(survey, ORDERS).max()) + window[1] + 2.7 * period
+        end = float(water.arrival(survey, ORDERS).max()) + window[1] + END_MARGIN * period
         fourier = replace(band, length=min(round(end / band.interval), survey.length), power=0.0)
         reflection = cls(water, fourier, spreading, float(survey.offset.max()), np.zeros(0))
         direct = reflection._direct(survey.offset)
@@ -136,7 +138,7 @@ class Without:
     def read(self, indices: Array) -> Array:
         samples, fade = (
             self.traces.read(indices),
-            ramp(self.survey.offset[indices] / self.reflection.farthest, 2.5, 1.2),
+            ramp(self.survey.offset[indices] / self.reflection.farthest, FADED, TRUSTED),
         )
         if len(near := indices[fade > 0]):
             event = self.event(self.reflection.at(near), self.survey.source[near], self.survey.receiver[near])[

@@ -17,6 +17,7 @@ from demultiple_cli.subtract.global_filter import within_the_band
 from demultiple_cli.subtract.settings import Subtraction
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Traces
+from demultiple_cli.views import Shifted
 
 
 @dataclass(frozen=True)
@@ -33,13 +34,20 @@ class Flow:
     water: WaterLayer | None = None  # as it was given or fitted
     true_strength: bool = False  # the model can be subtracted as it is
     planned: Callable[[], list[Stage]] | None = None  # its stages, if they are not `passes` of the `operands`
+    padding: int = 0  # samples at the end of the setup's data, and of what `run` gives, that were not recorded
 
     def model(self, runner: Runner) -> Traces | Stage:
         """The predicted multiples, sample for sample like the data."""
-        result = self.run(runner)
+        result, setup = self.run(runner), self.setup
+        if self.padding:
+            none, length = np.zeros(len(setup.survey), np.int32), setup.survey.length - self.padding
+            result, setup = (
+                Shifted(runner.stored(result), none, length),
+                setup.changed(Shifted(setup.data, none, length)),
+            )
         if self.true_strength:
-            result = within_the_band(runner.stored(result), self.setup.data, self.setup.survey, self.setup.period)
-        return self.setup.as_recorded(runner.stored(result)) if self.setup.undo else result
+            result = within_the_band(runner.stored(result), setup.data, setup.survey, setup.period)
+        return setup.as_recorded(runner.stored(result)) if setup.undo else result
 
     def primaries(self, data: Traces, survey: Survey, subtraction: Subtraction, runner: Runner) -> Stage:
         """The data as they were recorded, less the matched model."""

@@ -23,6 +23,7 @@ from demultiple_cli.kernels.signals import smoothed
 from demultiple_cli.kernels.tapers import ramp
 from demultiple_cli.kernels.windows import local_mean
 from demultiple_cli.methods.densified import Densified
+from demultiple_cli.methods.mwd.patch import SLOWEST
 from demultiple_cli.methods.sampling import sum_of
 from demultiple_cli.stage import Stage
 from demultiple_cli.traces import Array, Traces
@@ -35,7 +36,6 @@ ABOVE, BELOW = 0.4, 1.5  # periods by which the image reaches above and below th
 STEPS = 7  # later ones gain little, and begin to fit primaries
 STEEP = 20.0  # the prior variance of the wide-angle part over the other's: about 1 / sin(angle)**4 at 30 degrees
 STEEP_POINTS = 9  # over which the wide-angle part is smoothed, twice
-SLOWEST = 1250.0  # m/s: guided waves come ahead of this line, and are left out
 ENERGY_WINDOW = 10, 4.0  # traces and periods
 FLOORS = 0.1, 1e-3  # of the usual energy at that time, and at any: no sample counts as quieter
 BANDS = 12  # of a block's size that are held at once

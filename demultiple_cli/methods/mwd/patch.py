@@ -25,6 +25,12 @@ OFFSET_SPAN = 7.3  # wavelengths beyond the nearest offset
 TIME_SPAN = 24.0  # periods below the first multiple
 BUDGET = 1 << 28  # bytes; a patch is small whatever --memory is
 MOST_REWEIGHTINGS = 20
+SLOWEST = 1250.0  # m/s: guided waves come ahead of this line
+TOP = 1.3  # times the band's high frequency: above it is too little to move a fit
+FLOOR = 1e-3  # of the data's mean energy: no sample counts as quieter, so noise does not decide
+PRIOR_WEIGHT = 1e-4  # of the samples, as which the prior counts; set by trial
+REFLECTION_CHANNELS = 10  # to which the reflection's wavelets are fitted; farther ones pass the critical angle
+APERTURE_BY_DEPTH = 0.7  # metres of aperture for each metre of water
 APERTURE = 2.7  # wavelengths, and more in deeper water
 DEPTH_ERROR = 0.04, 0.11  # of the depth, and wavelengths: how far off a header or a pick is taken to be at most
 
@@ -68,8 +74,10 @@ class Patch:
         length = min(survey.length, round(time / survey.interval))
         depth = float(np.median(water.depth(survey.midpoint)))
         spacing = None if whole.layout.geometry.is_areal else whole.settings.spacing
-        top = min(whole.settings.max_frequency or np.inf, whole.band.top, 1.3 * whole.band.high)
-        aperture = max(APERTURE * whole.band.wavelength + 0.7 * depth, 2 * (spacing or whole.layout.channel_spacing))
+        top = min(whole.settings.max_frequency or np.inf, whole.band.top, TOP * whole.band.high)
+        aperture = max(
+            APERTURE * whole.band.wavelength + APERTURE_BY_DEPTH * depth, 2 * (spacing or whole.layout.channel_spacing)
+        )
         settings = replace(whole.settings, source=whole.source, aperture=aperture, spacing=spacing, max_frequency=top)
         survey = replace(survey, length=length)
         layout = replace(
@@ -91,7 +99,7 @@ class Patch:
         """Evens out the spreading; zero above the first multiple, among the guided waves, and at the very end."""
         survey, time = self.setup.survey.take(self.scored), self.setup.survey.times
         start = np.maximum(
-            water.at(self.traces[self.scored]).arrival(survey, 2) - self.setup.period, survey.offset / 1250
+            water.at(self.traces[self.scored]).arrival(survey, 2) - self.setup.period, survey.offset / SLOWEST
         )
         window = ramp((time - start[:, None]) / self.setup.period, 0, 0.5)
         window *= ramp((time[-1] - time) / self.setup.period, 1.0, 2.7)
@@ -102,7 +110,7 @@ class Patch:
         survey, spacing = self.setup.survey, self.setup.layout.channel_spacing
         if self.setup.layout.geometry.is_section or survey.offset.min() < spacing:
             return None
-        near = np.flatnonzero(survey.offset < survey.offset.min() + 10 * spacing)
+        near = np.flatnonzero(survey.offset < survey.offset.min() + REFLECTION_CHANNELS * spacing)
         if water.at(self.traces[near]).arrival(survey.take(near), 1).max() > survey.times[-1] - pulse:
             return None
         band, window = (
@@ -132,7 +140,7 @@ class Patch:
     def energy(self, residual: Array, gain: Array) -> Array:
         """The local energy of a residual, above a floor."""
         energy = smoothed((residual * gain) ** 2, round(1.5 * self.setup.period / self.setup.survey.interval))
-        return energy + 1e-3 * np.mean((self.data * gain) ** 2) + 1e-30
+        return energy + FLOOR * np.mean((self.data * gain) ** 2) + 1e-30
 
     def misfit(self, model: Array, gain: Array) -> float:
         return float(np.log(self.energy(self.data - model, gain)).mean())
@@ -144,7 +152,7 @@ class Patch:
         for _ in range(MOST_REWEIGHTINGS):
             root = gain / np.sqrt(self.energy(residual - np.tensordot(amounts, design, 1), gain))
             rows = (design * root).reshape(len(design), -1)
-            normal = rows @ rows.T + 1e-4 * residual.size * np.eye(len(rows))
+            normal = rows @ rows.T + PRIOR_WEIGHT * residual.size * np.eye(len(rows))
             before, amounts = amounts, np.linalg.solve(normal, rows @ (residual * root).ravel())
             if np.abs(amounts - before).max() < 1e-3:
                 break

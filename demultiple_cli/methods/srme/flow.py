@@ -48,7 +48,7 @@ def surface_flow(setup: Setup) -> Flow:
     # is made of events that came at least a water period sooner.
     padded = length + round((FILTER_PERIODS / 2 + 1) * setup.period / setup.survey.interval)
     flow = _flow(setup.changed(Shifted(setup.data, none, padded)), length * setup.survey.interval)
-    return replace(flow, setup=setup, run=lambda runner: Shifted(runner.stored(flow.run(runner)), none, length))
+    return replace(flow, padding=padded - length)
 
 
 def _flow(setup: Setup, record_end: float) -> Flow:
