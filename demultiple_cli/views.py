@@ -52,6 +52,21 @@ class Muted:
 
 
 @dataclass(frozen=True)
+class Resized:
+    """Each trace cut, or padded with zeros, to `length`."""
+
+    traces: Traces
+    length: int
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.traces.shape[0], self.length
+
+    def read(self, indices: Array) -> Array:
+        return _placed(self.traces.read(indices), 0, self.length)
+
+
+@dataclass(frozen=True)
 class Shifted:
     """Each trace `shift` samples later, cut or padded to `length`."""
 
@@ -65,12 +80,21 @@ class Shifted:
 
     def read(self, indices: Array) -> Array:
         given, shifts = self.traces.read(indices), self.shift[indices]
-        samples = np.zeros((len(indices), self.length), np.float32)
-        for shift in np.unique(shifts):
-            first, last = max(shift, 0), min(given.shape[1] + shift, self.length)
-            if first < last:
-                samples[shifts == shift, first:last] = given[shifts == shift, first - shift : last - shift]
+        if len(distinct := np.unique(shifts)) == 1:
+            return _placed(given, distinct[0], self.length)
+        samples = np.empty((len(indices), self.length), np.float32)
+        for shift in distinct:
+            samples[shifts == shift] = _placed(given[shifts == shift], shift, self.length)
         return samples
+
+
+def _placed(given: Array, shift: int, length: int) -> Array:
+    """Samples (traces, samples), all `shift` later, among zeros up to `length`."""
+    first, last = np.clip([shift, given.shape[1] + shift], 0, length)
+    samples = np.empty((len(given), length), np.float32)
+    samples[:, :first] = samples[:, last:] = 0
+    samples[:, first:last] = given[:, first - shift : last - shift]
+    return samples
 
 
 @dataclass(frozen=True)
@@ -137,6 +161,8 @@ class Gained:
 def moved(traces: Traces, samples: Array, length: int) -> Traces:
     """Each trace so many samples later, whole or not, and cut or padded to `length`."""
     whole = np.round(samples).astype(np.int32)
-    if whole.any() or length != traces.shape[1]:
+    if whole.any():
         traces = Shifted(traces, whole, length)
+    elif length != traces.shape[1]:
+        traces = Resized(traces, length)
     return Delayed(traces, samples - whole) if np.abs(samples - whole).max() > 1e-3 else traces

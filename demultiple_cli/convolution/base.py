@@ -1,10 +1,10 @@
 """What the sums have in common."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -23,24 +23,25 @@ from demultiple_cli.survey.layout import Layout
 from demultiple_cli.threads import spread
 from demultiple_cli.traces import Array, Traces
 
-Made = TypeVar("Made")
-
 
 class Memo:
-    """Remembers the last thing made, so that a line of one block is regridded once for all its iterations."""
+    """Keeps arrays that several sums need, until `room` bytes are full. A copy sent to another process is empty."""
 
-    def __init__(self) -> None:
-        self._last: tuple[Hashable, Any] | None = None
+    def __init__(self, room: int) -> None:
+        self._room = self._left = room
+        self._kept: dict[Hashable, Array] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Memo, ()
+        return Memo, (self._room,)
 
-    def get(self, key: Hashable, make: Callable[[], Made]) -> Made:
-        last = self._last
-        if last is None or last[0] != key:
-            last = self._last = None  # free the old one first
-            last = self._last = key, make()
-        return last[1]
+    def get(self, key: Hashable) -> Array | None:
+        return self._kept.get(key)
+
+    def keep(self, key: Hashable, values: Array) -> Array:
+        if values.nbytes <= self._left:
+            self._left -= values.nbytes
+            self._kept[key] = values.copy()
+        return values
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,8 @@ class Field:
     statics: Map | None = None  # the left operand is delayed by twice this at the bounce point, s
     oblique: bool = False  # the left operand is weighted by `obliquity` of its angle at the bounce point
     reciprocal: bool = True  # the traces stay the same when source and receiver change places
-    memo: Memo | None = None  # for an operand of several products
+    spectra: Traces | None = None  # what `Sum.stored` made of the traces
+    memo: Memo | None = None  # and its room for what is extrapolated from them
 
 
 Operand = Field | WaterLayer
@@ -131,6 +133,14 @@ class Sum(ABC):
     def prepared(self, data: Traces, runner: Runner) -> "Sum":
         """The sum with whatever it must first learn from the data."""
         return self
+
+    def storing(self, field: Field) -> list[Stage]:
+        """The stages that `stored` runs, for a plan."""
+        return []
+
+    def stored(self, field: Field, runner: Runner) -> Field:
+        """The field in the form that suits the right operand of several products."""
+        return field
 
     @abstractmethod
     def product(self, name: str, left: Operand, right: Operand) -> Stage:

@@ -1,6 +1,7 @@
 """The water layer's Green's function as spectra."""
 
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +12,18 @@ from demultiple_cli.traces import Array
 
 FINE = 128  # steps of delay within one sample
 ANGLES = 256  # steps of angle
+FADE = 10.0  # degrees over which it fades toward grazing: a sharp edge would diffract
 UNALIASED, ALIASED = 0.6, 0.9  # cycles from one bounce point to the next: at one, they add up to a false event
+
+
+class Lookups(NamedTuple):
+    """For each ray: its rows in the tables of `Green`, and the factor that does not depend on frequency."""
+
+    sample: Array  # whole samples of its delay
+    fraction: Array  # and steps of FINE
+    incidence: Array  # steps of the angle at the water bottom
+    sine: Array  # steps of the sine of the angle at the bounce point
+    strength: Array
 
 
 class Green:
@@ -20,48 +32,67 @@ class Green:
     With q = i omega / v and L the ray's length, it is -R cos(a) exp(-q L) times (q + 1 / L) / (2 pi L) over an
     area, and sqrt((q + 3 / (4 L)) / (2 pi L)) along a line, where that is the Hankel function's two-term expansion.
     It fades toward grazing, and where the spacing would alias it. All that depends on frequency is read from tables.
+    The one against delay gets a row, and takes memory for it, only when a ray needs it.
     """
 
     def __init__(
         self, water: WaterLayer, fourier: Fourier, spacing: float, dimensions: int, part: slice = slice(None)
     ) -> None:
-        self.water, self._order, self._cell = water, dimensions / 2, spacing**2 / (2 * np.pi)
-        time = fourier.interval * np.arange(fourier.length + 1)
-        length = water.velocity * (time[:, None] + fourier.interval / 2)
-        near_field = (1.0 if dimensions == 2 else 0.75) / length
-        shape = (fourier.laplace / water.velocity + near_field.astype(np.float32)) ** self._order * water.colour(
-            fourier
-        )
-        self._whole = (fourier.delays(time) * shape * (time < time[-1])[:, None])[:, part].astype(np.complex64)
-        self._part = fourier.delays(fourier.interval * np.arange(FINE) / FINE)[:, part].copy()
-        self._step = water.velocity * fourier.interval / FINE
-        cycles = np.outer(np.linspace(0, 1, ANGLES + 1), fourier.frequency[part]) * spacing / water.velocity
-        self._unaliased = ramp(cycles, ALIASED, UNALIASED).astype(np.complex64) if cycles.max() > UNALIASED else None
-        self._by_angle = None
+        self.water, self._fourier, self._part, self._dimensions = water, fourier, part, dimensions
+        self._cell, self._colour = spacing**2 / (2 * np.pi), water.colour(fourier)[part]
+        frequency = fourier.frequency[part]
+        self._by_sample = np.empty((fourier.length + 1, len(frequency)), np.complex64)
+        self._made = np.zeros(fourier.length + 1, bool)
+        self._by_fraction = fourier.delays(fourier.interval * np.arange(FINE) / FINE, part)
+        cycles = np.outer(np.linspace(0, 1, ANGLES + 1), frequency) * spacing / water.velocity
+        self._by_sine = ramp(cycles, ALIASED, UNALIASED).astype(np.complex64) if cycles.max() > UNALIASED else None
+        self._by_incidence = None
         if water.velocity_ratio != 1 and water.reflectivity:
-            seabed = (
-                max(float(water.seabed.values.mean()), water.velocity * fourier.interval),
-                water.velocity,
-                water.reflectivity,
-                water.velocity_ratio,
-            )
-            self._by_angle = _wave_reflection(*seabed, fourier)[:, part].copy()
+            depth = max(float(water.seabed.values.mean()), water.velocity * fourier.interval)
+            table = _wave_reflection(depth, water.velocity, water.reflectivity, water.velocity_ratio, fourier)
+            self._by_incidence = np.ascontiguousarray(table[:, part])
 
     def __call__(self, rays: Rays, weight: Array | float = 1.0) -> Array:
         """(..., frequencies)"""
-        cosine = np.minimum(rays.cosine, 1)
-        strength = -self.water.reflectivity * cosine * (self._cell / rays.length) ** self._order
-        strength *= weight * ramp(np.degrees(np.arccos(cosine)), STEEPEST, STEEPEST - 10)
-        whole, part = np.divmod((rays.length / self._step + 0.5).astype(int), FINE)
-        result = self._whole.take(whole, 0, mode="clip")
-        result *= self._part.take(part, 0)
-        result *= strength.astype(np.complex64)[..., None]
-        if self._by_angle is not None:
-            angle = np.arcsin(np.sqrt(rays.incidence.clip(0, 1))) / np.radians(STEEPEST)
-            result *= self._by_angle.take((ANGLES * angle + 0.5).astype(int), 0, mode="clip")
-        if self._unaliased is not None:
-            result *= self._unaliased.take((ANGLES * np.sqrt(1 - cosine**2) + 0.5).astype(int), 0)
+        return self.spectra(self.lookups(rays, weight))
+
+    def lookups(self, rays: Rays, weight: Array | float = 1.0) -> Lookups:
+        """They serve every part of the band."""
+        cosine, step = np.minimum(rays.cosine, 1), self.water.velocity * self._fourier.interval / FINE
+        strength = -self.water.reflectivity * cosine * (self._cell / rays.length) ** (self._dimensions / 2)
+        strength *= weight * ramp(np.degrees(np.arccos(cosine)), STEEPEST, STEEPEST - FADE)
+        sample, fraction = np.divmod((rays.length / step + 0.5).astype(int), FINE)
+        incidence = np.arcsin(np.sqrt(rays.incidence.clip(0, 1))) / np.radians(STEEPEST)
+        return Lookups(
+            sample=np.minimum(sample, self._fourier.length),
+            fraction=fraction,
+            incidence=(ANGLES * incidence + 0.5).astype(int),
+            sine=(ANGLES * np.sqrt(1 - cosine**2) + 0.5).astype(int),
+            strength=strength.astype(np.complex64),
+        )
+
+    def spectra(self, lookups: Lookups) -> Array:
+        """(..., frequencies)"""
+        if not (made := self._made[lookups.sample]).all():
+            self._tabulate(np.unique(lookups.sample[~made]))
+        result = self._by_sample.take(lookups.sample, 0)
+        result *= self._by_fraction.take(lookups.fraction, 0)
+        result *= lookups.strength[..., None]
+        if self._by_incidence is not None:
+            result *= self._by_incidence.take(lookups.incidence, 0, mode="clip")
+        if self._by_sine is not None:
+            result *= self._by_sine.take(lookups.sine, 0)
         return result
+
+    def _tabulate(self, samples: Array) -> None:
+        """The last row, for rays that end after the record, is zero. Threads that make one row make it alike."""
+        fourier, velocity = self._fourier, self.water.velocity
+        time = fourier.interval * samples
+        near_field = (1.0 if self._dimensions == 2 else 0.75) / (velocity * (time[:, None] + fourier.interval / 2))
+        shape = fourier.laplace[self._part] / velocity + near_field.astype(np.float32)
+        shape = (shape if self._dimensions == 2 else np.sqrt(shape)) * self._colour
+        self._by_sample[samples] = fourier.delays(time, self._part) * shape * (samples < fourier.length)[:, None]
+        self._made[samples] = True
 
 
 @lru_cache(16)

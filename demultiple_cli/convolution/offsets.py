@@ -30,28 +30,28 @@ class OffsetGrid:
         first = np.ceil(nearest / self.sampling.spacing - 0.1).astype(int)
         return first, np.maximum(np.floor(farthest / self.sampling.spacing + 0.1).astype(int), first)
 
+    def onto_columns(self, offsets: Array, columns: range) -> "Resampling":
+        """From a spread's traces, at these ascending offsets, to these columns."""
+        return self._resampling(offsets, self.sampling.spacing * np.array(columns), self.channel_spacing)
+
     def onto(self, spectra: Array, offsets: Array, columns: range) -> Array:
         """(traces, frequencies) at ascending offsets -> (columns, frequencies)"""
-        return self._move(spectra, offsets, self.sampling.spacing * np.array(columns), self.channel_spacing)
+        resampling = self.onto_columns(offsets, columns)
+        return resampling.apply(spectra[resampling.used])
 
     def back(self, spectra: Array, columns: range, offsets: Array) -> Array:
         """(columns, frequencies) -> (traces, frequencies)"""
-        return self._move(spectra, self.sampling.spacing * np.array(columns), offsets, self.sampling.spacing)
+        resampling = self._resampling(self.sampling.spacing * np.array(columns), offsets, self.sampling.spacing)
+        return resampling.apply(np.ascontiguousarray(spectra[resampling.used]))
 
     def resampled(self, traces: Traces, own: Array, known: Array, wanted: Array) -> Array:
         """Samples (wanted, samples) of the spread whose traces `own` lie at the ascending offsets `known`."""
-        weights, before, after = self._weights(known, wanted, self.channel_spacing)
-        if before is None or after is None:
-            return traces.read(own[weights.index[:, 0]])
-        used, index = np.unique(weights.index, return_inverse=True)
-        weights, fourier = Weights(index.reshape(weights.index.shape), weights.weight), self.sampling.fourier
-        return fourier.inverse(weights.apply(fourier.forward(traces.read(own[used])) * before[used]) * after)
+        resampling, fourier = self._resampling(known, wanted, self.channel_spacing), self.sampling.fourier
+        if resampling.weights.copies:
+            return traces.read(own[resampling.used][resampling.weights.index[:, 0]])
+        return fourier.inverse(resampling.apply(fourier.forward(traces.read(own[resampling.used]))))
 
-    def _move(self, spectra: Array, known: Array, wanted: Array, spacing: float) -> Array:
-        weights, before, after = self._weights(known, wanted, spacing)
-        return weights.apply(spectra) if before is None else weights.apply(spectra * before) * after
-
-    def _weights(self, known: Array, wanted: Array, spacing: float) -> tuple[Weights, Array | None, Array | None]:
+    def _resampling(self, known: Array, wanted: Array, spacing: float) -> "Resampling":
         unit = SAME_PLACE * self.sampling.spacing
         known, wanted = (np.round(offsets / unit).astype(np.int32) for offsets in (known, wanted))
         return _resampling(self.sampling, known.tobytes(), wanted.tobytes(), spacing)
@@ -111,20 +111,35 @@ def _extrapolation(sampling: Sampling, known: range, wanted: range) -> Extrapola
     return Extrapolation(near, missing, velocity, fourier.interval, sampling.dominant_frequency)
 
 
-@lru_cache(16)
-def _resampling(
-    sampling: Sampling, known_bytes: bytes, wanted_bytes: bytes, spacing: float
-) -> tuple[Weights, Array | None, Array | None]:
-    """Weights, and the phase shifts before and after them; most spreads share theirs.
-
-    Events slope between zero and the first reflector's slope. Taking out half of that moveout centres them, which
-    doubles the frequency at which the interpolation aliases.
+@dataclass(frozen=True)
+class Resampling:
+    """Interpolation along offset. Events slope between zero and the first reflector's slope. Taking out half of that
+    moveout centres them, which doubles the frequency at which the interpolation aliases.
     """
+
+    used: Array  # which of the known offsets it needs
+    weights: Weights  # on those
+    shifts: tuple[Array, Array] | None  # (offsets, frequencies) that take the moveout out and put it back
+
+    def apply(self, spectra: Array, part: slice = slice(None)) -> Array:
+        """(used offsets, frequencies) -> (wanted offsets, that part of the frequencies)"""
+        if self.shifts:
+            before, after = self.shifts
+            return self.weights.apply(spectra[:, part] * before[:, part]) * after[:, part]
+        in_order = np.array_equal(self.weights.index[:, 0], np.arange(len(spectra)))
+        return spectra[:, part] if in_order else self.weights.apply(spectra[:, part])
+
+
+@lru_cache(16)
+def _resampling(sampling: Sampling, known_bytes: bytes, wanted_bytes: bytes, spacing: float) -> Resampling:
+    """Most spreads share theirs."""
     unit = SAME_PLACE * sampling.spacing
     known, wanted = (unit * np.frombuffer(offsets, np.int32) for offsets in (known_bytes, wanted_bytes))
     weights = kriging(known, wanted, spacing, TAPS)
+    used, index = np.unique(weights.index, return_inverse=True)
+    weights = Weights(index.reshape(weights.index.shape), weights.weight)
     if weights.copies:
-        return weights, None, None
-    slowness = 0.5 / min(sampling.velocity.speeds)
-    before, after = (slowness * np.hypot(offsets, 2 * sampling.first_depth) for offsets in (known, wanted))
-    return weights, phasors(-before, sampling.fourier.frequency), phasors(after, sampling.fourier.frequency)
+        return Resampling(used, weights, None)
+    slowness, frequency = 0.5 / min(sampling.velocity.speeds), sampling.fourier.frequency
+    before, after = (slowness * np.hypot(offsets, 2 * sampling.first_depth) for offsets in (known[used], wanted))
+    return Resampling(used, weights, (phasors(-before, frequency), phasors(after, frequency)))

@@ -1,6 +1,7 @@
 """The sum over bounce points along a line: a banded matrix product per frequency."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
@@ -8,7 +9,17 @@ from numpy.lib.stride_tricks import as_strided
 from demultiple_cli.threads import THREADS, spread
 from demultiple_cli.traces import Array
 
-ROWS, COLUMNS, FREQUENCIES = 32, 32, 2  # a tile of the product
+# A tile of the product is TILE_FACTOR * sqrt(width of the narrower band) grid points each way. The zeros that it holds
+# cost as its side over that width, and packing it for BLAS as one over its side.
+TILE_FACTOR, SMALLEST_TILE, LARGEST_TILE = 3.0, 24, 96
+PIECE_BYTES = 1 << 20  # of the right operand that `banded_product` copies at a time, so that it stays in the cache
+
+
+class Shape(NamedTuple):
+    """Of a banded matrix, in grid points."""
+
+    rows: range
+    offsets: range
 
 
 @dataclass(frozen=True)
@@ -20,7 +31,7 @@ class Band:
     offsets: range
 
     def within(self, rows: range) -> "Band":
-        return Band(self.values[:, :, _places(rows, self.rows)], rows, self.offsets)
+        return Band(self.values[:, :, places(rows, self.rows)], rows, self.offsets)
 
 
 def reach(rows: range, offsets: range) -> range:
@@ -28,53 +39,78 @@ def reach(rows: range, offsets: range) -> range:
     return range(rows.start + offsets.start, rows[-1] + offsets.stop)
 
 
-def _places(part: range, whole: range) -> slice:
+def places(part: range, whole: range) -> slice:
+    """Where in `whole` the points of `part` are."""
     return slice(whole.index(part.start), whole.index(part[-1]) + 1, part.step // whole.step)
 
 
-class _Dense:
-    """A few frequencies of a band as full matrices, zero off the band."""
+class _Padded:
+    """A band with zeros after each row. Read with a shorter row length, the same memory is the full matrix near it."""
 
-    def __init__(self, rows: range, offsets: range) -> None:
-        self.rows, self.columns = rows, reach(rows, offsets)
-        self.matrix = np.zeros((FREQUENCIES, len(rows), len(self.columns)), np.complex64)
-        plane, row, cell = self.matrix.strides
-        self.band = as_strided(
-            self.matrix, (FREQUENCIES, len(offsets), len(rows)), (plane, cell, row + rows.step * cell)
+    def __init__(self, count: int, shape: Shape, zeros: int) -> None:
+        self.rows, self.columns = shape.rows, reach(*shape)
+        memory = np.zeros((count, len(self.rows), len(shape.offsets) + zeros), np.complex64)
+        plane, row, cell = memory.strides
+        self.band = memory[:, :, : len(shape.offsets)]
+        self.matrix = as_strided(
+            memory, (count, len(self.rows), len(self.columns)), (plane, row - self.rows.step * cell, cell)
         )
 
     def tile(self, rows: range, columns: range) -> Array:
-        return self.matrix[:, _places(rows, self.rows), _places(columns, self.columns)]
+        return self.matrix[:, places(rows, self.rows), places(columns, self.columns)]
+
+
+class Product:
+    """result(s, r) = sum over x of left(s, x) * right(x, r), for left's rows and the given offsets r - s.
+
+    Fill `left` and `right`, call `multiply`, and read `result`. Each is (frequencies, rows, offsets), with room for
+    `count` frequencies. The left rows may skip grid points; the right rows may not.
+    """
+
+    def __init__(self, count: int, left: Shape, right: Shape, offsets: range) -> None:
+        narrower = min(len(left.offsets), len(right.offsets))
+        side = int(np.clip(TILE_FACTOR * np.sqrt(narrower), SMALLEST_TILE, LARGEST_TILE))
+        sources = max(side // left.rows.step, side // 2)
+        span = sources * left.rows.step
+        a, b, c = (
+            _Padded(count, left, span),
+            _Padded(count, right, side),
+            _Padded(count, Shape(left.rows, offsets), span),
+        )
+        self.left, self.right, self.result = a.band, b.band, c.band
+        tiles = _tiles(left, right, offsets, sources, side)
+        self._tiles = [(a.tile(s, x), b.tile(x, r), c.tile(s, r)) for s, x, r in tiles]
+
+    def multiply(self, count: int) -> None:
+        """The first `count` frequencies."""
+        for left, right, result in self._tiles:
+            np.matmul(left[:count], right[:count], out=result[:count])
 
 
 def banded_product(left: Band, right: Band, offsets: range) -> Band:
-    """result(s, r) = sum over x of left(s, x) * right(x, r), for left's rows and these offsets r - s.
-
-    The left rows may skip grid points; the right rows may not.
-    """
-    count = len(left.values)
+    """The `Product` of two bands that are held whole."""
+    count, threads = len(left.values), THREADS.get()
     values = np.empty((count, len(offsets), len(left.rows)), np.complex64)
-    tiles, starts, threads = _tiles(left, right, offsets), range(0, count, FREQUENCIES), THREADS.get()
+    piece = min(1 + PIECE_BYTES // right.values[0].nbytes, -(-count // threads))
 
     def multiply(firsts: range) -> None:
-        a, b, c = _Dense(left.rows, left.offsets), _Dense(right.rows, right.offsets), _Dense(left.rows, offsets)
-        views = [(a.tile(s, x), b.tile(x, r), c.tile(s, r)) for s, x, r in tiles]
+        product = Product(piece, Shape(left.rows, left.offsets), Shape(right.rows, right.offsets), offsets)
         for first in firsts:
-            chunk, size = slice(first, first + FREQUENCIES), min(FREQUENCIES, count - first)
-            a.band[:size], b.band[:size] = left.values[chunk], right.values[chunk]
-            for first_factor, second_factor, product in views:
-                np.matmul(first_factor, second_factor, out=product)
-            values[chunk] = c.band[:size]
+            some, size = slice(first, first + piece), min(piece, count - first)
+            product.left[:size] = left.values[some].swapaxes(1, 2)
+            product.right[:size] = right.values[some].swapaxes(1, 2)
+            product.multiply(size)
+            values[some] = product.result[:size].swapaxes(1, 2)
 
-    spread(multiply, [starts[thread::threads] for thread in range(threads)])
+    spread(multiply, [range(0, count, piece)[thread::threads] for thread in range(threads)])
     return Band(values, left.rows, offsets)
 
 
-def _tiles(left: Band, right: Band, offsets: range) -> list[tuple[range, range, range]]:
+def _tiles(left: Shape, right: Shape, offsets: range, height: int, width: int) -> list[tuple[range, range, range]]:
     """(sources, bounce points, receivers) of each tile that holds anything."""
     tiles, back = [], range(1 - right.offsets.stop, 1 - right.offsets.start)
-    for sources in _split(left.rows, max(ROWS // left.rows.step, ROWS // 2)):
-        for receivers in _split(overlap(reach(sources, offsets), reach(right.rows, right.offsets)), COLUMNS):
+    for sources in _split(left.rows, height):
+        for receivers in _split(overlap(reach(sources, offsets), reach(*right)), width):
             bounces = overlap(reach(sources, left.offsets), reach(receivers, back), right.rows)
             if bounces:
                 tiles.append((sources, bounces, receivers))

@@ -65,9 +65,9 @@ class Fourier:
         top = float(self.frequency[-1] + self.frequency[1])
         return ramp(self.frequency, top, 0.85 * top) / np.float32(self.size)
 
-    def delays(self, time: Array) -> Array:
-        """The factors that delay spectra by these times: (*time.shape, frequencies)."""
-        factors = phasors(time, self.frequency)
+    def delays(self, time: Array, part: slice = slice(None)) -> Array:
+        """The factors that delay spectra, or a part of their band, by these times: (*time.shape, frequencies)."""
+        factors = phasors(time, self.frequency[part])
         factors *= np.exp(-self.damping * time).astype(np.float32)[..., None]
         return factors
 

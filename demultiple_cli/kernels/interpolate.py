@@ -45,6 +45,16 @@ class Weights:
             np.matmul(matrix, real[span], out=result[rows])
         return result.view(values.dtype)
 
+    def into(self, result: Array, values: Array) -> None:
+        """`apply` to complex64 (known, frequencies, columns), written into `result` (frequencies, wanted, columns)."""
+        if self.copies or values.shape[2] < TILE // 2:  # too narrow for a product of its own at each frequency
+            flat = values if self.copies else np.ascontiguousarray(values).reshape(len(values), -1)
+            result[:] = self.apply(flat).reshape(-1, *values.shape[1:]).swapaxes(0, 1)
+            return
+        real, out = values.view(np.float32).swapaxes(0, 1), result.view(np.float32)
+        for rows, span, matrix in self._tiles:
+            np.matmul(matrix, real[:, span], out=out[:, rows])
+
 
 def kriging(known: Array, wanted: Array, spacing: float, taps: int = 8) -> Weights:
     """Weights from uneven, ascending positions about `spacing` apart. Beyond the ends the end value holds.

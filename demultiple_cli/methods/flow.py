@@ -17,7 +17,7 @@ from demultiple_cli.subtract.global_filter import within_the_band
 from demultiple_cli.subtract.settings import Subtraction
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Traces
-from demultiple_cli.views import Shifted
+from demultiple_cli.views import Resized
 
 
 @dataclass(frozen=True)
@@ -40,11 +40,8 @@ class Flow:
         """The predicted multiples, sample for sample like the data."""
         result, setup = self.run(runner), self.setup
         if self.padding:
-            none, length = np.zeros(len(setup.survey), np.int32), setup.survey.length - self.padding
-            result, setup = (
-                Shifted(runner.stored(result), none, length),
-                setup.changed(Shifted(setup.data, none, length)),
-            )
+            length = setup.survey.length - self.padding
+            result, setup = Resized(runner.stored(result), length), setup.changed(Resized(setup.data, length))
         if self.true_strength:
             result = within_the_band(runner.stored(result), setup.data, setup.survey, setup.period)
         return setup.as_recorded(runner.stored(result)) if setup.undo else result

@@ -171,7 +171,7 @@ def test_the_datas_units_do_not_matter(scale):
 
 
 def test_blocks_and_threads_change_only_the_rounding():
-    made = shallow(shot_spacing=31.0, shots=16, channels=12)
+    made = shallow(shot_spacing=31.0, shots=32, channels=12)  # long enough for blocks to save memory
     small = water_flow(set_up(made, budget=1, **KNOWN), recursive=True)
     assert len(small.stages()[0].blocks) > 1
     assert relative(predict("rmwd", made, Runner(jobs=3), budget=1, **KNOWN), predict("rmwd", made, **KNOWN)) < 1e-4

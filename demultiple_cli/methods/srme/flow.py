@@ -23,7 +23,7 @@ from demultiple_cli.methods.srme.multiples import SurfaceMultiples
 from demultiple_cli.stage import Stage
 from demultiple_cli.subtract.period import safe_half_length
 from demultiple_cli.traces import Array, Traces
-from demultiple_cli.views import Mute, Shifted
+from demultiple_cli.views import Mute, Resized
 
 log = logging.getLogger(__name__)
 
@@ -41,18 +41,17 @@ SHALLOW_PERIODS = 3.0  # a shorter water period leaves no room for the inverse w
 def surface_flow(setup: Setup) -> Flow:
     """srme"""
     setup = at_sea(setup)
-    length, none = setup.survey.length, np.zeros(len(setup.survey), np.int32)
     if setup.settings.iterations == 1:
-        return _flow(setup, length * setup.survey.interval)
+        return _flow(setup, 0)
     # The inverse wavelet reaches ahead in time. What it needs past the record's end can be predicted, since a multiple
     # is made of events that came at least a water period sooner.
-    padded = length + round((FILTER_PERIODS / 2 + 1) * setup.period / setup.survey.interval)
-    flow = _flow(setup.changed(Shifted(setup.data, none, padded)), length * setup.survey.interval)
-    return replace(flow, padding=padded - length)
+    padding = round((FILTER_PERIODS / 2 + 1) * setup.period / setup.survey.interval)
+    return _flow(setup.changed(Resized(setup.data, setup.survey.length + padding)), padding)
 
 
-def _flow(setup: Setup, record_end: float) -> Flow:
-    """The data are zero from `record_end` seconds on."""
+def _flow(setup: Setup, padding: int) -> Flow:
+    """The last `padding` samples of the data are zeros that were not recorded."""
+    record_end = (setup.survey.length - padding) * setup.survey.interval
     sampling, period, survey = marine_sampling(setup, SURFACE_APERTURE), setup.period, setup.survey
     chosen = describe(setup, sampling)
     log.info("first reflector %s", depth_range(setup, setup.water))
@@ -75,7 +74,7 @@ def _flow(setup: Setup, record_end: float) -> Flow:
         water=setup.water if cascade else None,
         witnesses=() if setup.depth and setup.depth.confirmed else _near_ends(setup),
     )
-    flow = iterating(setup, method, chosen, first_time + SEABED_PERIODS * period)
+    flow = replace(iterating(setup, method, chosen, first_time + SEABED_PERIODS * period), padding=padding)
     count, scheme = int(flow.chosen["iterations"]), setup.settings.scheme
     if (
         count == 1

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from demultiple_cli.blocks.runner import Runner
-from demultiple_cli.convolution.base import Field, Memo, Operand, Sum
+from demultiple_cli.convolution.base import Field, Operand, Sum
 from demultiple_cli.doubts import DOUBT
 from demultiple_cli.earth.map import Map
 from demultiple_cli.earth.reflection import BottomReflection
@@ -55,7 +55,7 @@ class SurfaceMultiples:
 
     @cached_property
     def _data(self) -> Field:
-        return Field(Muted(self.predictor, self.before), self.reflection, memo=Memo())
+        return Field(Muted(self.predictor, self.before), self.reflection)
 
     def plain(self) -> Stage:
         """D D: every order at its time, but only the first at its strength, and with the wavelet twice."""
@@ -68,13 +68,14 @@ class SurfaceMultiples:
         each with a filter of its own: for the angle at the bounce point, and for a trip through the water between
         two deep legs, which the data no longer predict once rmwd has been over them.
         """
-        first = self._first(runner)
+        data = self.sum.stored(self._data, runner)
+        first = self._first(data, runner)
         model = self._matched([first], 1)
         if (instead := self.instead_of_iterating(first, model)) is not None:
             return instead
         for number in range(2, iterations + 1):
             primaries = Field(Muted(Combined(self.predictor, model, -1), self.before), self.reflection, self.statics)
-            model = self._matched(self.products(self.sum, primaries, self._data, number, iterations, runner), 2)
+            model = self._matched(self.products(self.sum, primaries, data, number, iterations, runner), 2)
         return model
 
     def products(
@@ -113,12 +114,13 @@ class SurfaceMultiples:
         Each term gets a first estimate of A as it is made, which keeps its powers within the band. Gauss-Newton steps
         then find the filter by which that estimate is off.
         """
-        first = self._first(runner)
+        data = self.sum.stored(self._data, runner)
+        first = self._first(data, runner)
         estimate = self.wavelet.fit(self.data, [first], 1)
         powers: list[Traces] = [Muted(Filtered([first], estimate), self.after)]
         for number in range(2, terms + 1):
             last = Field(powers[-1], statics=self.statics)
-            product = runner.store(self.sum.product(f"term {number}", last, self._data))
+            product = runner.store(self.sum.product(f"term {number}", last, data))
             powers.append(Muted(Filtered([product], estimate), self.after))
         taps, sample = np.eye(1, estimate.shape[1], estimate.shape[1] // 2), self.survey.sample(JUDGED_TRACES)
 
@@ -136,8 +138,9 @@ class SurfaceMultiples:
             taps = better
         return model(taps)
 
-    def _first(self, runner: Runner) -> Traces:
-        return runner.store(self.sum.product("iteration 1", Field(self._data.traces, statics=self.statics), self._data))
+    def _first(self, data: Field, runner: Runner) -> Traces:
+        left = replace(data, statics=self.statics, reflection=None, memo=None)
+        return runner.store(self.sum.product("iteration 1", left, data))
 
     def _misfit(self, model: Traces) -> float:
         """What the model leaves where it fits best, over its own energy."""

@@ -1,0 +1,106 @@
+"""How the sum along a line is cut to fit in memory: into blocks of shots, and parts of the band of frequencies."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from demultiple_cli.convolution.base import Field, Operand
+from demultiple_cli.convolution.line_ends import MIDPOINTS
+from demultiple_cli.convolution.offsets import TAPS
+from demultiple_cli.convolution.sections import Sections
+from demultiple_cli.kernels.banded import LARGEST_TILE
+from demultiple_cli.threads import THREADS
+from demultiple_cli.traces import Array
+
+MOST_ROWS = 600  # a longer block gains little, and leaves more to do again after an interruption
+PARTS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64)
+CACHE = 12 << 20  # bytes of matrices that a thread fills before it multiplies them: its share of a processor's cache
+VECTOR = 48  # frequencies that are made at once where the loops run along frequency, not along offset
+MATRIX_SHARE = 4  # the threads' matrices take at most the budget over this
+NEARLY_LEAST = 1.3  # times the least memory that any cut needs: what is allowed where none fits the budget
+
+
+class Cut(NamedTuple):
+    blocks: int
+    parts: int  # of the band; each reads and transforms the traces again, unless their spectra are stored
+    piece: int  # frequencies that a thread fills and multiplies at a time
+    bytes: int  # the most that a block holds at once
+
+
+@dataclass(frozen=True)
+class LineBlocks:
+    """The sizes of one product on one line. Lengths count grid points."""
+
+    line: Sections
+    left: Operand | None  # None if it is a part of the right operand
+    right: Operand
+    left_width: int  # offsets of the left operand: the margin of bounce points round a block
+    right_width: int
+
+    def cut(self, rows: int) -> Cut:
+        """The cut of so many grid rows that does the least work within the budget, or else needs the least memory."""
+        sampling, least = self.line.grid.sampling, -(-rows // MOST_ROWS)
+        counts = np.unique(np.geomspace(least, max(least, rows // TAPS), 24).round().astype(int))
+        count, parts = (grid.ravel() for grid in np.meshgrid(counts, np.minimum(PARTS, self._frequencies)))
+        length = -(-rows // count) + TAPS
+        piece = self._piece(length, parts)
+        need = self._bytes(length, parts, piece)
+        work = count * (parts * self._spreads_read(length) + self._spreads(length + self.left_width))
+        best = np.argmin(np.where(need <= max(sampling.budget, NEARLY_LEAST * need.min()), work, np.inf))
+        return Cut(int(count[best]), int(parts[best]), int(piece[best]), int(need[best]))
+
+    @property
+    def _frequencies(self) -> int:
+        return len(self.line.grid.sampling.fourier.frequency)
+
+    @property
+    def _sides(self) -> int:
+        return len(set(self.line.spreads.side[self.line.numbers]))
+
+    @property
+    def _result_width(self) -> int:
+        return self._sides * (self.line.recorded.stop + TAPS)
+
+    def _spreads(self, rows: Array) -> Array:
+        """How many spreads have their source on so many rows."""
+        density = self.line.grid.sampling.spacing / self.line.shot_spacing
+        return np.minimum((rows * density + TAPS) * self._sides, len(self.line.numbers))
+
+    def _fields(self, rows: Array) -> list[tuple[Field, Array, int]]:
+        """Each operand that is recorded data, with its rows and its width."""
+        both = (self.left, rows, self.left_width), (self.right, rows + self.left_width, self.right_width)
+        return [(operand, own, width) for operand, own, width in both if isinstance(operand, Field)]
+
+    def _spreads_read(self, rows: Array) -> Array:
+        """By reciprocity, offsets on the other side of a source come from the spreads that far away."""
+        one_side = self.line.ends[-1].wanted.stop
+        unstored = [(own, width) for field, own, width in self._fields(rows) if not field.spectra]
+        return sum((self._spreads(own + width - one_side) for own, width in unstored), 0 * rows)
+
+    def _matrix_bytes(self, rows: Array) -> Array:
+        """Of one frequency: both operands, the result, and the spreads that an operand is drawn from, twice."""
+        widths = np.array([self.left_width, self._result_width, self.right_width]) + LARGEST_TILE
+        drawn = 2 * self._spreads(rows + self.left_width) * len(self.line.recorded)
+        return 8 * (rows * (widths[0] + widths[1]) + (rows + self.left_width) * widths[2] + drawn)
+
+    def _piece(self, rows: Array, parts: Array) -> Array:
+        """As many frequencies as the cache holds; more where each section or ray is made on its own."""
+        size, threads = self._matrix_bytes(rows), THREADS.get()
+        by_offset = self._sides == 1 and all(isinstance(one, Field | None) for one in (self.left, self.right))
+        wanted = np.maximum(CACHE // size, 1 if by_offset else VECTOR)
+        room = self.line.grid.sampling.budget // (MATRIX_SHARE * threads * size)
+        return np.clip(np.minimum(wanted, room), 1, -(-self._frequencies // (parts * threads))).astype(int)
+
+    def _bytes(self, rows: Array, parts: Array, piece: Array) -> Array:
+        line, sampling, spectrum = self.line, self.line.grid.sampling, 8 * self._frequencies
+        beyond = sum(len(end.wanted) for end in line.ends)
+        end_rows = sum((own for _, own, _ in self._fields(rows)), 0 * rows)
+        lattice = end_rows * sampling.spacing / line.lattice_step * (beyond + 2 * len(line.ends[0].known))
+        loaded = self._spreads_read(rows) * len(line.recorded) + end_rows * self._sides * beyond
+        extrapolating = 8 * MIDPOINTS * (beyond + 4 * len(line.ends[0].known)) * sampling.fourier.length
+        threads = THREADS.get() * np.maximum(piece * self._matrix_bytes(rows), extrapolating)
+        channels = len(line.recorded) * sampling.spacing / line.grid.channel_spacing
+        samples = 4 * sampling.fourier.length * self._spreads(rows) * channels
+        result = spectrum * self._spreads(rows) * self._result_width
+        return result + np.maximum(spectrum * (loaded / parts + lattice) + threads, samples)
