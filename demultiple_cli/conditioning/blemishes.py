@@ -1,6 +1,6 @@
 """The blemishes of single traces, shots and channels: found, taken out of a copy, and put back on a model."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -39,6 +39,16 @@ class Cables:
             before[numbers[1:]] = numbers[:-1]
         return before
 
+    def at_next_shots(self) -> Array:
+        """(traces, 2): each trace's own channel at the shot before and at the shot after; or -1."""
+        found = np.full((len(self.channel), 2), -1, np.int32)
+        for traces, before in zip(self.traces, self.before(), strict=True):
+            if before >= 0:
+                last = self.traces[before]
+                _, own, other = np.intersect1d(self.channel[traces], self.channel[last], return_indices=True)
+                found[traces[own], 0], found[last[other], 1] = last[other], traces[own]
+        return found
+
 
 @dataclass(frozen=True)
 class Blemishes:
@@ -51,6 +61,7 @@ class Blemishes:
     burst: Array  # True where a trace held a spike or a burst
     noisy: Array  # True where a trace is unlike its neighbours throughout
     findings: dict[str, str]  # in words, by kind
+    gun_spreads: tuple[float, float] = (0.0, 0.0)  # of the shots' log strengths and firing times, if they are uneven
 
     @classmethod
     def of(
@@ -101,7 +112,8 @@ class Blemishes:
         misfired = np.abs(strength.values) > max(WAYWARD, MISFIRED_STRENGTH * strength.spread)
         misfired |= np.abs(timing.values) > MISFIRED_TIME * timing.spread
         milliseconds = 1000 * timing.spread * survey.interval
-        return replace(self, scale=scale, firing_time=self.firing_time + timing.values)._noting(
+        firing_time, spreads = self.firing_time + timing.values, (strength.spread, timing.spread)
+        return replace(self, scale=scale, firing_time=firing_time, gun_spreads=spreads)._noting(
             shots=f"shots differ by {strength.spread:.0%} in strength" if strength.spread else "",
             firing=f"firing times differ by {milliseconds:.2g} ms" if timing.spread else "",
             misfires=_naming("a misfired shot at", misfired & survey.live, survey.shot, "shot"),
@@ -115,20 +127,35 @@ class Blemishes:
         """The conditioned copy. It is stored if it is dear to make, since it is read many times."""
         if not (self.noise.swell or self.burst.any() or self.noisy.any() or self.firing_time.any()):
             return Scaled(data, 1 / self.scale) if (self.scale != 1).any() else data
-        conditioned = partial(self._conditioned, data, offset)
-        return runner.store(each_gather("conditioning", self.cables.traces, data.shape, conditioned))
+        work = partial(self._conditioned, data, offset)
+        once = runner.store(each_gather("conditioning", self.cables.traces, data.shape, partial(work, None)))
+        if not self.noise.swell or (beside := self.cables.at_next_shots()).max() < 0:
+            return once
+        # Swell seldom strikes one channel at one time in shot after shot, and events dip less from shot to shot.
+        guided = partial(work, partial(_mean_of, once, beside))
+        return runner.store(each_gather("conditioning again", self.cables.traces, data.shape, guided))
 
     def put_on(self, model: Traces) -> Traces:
         model = Scaled(model, self.scale) if (self.scale != 1).any() else model
         return Delayed(model, self.firing_time) if self.firing_time.any() else model
 
-    def _conditioned(self, data: Traces, offset: Array, traces: Array) -> Array:
+    def _conditioned(self, data: Traces, offset: Array, guide: Callable[[Array], Array] | None, traces: Array) -> Array:
         gather = data.read(traces)
         gather /= self.scale[traces, None]
         if self.noise.swell or self.burst[traces].any():
-            self.noise.mend(gather, offset[traces])
+            expected = delayed_traces(guide(traces), self.firing_time[traces]) if guide else None
+            self.noise.mend(gather, offset[traces], expected)
         _replace_by_neighbours(gather, self.noisy[traces])
         return delayed_traces(gather, -self.firing_time[traces])
+
+
+def _mean_of(data: Traces, others: Array, traces: Array) -> Array:
+    """The mean of each trace's two `others`; zero where one is missing, since half a mean would be late or early."""
+    mean = np.zeros((len(traces), data.shape[1]), np.float32)
+    if (both := (others[traces] >= 0).all(1)).any():
+        before, after = others[traces[both]].T
+        mean[both] = (data.read(before) + data.read(after)) / 2
+    return mean
 
 
 def _replace_by_neighbours(gather: Array, bad: Array) -> None:

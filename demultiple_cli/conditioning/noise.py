@@ -47,8 +47,11 @@ class NoiseFilter:
         row[np.concatenate(chosen)] = np.arange(sum(map(len, chosen)))
         return Repeated(np.concatenate(samples), row), replace(survey, live=row >= 0)
 
-    def mend(self, gather: Array, offset: Array) -> Array:
-        """Mend a gather in place, and return True for each trace that held a spike or a burst."""
+    def mend(self, gather: Array, offset: Array, guide: Array | None = None) -> Array:
+        """Mend a gather in place, and return True for each trace that held a spike or a burst.
+
+        `guide` is as for `swell_in`.
+        """
         if not self.swell:
             return self._without_bursts(gather, offset)
         # A spike would ring through the swell's bands, and swell would pass for bursts: so find the swell in a copy.
@@ -56,7 +59,7 @@ class NoiseFilter:
         self._without_bursts(copy, offset)
         spikes = np.abs(gather) > SPIKE * np.abs(copy).max()
         gather[spikes] = copy[spikes]
-        swell = swell_in(gather, self.period)
+        swell = swell_in(gather, self.period, guide=guide)
         gather -= swell
         calm = np.abs(swell).max(1) < np.abs(gather).max(1) / CALM  # elsewhere a burst is what the swell left
         return self._without_bursts(gather, offset) & calm | spikes.any(1)

@@ -8,46 +8,69 @@ from demultiple_cli.kernels.tapers import ramp
 from demultiple_cli.kernels.windows import cells_for, triangles
 from demultiple_cli.traces import Array
 
-# All of these were set by trial.
 BAND_EDGES = (0.15, 0.3, 0.45, 0.65)  # of the dominant frequency: the tops of the bands that are judged apart
 CROSSOVER = 0.7, 1.3  # of an edge: between them, one band gives way to the next
-WINDOW = 10.0  # dominant periods in which a band's energy is measured
-CHANNELS = 41  # among which the quietest quarter shows the signal's level
+WINDOW = 10.0  # dominant periods in which a band's energy is measured: over a cycle of the lowest band's top
+CHANNELS = 41  # among which the quietest quarter shows the signal's level: several times a run of noisy ones
 MOVEOUT = 2  # half windows by which an event may move over those channels
-LOUD = 3.0  # times that level
-ROUGH = 0.25  # the part of the energy that must differ between neighbours: long waves in water cannot
+LOUD = 3.0  # times that level, which the energy of signal alone seldom reaches in a window
+ROUGH = 0.1  # the part of the energy that must differ between neighbours: noise on an end channel alone gives 1/6
 NEIGHBOURS = 3.0  # channels: the standard deviation of the Gaussian weights that rebuild the signal under the noise
 DAMPING = 0.5  # added to the sum of those weights, so that the signal is zero where no neighbour can be trusted
-FEWEST = 8  # traces that make a judgement possible
+FEWEST = 8  # traces: among fewer, one run of noisy channels could be all of them
 
 
-def swell_in(gather: Array, period: float, loud: float = LOUD) -> Array:
+def swell_in(gather: Array, period: float, loud: float = LOUD, guide: Array | None = None) -> Array:
     """The swell noise in a gather (traces, samples) whose traces are in order along the cable; zero where none is.
 
     `period` is in samples. In each band, a noisy stretch is replaced by the mean of the nearby channels, each
-    weighted by one over its energy.
+    weighted by one over its energy. That loses dipping events. A `guide` is what the next shots suggest for each
+    trace: as far as it fits the quiet stretches, it is taken out first, and so is kept.
     """
     count, length = gather.shape
     if count < FEWEST or length < WINDOW * period or not (peak := np.abs(gather).max()):
         return np.zeros_like(gather)
-    size = fast_size(length + 2 * WINDOW * period)
-    coarse = min(fast_size(3 * BAND_EDGES[-1] * size / period), size)
-    # Mirrored ends, or the step at each would spread the swell over all bands.
-    margin = (size - length) // 2
-    mirrored = np.pad(gather / peak, ((0, 0), (margin, size - length - margin)), "reflect")
-    spectra = np.fft.rfft(mirrored)[:, : coarse // 2 + 1]
-    frequency = np.arange(coarse // 2 + 1) * period / size
-    down = triangles(coarse, cells_for(size, WINDOW * period))
-    low_passes = [ramp(frequency, CROSSOVER[1] * edge, CROSSOVER[0] * edge) for edge in BAND_EDGES]
-    passes = np.diff([0 * frequency, *low_passes], axis=0)
-    bands = [np.fft.irfft(spectra * part.astype(np.float32), coarse) for part in passes]
+    split = _Bands(length, period)
+    bands, down = split.of(gather / peak), split.windows
     shares = [_signal_share(band, down, loud) for band in bands]
     # Swell peaks in the lowest bands. Higher ones are noisy only with them, or steep events would pass for noise.
     swelling = np.minimum(shares[0], shares[1]) < 1
     if not swelling.any():
         return np.zeros_like(gather)
-    noise = sum(_noise(band, np.where(swelling, share, 1), down) for band, share in zip(bands, shares, strict=True))
-    return np.fft.irfft(np.fft.rfft(noise), size)[:, margin : margin + length] * peak
+    if guide is not None:
+        quiet = ~swelling @ down > 0.99
+        bands = [_less_its_guide(*pair, quiet) for pair in zip(bands, split.of(guide / peak), strict=True)]
+        shares = [_signal_share(band, down, loud) for band in bands]
+    noise = [_noise(band, np.where(swelling, share, 1), down) for band, share in zip(bands, shares, strict=True)]
+    return split.joined(noise) * peak
+
+
+class _Bands:
+    """Splits traces of one length into the bands, which are sampled more coarsely."""
+
+    def __init__(self, length: int, period: float) -> None:
+        self.length, self.size = length, fast_size(length + 2 * WINDOW * period)
+        self.margin = (self.size - length) // 2
+        self.coarse = min(fast_size(3 * BAND_EDGES[-1] * self.size / period), self.size)
+        self.windows = triangles(self.coarse, cells_for(self.size, WINDOW * period))
+        frequency = np.arange(self.coarse // 2 + 1) * period / self.size
+        low_passes = [ramp(frequency, CROSSOVER[1] * edge, CROSSOVER[0] * edge) for edge in BAND_EDGES]
+        self.passes = np.diff([0 * frequency, *low_passes], axis=0).astype(np.float32)
+
+    def of(self, traces: Array) -> list[Array]:
+        # Mirrored ends, or the step at each would spread the swell over all bands.
+        mirrored = np.pad(traces, ((0, 0), (self.margin, self.size - self.length - self.margin)), "reflect")
+        spectra = np.fft.rfft(mirrored)[:, : self.coarse // 2 + 1]
+        return [np.fft.irfft(spectra * part, self.coarse) for part in self.passes]
+
+    def joined(self, bands: list[Array]) -> Array:
+        return np.fft.irfft(np.fft.rfft(np.sum(bands, axis=0)), self.size)[:, self.margin : self.margin + self.length]
+
+
+def _less_its_guide(band: Array, guide: Array, quiet: Array) -> Array:
+    """band - a * guide, with a from 0 to 1 by least squares on the quiet samples."""
+    fit = np.vdot(band[quiet], guide[quiet]) / (np.vdot(guide[quiet], guide[quiet]) + np.float32(1e-30))
+    return band - np.clip(fit, 0, 1) * guide
 
 
 def _signal_share(band: Array, down: Array, loud: float) -> Array:

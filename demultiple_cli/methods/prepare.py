@@ -10,12 +10,13 @@ from demultiple_cli.conditioning.blemishes import Blemishes, Cables
 from demultiple_cli.conditioning.bubble import Bubble, Bubbled
 from demultiple_cli.conditioning.direct_wave import DirectPulse, WithoutDirectWave
 from demultiple_cli.conditioning.gain import amplitude_growth, time_gain
+from demultiple_cli.conditioning.guns import gun_residuals, if_by_chance
 from demultiple_cli.conditioning.processed import warn_of_processing
 from demultiple_cli.conditioning.report import report_findings
 from demultiple_cli.conditioning.statics_sign import statics_scale
 from demultiple_cli.doubts import DOUBT
 from demultiple_cli.earth.picking import Picks, Reverberation
-from demultiple_cli.gathers.apply import spread_over
+from demultiple_cli.gathers.apply import each_gather, spread_over
 from demultiple_cli.methods.depth import Depth, choose_depth, with_noted_depth
 from demultiple_cli.methods.mwd.bubble import find_bubble
 from demultiple_cli.methods.mwd.gain import best_gain_power
@@ -23,7 +24,7 @@ from demultiple_cli.methods.setup import Setup
 from demultiple_cli.survey.bandwidth import Bandwidth
 from demultiple_cli.survey.layout import Layout
 from demultiple_cli.traces import Array
-from demultiple_cli.views import Gained, moved
+from demultiple_cli.views import Delayed, Gained, Scaled, moved
 
 log = logging.getLogger(__name__)
 
@@ -76,7 +77,7 @@ def at_sea(setup: Setup) -> Setup:
     """Conditioned, with the water depth chosen."""
     if setup.depth:
         return setup
-    setup = _without_blemishes(setup, setup.water_velocity, towed=True)
+    setup, blemishes = _without_blemishes(setup, setup.water_velocity, towed=True)
     near, earlier = setup.layout.near_gathers(), setup.settings.earlier
     if earlier and setup.settings.system_delay is None:
         setup = replace(setup, settings=replace(setup.settings, system_delay=earlier.delay))
@@ -88,6 +89,8 @@ def at_sea(setup: Setup) -> Setup:
         # A line that no gain explains is what a mute left of the direct wave.
         arrivals = Arrivals.of(setup, near, with_direct=False)
     picked = arrivals.depth
+    if arrivals.direct and any(blemishes.gun_spreads):
+        setup = _with_even_guns(setup, blemishes, arrivals.direct, picked.water.arrival(setup.survey, 1))
     if "bubble" not in setup.settings.skipped:
         setup = _without_bubble(setup, find_bubble(_from_the_peak(replace(setup, depth=picked), arrivals.delay)))
     if arrivals.direct and "direct-wave" not in setup.settings.skipped:
@@ -107,7 +110,7 @@ def on_land(setup: Setup, statics: Array) -> Setup:
         _check_sign(setup, statics)
         shift, length = statics / setup.survey.interval, setup.survey.length
         setup = setup.changed(moved(setup.data, -shift, length), partial(moved, samples=shift, length=length))
-    setup = _without_blemishes(setup, FASTEST_ON_LAND, towed=False)
+    setup, _ = _without_blemishes(setup, FASTEST_ON_LAND, towed=False)
     near, settings = setup.layout.near_gathers(), setup.settings
     first = 4 * setup.period
     if (power := settings.gain_power) is None and "gain" not in settings.skipped:
@@ -129,14 +132,28 @@ def _check_sign(setup: Setup, statics: Array) -> None:
         )
 
 
-def _without_blemishes(setup: Setup, velocity: float, towed: bool) -> Setup:
+def _without_blemishes(setup: Setup, velocity: float, towed: bool) -> tuple[Setup, Blemishes]:
     survey, cables = setup.survey, _cables(setup.layout, towed)
     period = setup.period / survey.interval
     blemishes = Blemishes.of(setup.data, survey, cables, period, setup.settings.skipped, setup.runner)
     data = blemishes.removed_from(setup.data, survey.offset, setup.runner)
     if data is not setup.data:
         setup = replace(setup.changed(data, blemishes.put_on, blemishes.findings), band=Bandwidth.of(data, survey))
-    return setup.changed(data, findings=warn_of_processing(data, survey, cables.traces, velocity, setup.period))
+    findings = warn_of_processing(data, survey, cables.traces, velocity, setup.period)
+    return setup.changed(data, findings=findings), blemishes
+
+
+def _with_even_guns(setup: Setup, blemishes: Blemishes, direct: DirectPulse, bottom: Array) -> Setup:
+    survey, cables = setup.survey, blemishes.cables
+    lines = [[cables.traces[number] for number in numbers] for numbers in cables.lines()]
+    residuals = gun_residuals(setup.data, survey, lines, direct, bottom, setup.period)
+    level, lag = map(if_by_chance, residuals, blemishes.gun_spreads)
+    log.debug("the direct wave corrects shots by %.2g in strength and %.2g samples", level.std(), lag.std())
+    if not (level.any() or lag.any()):
+        return setup
+    rest = replace(blemishes, scale=np.exp(level), firing_time=lag)
+    evened = Delayed(Scaled(setup.data, np.exp(-level)), -lag)
+    return setup.changed(setup.runner.store(each_gather("guns", cables.traces, evened.shape, evened.read)), rest.put_on)
 
 
 def _cables(layout: Layout, towed: bool) -> Cables:

@@ -129,6 +129,26 @@ def test_swell_is_taken_out_and_steep_events_are_not():
     assert not NoiseFilter(9.0).suited_to(steep.data_traces, steep.survey.offset, [np.arange(80)]).swell
 
 
+def rumble(seed, channels):
+    """Noise under 8 Hz, on these of the bedded line's channels."""
+    white = np.fft.rfft(np.random.default_rng(seed).standard_normal((40, 400)))
+    noise = np.fft.irfft(white * (np.fft.rfftfreq(400, 0.004) < 8)) * np.isin(np.arange(40), channels)[:, None]
+    return (10 * bedded().data[:, 200:].std() * noise / noise[channels].std()).astype(np.float32)
+
+
+@pytest.mark.parametrize("channel", [0, 20, 39])
+def test_swell_on_one_channel_is_found_even_at_the_end_of_the_cable(channel):
+    noise = rumble(channel, [channel])
+    found = swell_in(bedded().data[:40] + noise, 10.0)
+    assert decibels(noise[:, 200:], (noise - found)[:, 200:]) > 10
+
+
+def test_the_next_shots_give_back_what_swell_hides():
+    tidy, noise = bedded().data[:40], rumble(0, range(15, 23))
+    alone, guided = (noise - swell_in(tidy + noise, 10.0, guide=guide) for guide in (None, tidy))
+    assert decibels(alone, guided) > 6
+
+
 @pytest.mark.parametrize("seed", range(6))
 def test_any_spike_is_mended_and_no_other_trace_touched(seed):
     random, tidy = np.random.default_rng(seed), bedded().data[:40] * np.float32(10.0 ** (6 * seed - 15))

@@ -1,0 +1,66 @@
+"""What uneven shots still differ by, told by the direct wave.
+
+`balance` compares the reflections of neighbouring shots, so it must leave whatever changes slowly to the earth. By
+chance, about a third of the guns' own spread does so. The direct wave has not been through the earth.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from demultiple_cli.conditioning.direct_wave import CLEAR, DirectPulse, flattened
+from demultiple_cli.kernels.trend import spread_of
+from demultiple_cli.survey.survey import Survey, groups
+from demultiple_cli.traces import Array, Traces
+
+CHANNELS = 6  # nearest the gun: the direct wave falls off faster than any noise
+BY_CHANCE = 0.6  # of the spread already taken out. More is the cable's or the navigation's doing, not the guns'
+
+WILD = 3.0  # times that spread: the direct wave itself is damaged
+
+
+def gun_residuals(
+    data: Traces, survey: Survey, lines: Sequence[Sequence[Array]], pulse: DirectPulse, bottom: Array, period: float
+) -> tuple[Array, Array]:
+    """For each trace, the logarithm of its shot's strength and its lateness in samples; zero where unknown.
+
+    Each of `lines` holds the traces of one gun and cable at each of its shots, nearest first. `bottom` is the time
+    of the water bottom's ray on each trace, and `period` the dominant one, in seconds.
+    """
+    time, cycle = survey.offset / pulse.velocity, period / survey.interval
+    usable = (bottom > time + CLEAR * period) & (time > period / 2)
+    shots, measures = [np.zeros(0, int)], [np.zeros((0, 2))]
+    for cables in lines:
+        near = [own[usable[own]][:CHANNELS] for own in cables]
+        count = int(np.median([len(own) for own in near]))
+        if count and len(cables) > 2:
+            traces = np.array([own[:count] for own in near if len(own) >= count])
+            start = (time[traces] + pulse.delay) / survey.interval - cycle
+            pulses = [flattened(data.read(own), at, round(2 * cycle)) for own, at in zip(traces, start, strict=True)]
+            shots.append(survey.shot[traces[:, 0]])
+            measures.append(_against_the_mean(np.array(pulses, float)))
+    shot, measure, of_shot = np.concatenate(shots), np.concatenate(measures), np.zeros((survey.shot.max() + 1, 2))
+    for rows in groups(shot):
+        of_shot[shot[rows[0]]] = np.median(measure[rows], axis=0)
+    return of_shot[survey.shot, 0], of_shot[survey.shot, 1]
+
+
+def if_by_chance(residual: Array, spread: float) -> Array:
+    """The residuals if they are no larger than guns of that spread would leave; else zeros. Wild ones are dropped."""
+    if not residual.any() or spread_of(residual[residual != 0]) >= BY_CHANCE * spread:
+        return np.zeros(len(residual), np.float32)
+    return np.where(np.abs(residual) < WILD * spread, residual, 0).astype(np.float32)
+
+
+def _against_the_mean(pulses: Array) -> Array:
+    """(shots, channels, samples) -> (shots, 2): log a and d, by least squares on pulse = a (w - d w'), where w is the
+    mean over the shots. Both are small, and d is in samples.
+    """
+    mean = pulses.mean(0)
+    size = 2 * mean.shape[1]
+    slope = np.fft.irfft(np.fft.rfft(mean, size) * 2j * np.pi * np.fft.rfftfreq(size))[:, : size // 2]
+    taper = np.hanning(mean.shape[1] + 2)[1:-1]
+    design = np.stack([mean * taper, -slope * taper]).reshape(2, -1).T
+    strength, moved = np.linalg.lstsq(design, (pulses * taper).reshape(len(pulses), -1).T)[0]
+    strength = np.maximum(strength, 1e-3)
+    return np.column_stack([np.log(strength), moved / strength])
