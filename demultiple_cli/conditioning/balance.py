@@ -9,13 +9,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from demultiple_cli.conditioning.inspection import POLARITY, ROUGHNESS, SHOT_LAG, SHOT_LEVEL
+from demultiple_cli.conditioning.inspection import (
+    FINEST_LEVEL,
+    LAGS_PER_SAMPLE,
+    POLARITY,
+    ROUGHNESS,
+    SHOT_LAG,
+    SHOT_LEVEL,
+)
 from demultiple_cli.kernels.trend import roughness, spread_of
 from demultiple_cli.survey.survey import groups
 from demultiple_cli.traces import Array
 
-# All of these were set by trial.
-SHOTS = 17  # over which the earth changes amplitude and time like a parabola
+SHOTS = 17  # over which the earth changes amplitude and time like a parabola; enough to outvote three bad ones
 UNEVEN = 0.04  # logarithm of amplitude: a smaller spread is the earth's own, and would cost under -28 dB
 JITTER = 0.015  # periods: the same for firing times
 WAYWARD = np.log(2)  # a shot, channel or trace this far off is set right even among even ones
@@ -61,7 +67,7 @@ def shot_terms(facts: Array, lines: Sequence[Array], place: Array, shot: Array, 
     Each of `lines` holds one trace for each shot of one gun and cable, in order of `place` along the line.
     """
     firsts = np.concatenate(lines)
-    levels = np.concatenate([_rough_part(place[line], facts[line, SHOT_LEVEL]) for line in lines])
+    levels = np.concatenate([_rough_part(place[line], facts[line, SHOT_LEVEL], FINEST_LEVEL) for line in lines])
     lags = np.concatenate([_rough_times(place[line], facts[line, SHOT_LAG]) for line in lines])
     found = []
     for values, even, wayward in ((levels, UNEVEN, WAYWARD), (lags, JITTER * period, WAYWARD_TIME * period)):
@@ -74,16 +80,17 @@ def shot_terms(facts: Array, lines: Sequence[Array], place: Array, shot: Array, 
     return found[0], found[1]
 
 
-def _rough_part(place: Array, steps: Array) -> Array:
-    return roughness(place, np.cumsum(steps, dtype=float), SHOTS)
+def _rough_part(place: Array, steps: Array, resolution: float) -> Array:
+    return roughness(place, np.cumsum(steps, dtype=float), SHOTS, resolution)
 
 
 def _rough_times(place: Array, lags: Array) -> Array:
     """Dip moves times too, so only unbroken runs of shots that are long enough to show it are judged."""
     runs = np.split(np.arange(len(lags)), np.flatnonzero(np.isnan(lags[1:])) + 1)
-    return np.concatenate(
-        [_rough_part(place[run], np.nan_to_num(lags[run])) if len(run) > SHOTS // 2 else 0.0 * run for run in runs]
-    )
+    rough = np.zeros(len(lags))
+    for run in (run for run in runs if len(run) > SHOTS // 2):
+        rough[run] = _rough_part(place[run], np.nan_to_num(lags[run]), 1 / LAGS_PER_SAMPLE)
+    return rough
 
 
 def _medians(values: Array, keys: Array, used: Array) -> tuple[Array, Array]:

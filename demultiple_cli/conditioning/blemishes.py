@@ -17,7 +17,9 @@ from demultiple_cli.views import Delayed, Scaled, delayed_traces
 
 LARGEST = 14.0  # logarithm of a scale: a million, so that products of two fit single precision
 NAMED = 5  # traces that a message names
-MISFIRED_STRENGTH, MISFIRED_TIME = 4, 6  # times the spread of the others, from which a shot is named; set by trial
+# Times the spread of the others, from which a shot is named. Chance gives 4 once in 16,000 shots; times have the
+# longer tails, since faults move them too.
+MISFIRED_STRENGTH, MISFIRED_TIME = 4, 6
 
 
 @dataclass(frozen=True)

@@ -24,7 +24,12 @@ NARROWEST = 0.4  # dominant periods: a narrower copy has the high frequencies to
 FLOOR = 1e-3  # of a trace's mean energy: nothing counts as quieter
 CLEAR_GAIN = 0.02  # in the mean logarithm of the energy, for a bubble to be believed
 LOW_CUT = 0.3  # of the dominant frequency: swell lies below
-MOST_TRIALS = 100
+HIGH_CUT = 0.7  # periods: the width of the low-pass filter under which the fit is made, which is a usual bubble's
+WIDTHS = 0.3, 2.0  # periods that are searched; the first is under NARROWEST, so that a reflection can show itself
+FIRST_STRENGTH, FIRST_DECAY = 0.4, 0.5  # the middle of their ranges; only the train's period needs a scan
+FIRST_STEPS = 1 / 6, 0.2, 0.15, 0.2  # of the search, in the order of Bubble's fields; times in periods
+MOST_TRIALS = 100  # of the search: it settles four numbers
+TOP = 1.2  # over the width: the frequency at which the bubble is down by 120 dB
 
 
 @dataclass(frozen=True)
@@ -56,7 +61,7 @@ class Bubble:
         frequency = np.fft.rfftfreq(size, interval)
         samples = samples[heard] / np.abs(samples[heard]).max(1, keepdims=True)
         spectra = np.fft.rfft(samples * ramp(np.arange(length), length, kept), size)
-        spectra *= np.exp(-((0.7 * frequency * period) ** 2)).astype(np.float32)  # bubbles have no high frequencies
+        spectra *= np.exp(-((HIGH_CUT * frequency * period) ** 2)).astype(np.float32)
         spectra *= 1 - np.exp(-((frequency * period / LOW_CUT) ** 2)).astype(np.float32)
         spectra /= np.sqrt(np.mean(np.abs(spectra) ** 2, axis=1, keepdims=True) / length) + np.float32(1e-20)
 
@@ -67,7 +72,8 @@ class Bubble:
             left = np.fft.irfft(spectra / trial.response(frequency))[:, :kept]
             return float(np.log(smoothed(left**2, round(3 * cycle)) + FLOOR).mean())
 
-        starts = [np.array([lag * period, 0.4, 0.5, 0.7 * period]) for lag in np.arange(SHORTEST, LONGEST, 1 / 3)]
+        units, lags = np.array([period, 1, 1, period]), np.arange(SHORTEST, LONGEST, 2 * FIRST_STEPS[0])
+        starts = [units * [lag, FIRST_STRENGTH, FIRST_DECAY, HIGH_CUT] for lag in lags]
         misfits = np.array([misfit(start) for start in starts])
         without = misfit(starts[0] * [1, 0, 1, 1])
         if misfits.min() >= without:
@@ -75,8 +81,8 @@ class Bubble:
         from scipy.optimize import minimize
 
         start = starts[misfits.argmin()]
-        simplex = [start, *(start + np.diag([period / 6, 0.2, 0.15, 0.2 * period]))]
-        options = {"initial_simplex": simplex, "maxfev": MOST_TRIALS, "fatol": 1e-4, "xatol": np.inf}
+        simplex = [start, *(start + np.diag(units * FIRST_STEPS))]
+        options = {"initial_simplex": simplex, "maxfev": MOST_TRIALS, "fatol": CLEAR_GAIN / 200, "xatol": np.inf}
         best = minimize(misfit, start, method="Nelder-Mead", options=options)
         log.debug("bubble: %s lowers the misfit by %.3f", best.x, without - best.fun)
         found = cls(*map(float, best.x))
@@ -87,7 +93,7 @@ class Bubble:
             SHORTEST * period <= self.period <= LONGEST * period
             and 0 <= self.strength <= STRONGEST
             and 0 <= self.decay <= SLOWEST_DECAY
-            and 0.3 * period <= self.width <= 2 * period
+            and WIDTHS[0] * period <= self.width <= WIDTHS[1] * period
         )
 
 
@@ -113,6 +119,6 @@ class Bubbled:
     @cached_property
     def _filter(self) -> tuple[Fourier, Array]:
         """What the filter adds, in the band where the bubble has anything."""
-        fourier = Fourier(self.shape[1], self.interval, max_frequency=1.2 / self.bubble.width)
+        fourier = Fourier(self.shape[1], self.interval, max_frequency=TOP / self.bubble.width)
         response = self.bubble.response(fourier.laplace / (2j * np.pi))
         return fourier, (1 / response if self.inverse else response) - 1

@@ -5,13 +5,13 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from demultiple_cli.traces import Array
 
-# All of these were set by trial.
 SPIKE = 3  # samples in a period that can be bridged; more make a burst
 NEIGHBOURS = 6  # traces that a trace is compared with; the third loudest counts, so two may be bad themselves
 MOVEOUT = 3  # periods by which an event may move between a trace and those neighbours
 LOUD = 25.0  # times the neighbours' energy: five times their amplitude, which no wavefield does within a wavelength
 QUIET = 1e-5  # of the gather's mean energy: nothing weaker is worth mending
 DIRECT_WAVE = 15  # periods in which the nearest traces hold the direct wave and its bubble
+NEAREST = 1e-3  # of the farthest offset: no trace counts as nearer, since the gun is not at the cable's depth
 LONE = 0.9  # of the energy of three periods: a band-limited wavelet cannot put that much in one sample
 BAND_LIMITED = 5.0  # samples to a period, from which that holds
 
@@ -63,7 +63,7 @@ def _usual_energy(energy: Array, offset: Array) -> Array:
     usual = np.sort(nearby[others].transpose(0, 2, 1), axis=2)[..., width // 2]
     usual += QUIET * np.median(energy.mean(1)) + 1e-300
     # The direct wave's amplitude falls as offset squared, and an event leaves the record's end one trace at a time.
-    nearer = (offset[others].max(1) + 1e-9) / (offset + 1e-3 * offset.max() + 1e-9)
+    nearer = (offset[others].max(1) + 1e-9) / (offset + NEAREST * offset.max() + 1e-9)
     usual[:, :DIRECT_WAVE] *= np.maximum(nearer, 1)[:, None] ** 4
     usual[:, max(cells - MOVEOUT, 0) :] = np.maximum(usual[:, -MOVEOUT:], np.median(energy.mean(1)))
     return usual

@@ -15,6 +15,9 @@ from demultiple_cli.views import delayed_traces
 LEAD, LATEST = 2.0, 8.0  # periods before and after its ray's time within which the pulse is sought
 VELOCITIES = np.linspace(0.96, 1.04, 17)  # of the nominal one
 STRAIGHT = 0.7  # the agreement of phase along a line that marks the pulse
+ONSET = 0.4  # of the strongest straight event, which may be the bubble: where the first one begins
+RISE = 1.2  # periods from there within which its peak lies
+LEAST_SPAN = 1.3  # the latest time over the earliest, for a power of time to show
 FAINTEST = 1e-5  # of the near traces' usual peak: below it is rounding
 BUBBLE = 40.0  # periods after which the bubble has died away
 CLEAR = 1.5  # periods by which a sample must precede the water bottom to hold the direct wave alone
@@ -64,7 +67,7 @@ class DirectPulse:
         offset = survey.offset[self.traces]
         clear = (water_bottom[self.traces] > offset / self.velocity + CLEAR * period) & (self.amplitude > 0)
         time = np.log(np.maximum(offset[clear] / self.velocity + self.delay, survey.interval))
-        if clear.sum() < 4 or np.ptp(time) < np.log(1.3):
+        if clear.sum() < 4 or np.ptp(time) < np.log(LEAST_SPAN):
             return None
         return robust_slope(time, np.log(self.amplitude[clear] * offset[clear] ** (spreading + 1)))
 
@@ -84,8 +87,8 @@ def _first_straight_event(flat: Array, cycle: float) -> tuple[float, int]:
     strength = np.abs(analytic.mean(0)) * (agreement > STRAIGHT)
     if not strength.any():
         return 0.0, 0
-    onset = int(np.argmax(strength > 0.4 * strength.max()))
-    peak = onset + int(strength[onset : onset + round(1.2 * cycle)].argmax())
+    onset = int(np.argmax(strength > ONSET * strength.max()))
+    peak = onset + int(strength[onset : onset + round(RISE * cycle)].argmax())
     return float(agreement[peak]), peak
 
 

@@ -22,16 +22,16 @@ SHOT_LEVEL = 4  # the logarithm of its shot's strength over the strength of the 
 SHOT_LAG = 5  # samples by which its shot is later than the shot before; NaN where they are too unlike to tell
 COLUMNS = 6
 
-# All of these were set by trial.
-CHANNELS = 17  # over which amplitude changes like a parabola
-ALIKE = 0.5  # the correlation between neighbours from which a trace's polarity can be judged
+CHANNELS = 17  # over which amplitude changes like a parabola; enough to outvote three bad ones
+FINEST_LEVEL = 1e-3  # logarithm of amplitude: no sensitivity is known better
+ALIKE = 0.5  # the correlation between neighbours from which a trace's polarity can be judged: signal equals noise
 LONGEST_REVERSED = 16  # channels: a streamer section
 REVERSED_AT_AN_END = 2  # channels: there, one change of sign could be the earth's
-DIPS = 3  # lags of a quarter period, to each side, at which neighbours are correlated
-PAIRS = 11  # of neighbours, whose median correlation is the usual one
-COMPARED = 24  # channels of two shots
-SAME_OFFSET = 0.3  # channel spacings
-LAGS_PER_SAMPLE = 16  # at which two shots are correlated
+DIPS = 3  # lags of a quarter period, to each side, at which neighbours are correlated: past aliasing
+PAIRS = 11  # of neighbours, whose median correlation is the usual one: two reversed traces spoil four
+COMPARED = 24  # channels of two shots, among which a few bad ones do not move a median
+SAME_OFFSET = 0.3  # channel spacings: under a half, so that a channel is not taken for its neighbour
+LAGS_PER_SAMPLE = 16  # at which two shots are correlated: under -30 dB of error at 8 samples a period
 END_TAPER = 0.8  # of the record, from which it fades: events must not leave it abruptly
 STEEP = 1.3  # the next offset over a trace's own, from which the direct wave alone makes it unlike that neighbour
 
@@ -58,7 +58,9 @@ class Inspection:
             facts = np.zeros((len(gather), COLUMNS), np.float32)
             size = np.sqrt(np.vecdot(gather, gather)) + np.float32(1e-20)
             facts[:, LEVEL], facts[:, BURST] = np.log(size) + np.log(scale), burst
-            facts[:, ROUGHNESS] = roughness(np.arange(len(gather), dtype=float), facts[:, LEVEL], CHANNELS)
+            facts[:, ROUGHNESS] = roughness(
+                np.arange(len(gather), dtype=float), facts[:, LEVEL], CHANNELS, FINEST_LEVEL
+            )
             facts[:, POLARITY] = _polarity(_likeness(gather / size[:, None], self.noise.period))
             offset = self.offset[self.cables[number]]
             close = np.flatnonzero(offset[1:] > STEEP * offset[:-1])
@@ -92,7 +94,7 @@ def _likeness(gather: Array, period: float) -> Array:
     """
     count, length = gather.shape
     step = max(round(period / 4), 1)
-    if count < 6 or length < (2 * DIPS + 2) * step:
+    if count <= PAIRS // 2 or length < (2 * DIPS + 2) * step:
         return np.zeros(count - 1)
     first, second = gather[:-1, DIPS * step : -DIPS * step], gather[1:]
     lags = step * np.arange(2 * DIPS + 1)

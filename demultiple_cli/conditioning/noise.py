@@ -11,8 +11,7 @@ from demultiple_cli.gathers.apply import spread_over
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Array, Repeated, Traces
 
-# All of these were set by trial.
-SPIKE = 2  # times the mended gather's largest sample
+SPIKE = 2  # times the mended gather's largest sample: swell that was mended with the bursts stays under it
 CALM = 10  # times the swell that a trace's peak must be, for a burst on it to be reported
 SAMPLED_GATHERS, SAMPLED_TRACES = 12, 128  # in which swell is looked for
 BEYOND_CHANCE = 30.0  # times the energy of the quiet channels, which random noise does not reach

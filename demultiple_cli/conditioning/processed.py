@@ -13,9 +13,8 @@ from demultiple_cli.traces import Array, Traces
 
 log = logging.getLogger(__name__)
 
-# All of these were set by trial.
-SAMPLED_TRACES, SAMPLED_GATHERS, TRACES_OF_A_GATHER = 60, 5, 48
-AGC_WINDOW = 6.0  # periods
+SAMPLED_TRACES, SAMPLED_GATHERS, TRACES_OF_A_GATHER = 60, 5, 48  # few do, since processing treats all alike
+AGC_WINDOW = 6.0  # periods: no longer than the window of an AGC usually is
 UNMUTED = 0.9  # of a window's samples, for it to count: a mute stays silent under AGC
 QUIET_AND_LOUD = 0.15, 0.85  # quantiles of the windows' amplitudes
 LEVEL = 1.5  # the most by which AGC lets loud and quiet windows differ in amplitude
@@ -24,7 +23,7 @@ FLAT = 0.2  # of that bend: a wavelet's delay leaves a little after NMO
 RIVAL = 0.6  # of the strongest event within the bend, which may be a multiple
 STRONG = 0.6  # of the nearest trace's peak: its first reflection
 MUTED = 0.02  # of that reflection: a trace with less there was taken by a stretch mute
-MOSTLY = 0.7  # of the far traces must be flat
+MOSTLY = 0.7  # of the far traces must be flat: the rest may be dead, or crossed by multiples
 
 
 def warn_of_processing(

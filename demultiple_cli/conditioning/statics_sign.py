@@ -9,9 +9,8 @@ from demultiple_cli.kernels.fourier import phasors
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Array, Traces
 
-# All of these were set by trial.
-GATHERS = 40
-BAND = 0.5, 1.2  # of the dominant frequency
+GATHERS = 40  # enough triples for the agreement of random phases to fall well under LEAST_AGREEMENT
+BAND = 0.5, 1.2  # of the dominant frequency: ground roll lies below, and above, small errors turn the phase
 CLEARLY = 0.1  # of the better agreement, by which the two signs must differ
 LEAST_AGREEMENT = 0.2  # a poorer one counts as this much, so that two poor ones decide nothing
 SPACINGS = (1, 2, 4)  # channels between the traces of a triple: long waves in the statics show only over several

@@ -38,7 +38,7 @@ def swell_in(gather: Array, period: float, loud: float = LOUD, guide: Array | No
     if not swelling.any():
         return np.zeros_like(gather)
     if guide is not None:
-        quiet = ~swelling @ down > 0.99
+        quiet = swelling @ down == 0
         bands = [_less_its_guide(*pair, quiet) for pair in zip(bands, split.of(guide / peak), strict=True)]
         shares = [_signal_share(band, down, loud) for band in bands]
     noise = [_noise(band, np.where(swelling, share, 1), down) for band, share in zip(bands, shares, strict=True)]

@@ -5,6 +5,9 @@ import numpy as np
 from demultiple_cli.traces import Array
 
 NORMAL_SPREAD = 1.4826  # a normal distribution's standard deviation over its median absolute deviation
+FEWEST = 7  # values, for a parabola's three numbers to survive two outliers
+OUTLIER = 3.0  # usual steps between values, at which a value counts half
+CLOSEST = 0.2  # of the whole range: the slopes between closer points are mostly noise
 
 
 def spread_of(values: Array) -> float:
@@ -15,17 +18,18 @@ def spread_of(values: Array) -> float:
 def robust_slope(places: Array, values: Array) -> float:
     """The median of the slopes between pairs of points (Theil and Sen), the closest pairs aside."""
     run, rise = np.subtract.outer(places, places), np.subtract.outer(values, values)
-    apart = run > np.ptp(places) / 5
+    apart = run > CLOSEST * np.ptp(places)
     return float(np.median(rise[apart] / run[apart])) if apart.any() else 0.0
 
 
-def roughness(places: Array, values: Array, width: int) -> Array:
+def roughness(places: Array, values: Array, width: int, resolution: float = 1e-12) -> Array:
     """Each value less the parabola fitted to the `width` values round it, outliers aside. `places` ascend.
 
-    A series too short for a parabola is compared with its median.
+    A series too short for a parabola is compared with its median. Values that are rounded to `resolution` may be
+    mostly equal, and one step must then not make an outlier.
     """
     count = len(values)
-    if count < 7:
+    if count < FEWEST:
         return values - np.median(values)
     width = min(width, count)
     near = np.clip(np.arange(count) - width // 2, 0, count - width)[:, None] + np.arange(width)
@@ -34,9 +38,9 @@ def roughness(places: Array, values: Array, width: int) -> Array:
     design = np.stack([np.ones_like(apart), apart, apart * apart], 1)
     five = np.clip(np.arange(count) - 2, 0, count - 5)[:, None] + np.arange(5)
     left = values - np.sort(values[five], axis=1)[:, 2]
-    scale = spread_of(np.diff(values)) + 1e-12
+    scale = max(spread_of(np.diff(values)), resolution)
     for _ in range(2):
-        weighted = design * (1 / (1 + (left / (3 * scale)) ** 2))[near][:, None]
+        weighted = design * (1 / (1 + (left / (OUTLIER * scale)) ** 2))[near][:, None]
         normal = weighted @ design.swapaxes(1, 2)
         normal += 1e-9 * normal[:, :1, :1] * np.eye(3)
         left = values - np.linalg.solve(normal, weighted @ values[near][..., None])[:, 0, 0]

@@ -172,6 +172,11 @@ def test_a_parabola_has_no_roughness_but_its_outlier():
     assert roughness(places, values, 17) == pytest.approx(50 * (np.arange(60) == 20), abs=0.01)
 
 
+def test_a_slow_drift_in_rounded_times_is_not_rough():
+    steps = np.repeat([1, 0, 1, 0], [18, 15, 5, 22]) / 16
+    assert np.abs(roughness(np.arange(60.0), np.cumsum(steps), 17, resolution=1 / 16)).max() < 0.1
+
+
 def test_3d_and_land_and_seabed_surveys_withstand_spikes():
     def spiked(made):
         return synth.with_blemishes(made, ["spikes"], seed=0)
