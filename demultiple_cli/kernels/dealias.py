@@ -20,7 +20,7 @@ LOBE = 0.6  # the standard deviation of a sine window's main lobe, in steps of w
 ROUNDS = 8  # of the fit
 ACCELERATION = 1.7  # the power of each round's factor; at 2 the fit begins to swing
 HIGHEST = 1.7  # times the dominant frequency: higher ones are weak and the most aliased, and are left out of the fit
-NOISE_MARGIN = 1.5  # on the noise, since S is fitted to the same window and so follows its chance peaks
+NOISE_MARGIN = 2.5  # times its mean, which the power of noise at three frequencies seldom reaches by chance
 BATCH = 6  # windows of time that are fitted at once, within the cache
 UNEXPLAINED = 1e-3  # of the mean power at a frequency: no wavenumber is expected to be quieter
 
@@ -64,17 +64,13 @@ class Dealiaser:
         waves = along @ (spectra.reshape(-1, CHANNELS) @ across.T).reshape(count, SHOTS, -1)
         waves = waves.reshape(count, 1, SHOTS, times, CHANNELS)
         power = (waves.real**2 + waves.imag**2)[:, 0]
-        expected = self._at_wavenumbers(self._slowness_spectrum(power), self._along).reshape(
-            count, self.factor, *power.shape[1:]
-        )
-        expected += np.float32(1e-12)
-        total = expected.sum(1)
-        total *= _mean(power) / _mean(total)
-        noise = (NOISE_MARGIN * noise / 4).astype(np.float32)[:, None, None, None]  # each sine window halves the power
-        kept = np.maximum(1 - noise / (total + np.float32(1e-30)), 0)
-        expected *= np.sqrt(expected)  # sharper, which makes up for a fit that was stopped early
-        expected *= (kept / expected.sum(1))[:, None]
-        shared = (waves * expected).reshape(-1, CHANNELS) @ across.conj()
+        share = _signal_share(power, noise / 4)[:, None]  # each sine window halves the power
+        if self.factor > 1:
+            expected = self._at_wavenumbers(self._slowness_spectrum(power), self._along)
+            expected = expected.reshape(count, self.factor, *power.shape[1:]) + np.float32(1e-12)
+            expected *= np.sqrt(expected)  # sharper, which makes up for a fit that was stopped early
+            share = expected * (share / expected.sum(1, keepdims=True))
+        shared = (waves * share).reshape(-1, CHANNELS) @ across.conj()
         return (back @ shared.reshape(count, len(back), -1)).reshape(count, len(back), times, CHANNELS)
 
     def _slowness_spectrum(self, power: Array) -> Array:
@@ -144,6 +140,14 @@ class Dealiaser:
         """Along the recorded shots, along the channels, and back to all shots."""
         dense = windowed_transform(SHOTS * self.factor) * np.float32(np.sqrt(self.factor))
         return np.ascontiguousarray(dense[:SHOTS, :: self.factor]), windowed_transform(CHANNELS), dense.conj().T
+
+
+def _signal_share(power: Array, noise: Array) -> Array:
+    """The Wiener filter 1 - N / P for the power P (frequencies, ...), which is pooled over three frequencies."""
+    padded = np.concatenate([power[:1], power, power[-1:]])
+    pooled = padded[:-2] + power + padded[2:]
+    floor = (3 * NOISE_MARGIN * noise).astype(np.float32)[:, None, None, None]
+    return 1 - floor / np.maximum(pooled, floor + np.float32(1e-30))
 
 
 def _mean(power: Array) -> Array:
