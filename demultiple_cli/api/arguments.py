@@ -69,6 +69,8 @@ def prediction(
     sail_lines: ArrayLike | None,
     skip_conditioning: str | Sequence[str],
     water_depth: ArrayLike | str | None = None,
+    reflectivity: ArrayLike | None = None,
+    seabed_velocity: ArrayLike | None = None,
     **settings: Any,
 ) -> Prediction:
     """`settings` are the fields of a Prediction that need no converting."""
@@ -76,7 +78,9 @@ def prediction(
         velocity=velocity,
         sail_line=None if sail_lines is None else per_trace(sail_lines, "sail_lines", survey),
         skip_conditioning=names(skip_conditioning),
-        water_depth=depth_or_table(water_depth),
+        water_depth=number_or_table(water_depth, "water_depth"),
+        reflectivity=number_or_table(reflectivity, "reflectivity"),
+        seabed_velocity=number_or_table(seabed_velocity, "seabed_velocity"),
         **settings,
     )
 
@@ -85,9 +89,9 @@ def names(given: str | Sequence[str]) -> tuple[str, ...]:
     return (given,) if isinstance(given, str) else tuple(given)
 
 
-def depth_or_table(water_depth: Any) -> float | Table | str | None:
-    """A number, a word or None as it is; rows of (x, depth) or (x, y, depth) as a table."""
-    return Table("water_depth", _rows(water_depth, "water_depth", 2, 3)) if np.ndim(water_depth) else water_depth
+def number_or_table(given: Any, name: str) -> Any:
+    """A number, a word or None as it is; rows of (x, value) or (x, y, value) as a Table."""
+    return Table(name, _rows(given, name, 2, 3)) if np.ndim(given) else given
 
 
 def velocity_function(velocity: ArrayLike | None) -> Velocity | None:

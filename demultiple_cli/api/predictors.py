@@ -32,8 +32,8 @@ def mwd(
     *,
     water_depth: ArrayLike | str | None = None,
     water_velocity: float | None = None,
-    reflectivity: float | None = None,
-    seabed_velocity: float | None = None,
+    reflectivity: ArrayLike | None = None,
+    seabed_velocity: ArrayLike | None = None,
     side: str = "both",
     aperture_mode: str = "time-variant",
     geometry: str = "auto",
@@ -65,8 +65,8 @@ def rmwd(
     *,
     water_depth: ArrayLike | str | None = None,
     water_velocity: float | None = None,
-    reflectivity: float | None = None,
-    seabed_velocity: float | None = None,
+    reflectivity: ArrayLike | None = None,
+    seabed_velocity: ArrayLike | None = None,
     side: str = "both",
     aperture_mode: str = "time-variant",
     geometry: str = "auto",
@@ -87,7 +87,7 @@ def rmwd(
 ) -> Any:
     """Water-layer multiples at their true strength: `data - rmwd(data, ...)` is free of them.
 
-    water_depth: a number, or rows of (x, depth) or (x, y, depth).
+    water_depth, reflectivity, seabed_velocity: a number, or rows of (x, value) or (x, y, value).
     velocity: for NMO; a number, or rows of (time, velocity).
     sail_lines: a number for each trace that tells its sail line.
     return_fit: return (model, `Fit`) instead of the model alone.

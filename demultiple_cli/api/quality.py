@@ -48,7 +48,7 @@ def qc(
             report=None if report is None else Path(report),
             answer=None if answer is None else arguments.like_the_data(answer, "the answer", before),
             velocity=arguments.velocity_field(velocity),
-            water_depth=arguments.depth_or_table(water_depth),
+            water_depth=arguments.number_or_table(water_depth, "water_depth"),
             water_velocity=water_velocity,
             history="obc4c" if kinds is not None and is_seabed(survey, kinds) else "",  # it changes the wavelet
             kinds=kinds,

@@ -187,6 +187,13 @@ class Job:
         if self.flags.strict:
             self._doubts.require_none()
 
+    def check_side_output(self, path: Path, flag: str, others: Sequence[Path | None] = ()) -> None:
+        """Before any work: `flag` names a file that can be written, and that is none of the other outputs."""
+        taken = [_path(other) for other in (self.output, self.flags.write_config, *others)]
+        if not _path(path) or path.resolve() in [other.resolve() for other in taken if other]:
+            raise ParameterError(f"{flag} needs a file of its own")
+        check_output(path)
+
     def side_file(self, path: Path | str) -> AbstractContextManager[Path]:
         """A temporary path, which takes the place of `path` if the `with` block succeeds."""
         self._protect_inputs(Path(path))

@@ -211,13 +211,9 @@ def read_signature(path: Path, interval: float) -> "Signature":
 
 
 def _check_signature_output(job: "Job", path: Path, method: str, outputs: list[Path | None]) -> None:
-    from demultiple_cli.blocks.output import check_output
-
     if method == "pz":
         raise ParameterError("--method pz finds no signature; leave --write-signature out")
-    if str(path) == "-" or path.resolve() in [output.resolve() for output in outputs if output]:
-        raise ParameterError("--write-signature needs a file of its own")
-    check_output(path)
+    job.check_side_output(path, "--write-signature", outputs)
 
 
 def _write_signature(job: "Job", signature: "Signature", path: Path) -> None:

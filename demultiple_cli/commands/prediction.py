@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from demultiple_cli.commands import options, subtract_options
-from demultiple_cli.commands.types import FILE, METRES, Number
+from demultiple_cli.commands.types import FILE, METRES, Number, NumberOrFile
 from demultiple_cli.errors import ParameterError
 from demultiple_cli.methods.settings import CONDITIONING, WATER_VELOCITY
 from demultiple_cli.subtract.settings import METHODS
@@ -103,15 +103,22 @@ WATER_LAYER: list[Decorator] = [
     refined_water_velocity,
     click.option(
         "--reflectivity",
-        type=Number(-0.99, 0.99, hint="A sandy seabed has about 0.3."),
-        metavar="R",
-        help="The water bottom's reflection coefficient at normal incidence.  [default: fitted]",
+        type=NumberOrFile(Number(-0.99, 0.99, hint="A sandy seabed has about 0.3.")),
+        metavar="R|FILE",
+        help="The water bottom's reflection coefficient at normal incidence: a number, or a text table of x, [y,] R.  "
+        "[default: fitted]",
     ),
     click.option(
         "--seabed-velocity",
-        type=Number(1000, 7000, hint="Give metres per second."),
-        metavar="M/S",
-        help="Sets how reflectivity changes with angle; the water's velocity means no change.  [default: fitted]",
+        type=NumberOrFile(Number(1000, 7000, hint="Give metres per second.")),
+        metavar="M/S|FILE",
+        help="Sets how reflectivity changes with angle; the water's velocity means no change. A number, or a text "
+        "table of x, [y,] velocity.  [default: fitted]",
+    ),
+    click.option(
+        "--write-water-bottom",
+        type=FILE,
+        help="Save the depth, reflectivity and velocities that were used, as a table that their flags read.",
     ),
     click.option(
         "--side",
@@ -157,7 +164,8 @@ def prediction_settings(tables: "Tables") -> "Prediction":
         log.info("%s varies over the survey; the prediction takes its median at each time", flags["velocity"])
     given = {field.name: flags[field.name] for field in fields(Prediction) if field.name in flags}
     given["velocity"] = velocities and velocities.typical()
-    given["water_depth"] = tables.water_depth
+    given |= {"water_depth": tables.water_depth, "water_velocity": tables.water_velocity}
+    given |= {name: tables.bottom_property(name) for name in ("reflectivity", "seabed_velocity")}
     return Prediction(**given)
 
 
@@ -196,6 +204,8 @@ def predict(
         log.warning("--subtract changes nothing without --emit primaries; this run writes the %s", emit)
     water_velocity = flags.get("water_velocity") or WATER_VELOCITY
     subtraction = subtract_options.settings(flags["subtract"], flags, water_velocity=water_velocity)
+    if bottom_table := flags.get("write_water_bottom"):
+        job.check_side_output(bottom_table, "--write-water-bottom")
     data = job.open(file)
     flow = flow_of(set_up(job, Tables(flags, data)), data)
     job.chose(**flow.chosen)
@@ -206,12 +216,24 @@ def predict(
     job.expect([*flow_stages(flow), *subtraction_stages(job, data, subtraction if emit == "primaries" else None)])
     if job.dry_run:
         return None
+    if bottom_table:
+        _write_water_bottom(job, flow, bottom_table)
     if trace:
         return _write_contributions(job, data, flow, trace - 1)
     if emit == "primaries":
         return job.write(data, flow.primaries(data, data.survey, subtraction, job.runner))
     model = flow.model(job.runner)
     return job.write_pairs(data, model) if emit == "pairs" else job.write(data, model)
+
+
+def _write_water_bottom(job: "Job", flow: "Flow", path: Path) -> None:
+    from demultiple_cli.earth.bottom_table import bottom_rows, write_bottom_table
+
+    assert flow.water
+    rows = bottom_rows(flow.water, flow.setup.mapped, flow.setup.layout)
+    job.vouch()
+    with job.side_file(path) as temporary:
+        write_bottom_table(rows, temporary)
 
 
 def _write_contributions(job: "Job", data: "SegyFile", flow: "Flow", trace: int) -> None:

@@ -84,7 +84,12 @@ class GatherSum(Sum):
         fourier, spacing, own = self.sampling.fourier, self.sampling.spacing, self.spreads.traces[number]
         middle = self.spreads.source[number] + [self.spreads.side[number] * self.spreads.nearest[number] / 2, 0]
         if isinstance(operand, WaterLayer):
-            flat = replace(operand.at(own[0]), seabed=Map.level(float(operand.seabed(middle))))
+            flat = replace(
+                operand.at(own[0]),
+                seabed=Map.level(float(operand.seabed(middle))),
+                reflectivity=float(operand.reflectivity_at(middle)),
+                reflectivities=None,
+            )
             rays = flat.rays(np.zeros(2), np.outer(spacing * np.arange(count), [1, 0]), steps=1)
             return Green(flat, fourier, spacing, 1)(rays)
         values = np.empty((count, len(fourier.frequency)), np.complex64)

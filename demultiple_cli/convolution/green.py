@@ -50,7 +50,8 @@ class Green:
     def __call__(self, rays: Rays, weight: Array | float = 1.0) -> Array:
         """(..., frequencies)"""
         cosine = np.minimum(rays.cosine, 1)
-        strength = -self.water.reflectivity * cosine * (self._cell / rays.length) ** self._order
+        reflectivity = rays.reflectivity if self.water.reflectivities else self.water.reflectivity
+        strength = -reflectivity * cosine * (self._cell / rays.length) ** self._order
         strength *= weight * ramp(np.degrees(np.arccos(cosine)), STEEPEST, STEEPEST - 10)
         whole, part = np.divmod((rays.length / self._step + 0.5).astype(int), FINE)
         result = self._whole.take(whole, 0, mode="clip")

@@ -1,11 +1,12 @@
-"""A product per trace, for zero-offset and stacked sections: every bounce is at the trace itself."""
+"""A product per trace, for zero-offset and stacked sections: every bounce is at the trace itself, or near it."""
 
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
-from demultiple_cli.convolution.base import Operand, Sampling, Sum, SumOptions
+from demultiple_cli.convolution.base import Field, Operand, Sampling, Sum, SumOptions
+from demultiple_cli.convolution.wedge import turned
 from demultiple_cli.earth.water_layer import WaterLayer
 from demultiple_cli.stage import Stage
 from demultiple_cli.survey.layout import Layout
@@ -33,7 +34,13 @@ class TraceSum(Sum):
         return self.survey.source[[trace]], self._block(left, right, np.array([trace]))
 
     def _block(self, left: Operand, right: Operand, traces: Array) -> Array:
-        return self.sampling.fourier.inverse(self._spectra(left, traces) * self._spectra(right, traces))
+        fourier = self.sampling.fourier
+        water, field = (left, right) if isinstance(left, WaterLayer) else (right, left)
+        if isinstance(water, WaterLayer) and isinstance(field, Field) and water.trace_spacing:
+            spectra = turned(field.traces, self.survey, water, fourier, traces)
+        else:
+            spectra = self._spectra(field, traces)
+        return fourier.inverse(spectra * self._spectra(water, traces))
 
     def _spectra(self, operand: Operand, traces: Array) -> Array:
         if isinstance(operand, WaterLayer):

@@ -8,6 +8,7 @@ import numpy as np
 from demultiple_cli.traces import Array
 
 MOST_CELLS = 4_000_000
+CELLS_A_VALUE = 8  # of a profile, so that its corners are kept where the values are unevenly spaced
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,15 @@ class Map:
     @classmethod
     def level(cls, value: float) -> "Map":
         return cls(np.full((1, 1), float(value)))
+
+    @classmethod
+    def profile(cls, x: Array, values: Array) -> "Map":
+        """Straight lines between values along x."""
+        order = np.argsort(x)
+        grid, step = np.linspace(x.min(), x.max(), CELLS_A_VALUE * (len(x) - 1) + 1, retstep=True)
+        if not step > 0:
+            return cls.level(values.mean())
+        return cls(np.interp(grid, x[order], values[order])[:, None], (grid[0], 0.0), float(step))
 
     @classmethod
     def fit(cls, points: Array, values: Array, detail: float, margin: float) -> "Map":
@@ -46,6 +56,17 @@ class Map:
     def __call__(self, points: Array) -> Array:
         """(..., 2) -> (...)"""
         return self._read(self.values[..., None], points)[..., 0]
+
+    def __add__(self, other: "Map") -> "Map":
+        """On this map's grid, which is extended along any axis in which only the other changes."""
+        step = self.step if self.values.size > 1 else other.step
+        axes = []
+        for axis in (0, 1):
+            one = self if self.values.shape[axis] > 1 else other
+            count = round((one.values.shape[axis] - 1) * one.step / step) + 1
+            axes.append(one.origin[axis] + step * np.arange(count))
+        nodes = np.stack(np.meshgrid(*axes, indexing="ij"), -1)
+        return Map(self(nodes) + other(nodes), (axes[0][0], axes[1][0]), step)
 
     def tangent(self, points: Array) -> tuple[Array, Array]:
         """The values (...) and the slopes (..., 2)."""

@@ -113,7 +113,10 @@ class BottomReflection:
         orders = np.arange(1, bounces + 1)
         length, sine_squared = self.water.paths(source, receiver, orders, steps=2)
         time = length / self.water.velocity
-        strength = -((-self.water.reflection(sine_squared)) ** orders[:, None]) / length**self.spreading
+        coefficient = self.water.reflection(sine_squared)
+        if self.water.reflectivities:
+            coefficient *= self.water.reflectivities((source + receiver) / 2) / self.water.reflectivity
+        strength = -((-coefficient) ** orders[:, None]) / length**self.spreading
         strength *= time < self.fourier.length * self.fourier.interval
         terms = np.stack([strength, strength * sine_squared]).transpose(2, 0, 1).astype(np.complex64)
         return terms @ (

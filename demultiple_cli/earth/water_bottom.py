@@ -1,7 +1,7 @@
 """The water bottom from the headers or from a table."""
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,6 +17,7 @@ log = logging.getLogger(__name__)
 DETAIL = 0.9  # wavelengths: finer relief is within a Fresnel zone, and header depths are often whole metres
 MARGIN = 11.0  # wavelengths beyond the last depth over which its trend goes on
 DEEPEST = 11_000.0  # m
+ALONG_Y = 0.2  # of its extent in y: a line with less in x cannot take its values by x alone
 
 
 @dataclass(frozen=True)
@@ -36,12 +37,9 @@ class WaterBottom:
         """
         tide = np.zeros(layout.sail_line.max() + 1, np.float32)
         line = layout.sail_line[traces]
-        if layout.geometry.is_section:
-            values = np.interp(layout.survey.source[:, 0], points[:, 0], depths)
-            return cls(Map(values[:, None], step=SECTION_STEP * layout.wavelength), tide[layout.sail_line])
         if len(tide) > 1:
             tide = _tides(points, depths, line, len(tide), DETAIL * layout.wavelength)
-        return cls(_map(points, depths - tide[line], layout), tide[layout.sail_line])
+        return cls(_through(points, depths - tide[line], layout), tide[layout.sail_line])
 
     @classmethod
     def from_headers(cls, layout: Layout) -> "WaterBottom | None":
@@ -76,33 +74,60 @@ class WaterBottom:
     def from_table(cls, table: Array, name: str, mapped: Survey, layout: Layout) -> "WaterBottom":
         """Rows of x and depth, or of x, y and depth, in the map coordinates of `mapped`."""
         table = _believable_rows(table, name)
-        depths, live = table[:, -1], np.flatnonzero(mapped.live)
+        depths = table[:, -1]
         if depths.min() <= 0 or depths.max() > DEEPEST:
             worst = depths.min() if depths.min() <= 0 else depths.max()
             raise DemultipleError(f"{name} holds a water depth of {worst:g}: give metres, positive downward")
-        places, shots = table[:, :-1], mapped.source[live, : table.shape[1] - 1]
-        apart = np.maximum(places.min(0) - shots.max(0), shots.min(0) - places.max(0)).max()
-        if len(table) > 1 and apart > MARGIN * layout.wavelength:
-            raise DemultipleError(
-                f"{name} lies {apart:.0f} m from the shots of {mapped.name}: give metres, as in bytes 73-80"
-            )
-        if (
-            table.shape[1] == 2
-            and np.ptp(depths)
-            and np.ptp(mapped.source[live, 0]) < 0.2 * np.ptp(mapped.source[live, 1])
-        ):
-            raise DemultipleError(f"{name} gives depth against x, but {mapped.name} runs along y: give x, y and depth")
+        _require_over_the_survey(table, name, "depth", mapped, layout)
         if table.shape[1] == 3 and layout.areal:
-            surface = _map(layout.frame.local(places), depths, layout)
-            return cls(surface, np.zeros(len(mapped), np.float32))
-        order = np.argsort(places[:, 0])
-        ends = ("source",) if layout.geometry.is_section else ("source", "receiver")
-        points, local = (np.concatenate([getattr(s, end)[live] for end in ends]) for s in (mapped, layout.survey))
-        if table.shape[1] == 2:
-            under = np.interp(points[:, 0], places[order, 0], depths[order])
-        else:
-            under = _map(places, depths, layout)(points)
-        return cls.through(local, under, np.tile(live, len(ends)), layout)
+            return cls(_map(layout.frame.local(table[:, :2]), depths, layout), np.zeros(len(mapped), np.float32))
+        return cls.through(*_under_the_traces(table, mapped, layout), layout)
+
+
+def map_of_table(table: Array, name: str, quantity: str, mapped: Survey, layout: Layout) -> Map:
+    """In the layout's frame, from rows of x and a value, or of x, y and a value, in the coordinates of `mapped`.
+
+    Unlike a depth, the value is not extrapolated beyond the table's range.
+    """
+    _require_over_the_survey(table, name, quantity, mapped, layout)
+    if table.shape[1] == 3 and layout.areal:
+        found = _map(layout.frame.local(table[:, :2]), table[:, 2], layout)
+    else:
+        found = _through(*_under_the_traces(table, mapped, layout)[:2], layout)
+    return replace(found, values=found.values.clip(table[:, -1].min(), table[:, -1].max()))
+
+
+def _require_over_the_survey(table: Array, name: str, quantity: str, mapped: Survey, layout: Layout) -> None:
+    places, shots = table[:, :-1], mapped.source[mapped.live]
+    beside = shots[:, : places.shape[1]]
+    apart = np.maximum(places.min(0) - beside.max(0), beside.min(0) - places.max(0)).max()
+    if len(table) > 1 and apart > MARGIN * layout.wavelength:
+        raise DemultipleError(
+            f"{name} lies {apart:.0f} m from the shots of {mapped.name}: give metres, as in bytes 73-80"
+        )
+    if table.shape[1] == 2 and np.ptp(table[:, 1]) and np.ptp(shots[:, 0]) < ALONG_Y * np.ptp(shots[:, 1]):
+        raise DemultipleError(
+            f"{name} gives {quantity} against x, but {mapped.name} runs along y: give x, y and {quantity}"
+        )
+
+
+def _under_the_traces(table: Array, mapped: Survey, layout: Layout) -> tuple[Array, Array, Array]:
+    """The ends of the live traces in the layout's frame, the table's values there, and the trace of each."""
+    live, ends = np.flatnonzero(mapped.live), ("source",) if layout.geometry.is_section else ("source", "receiver")
+    points, local = (np.concatenate([getattr(s, end)[live] for end in ends]) for s in (mapped, layout.survey))
+    if table.shape[1] == 2:
+        under = np.interp(points[:, 0], *table[np.argsort(table[:, 0])].T)
+    else:
+        under = _map(table[:, :2], table[:, 2], layout)(points)
+    return local, under, np.tile(live, len(ends))
+
+
+def _through(points: Array, values: Array, layout: Layout) -> Map:
+    """A section keeps the value of each of its traces."""
+    if not layout.geometry.is_section:
+        return _map(points, values, layout)
+    each = np.interp(layout.survey.source[:, 0], points[:, 0], values)
+    return Map(each[:, None], step=SECTION_STEP * layout.wavelength)
 
 
 def _map(points: Array, depths: Array, layout: Layout) -> Map:

@@ -25,9 +25,10 @@ class Rays:
     length: Array  # m
     cosine: Array  # of the angle from the vertical at the bounce point
     incidence: Array  # sine squared of the angle at the seabed
+    reflectivity: Array  # there, at normal incidence
 
     def __getitem__(self, index: slice | tuple[slice, slice]) -> "Rays":
-        return Rays(self.length[index], self.cosine[index], self.incidence[index])
+        return Rays(self.length[index], self.cosine[index], self.incidence[index], self.reflectivity[index])
 
 
 @dataclass(frozen=True)
@@ -67,10 +68,14 @@ class WaterLayer:
     layering: tuple[tuple[float, float], ...] = ()  # (delay in s, part of R) of thin beds: R's change with frequency
     tide: Array | float = 0.0  # m of extra water: one figure, or one for each trace
     image: BottomImage | None = None  # only the sum along a line uses it
+    trace_spacing: float = 0.0  # m, of a section whose multiples follow the dip; at zero, its rays are vertical
+    reflectivities: Map | None = None  # where they vary. `reflectivity` then sets only the change with angle
     stations: tuple[Station, ...] = ()  # along x; between them, the sum along a line blends their Green's functions
 
     def at_station(self, station: Station) -> "WaterLayer":
-        return replace(self, reflectivity=station.reflectivity, velocity_ratio=station.velocity_ratio, stations=())
+        """As if the whole water bottom were like this station's."""
+        even = replace(self, reflectivities=None, stations=())
+        return replace(even, reflectivity=station.reflectivity, velocity_ratio=station.velocity_ratio)
 
     def station_shares(self, x: Array) -> Iterator[Array]:
         """For each station, its share at these places: one at its own, falling to zero at its neighbours."""
@@ -79,8 +84,13 @@ class WaterLayer:
 
     def reflectivity_at(self, points: Array) -> Array:
         """(..., 2) -> (...), at normal incidence."""
+        if self.reflectivities:
+            return self.reflectivities(points)
+        return np.broadcast_to(self.reflectivity, points.shape[:-1])
+
+    def velocity_ratio_at(self, points: Array) -> Array:
         stations = self.stations or (Station(0.0, self.reflectivity, self.velocity_ratio),)
-        return np.interp(points[..., 0], [one.x for one in stations], [one.reflectivity for one in stations])
+        return np.interp(points[..., 0], [one.x for one in stations], [one.velocity_ratio for one in stations])
 
     def at(self, traces: Array | slice | int) -> "WaterLayer":
         """The water as it stood when these traces were shot."""
@@ -108,7 +118,12 @@ class WaterLayer:
             image = station - slope * image_depth[..., None]
             touch = image + (bounce - image) * (first / (first + last))[..., None]
         square = ((bounce - image) ** 2).sum(-1) + image_depth**2
-        return Rays(np.sqrt(square), image_depth / np.sqrt(square), 1 - (first + last) ** 2 / (tilt * square))
+        return Rays(
+            length=np.sqrt(square),
+            cosine=image_depth / np.sqrt(square),
+            incidence=1 - (first + last) ** 2 / (tilt * square),
+            reflectivity=self.reflectivity_at(touch),
+        )
 
     def paths(self, source: Array, receiver: Array, orders: Array, steps: int = 1) -> tuple[Array, Array]:
         """Length and squared sine of incidence of the paths that meet the seabed `orders` times: (orders, traces)."""
@@ -139,4 +154,5 @@ class WaterLayer:
 
     def vertical(self, points: Array, fourier: Fourier) -> Array:
         """-R exp(-i omega 2 h / v) at each point: (points, frequencies)."""
-        return -self.reflectivity * self.colour(fourier) * fourier.delays(2 * self.depth(points) / self.velocity)
+        strength = -self.reflectivity_at(points)[..., None].astype(np.float32)
+        return strength * self.colour(fourier) * fourier.delays(2 * self.depth(points) / self.velocity)

@@ -46,6 +46,13 @@ class Table:
     name: str
     rows: Array
 
+    def require_within(self, quantity: str, least: float, most: float, unit: str) -> None:
+        """Of the last column."""
+        for number, value in enumerate(self.rows[:, -1].tolist(), 1):
+            if not least <= value <= most:
+                limits = f"{least:g} to {most:g} {unit}".strip()
+                raise ParameterError(f"{self.name} has a {quantity} of {value:g} in row {number}: give {limits}")
+
 
 @dataclass(frozen=True)
 class Prediction:
@@ -65,8 +72,8 @@ class Prediction:
     earlier: Notes | None = None  # what the step before found; it stands in for what is not given
     # the water layer
     side: str = "both"
-    reflectivity: float | None = None
-    seabed_velocity: float | None = None
+    reflectivity: float | Table | None = None
+    seabed_velocity: float | Table | None = None
     aperture_mode: str = "time-variant"
     # every surface multiple
     iterations: int | None = None
@@ -80,6 +87,9 @@ class Prediction:
                 choices = ", ".join(filter(None, allowed))
                 raise ParameterError(f"{_flag(name)} cannot be {getattr(self, name)!r}: give one of {choices}")
         require_within(self, LIMITS)
+        for name in ("reflectivity", "seabed_velocity"):
+            if isinstance(table := getattr(self, name), Table):
+                table.require_within(name.replace("_", " "), *LIMITS[name])
         for part in set(self.skip_conditioning) - {*CONDITIONING, "all"}:
             raise ParameterError(f"--skip-conditioning cannot be {part!r}: give {', '.join(CONDITIONING)} or all")
         if isinstance(self.water_depth, str) and self.water_depth not in ("headers", "data"):

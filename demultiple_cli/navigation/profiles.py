@@ -27,15 +27,25 @@ SCATTER = 3  # steps between numbers: traces of one number that lie farther from
 SOURCE_FIELDS = ("source_point", "shotpoint", "record")
 
 
-def water_depth_rows(path: Path, file: SegyFile, water_velocity: float) -> Array:
+def depth_columns(path: Path) -> Columns:
+    return read_columns(path, "water depths", {2: ("x", "depth"), 3: ("x", "y", "depth")})
+
+
+def water_depth_rows(table: Columns, file: SegyFile, water_velocity: float) -> Array:
     """Rows of (x, depth) or (x, y, depth) in metres, in the file's map coordinates. Wild depths are left in."""
-    table = read_columns(path, "water depths", {2: ("x", "depth"), 3: ("x", "y", "depth")})
     lengths = [name for name in ("depth", "source_water", "receiver_water") if name in table.values]
     quantity = table.one_of(*lengths or ("depth", "time", "one_way_time", "elevation"))
     depths = table.values[quantity] * (-1 if quantity == "elevation" else 1)
     if quantity in ("time", "one_way_time"):
         depths = _seconds(table, quantity, file) * water_velocity / (2 if quantity == "time" else 1)
     return np.column_stack([_places(table, file), depths])
+
+
+def bottom_property_rows(path: Path, file: SegyFile, quantity: str) -> Array:
+    """Rows of (x, value) or (x, y, value). `quantity` is "reflectivity" or "seabed_velocity"."""
+    table = read_columns(path, quantity.replace("_", " "), {2: ("x", quantity), 3: ("x", "y", quantity)})
+    plain = ["velocity"] * (quantity == "seabed_velocity" and "velocity" in table.values)
+    return np.column_stack([_places(table, file), table.values[table.one_of(quantity, *plain)]])
 
 
 def static_rows(path: Path, file: SegyFile, sign: str) -> Array:

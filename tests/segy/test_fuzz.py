@@ -16,7 +16,7 @@ from demultiple_cli.commands.convert import command
 from demultiple_cli.commands.main import main
 from demultiple_cli.errors import DemultipleError
 from demultiple_cli.navigation.merge import navigation_values, with_geometry
-from demultiple_cli.navigation.profiles import water_depth_rows
+from demultiple_cli.navigation.profiles import depth_columns, water_depth_rows
 from demultiple_cli.segy.edits import edits_for
 from demultiple_cli.segy.fields import FIELDS
 from demultiple_cli.segy.file import open_segy
@@ -145,7 +145,7 @@ def test_tables_with_headings(tmp_path, opened, caplog):
     texts = [b"shot point, twt (ms)\n1, 20\n2, 25\n", b"# y x depth_ft\n50 500 90\n50 600 95\n70 550 99\n"]
 
     def use(path):
-        rows = water_depth_rows(path, file, 1500)
+        rows = water_depth_rows(depth_columns(path), file, 1500)
         assert np.isfinite(rows).all() and rows.shape[1] in (2, 3)
 
     with caplog.at_level(logging.ERROR):

@@ -7,7 +7,7 @@ from segy_bytes import build
 from demultiple_cli.earth.statics import Statics
 from demultiple_cli.earth.velocity import Velocity
 from demultiple_cli.errors import DemultipleError
-from demultiple_cli.navigation.profiles import static_rows, water_depth_rows
+from demultiple_cli.navigation.profiles import depth_columns, static_rows, water_depth_rows
 
 SHOT, CHANNEL = np.divmod(np.arange(80), 4)
 
@@ -63,14 +63,16 @@ def line(opened):
     ids=range(17),
 )
 def test_ways_of_heading_one_table_of_depths(typed, line, text):
-    assert np.allclose(water_depth_rows(typed(text), line(), 1500), [[1000, 75], [2000, 150]], rtol=1e-5)
+    assert np.allclose(water_depth_rows(depth_columns(typed(text)), line(), 1500), [[1000, 75], [2000, 150]], rtol=1e-5)
 
 
 @pytest.mark.parametrize(
     "text", ["northing easting depth\n7000 1000 75\n6000 1000 150", "shotpoint x depth\n2001 1000 75\n2021 1000 150"]
 )
 def test_a_line_that_runs_south(typed, line, text):
-    assert np.allclose(water_depth_rows(typed(text), line(-1j), 1500), [[1000, 7000, 75], [1000, 6000, 150]])
+    assert np.allclose(
+        water_depth_rows(depth_columns(typed(text)), line(-1j), 1500), [[1000, 7000, 75], [1000, 6000, 150]]
+    )
 
 
 @pytest.mark.parametrize(
@@ -93,12 +95,12 @@ def test_a_line_that_runs_south(typed, line, text):
 )
 def test_a_heading_that_is_not_understood_is_refused(typed, line, text, cause):
     with pytest.raises(DemultipleError, match=f"typed.txt.*{cause}"):
-        water_depth_rows(typed(text), line(), 1500)
+        water_depth_rows(depth_columns(typed(text)), line(), 1500)
 
 
 def test_a_key_that_repeats_along_the_line_is_refused(typed, line):
     with pytest.raises(DemultipleError, match="several places"):
-        water_depth_rows(typed("ffid depth\n1 75\n9 80"), line(record=SHOT % 10 + 1), 1500)
+        water_depth_rows(depth_columns(typed("ffid depth\n1 75\n9 80")), line(record=SHOT % 10 + 1), 1500)
 
 
 @pytest.mark.parametrize(
@@ -112,7 +114,7 @@ def test_a_key_that_repeats_along_the_line_is_refused(typed, line):
     ],
 )
 def test_a_table_that_covers_little_is_warned_of(typed, line, caplog, text, warned):
-    water_depth_rows(typed(text), line(), 1500)
+    water_depth_rows(depth_columns(typed(text)), line(), 1500)
     assert ("covers only" in caplog.text) == warned
 
 

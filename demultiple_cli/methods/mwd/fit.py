@@ -7,11 +7,14 @@ from functools import partial
 import numpy as np
 
 from demultiple_cli.doubts import DOUBT
+from demultiple_cli.earth.map import Map
+from demultiple_cli.earth.water_bottom import map_of_table
 from demultiple_cli.earth.water_layer import WaterLayer
 from demultiple_cli.kernels.signals import rounded
 from demultiple_cli.methods.mwd.multiples import WaterMultiples
 from demultiple_cli.methods.mwd.patch import Estimate, Patch
 from demultiple_cli.methods.sampling import choose_sampling, sum_of
+from demultiple_cli.methods.settings import Table
 from demultiple_cli.methods.setup import Setup
 from demultiple_cli.traces import Array
 
@@ -54,7 +57,7 @@ def _fit_on(patch: Patch, setup: Setup) -> Estimate:
             "%s: the record ends before the first multiple, so nothing can be fitted", setup.survey.name, extra=DOUBT
         )
         return start
-    free = _free_parameters(setup)
+    free = free_parameters(setup)
     estimate = stepped(patch, start, free)
     estimate, model = _with_best_pulse(patch, estimate)
     estimate, model = _converged(patch, estimate, model, free)
@@ -72,13 +75,33 @@ def _fit_on(patch: Patch, setup: Setup) -> Estimate:
     return replace(estimate, reflection=reflection, on_a_bound=_on_a_bound(estimate.water, free))
 
 
-def refitted(patch: Patch, setup: Setup, start: Estimate) -> Estimate:
-    """The water bottom under another patch, from an estimate nearby; that one, unless the new one fits better."""
-    before, gain = patch.model(start), patch.gain(start.water)
-    if not gain.any():
+def refitted(patch: Patch, start: Estimate, free: set[str], screened: bool) -> Estimate:
+    """The water bottom under another patch, from an estimate nearby; that one, unless the new one fits better.
+
+    If `screened`, a step in depth and reflectivity, which needs no further model, must first promise a clear gain.
+    """
+    gain = patch.gain(start.water)
+    if not (free and gain.any()):
         return start
-    estimate, model = _converged(patch, start, before, _free_parameters(setup) - {"velocity"})
-    return estimate if patch.misfit(model, gain) < patch.misfit(before, gain) else start
+    before = patch.model(start)
+    misfit = patch.misfit(before, gain)
+    if screened and patch.misfit(_after_a_step(patch, start.water, before, free), gain) > misfit - CLEAR_GAIN:
+        return start
+    estimate, model = _converged(patch, start, before, free)
+    return estimate if patch.misfit(model, gain) < misfit else start
+
+
+def _after_a_step(patch: Patch, water: WaterLayer, model: Array, free: set[str]) -> Array:
+    slopes = {name: slope for name, slope in _own_slopes(patch, water, model).items() if name in free}
+    if not slopes:
+        return model
+    amounts = patch.step(model, list(slopes.values()), _deviations(patch, list(slopes)), patch.gain(water))
+    return model + np.tensordot(amounts, list(slopes.values()), 1)
+
+
+def _own_slopes(patch: Patch, water: WaterLayer, model: Array) -> dict[str, Array]:
+    """The model itself serves as its derivative by reflectivity and, shifted, by depth."""
+    return {"reflectivity": model / (water.reflectivity or 1), "depth": patch.deepening(model, water)}
 
 
 def _converged(patch: Patch, estimate: Estimate, model: Array, free: set[str]) -> tuple[Estimate, Array]:
@@ -97,12 +120,30 @@ def _converged(patch: Patch, estimate: Estimate, model: Array, free: set[str]) -
 
 
 def first_estimate(setup: Setup) -> Estimate:
-    settings = setup.settings
-    velocity_ratio = (settings.seabed_velocity or setup.water_velocity) / setup.water_velocity
-    reflectivity = 0.3 if settings.reflectivity is None else settings.reflectivity
-    return Estimate(
-        replace(setup.water, reflectivity=reflectivity, velocity_ratio=velocity_ratio), PULSES[0] * setup.period
+    reflectivity, speed = setup.settings.reflectivity, setup.settings.seabed_velocity or setup.water_velocity
+    speed = float(np.median(speed.rows[:, -1])) if isinstance(speed, Table) else speed
+    water = replace(
+        setup.water, velocity_ratio=speed / setup.water_velocity, reflectivities=given_map(setup, reflectivity)
     )
+    if isinstance(reflectivity, Table):
+        water = with_local_reflectivity(water, np.median(setup.survey.source[setup.survey.live], axis=0))
+    elif reflectivity is not None:
+        water = replace(water, reflectivity=reflectivity)
+    return Estimate(water, PULSES[0] * setup.period)
+
+
+def given_map(setup: Setup, given: float | Table | None) -> Map | None:
+    if not isinstance(given, Table):
+        return None
+    return map_of_table(given.rows, given.name, "its values", setup.mapped, setup.layout)
+
+
+def with_local_reflectivity(water: WaterLayer, point: Array) -> WaterLayer:
+    """The change with angle is that of the reflectivity here. It is divided by, so it is never zero."""
+    if not water.reflectivities:
+        return water
+    local = float(water.reflectivities(point))
+    return replace(water, reflectivity=float(np.copysign(max(abs(local), WEAKEST), local)))
 
 
 def stepped(patch: Patch, start: Estimate, free: set[str]) -> Estimate:
@@ -140,7 +181,7 @@ def _on_a_bound(water: WaterLayer, free: set[str]) -> tuple[str, ...]:
     return tuple(name for name, bound in reached.items() if bound and name in free)
 
 
-def _free_parameters(setup: Setup) -> set[str]:
+def free_parameters(setup: Setup) -> set[str]:
     settings, angles = setup.settings, not setup.layout.geometry.is_section
     depth = bool(setup.depth and setup.depth.adjustable)
     free = {
@@ -157,9 +198,9 @@ def _deviations(patch: Patch, names: list[str]) -> list[float]:
 
 
 def _refined(patch: Patch, estimate: Estimate, model: Array, free: set[str], slopes: dict[str, Array]) -> Estimate:
-    """One Gauss-Newton step. The model itself serves as its derivative by reflectivity and, shifted, by depth."""
+    """One Gauss-Newton step."""
     water = estimate.water
-    slopes = slopes | {"reflectivity": model / (water.reflectivity or 1), "depth": patch.deepening(model, water)}
+    slopes = slopes | _own_slopes(patch, water, model)
     names = [name for name in slopes if name in free]
     if not names:
         return estimate
@@ -247,7 +288,7 @@ def _with_areal_depth(setup: Setup, estimate: Estimate, line: Patch) -> Estimate
     patch = Patch(setup, np.arange(len(setup.survey)), traces, line.depth)
     shift = _depth_error(patch, model, estimate.water)
     log.debug("water fit: %.2f m deeper in 3D", shift)
-    return _changed(estimate, {"depth": shift})
+    return replace(_changed(estimate, {"depth": shift}), areal_shift=shift)
 
 
 def _stretched(setup: Setup, estimate: Estimate, fitted_at: float) -> Estimate:

@@ -12,11 +12,12 @@ from demultiple_cli.errors import DemultipleError
 from demultiple_cli.methods.densified import Densified
 from demultiple_cli.methods.depth import DATA, HEADERS
 from demultiple_cli.methods.flow import Flow, depth_range
-from demultiple_cli.methods.mwd.along_the_line import fit_along_the_line
+from demultiple_cli.methods.mwd.dipping import following_the_dip
 from demultiple_cli.methods.mwd.fit import fit_water
 from demultiple_cli.methods.mwd.multiples import WaterMultiples
 from demultiple_cli.methods.mwd.patch import Estimate
 from demultiple_cli.methods.mwd.rough import RoughBottom
+from demultiple_cli.methods.mwd.stations import fit_at_stations
 from demultiple_cli.methods.prepare import at_sea
 from demultiple_cli.methods.sampling import describe, marine_sampling, sum_of
 from demultiple_cli.methods.setup import Setup
@@ -28,13 +29,13 @@ log = logging.getLogger(__name__)
 
 def _fitted(setup: Setup) -> tuple[Setup, Estimate]:
     """The water layer that fits. Header depths that fit nothing give way to the picks, if those do."""
-    estimate, depth, name = fit_water(setup), setup.depth, setup.survey.name
+    estimate, depth, name = following_the_dip(setup, fit_water(setup)), setup.depth, setup.survey.name
     assert depth
     if not estimate.matched and setup.settings.water_depth is None and depth.origin == HEADERS:
         picked = replace(setup, depth=depth.from_the_data())
         if _has_a_water_period(picked, picked.water) and (second := fit_water(picked)).matched:
             log.warning("%s: the water depths in bytes 61-68 do not fit the data, so they are not used", name)
-            return picked, second
+            return picked, following_the_dip(picked, second)
     if depth.origin == DATA and not _has_a_water_period(setup, estimate.water):
         raise DemultipleError(
             f"{name}: no water period can be told apart from the wavelet: give --water-depth in metres"
@@ -67,12 +68,14 @@ def _report(setup: Setup, estimate: Estimate) -> None:
 def water_flow(setup: Setup, recursive: bool) -> Flow:
     """mwd, or rmwd. With one side alone they are the same."""
     setup, estimate = _fitted(at_sea(setup))
+    if estimate.water.trace_spacing and setup.depth:  # so that the stations' patches get their margins
+        setup = replace(setup, depth=replace(setup.depth, water=estimate.water))
     sampling, water, side = marine_sampling(setup), estimate.water, setup.settings.side
     chosen = describe(setup, sampling)
     _report(setup, estimate)
     dense = Densified.of(setup, sampling) if recursive and side == "both" and estimate.matched else None
-    if dense:
-        estimate = fit_along_the_line(setup, estimate)
+    if estimate.matched:
+        estimate = fit_at_stations(setup, estimate, rough=bool(dense))
         water = estimate.water
     method = WaterMultiples(setup, sum_of(setup, sampling), water, estimate.pulse, estimate.reflection)
 

@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from demultiple_cli.blocks.runner import Runner
+from demultiple_cli.convolution import wedge
 from demultiple_cli.earth.reflection import BottomReflection
 from demultiple_cli.earth.water_layer import WaterLayer
 from demultiple_cli.kernels.signals import smoothed
@@ -18,11 +19,13 @@ from demultiple_cli.methods.mwd.multiples import WaterMultiples
 from demultiple_cli.methods.sampling import choose_sampling, sum_of
 from demultiple_cli.methods.setup import Setup
 from demultiple_cli.survey.geometries import GATHER, LINE, Geometry
+from demultiple_cli.survey.tracks import SAME_PLACE
 from demultiple_cli.traces import Array, InMemory
 
 HALF_LENGTH, SCORED = 4.0, 1.45  # wavelengths of line each side of a patch's middle: taken in, and scored
 OFFSET_SPAN = 7.3  # wavelengths beyond the nearest offset
 TIME_SPAN = 24.0  # periods below the first multiple
+SECTION_TRACES, SHOTS = 24, 3  # in a patch of a section, and in one of lone gathers
 BUDGET = 1 << 28  # bytes; a patch is small whatever --memory is
 MOST_REWEIGHTINGS = 20
 SLOWEST = 1250.0  # m/s: guided waves come ahead of this line
@@ -42,6 +45,7 @@ class Estimate:
     reflection: BottomReflection | None = None
     matched: bool = True
     on_a_bound: tuple[str, ...] = ()  # the parameters that ran into a limit of the search, and so were not found
+    areal_shift: float = 0.0  # m by which the 3D sum made the water deeper than one line shows it
 
 
 @dataclass(frozen=True)
@@ -54,9 +58,9 @@ class Patch:
     depth: float
 
     @classmethod
-    def at(cls, whole: Setup, place: float) -> "Patch":
-        """`place` runs from 0 to 1 along the line."""
-        traces, middle = _stretch(whole, place, whole.layout.geometry, OFFSET_SPAN)
+    def at(cls, whole: Setup, place: float, line: int | None = None) -> "Patch":
+        """`place` runs from 0 to 1 along the line: by default the first of `lines_by_offset`."""
+        traces, middle = _stretch(whole, place, whole.layout.geometry, OFFSET_SPAN, line=line)
         geometry = LINE if whole.layout.geometry.is_areal else whole.layout.geometry
         time = np.median(whole.water.at(traces).arrival(whole.survey.take(traces), 2)) + TIME_SPAN * whole.period
         return cls._of(whole, traces, middle, geometry, time)
@@ -180,21 +184,31 @@ class Patch:
         return float(trials[fit.argmax()]), float(trials[fit.argmin()]) if -fit.min() > fit.max() else None
 
 
-def _stretch(whole: Setup, place: float, geometry: Geometry, span: float, shots: int = 3) -> tuple[Array, Array]:
+def lines_by_offset(setup: Setup) -> list[int]:
+    """The long lines of one gun and cable that record small angles, those with the nearest offsets first."""
+    line, wavelength = setup.layout.line_of_spread, setup.band.wavelength
+    sizes = np.bincount(line)
+    nearest = np.bincount(line, setup.layout.spreads.nearest) / np.maximum(sizes, 1)
+    nearest[sizes < sizes.max() / 2] = np.inf
+    order = np.argsort((nearest / (SAME_PLACE * wavelength)).round(), kind="stable")
+    return order[nearest[order] <= nearest.min() + wavelength].tolist()
+
+
+def _stretch(
+    whole: Setup, place: float, geometry: Geometry, span: float, shots: int = SHOTS, line: int | None = None
+) -> tuple[Array, Array]:
     """The traces of a patch, and which of them are far enough from its ends to be scored.
 
     `span` is in wavelengths of offset. `shots` are taken where each gather stands alone.
     """
     survey = whole.survey
     if whole.layout.geometry.is_section:
-        live = np.flatnonzero(survey.live)
-        traces = live[max(0, int(place * len(live)) - 12) :][:24]
-        return traces, np.ones(len(traces), bool)
+        live, margin = np.flatnonzero(survey.live), wedge.reach(whole.water)
+        scored = live[max(0, int(place * len(live)) - SECTION_TRACES // 2) :][:SECTION_TRACES]
+        traces = np.arange(max(scored[0] - margin, 0), min(scored[-1] + margin + 1, len(survey))) if margin else scored
+        return traces, np.isin(traces, scored)
     spreads = whole.layout.spreads
-    line = whole.layout.line_of_spread
-    sizes = np.bincount(line)
-    nearest = np.where(sizes >= sizes.max() / 2, np.bincount(line, spreads.nearest) / np.maximum(sizes, 1), np.inf)
-    numbers = np.flatnonzero(line == np.argmin((nearest / whole.band.wavelength * 50).round()))
+    numbers = np.flatnonzero(whole.layout.line_of_spread == (lines_by_offset(whole)[0] if line is None else line))
     distance = np.abs(spreads.source[numbers, 0] - spreads.source[numbers[int(place * len(numbers))], 0])
     if geometry.lone_gathers:
         numbers = scored = numbers[np.argsort(distance, kind="stable")[:shots]]
