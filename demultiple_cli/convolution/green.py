@@ -59,7 +59,8 @@ class Green:
     def lookups(self, rays: Rays, weight: Array | float = 1.0) -> Lookups:
         """They serve every part of the band."""
         cosine, step = np.minimum(rays.cosine, 1), self.water.velocity * self._fourier.interval / FINE
-        strength = -self.water.reflectivity * cosine * (self._cell / rays.length) ** (self._dimensions / 2)
+        reflectivity = rays.reflectivity if self.water.reflectivities else self.water.reflectivity
+        strength = -reflectivity * cosine * (self._cell / rays.length) ** (self._dimensions / 2)
         strength *= weight * ramp(np.degrees(np.arccos(cosine)), STEEPEST, STEEPEST - FADE)
         sample, fraction = np.divmod((rays.length / step + 0.5).astype(int), FINE)
         incidence = np.arcsin(np.sqrt(rays.incidence.clip(0, 1))) / np.radians(STEEPEST)

@@ -129,6 +129,26 @@ def test_swell_is_taken_out_and_steep_events_are_not():
     assert not NoiseFilter(9.0).suited_to(steep.data_traces, steep.survey.offset, [np.arange(80)]).swell
 
 
+def rumble(seed, channels):
+    """Noise under 8 Hz, on these of the bedded line's channels."""
+    white = np.fft.rfft(np.random.default_rng(seed).standard_normal((40, 400)))
+    noise = np.fft.irfft(white * (np.fft.rfftfreq(400, 0.004) < 8)) * np.isin(np.arange(40), channels)[:, None]
+    return (10 * bedded().data[:, 200:].std() * noise / noise[channels].std()).astype(np.float32)
+
+
+@pytest.mark.parametrize("channel", [0, 20, 39])
+def test_swell_on_one_channel_is_found_even_at_the_end_of_the_cable(channel):
+    noise = rumble(channel, [channel])
+    found = swell_in(bedded().data[:40] + noise, 10.0)
+    assert decibels(noise[:, 200:], (noise - found)[:, 200:]) > 10
+
+
+def test_the_next_shots_give_back_what_swell_hides():
+    tidy, noise = bedded().data[:40], rumble(0, range(15, 23))
+    alone, guided = (noise - swell_in(tidy + noise, 10.0, guide=guide) for guide in (None, tidy))
+    assert decibels(alone, guided) > 6
+
+
 @pytest.mark.parametrize("seed", range(6))
 def test_any_spike_is_mended_and_no_other_trace_touched(seed):
     random, tidy = np.random.default_rng(seed), bedded().data[:40] * np.float32(10.0 ** (6 * seed - 15))
@@ -150,6 +170,11 @@ def test_a_parabola_has_no_roughness_but_its_outlier():
     places = np.sort(np.random.default_rng(1).uniform(0, 100, 60))
     values = 3 + 0.2 * places - 0.001 * places**2 + 50 * (np.arange(60) == 20)
     assert roughness(places, values, 17) == pytest.approx(50 * (np.arange(60) == 20), abs=0.01)
+
+
+def test_a_slow_drift_in_rounded_times_is_not_rough():
+    steps = np.repeat([1, 0, 1, 0], [18, 15, 5, 22]) / 16
+    assert np.abs(roughness(np.arange(60.0), np.cumsum(steps), 17, resolution=1 / 16)).max() < 0.1
 
 
 def test_3d_and_land_and_seabed_surveys_withstand_spikes():
