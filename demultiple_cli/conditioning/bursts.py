@@ -60,13 +60,24 @@ def _usual_energy(energy: Array, offset: Array) -> Array:
     width = min(NEIGHBOURS, count - 1)
     others = np.clip(np.arange(count) - width // 2, 0, count - 1 - width)[:, None] + np.arange(width)
     others += others >= np.arange(count)[:, None]
-    usual = np.sort(nearby[others].transpose(0, 2, 1), axis=2)[..., width // 2]
+    usual = _ranked(nearby, others, width - width // 2)
     usual += QUIET * np.median(energy.mean(1)) + 1e-300
     # The direct wave's amplitude falls as offset squared, and an event leaves the record's end one trace at a time.
     nearer = (offset[others].max(1) + 1e-9) / (offset + NEAREST * offset.max() + 1e-9)
     usual[:, :DIRECT_WAVE] *= np.maximum(nearer, 1)[:, None] ** 4
     usual[:, max(cells - MOVEOUT, 0) :] = np.maximum(usual[:, -MOVEOUT:], np.median(energy.mean(1)))
     return usual
+
+
+def _ranked(values: Array, others: Array, rank: int) -> Array:
+    """For each row of `others`, the `rank`-th largest of those rows of `values`, which are not negative."""
+    largest = [np.zeros_like(values) for _ in range(rank)]
+    for rows in others.T:
+        new = values[rows]
+        for place, held in enumerate(largest):
+            largest[place] = np.maximum(held, new)
+            np.minimum(held, new, out=new)
+    return largest[-1]
 
 
 def _lone(gather: Array, size: int, energy: Array) -> Array:
