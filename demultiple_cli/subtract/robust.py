@@ -47,6 +47,7 @@ UNDAMPED = 100.0  # one beyond which damping only serves to keep the equations s
 PREWHITENING = 1e-4  # of each term's own energy, for single precision
 OWN_FLOOR, FLOOR = 3e-4, 2e-3  # of the model's energy in the tile, and of its mean: no tile counts as better fitted
 OVERSHOOT = 1.3  # overlapping windows each take a cautious step, and converge sooner with a longer one
+COLUMNS = 64  # of a matrix of windows that are multiplied at a time: fewer would not pay for the call
 LONGEST, MARGIN = 200, 20  # periods of a long record that are matched at once
 
 
@@ -145,6 +146,13 @@ class _Level:
         """Values (..., across, down) on the tiles, summed in the windows."""
         return _times(self.across @ values, self.down.T)
 
+    def normal(self, gram: Array, weight: Array) -> Array:
+        """The `sums` of gram * weight, which is symmetric."""
+        normal = np.empty((*gram.shape[:2], *self.filters.shape[1:]), np.float32)
+        for row in range(len(gram)):
+            normal[row, row:] = normal[row:, row] = self.sums(gram[row, row:] * weight)
+        return normal
+
     def on_tiles(self, values: Array) -> Array:
         """Values at the nodes, interpolated to the tiles."""
         return self.across.T @ _times(values, self.down)
@@ -178,7 +186,7 @@ class _Fit:
         tiles, weight = self.tiles, 1 / (self.misfit + self.floor)
         damping = COHERENT / min(variance, UNDAMPED) / level.variances
         right = level.sums(self.slope * weight) - damping * level.filters
-        step = OVERSHOOT * _solve(level.sums(tiles.gram * weight), damping, right)
+        step = OVERSHOOT * _solve(level.normal(tiles.gram, weight), damping, right)
         level.filters += step
         change = level.on_tiles(step)
         self.filters += change
@@ -189,8 +197,15 @@ class _Fit:
 
 
 def _times(values: Array, matrix: Array) -> Array:
-    """values @ matrix as one large product."""
-    return (values.reshape(-1, values.shape[-1]) @ matrix).reshape(*values.shape[:-1], -1)
+    """values @ matrix, for a banded matrix."""
+    flat = values.reshape(-1, values.shape[-1])
+    result = np.empty((len(flat), matrix.shape[1]), np.float32)
+    for first in range(0, matrix.shape[1], COLUMNS):
+        columns = matrix[:, first : first + COLUMNS]
+        rows = np.flatnonzero(columns.any(axis=1))
+        band = slice(rows[0], rows[-1] + 1)
+        np.matmul(flat[:, band], columns[band], out=result[:, first : first + COLUMNS])
+    return result.reshape(*values.shape[:-1], -1)
 
 
 def _solve(normal: Array, damping: Array, right: Array) -> Array:

@@ -21,7 +21,8 @@ PREWHITENING = 1e-4  # of a term's energy: of a narrow band, the terms are nearl
 class Tiles:
     """Samples are padded to whole tiles. The last two axes of every sum are tiles across and down."""
 
-    terms: Array  # (terms, traces, samples): every model's first term, then every model's second, and so on
+    # (terms, traces, samples below the silent tiles at the top): every model's first term, then their second, and so on
+    terms: Array
     residual: Array  # (traces, samples): the data less the models
     models: int
     height: int  # samples of a tile
@@ -35,22 +36,26 @@ class Tiles:
         height = max(round(PERIODS * period), 2)
         traces, samples = data.shape
         across, down = -(-traces // TRACES), -(-samples // height)
-        count = len(models) * (2 * len(lags) + 1)
-        fields = np.zeros((count + 1, across * TRACES, down * height), np.float32)  # the terms, then the residual
+        residual = np.zeros((across * TRACES, down * height), np.float32)
+        np.subtract(data, sum(models[1:], models[0]), out=residual[:traces, :samples])
+        onset = min(int(model.any(axis=0).argmax()) for model in models)
+        silent = max(onset - max(lags, default=0), 0) // height
+        top, count = silent * height, len(models) * (2 * len(lags) + 1)
+        terms = np.empty((count, len(residual), residual.shape[1] - top), np.float32)
+        terms[:, traces:] = terms[:, :, samples - top :] = 0
         for number, model in enumerate(models):
-            fields[number : count : len(models), :traces, :samples] = _terms(model, lags)
-        fields[-1, :traces, :samples] = data - sum(models[1:], models[0])
-        sums = np.empty((count + 1, count + 1, across, down), np.float32)
-        for row in range(count + 1):
-            sums[row, row:] = sums[row:, row] = products(fields[row:], fields[row], height)
+            _make_terms(terms[number :: len(models), :traces, : samples - top], model[:, top:], lags)
+        gram = np.zeros((count, count, across, down), np.float32)
+        for row in range(count):
+            gram[row, row:, :, silent:] = gram[row:, row, :, silent:] = products(terms[row:], terms[row], height)
         return cls(
-            terms=fields[:-1],
-            residual=fields[-1],
+            terms=terms,
+            residual=residual,
             models=len(models),
             height=height,
-            gram=sums[:-1, :-1],
-            shared=sums[-1, :-1],
-            energy=sums[-1, -1],
+            gram=gram,
+            shared=products(terms, residual, height),
+            energy=products(residual[None], residual, height)[0],
         )
 
     def windows(self, traces: float, periods: float) -> tuple[Array, Array]:
@@ -61,9 +66,13 @@ class Tiles:
 
     def apply(self, filters: Array) -> Array:
         """The sum of the terms under filters (terms, across, down), which hold at the centres of the tiles."""
-        traces, samples = self.residual.shape
-        on_traces = _from_centres(filters.swapaxes(1, 2), TRACES, traces).swapaxes(1, 2)
-        return np.einsum("kxt,kxt->xt", self.terms, _from_centres(on_traces, self.height, samples))
+        (traces, samples), heard = self.residual.shape, self.terms.shape[2]
+        first = max((samples - heard) // self.height - 1, 0)  # the tile before still takes part in the interpolation
+        on_traces = _from_centres(filters[:, :, first:].swapaxes(1, 2), TRACES, traces).swapaxes(1, 2)
+        on_samples = _from_centres(on_traces, self.height, samples - first * self.height)[..., -heard:]
+        result = np.zeros_like(self.residual)
+        np.einsum("kxt,kxt->xt", self.terms, on_samples, out=result[:, -heard:])
+        return result
 
 
 def _from_centres(values: Array, tile: int, size: int) -> Array:
@@ -73,10 +82,16 @@ def _from_centres(values: Array, tile: int, size: int) -> Array:
 
 
 def products(fields: Array, other: Array, height: int) -> Array:
-    """The sum over each tile of each field (fields, traces, samples) times the other."""
+    """The sum over each tile of each field (fields, traces, samples) times the other.
+
+    Fields shorter than the other lie at its end, and are zero above.
+    """
     count, traces, samples = fields.shape
-    strips = np.einsum("kaxt,axt->kat", fields.reshape(count, -1, TRACES, samples), other.reshape(-1, TRACES, samples))
-    return (strips.reshape(-1, height) @ np.ones(height, np.float32)).reshape(count, traces // TRACES, -1)
+    late = other[:, -samples:].reshape(-1, TRACES, samples)
+    strips = np.einsum("kaxt,axt->kat", fields.reshape(count, -1, TRACES, samples), late)
+    sums = (strips.reshape(-1, height) @ np.ones(height, np.float32)).reshape(count, traces // TRACES, -1)
+    above = (other.shape[1] - samples) // height
+    return np.pad(sums, ((0, 0), (0, 0), (above, 0))) if above else sums
 
 
 def blur(values: Array) -> Array:
@@ -89,8 +104,8 @@ def blur(values: Array) -> Array:
     return values / (1 + 2 * NEIGHBOUR) ** 2
 
 
-def _terms(model: Array, lags: Sequence[int]) -> Array:
-    """The model, then its odd and even parts at each lag, made orthogonal and as strong as the model.
+def _make_terms(terms: Array, model: Array, lags: Sequence[int]) -> None:
+    """Fill `terms` with the model, then its odd and even parts at each lag, orthogonal and as strong as the model.
 
     In that order they change amplitude, phase, the tilt of the spectrum, and the delay of its envelope.
     """
@@ -102,8 +117,10 @@ def _terms(model: Array, lags: Sequence[int]) -> Array:
         early, late = padded[:, half_length + lag :][:, :length], padded[:, half_length - lag :][:, :length]
         np.subtract(early, late, out=raw[2 * number + 1])
         np.add(early, late, out=raw[2 * number + 2])
-    flat = raw.reshape(len(raw), -1)
-    gram = np.vecdot(raw[:, None], raw).sum(axis=2, dtype=float)
+    gram = np.empty((len(raw), len(raw)))
+    for row in range(len(raw)):
+        gram[row, row:] = gram[row:, row] = np.vecdot(raw[row], raw[row:]).sum(axis=1, dtype=float)
     gram = gram / (gram[0, 0] + 1e-300)
     gram += np.diag([1e-12, *(PREWHITENING * np.maximum(np.diag(gram)[1:], 1))])
-    return (np.linalg.inv(np.linalg.cholesky(gram)).astype(np.float32) @ flat).reshape(raw.shape)
+    whitening = np.linalg.inv(np.linalg.cholesky(gram)).astype(np.float32)
+    np.matmul(whitening, raw.swapaxes(0, 1), out=terms.swapaxes(0, 1))
