@@ -5,7 +5,12 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import NamedTuple
 
-from demultiple_cli.traces import Array
+import numpy as np
+
+from demultiple_cli.traces import Array, Traces
+
+COPIED_BYTES = 4 << 20  # of a block that is only read: enough to hide the cost of the calls
+COPIES = 4  # of such a block that the views under it may hold
 
 
 class Outline(NamedTuple):
@@ -40,3 +45,11 @@ class Stage:
         """The same work with each block wholly after the one before, or None if blocks interleave."""
         blocks = sorted((block for block in self.blocks if len(block)), key=lambda block: block.min())
         return replace(self, blocks=blocks) if all(a.max() < b.min() for a, b in pairwise(blocks)) else None
+
+
+def copying(name: str, traces: Traces, room: int) -> Stage:
+    """The stage that reads all traces in order, in blocks that each need no more than `room` bytes."""
+    count, width = traces.shape[0], 4 * traces.shape[1]
+    step = max(min(COPIED_BYTES, room // COPIES) // width, 1)
+    blocks = np.split(np.arange(count), range(step, count, step)) if count else []
+    return Stage(name, traces.shape, blocks, traces.read, COPIES * step * width)

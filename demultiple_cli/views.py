@@ -8,11 +8,16 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from demultiple_cli.kernels.fftw import fast_size
+from demultiple_cli.kernels.filters import decimated, interpolated
 from demultiple_cli.kernels.fourier import phasors
 from demultiple_cli.kernels.tapers import ramp
 from demultiple_cli.stage import Stage
 from demultiple_cli.threads import spread
 from demultiple_cli.traces import Array, Traces
+
+BATCH = 128  # traces that are muted at a time, so that their weights stay in the cache
+RINGING = 16  # samples of room for the tails of a delay by a fraction of a sample
+WHOLE = 1e-3  # samples: a smaller fraction of a shift changes a trace by less than -50 dB
 
 
 class Mute:
@@ -34,7 +39,7 @@ class Mute:
 
     def _computed(self, compute: Callable[[Array], Array], indices: Array) -> Array:
         samples = compute(indices)
-        spread(lambda i: self.apply(samples[i : i + 128], indices[i : i + 128]), range(0, len(indices), 128))
+        spread(lambda i: self.apply(samples[i : i + BATCH], indices[i : i + BATCH]), range(0, len(indices), BATCH))
         return samples
 
 
@@ -64,6 +69,37 @@ class Resized:
 
     def read(self, indices: Array) -> Array:
         return _placed(self.traces.read(indices), 0, self.length)
+
+
+@dataclass(frozen=True)
+class Decimated:
+    """Every `stride`-th sample, after an anti-alias filter."""
+
+    traces: Traces
+    stride: int
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.traces.shape[0], -(-self.traces.shape[1] // self.stride)
+
+    def read(self, indices: Array) -> Array:
+        return decimated(self.traces.read(indices), self.stride)
+
+
+@dataclass(frozen=True)
+class Interpolated:
+    """`stride` samples for each one, cut or padded to `length`."""
+
+    traces: Traces
+    stride: int
+    length: int
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.traces.shape[0], self.length
+
+    def read(self, indices: Array) -> Array:
+        return interpolated(self.traces.read(indices), self.stride, self.length)
 
 
 @dataclass(frozen=True)
@@ -117,7 +153,7 @@ def delayed_traces(samples: Array, shift: Array) -> Array:
     if not shift.any():
         return samples
     length = samples.shape[1]
-    size = fast_size(length + np.abs(shift).max() + 16)
+    size = fast_size(length + np.abs(shift).max() + RINGING)
     spectra = np.fft.rfft(samples, size)
     spectra *= phasors(shift, np.fft.rfftfreq(size).astype(np.float32))
     onset = (samples != 0).argmax(1) + np.floor(shift)
@@ -165,4 +201,4 @@ def moved(traces: Traces, samples: Array, length: int) -> Traces:
         traces = Shifted(traces, whole, length)
     elif length != traces.shape[1]:
         traces = Resized(traces, length)
-    return Delayed(traces, samples - whole) if np.abs(samples - whole).max() > 1e-3 else traces
+    return Delayed(traces, samples - whole) if np.abs(samples - whole).max() > WHOLE else traces

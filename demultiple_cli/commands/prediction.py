@@ -242,9 +242,9 @@ def _write_contributions(job: "Job", data: "SegyFile", flow: "Flow", trace: int)
 
     if trace >= data.shape[0] or not data.live[trace]:
         raise ParameterError(f"--contributions: {data.name} has no live trace {trace + 1}; give 1 to {data.shape[0]}")
-    gathers = [flow.sum.contributions(trace, left, right) for _, left, right in flow.operands]
+    gathers = flow.contributions(trace)
     points, samples = (np.concatenate(parts) for parts in zip(*gathers, strict=True))
-    samples, layout, survey = samples[:, : flow.setup.survey.length - flow.padding], flow.setup.layout, data.survey
+    layout, survey = flow.setup.layout, data.survey
     if layout.geometry.is_section:
         x, y = survey.midpoint[[trace] * len(points)].T
     else:

@@ -7,7 +7,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.earth.map import Map
@@ -20,8 +19,11 @@ from demultiple_cli.kernels.tapers import ramp
 from demultiple_cli.stage import Stage
 from demultiple_cli.survey.bandwidth import USUAL_WATER_VELOCITY
 from demultiple_cli.survey.layout import Layout
-from demultiple_cli.threads import spread
 from demultiple_cli.traces import Array, Traces
+
+OBLIQUE_PADDING = 2.5  # times the bounce points: the weight's response in space then hardly wraps round
+GRAZING = 0.05  # the squared cosine at which `obliquity` levels off
+EVANESCENT = 0.9, 1.3  # squared sines between which it fades out; all three were set by trial
 
 
 class Memo:
@@ -62,7 +64,8 @@ Operand = Field | WaterLayer
 
 def obliquity(sine_squared: Array) -> Array:
     """About sin(a)**2 / cos(a), bounded toward grazing: how ghosts and arrays make a bounce depend on its angle."""
-    return (sine_squared / np.sqrt(np.abs(1 - sine_squared) + 0.05) * ramp(sine_squared, 1.3, 0.9)).astype(np.float32)
+    fade = ramp(sine_squared, EVANESCENT[1], EVANESCENT[0])
+    return (sine_squared / np.sqrt(np.abs(1 - sine_squared) + GRAZING) * fade).astype(np.float32)
 
 
 @dataclass(frozen=True)
@@ -77,6 +80,7 @@ class Sampling:
     first_depth: float  # of the first reflector: it bounds how steep events can be
     top_frequency: float  # of the data, whatever band is predicted
     budget: int  # bytes for the blocks in flight
+    onset: float = 0.0  # s before which no operand holds anything, at any offset
 
     @property
     def wavelength(self) -> float:
@@ -94,21 +98,13 @@ class Sampling:
         return ((interval * self.velocity(interval * np.arange(self.fourier.length))) ** -2).astype(np.float32)
 
     def oblique(self, spectra: Array, part: slice = slice(None)) -> Array:
-        """Weight (frequencies, bounce points[, sources]) by `obliquity`, plane wave by plane wave."""
-        count = spectra.shape[1]
-        wavenumber = np.fft.fftfreq(fast_size(2.5 * count), self.spacing)
+        """Weight (frequencies[, sources], bounce points) by `obliquity`, plane wave by plane wave."""
+        count = spectra.shape[-1]
+        wavenumber = np.fft.fftfreq(fast_size(OBLIQUE_PADDING * count), self.spacing)
         sine = min(self.velocity.speeds) * wavenumber / np.maximum(self.fourier.frequency[part], 1e-3)[:, None]
-        if spectra.ndim == 2:
-            return np.fft.ifft(np.fft.fft(spectra, len(wavenumber)) * obliquity(sine**2))[:, :count]
-        kernels = np.fft.ifft(obliquity(sine**2)).real.astype(np.float32)[:, np.abs(np.arange(1 - count, count))]
-        result = np.empty_like(spectra, order="C")
-
-        def weigh(f: int) -> None:
-            toeplitz = np.ascontiguousarray(sliding_window_view(kernels[f], count)[::-1])
-            np.matmul(toeplitz, np.ascontiguousarray(spectra[f]).view(np.float32), out=result[f].view(np.float32))
-
-        spread(weigh, range(len(spectra)))
-        return result
+        waves = np.fft.fft(spectra, len(wavenumber))
+        waves *= obliquity(sine**2).reshape(len(sine), *[1] * (spectra.ndim - 2), -1)
+        return np.fft.ifft(waves, out=waves)[..., :count]
 
 
 @dataclass(frozen=True)
@@ -134,12 +130,12 @@ class Sum(ABC):
         """The sum with whatever it must first learn from the data."""
         return self
 
-    def storing(self, field: Field) -> list[Stage]:
+    def storing(self, field: Field, name: str = "spectra") -> list[Stage]:
         """The stages that `stored` runs, for a plan."""
         return []
 
-    def stored(self, field: Field, runner: Runner) -> Field:
-        """The field in the form that suits the right operand of several products."""
+    def stored(self, field: Field, runner: Runner, name: str = "spectra") -> Field:
+        """The field in the form that suits an operand of several products."""
         return field
 
     @abstractmethod

@@ -17,6 +17,7 @@ from demultiple_cli.survey.layout import Layout
 from demultiple_cli.survey.spreads import Spreads
 from demultiple_cli.traces import Array
 
+COPIES = 25  # of one side's spectra: both operands on both sides, and their padded transforms in space
 BLOCK_SPREADS = 4
 
 
@@ -34,7 +35,8 @@ class GatherSum(Sum):
         numbers, fourier = np.arange(len(self.spreads)), self.sampling.fourier
         blocks = [self.spreads.gather(numbers[i : i + BLOCK_SPREADS]) for i in numbers[::BLOCK_SPREADS]]
         columns = (self.spreads.farthest.max() + BEYOND * self.sampling.wavelength) / self.sampling.spacing
-        need = int(200 * columns * len(fourier.frequency) + 8 * max(map(len, blocks)) * fourier.length)
+        green = fourier.length * any(isinstance(operand, WaterLayer) for operand in (left, right))
+        need = int(8 * (COPIES * columns + green) * len(fourier.frequency) + 8 * max(map(len, blocks)) * fourier.length)
         shape = len(self.spreads.of_trace), fourier.length
         return Stage(name, shape, blocks, partial(self._block, left, right), need)
 

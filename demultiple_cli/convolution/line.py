@@ -1,7 +1,7 @@
 """The sum along a 2D line: both operands go on a grid of bounce points and are multiplied as banded matrices."""
 
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from itertools import pairwise
 
 import numpy as np
@@ -16,7 +16,8 @@ from demultiple_cli.convolution.sections import Sections
 from demultiple_cli.convolution.shot_spectra import StoredSpectra
 from demultiple_cli.convolution.water_band import WaterBand
 from demultiple_cli.earth.water_layer import WaterLayer
-from demultiple_cli.kernels.banded import Band, Product, Shape, overlap, places, reach
+from demultiple_cli.kernels.banded import Band, Product, Shape, overlap, places, reach, transposed
+from demultiple_cli.kernels.fourier import Fourier
 from demultiple_cli.kernels.interpolate import SAME_PLACE, kriging
 from demultiple_cli.kernels.tapers import ramp
 from demultiple_cli.stage import Stage
@@ -38,29 +39,31 @@ class LineSum(Sum):
     sampling: Sampling
     grid: OffsetGrid
     line_of_spread: Array
+    result: Fourier  # that of the `sampling` serves the operands, whose end may not be needed
 
     @classmethod
     def of(cls, layout: Layout, sampling: Sampling, options: SumOptions) -> "LineSum":
-        return cls(layout.spreads, sampling, OffsetGrid(sampling, layout.channel_spacing), layout.line_of_spread)
+        operands, result = sampling.fourier.after(sampling.onset)
+        sampling = replace(sampling, fourier=operands)
+        grid = OffsetGrid(sampling, layout.channel_spacing)
+        return cls(layout.spreads, sampling, grid, layout.line_of_spread, result)
 
-    def storing(self, field: Field) -> list[Stage]:
-        lines = [self._line(numbers[0]) for numbers in groups(self.line_of_spread)]
-        return [StoredSpectra.stage("spectra", lines, self.line_of_spread, field.traces)]
+    def storing(self, field: Field, name: str = "spectra") -> list[Stage]:
+        return [StoredSpectra.stage(name, list(self._lines.values()), self.line_of_spread, field.traces)]
 
-    def stored(self, field: Field, runner: Runner) -> Field:
-        """Every block needs the right operand a whole spread beyond its own shots, so it is transformed only once."""
-        spectra = runner.store(self.storing(field)[0])
+    def stored(self, field: Field, runner: Runner, name: str = "spectra") -> Field:
+        """With its spectra, which each block of each product would else make again, far beyond its own shots."""
+        spectra = runner.store(self.storing(field, name)[0])
         return replace(field, spectra=spectra, memo=Memo(self.sampling.budget // MEMO_SHARE))
 
     def product(self, name: str, left: Operand, right: Operand) -> Stage:
         blocks, cuts = [], {}
-        for numbers in groups(self.line_of_spread):
-            line = self._line(numbers[0])
-            place = self._place(line, numbers)
+        for line in self._lines.values():
+            place = self._place(line, line.numbers)
             cut = cuts[line.a_trace] = self._cut(line, left, right, int(place[-1]) + 1)
             block = (place * cut.blocks // (place[-1] + 1)).astype(int)
-            blocks += [self.spreads.gather(numbers[group]) for group in groups(block)]
-        shape, need = (len(self.spreads.of_trace), self.sampling.fourier.length), max(c.bytes for c in cuts.values())
+            blocks += [self.spreads.gather(line.numbers[group]) for group in groups(block)]
+        shape, need = (len(self.spreads.of_trace), self.result.length), max(c.bytes for c in cuts.values())
         return Stage(name, shape, blocks, partial(self._block, left, right, cuts), need, spreads=True)
 
     def contributions(self, trace: int, left: Operand, right: Operand) -> tuple[Array, Array]:
@@ -81,7 +84,7 @@ class LineSum(Sum):
                 outward, back = operands.fill(product, piece)
                 terms[piece] = outward[:, 0, x - source - first.offsets.start]
                 terms[piece] *= back[:, x - second.rows.start, receiver - x - second.offsets.start]
-        return line.points(spacing * x), self.sampling.fourier.inverse(terms.T)
+        return line.points(spacing * x), self.result.inverse(terms.T)
 
     def regridded(self, field: Field, rows: range, offsets: range) -> Band:
         """A field of a survey of one line, on the grid; zero beyond the offsets that the sum would use."""
@@ -99,15 +102,22 @@ class LineSum(Sum):
         return OneWay(water, self.sampling.fourier, self.sampling.spacing, self._line(0).points)
 
     def _cut(self, line: Sections, left: Operand, right: Operand, rows: int) -> Cut:
-        widths = (len(self.offsets(line, operand)) for operand in (left, right))
-        return LineBlocks(line, None if _shared(left, right) else left, right, *widths).cut(rows)
+        first, second = (len(self.offsets(line, operand)) for operand in (left, right))
+        return LineBlocks(line, None if _shared(left, right) else left, right, first, second, self.result.length).cut(
+            rows
+        )
 
     def _parts(self, count: int) -> list[slice]:
         size = len(self.sampling.fourier.frequency)
         return [slice(size * i // count, size * (i + 1) // count) for i in range(count)]
 
     def _line(self, number: int) -> Sections:
-        return Sections(self.spreads, self.grid, np.flatnonzero(self.line_of_spread == self.line_of_spread[number]))
+        return self._lines[self.line_of_spread[number]]
+
+    @cached_property
+    def _lines(self) -> dict[int, Sections]:
+        lines = groups(self.line_of_spread)
+        return {self.line_of_spread[numbers[0]]: Sections(self.spreads, self.grid, numbers) for numbers in lines}
 
     def _place(self, line: Sections, numbers: Array) -> Array:
         """Where the sources are, in grid steps."""
@@ -129,7 +139,7 @@ class LineSum(Sum):
         return ramp(sides[0] * signed, -self.sampling.aperture, -self.sampling.aperture / 2)
 
     def _block(self, left: Operand, right: Operand, cuts: dict[int, Cut], traces: Array) -> Array:
-        numbers, fourier = np.unique(self.spreads.of_trace[traces]), self.sampling.fourier
+        numbers, fourier = np.unique(self.spreads.of_trace[traces]), self.result
         line, side = self._line(numbers[0]), self.spreads.side[numbers]
         ends = side * np.array([self.spreads.nearest[numbers], self.spreads.farthest[numbers]]) / self.sampling.spacing
         offsets = range(int(np.floor(ends.min())) - TAPS // 2, int(np.ceil(ends.max())) + TAPS // 2 + 1)
@@ -138,7 +148,7 @@ class LineSum(Sum):
 
         def finish(i: int) -> None:
             own = self.spreads.traces[numbers[i]]
-            spectra = self.grid.back(shots[i].T, offsets, side[i] * self.spreads.offset[own])
+            spectra = self.grid.back(transposed(shots[i]), offsets, side[i] * self.spreads.offset[own])
             samples[np.searchsorted(traces, own)] = fourier.inverse(spectra)
 
         spread(finish, range(len(numbers)))
@@ -175,7 +185,10 @@ class _Operands:
         self.right_shape = Shape(reach(rows, offsets), whole.offsets(line, right))
         shared = _shared(left, right)
         self.left = None if shared else self._band(left, self.left_shape, True, None)
-        self.right = self._band(right, self.right_shape, False, None if shared else reach(*wanted))
+        ending = reach(*wanted)
+        if shared:
+            ending = range(min(ending.start, self.right_shape.rows.start), max(ending.stop, self.right_shape.rows.stop))
+        self.right = self._band(right, self.right_shape, False, ending)
         self.oblique, self.delay = isinstance(left, Field) and left.oblique, None
         if isinstance(left, Field) and left.statics:
             self.delay = 2 * left.statics(line.points(whole.sampling.spacing * np.add.outer(rows, offsets)))
@@ -197,7 +210,7 @@ class _Operands:
         else:
             left[:] = right[:, places(self.left_shape.rows, self.right_shape.rows)]
         if self.oblique:
-            left[:] = sampling.oblique(left.swapaxes(1, 2), piece).swapaxes(1, 2)
+            left[:] = sampling.oblique(left, piece)
         if self.delay is not None:
             left *= sampling.fourier.delays(self.delay, piece).transpose(2, 0, 1)
         return left, right
@@ -223,4 +236,4 @@ def _rows(place: Array) -> range:
     nearest = np.round(place).astype(int)
     if np.abs(place - nearest).max() < SAME_PLACE:
         return range(nearest[0], nearest[-1] + 1, int(np.gcd.reduce(nearest - nearest[0])) or 1)
-    return range(int(place[0]) - 2, int(place[-1]) + 4)
+    return range(int(place[0]) - SHOT_TAPS // 2, int(place[-1]) + SHOT_TAPS)

@@ -9,6 +9,7 @@ from demultiple_cli.convolution.base import Field, Operand
 from demultiple_cli.convolution.line_ends import MIDPOINTS
 from demultiple_cli.convolution.offsets import TAPS
 from demultiple_cli.convolution.sections import Sections
+from demultiple_cli.earth.water_layer import WaterLayer
 from demultiple_cli.kernels.banded import LARGEST_TILE
 from demultiple_cli.threads import THREADS
 from demultiple_cli.traces import Array
@@ -37,6 +38,7 @@ class LineBlocks:
     right: Operand
     left_width: int  # offsets of the left operand: the margin of bounce points round a block
     right_width: int
+    length: int  # samples of the result
 
     def cut(self, rows: int) -> Cut:
         """The cut of so many grid rows that does the least work within the budget, or else needs the least memory."""
@@ -79,10 +81,13 @@ class LineBlocks:
         return sum((self._spreads(own + width - one_side) for own, width in unstored), 0 * rows)
 
     def _matrix_bytes(self, rows: Array) -> Array:
-        """Of one frequency: both operands, the result, and the spreads that an operand is drawn from, twice."""
+        """Of one frequency: both operands, the result, the spreads that are drawn from, twice, and `Green`'s table."""
         widths = np.array([self.left_width, self._result_width, self.right_width]) + LARGEST_TILE
         drawn = 2 * self._spreads(rows + self.left_width) * len(self.line.recorded)
-        return 8 * (rows * (widths[0] + widths[1]) + (rows + self.left_width) * widths[2] + drawn)
+        green = self.line.grid.sampling.fourier.length * any(
+            isinstance(one, WaterLayer) for one in (self.left, self.right)
+        )
+        return 8 * (rows * (widths[0] + widths[1]) + (rows + self.left_width) * widths[2] + drawn + green)
 
     def _piece(self, rows: Array, parts: Array) -> Array:
         """As many frequencies as the cache holds; more where each section or ray is made on its own."""
@@ -101,6 +106,6 @@ class LineBlocks:
         extrapolating = 8 * MIDPOINTS * (beyond + 4 * len(line.ends[0].known)) * sampling.fourier.length
         threads = THREADS.get() * np.maximum(piece * self._matrix_bytes(rows), extrapolating)
         channels = len(line.recorded) * sampling.spacing / line.grid.channel_spacing
-        samples = 4 * sampling.fourier.length * self._spreads(rows) * channels
+        samples = 4 * self.length * self._spreads(rows) * channels
         result = spectrum * self._spreads(rows) * self._result_width
         return result + np.maximum(spectrum * (loaded / parts + lattice) + threads, samples)

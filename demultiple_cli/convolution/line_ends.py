@@ -18,7 +18,7 @@ class Extrapolated:
     def __init__(self, line: Sections, field: Field, end: End, midpoints: dict[int, Array]) -> None:
         """`midpoints` are those wanted of each signed offset, in metres along the line."""
         self.line, self.field, self.end, self.midpoints = line, field, end, midpoints
-        self.lattice = line.lattice(end, midpoints)
+        self.lattice = line.lattice(midpoints)
         self.values = self._on_the_lattice()
 
     def section(self, offset: int, part: slice) -> Array:

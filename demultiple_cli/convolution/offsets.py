@@ -9,7 +9,7 @@ from demultiple_cli.convolution.base import Sampling
 from demultiple_cli.earth.reflection import BottomReflection
 from demultiple_cli.kernels.extrapolate import Extrapolation
 from demultiple_cli.kernels.fourier import phasors
-from demultiple_cli.kernels.interpolate import SAME_PLACE, Weights, kriging
+from demultiple_cli.kernels.interpolate import SAME_PLACE, Weights, as_slice, kriging
 from demultiple_cli.kernels.tapers import ramp
 from demultiple_cli.traces import Array, Traces
 
@@ -42,7 +42,7 @@ class OffsetGrid:
     def back(self, spectra: Array, columns: range, offsets: Array) -> Array:
         """(columns, frequencies) -> (traces, frequencies)"""
         resampling = self._resampling(self.sampling.spacing * np.array(columns), offsets, self.sampling.spacing)
-        return resampling.apply(np.ascontiguousarray(spectra[resampling.used]))
+        return resampling.apply(np.ascontiguousarray(spectra[as_slice(resampling.used)]))
 
     def resampled(self, traces: Traces, own: Array, known: Array, wanted: Array) -> Array:
         """Samples (wanted, samples) of the spread whose traces `own` lie at the ascending offsets `known`."""

@@ -13,6 +13,7 @@ from demultiple_cli.convolution.offsets import End
 from demultiple_cli.convolution.sections import Draw, Sections
 from demultiple_cli.convolution.shot_spectra import StoredSpectra, shot_spectra
 from demultiple_cli.kernels.banded import Shape, overlap, places, reach
+from demultiple_cli.kernels.interpolate import as_slice
 from demultiple_cli.threads import spread
 from demultiple_cli.traces import Array
 
@@ -70,7 +71,9 @@ class Regridded:
             spectra = self._spectra[:, within]
         rows, offsets = self.shape
         for run in self.direct:
-            run.draw.weights.into(values[:, :, places(run.offsets, offsets)], self._known(spectra, run))
+            corner = rows.start + run.offsets.start
+            needed = self.ending and range(self.ending.start - corner, self.ending.stop - corner)
+            run.draw.weights.into(values[:, :, places(run.offsets, offsets)], self._known(spectra, run), needed)
         for run in self.mirrored:
             self._mirror(values[:, :, places(run.offsets, offsets)], spectra, run)
         for some_rows, some_offsets, sections in self._beyond:
@@ -93,7 +96,7 @@ class Regridded:
         """(members, frequencies, offsets) of the run."""
         first, last = (abs(k) - self.line.recorded.start for k in (run.offsets[0], run.offsets[-1]))
         columns = spectra[:, :, min(first, last) : max(first, last) + 1][:, :, :: 1 if first <= last else -1]
-        return np.ascontiguousarray(columns[np.searchsorted(self.numbers, run.draw.members)])
+        return np.ascontiguousarray(columns[as_slice(np.searchsorted(self.numbers, run.draw.members))])
 
     def _mirror(self, values: Array, spectra: Array, run: _Run) -> None:
         """values[f, j, k] = taper * the trace that is interpolated at the grid point rows[j] + offsets[k]."""

@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from demultiple_cli.convolution.sections import Sections
+from demultiple_cli.kernels.banded import transposed
 from demultiple_cli.stage import Stage
 from demultiple_cli.threads import spread
 from demultiple_cli.traces import Array, Traces
@@ -27,7 +28,7 @@ def shot_spectra(line: Sections, traces: Traces, numbers: Array, columns: range,
         used = [own[move.used] for own, move in zip(members, moves, strict=True)]
         spectra = fourier.forward(traces.read(np.concatenate(used)))
         for i, own in enumerate(np.split(spectra, np.cumsum([len(some) for some in used[:-1]], dtype=int))):
-            values[first + i] = moves[i].apply(own, part).T
+            values[first + i] = transposed(moves[i].apply(own, part))
 
     spread(load, range(0, len(numbers), step))
     return values

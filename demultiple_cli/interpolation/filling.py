@@ -8,7 +8,7 @@ import numpy as np
 
 from demultiple_cli.earth.reflection import BottomReflection
 from demultiple_cli.interpolation.dense_line import DenseLine, Run
-from demultiple_cli.interpolation.spectra import noise_power
+from demultiple_cli.interpolation.spectra import WindowSpectra
 from demultiple_cli.kernels import continuation, dealias
 from demultiple_cli.kernels.short_time import ShortTime
 from demultiple_cli.stage import Stage
@@ -27,15 +27,11 @@ class Filler:
     continuation: continuation.Continuation
 
     @classmethod
-    def of(cls, line: DenseLine, data: Traces) -> "Filler":
-        """The level of random noise is measured on `data`, which should not have been muted."""
+    def of(cls, line: DenseLine, spectra: WindowSpectra) -> "Filler":
         sampling, spacing = line.grid.sampling, line.runs[0].spacing
         frequency, velocity, fourier = sampling.dominant_frequency, min(sampling.velocity.speeds), sampling.fourier
-        long, short = (
-            ShortTime.of(periods / frequency, fourier.interval, fourier.max_frequency)
-            for periods in (dealias.PERIODS, continuation.PERIODS)
-        )
-        noise = noise_power(line, data, long)
+        long, noise = spectra.time, spectra.noise
+        short = ShortTime.of(continuation.PERIODS / frequency, fourier.interval, fourier.max_frequency)
         return cls(
             line,
             dealias.Dealiaser(

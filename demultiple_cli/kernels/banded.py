@@ -12,6 +12,7 @@ from demultiple_cli.traces import Array
 # A tile of the product is TILE_FACTOR * sqrt(width of the narrower band) grid points each way. The zeros that it holds
 # cost as its side over that width, and packing it for BLAS as one over its side.
 TILE_FACTOR, SMALLEST_TILE, LARGEST_TILE = 3.0, 24, 96
+STRIP = 128  # rows that are transposed at a time: a cache line of each fits the innermost cache
 PIECE_BYTES = 1 << 20  # of the right operand that `banded_product` copies at a time, so that it stays in the cache
 
 
@@ -115,6 +116,14 @@ def _tiles(left: Shape, right: Shape, offsets: range, height: int, width: int) -
             if bounces:
                 tiles.append((sources, bounces, receivers))
     return tiles
+
+
+def transposed(values: Array) -> Array:
+    """A copy of values.T, made in strips: NumPy's own would fetch a cache line for every element."""
+    result = np.empty(values.shape[::-1], values.dtype)
+    for first in range(0, len(values), STRIP):
+        result[:, first : first + STRIP] = values[first : first + STRIP].T
+    return result
 
 
 def overlap(*ranges: range) -> range:

@@ -1,6 +1,6 @@
 """Between traces and the damped, band-limited spectra in which multiples are predicted."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,6 +11,8 @@ from demultiple_cli.traces import Array
 
 PADDING = 1.25
 WRAP_DECAY = 4.0  # what wraps round the padded trace comes back exp(-4) times as strong
+ROLL_OFF = 0.85  # of the band, from which it fades: the data have next to nothing there
+LONGEST_SILENCE = 3  # at most the record over this is left out, so that a late onset still leaves a transform
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,7 @@ class Fourier:
     power: float = 0.0
     scale: float = 1.0  # brings the samples near one, so that their products fit single precision
     padded: int = 0  # 0: a little more than the length
+    first: int = 0  # samples that are known to be zero: `inverse` needs a size only as long as the rest
 
     @cached_property
     def size(self) -> int:
@@ -39,6 +42,18 @@ class Fourier:
         return Fourier(
             round(self.length / stride), self.interval * stride, highest, self.power, self.scale * stride, size
         )
+
+    def after(self, onset: float) -> tuple["Fourier", "Fourier"]:
+        """The shortest transforms for the factors and the result of a product of traces silent before `onset` seconds.
+
+        The result is silent for twice that time, and within the record it needs the factors only up to that time
+        before the end.
+        """
+        silent = min(int(onset / self.interval), self.length // LONGEST_SILENCE)
+        size = fftw.fast_size(max(PADDING * (self.length - 2 * silent), self.length - silent))
+        if size >= self.size:
+            return self, self
+        return replace(self, length=self.length - silent, padded=size), replace(self, padded=size, first=2 * silent)
 
     @cached_property
     def frequency(self) -> Array:
@@ -63,7 +78,7 @@ class Fourier:
     @cached_property
     def _roll_off(self) -> Array:
         top = float(self.frequency[-1] + self.frequency[1])
-        return ramp(self.frequency, top, 0.85 * top) / np.float32(self.size)
+        return ramp(self.frequency, top, ROLL_OFF * top) / np.float32(self.size)
 
     def delays(self, time: Array, part: slice = slice(None)) -> Array:
         """The factors that delay spectra, or a part of their band, by these times: (*time.shape, frequencies)."""
@@ -72,12 +87,12 @@ class Fourier:
         return factors
 
     def forward(self, samples: Array) -> Array:
-        """(traces, length) -> (traces, frequencies)"""
+        """(traces, length or more) -> (traces, frequencies)"""
         plan, count = fftw.plan(self.size), len(self.frequency)
         spectra = np.empty((len(samples), count), np.complex64)
         plan.samples[:, self.length :] = 0
         for first in range(0, len(samples), fftw.BATCH):
-            part = samples[first : first + fftw.BATCH]
+            part = samples[first : first + fftw.BATCH, : self.length]
             np.multiply(part, self.gain, out=plan.samples[: len(part), : self.length])
             plan.forward()
             spectra[first : first + len(part)] = plan.spectra[: len(part), :count]
@@ -86,13 +101,16 @@ class Fourier:
     def inverse(self, spectra: Array) -> Array:
         """(traces, frequencies) -> (traces, length). The top of the band is rolled off, or its ringing would grow."""
         plan, count, undo = fftw.plan(self.size), len(self.frequency), 1 / self.gain
-        samples = np.empty((len(spectra), self.length), np.float32)
+        samples, whole = np.empty((len(spectra), self.length), np.float32), min(self.size, self.length)
+        samples[:, : self.first] = 0
         for first in range(0, len(spectra), fftw.BATCH):
             part = spectra[first : first + fftw.BATCH]
             plan.spectra[:, count:] = 0
             np.multiply(part, self._roll_off, out=plan.spectra[: len(part), :count])
             plan.inverse()
-            np.multiply(plan.samples[: len(part), : self.length], undo, out=samples[first : first + len(part)])
+            cycle, made = plan.samples[: len(part)], samples[first : first + len(part)]
+            np.multiply(cycle[:, self.first : whole], undo[self.first : whole], out=made[:, self.first : whole])
+            np.multiply(cycle[:, : self.length - whole], undo[whole:], out=made[:, whole:])
         return samples
 
     def inverse_adjoint(self, samples: Array) -> Array:

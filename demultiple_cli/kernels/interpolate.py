@@ -7,7 +7,7 @@ import numpy as np
 
 from demultiple_cli.traces import Array
 
-TILE = 32
+TILE = 32  # rows of one product: more would add zeros to it, and fewer would starve BLAS
 SAME_PLACE = 0.01  # of the spacing: coordinates are rounded in headers
 
 
@@ -45,15 +45,30 @@ class Weights:
             np.matmul(matrix, real[span], out=result[rows])
         return result.view(values.dtype)
 
-    def into(self, result: Array, values: Array) -> None:
-        """`apply` to complex64 (known, frequencies, columns), written into `result` (frequencies, wanted, columns)."""
-        if self.copies or values.shape[2] < TILE // 2:  # too narrow for a product of its own at each frequency
-            flat = values if self.copies else np.ascontiguousarray(values).reshape(len(values), -1)
+    def into(self, result: Array, values: Array, needed: range | None = None) -> None:
+        """`apply` to complex64 (known, frequencies, columns), written into `result` (frequencies, wanted, columns).
+
+        An element may be left as it is if its row plus its column is not `needed`.
+        """
+        if self.copies:
+            result[:] = values[as_slice(self.index[:, 0])].swapaxes(0, 1)
+        elif values.shape[2] < TILE // 2:  # too narrow for a product of its own at each frequency
+            flat = np.ascontiguousarray(values).reshape(len(values), -1)
             result[:] = self.apply(flat).reshape(-1, *values.shape[1:]).swapaxes(0, 1)
-            return
-        real, out = values.view(np.float32).swapaxes(0, 1), result.view(np.float32)
-        for rows, span, matrix in self._tiles:
-            np.matmul(matrix, real[:, span], out=out[:, rows])
+        else:
+            real, out = values.view(np.float32).swapaxes(0, 1), result.view(np.float32)
+            needed = range(len(self.index) + values.shape[2]) if needed is None else needed
+            for rows, span, matrix in self._tiles:
+                some = slice(2 * max(needed.start - rows.stop, 0), 2 * max(needed.stop - rows.start, 0))
+                np.matmul(matrix, real[:, span, some], out=out[:, rows, some])
+
+
+def as_slice(index: Array) -> Array | slice:
+    """An index that takes a view, if these count up or down by one; else they themselves."""
+    steps = np.diff(index)
+    if len(index) < 2 or abs(step := int(steps[0])) != 1 or (steps != step).any():
+        return index
+    return slice(index[0], index[-1] + step if index[-1] + step >= 0 else None, step)
 
 
 def kriging(known: Array, wanted: Array, spacing: float, taps: int = 8) -> Weights:

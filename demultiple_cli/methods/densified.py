@@ -8,7 +8,7 @@ from demultiple_cli.convolution.base import Sampling, Sum
 from demultiple_cli.earth.reflection import BottomReflection
 from demultiple_cli.interpolation.dense_line import AsRecorded, DenseLine
 from demultiple_cli.interpolation.filling import Filler
-from demultiple_cli.interpolation.spectra import aliased_share
+from demultiple_cli.interpolation.spectra import WindowSpectra
 from demultiple_cli.methods.sampling import sum_of
 from demultiple_cli.methods.setup import Setup
 from demultiple_cli.traces import Traces, silence
@@ -36,8 +36,8 @@ class Densified:
                     setup.survey.name,
                 )
             return None
-        filler = Filler.of(line, setup.data)
-        share = aliased_share(line, setup.data, filler.dealiaser.time)
+        spectra = WindowSpectra.of(line, setup.data)
+        share = spectra.aliased_share
         log.debug("%.2g of the power is near the shots' Nyquist wavenumber", share)
         if not asked and share < ALIASED:
             return None
@@ -45,7 +45,7 @@ class Densified:
         assert setup.depth
         depth, shape = replace(setup.depth, water=setup.water.at(0)), (len(line.layout.survey), setup.survey.length)
         dense = replace(setup, data=silence(shape), layout=line.layout, depth=depth)
-        return cls(filler, dense, sum_of(dense, sampling))
+        return cls(Filler.of(line, spectra), dense, sum_of(dense, sampling))
 
     def filled(self, name: str, traces: Traces, reflection: BottomReflection | None, runner: Runner) -> Traces:
         """Recorded traces -> those of the dense line"""

@@ -10,14 +10,14 @@ from demultiple_cli.convolution.base import Operand, Sum
 from demultiple_cli.earth.water_layer import WaterLayer
 from demultiple_cli.methods.depth import FLAG, HEADERS
 from demultiple_cli.methods.notes import Notes
+from demultiple_cli.methods.record import Record
 from demultiple_cli.methods.setup import Setup
 from demultiple_cli.stage import Stage
 from demultiple_cli.subtract.flow import subtraction_stage
 from demultiple_cli.subtract.global_filter import within_the_band
 from demultiple_cli.subtract.settings import Subtraction
 from demultiple_cli.survey.survey import Survey
-from demultiple_cli.traces import Traces
-from demultiple_cli.views import Resized
+from demultiple_cli.traces import Array, InMemory, Traces
 
 
 @dataclass(frozen=True)
@@ -27,21 +27,19 @@ class Flow:
     setup: Setup
     sum: Sum
     operands: list[tuple[str, Operand, Operand]]  # of its first sums
-    passes: int  # how many times it does such sums
     run: Callable[[Runner], Traces | Stage]
     chosen: dict[str, float | str]  # by flag name
     period: float  # the least usual time from an event to its multiple
     water: WaterLayer | None = None  # as it was given or fitted
     true_strength: bool = False  # the model can be subtracted as it is
-    planned: Callable[[], list[Stage]] | None = None  # its stages, if they are not `passes` of the `operands`
-    padding: int = 0  # samples at the end of the setup's data, and of what `run` gives, that were not recorded
+    planned: Callable[[], list[Stage]] | None = None  # its stages, if they are not the sums of the `operands`
+    record: Record | None = None  # if `setup`, the sums and `run` have a time axis of their own
 
     def model(self, runner: Runner) -> Traces | Stage:
         """The predicted multiples, sample for sample like the data."""
         result, setup = self.run(runner), self.setup
-        if self.padding:
-            length = setup.survey.length - self.padding
-            result, setup = Resized(runner.stored(result), length), setup.changed(Resized(setup.data, length))
+        if self.record:
+            result, setup = self.record.restored(runner.stored(result)), self.record.given
         if self.true_strength:
             result = within_the_band(runner.stored(result), setup.data, setup.survey, setup.period)
         return setup.as_recorded(runner.stored(result)) if setup.undo else result
@@ -53,6 +51,13 @@ class Flow:
         subtraction = replace(subtraction, velocity=velocity, water_period=self.period, closing=closing)
         return subtraction_stage(data, [runner.stored(self.model(runner))], survey, subtraction, runner)
 
+    def contributions(self, trace: int) -> list[tuple[Array, Array]]:
+        """For each of the first sums, `Sum.contributions` on the time axis of the conditioned data."""
+        gathers = [self.sum.contributions(trace, left, right) for _, left, right in self.operands]
+        if not self.record:
+            return gathers
+        return [(at, self.record.restored(InMemory(terms)).read(np.arange(len(at)))) for at, terms in gathers]
+
     def notes(self) -> Notes | None:
         """What later steps should know. There are none on land."""
         if not self.water or not self.setup.depth:
@@ -63,7 +68,7 @@ class Flow:
     def stages(self) -> list[Stage]:
         if self.planned:
             return self.planned()
-        return [self.sum.product(*term) for term in self.operands] * self.passes
+        return [self.sum.product(*term) for term in self.operands]
 
 
 def depth_range(setup: Setup, water: WaterLayer) -> str:

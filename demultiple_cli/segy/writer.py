@@ -14,7 +14,7 @@ from demultiple_cli.segy.fields import HEADER, byte_swap
 from demultiple_cli.segy.headers import column
 from demultiple_cli.segy.scan import classify
 from demultiple_cli.segy.template import Template
-from demultiple_cli.stage import Stage
+from demultiple_cli.stage import Stage, copying
 from demultiple_cli.traces import Array, Traces
 
 SU_ORDERS = {"su": "=", "su-xdr": ">"}
@@ -74,7 +74,7 @@ def _in_file_order(result: Traces | Stage, runner: Runner) -> Generator[tuple[in
     if stage is None:
         if isinstance(result, Stage):
             runner.display.expect([Step(result.name, result.shape), writing(result.shape)])
-        stage = _copying(runner.store(result) if isinstance(result, Stage) else result, runner)
+        stage = copying("writing", runner.stored(result), runner.block_budget // runner.jobs)
         runner = runner.local()
     runner.display.expect([Step(stage.name, stage.shape)])
     position = 0
@@ -89,13 +89,6 @@ def _in_file_order(result: Traces | Stage, runner: Runner) -> Generator[tuple[in
 def writing(shape: tuple[int, int]) -> Step:
     """Copying a stored result to the output, which is little work beside computing it."""
     return Step("writing", (shape[0], 1))
-
-
-def _copying(traces: Traces, runner: Runner) -> Stage:
-    size = min(1 << 22, runner.block_budget // (4 * runner.jobs))
-    indices = np.arange(traces.shape[0])
-    blocks = [indices[part] for part in pieces(len(indices), 4 * traces.shape[1], size)]
-    return Stage("writing", traces.shape, blocks, traces.read, 2 * size)
 
 
 def _with_gaps_filled(first: int, end: int, block: Array, samples: Array) -> Iterator[tuple[int, Array]]:

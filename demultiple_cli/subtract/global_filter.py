@@ -11,6 +11,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from demultiple_cli.kernels.band import band_guard
+from demultiple_cli.kernels.filters import convolve, convolve_long
 from demultiple_cli.subtract.filter_fit import FOLDS, robust_taps
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Array, Traces
@@ -61,24 +62,6 @@ def filtered(traces: Array, taps: Array) -> Array:
     return result
 
 
-def convolve(traces: Array, taps: Array) -> Array:
-    """Each trace convolved with an odd number of taps, zero lag in the middle.
-
-    A product with a banded matrix: quicker than an FFT at these lengths, and silence stays exactly silent.
-    """
-    if len(taps) == 1:
-        return traces * np.float32(taps[0])
-    (count, length), reach, block = traces.shape, len(taps) // 2, 64
-    blocks = -(-length // block)
-    padded = np.zeros((count, blocks * block + 2 * reach), np.float32)
-    padded[:, reach : reach + length] = traces
-    band = sliding_window_view(np.pad(taps.astype(np.float32), block - 1), block)[::-1].copy()
-    result = np.empty((count, blocks * block), np.float32)
-    for first in range(0, length, block):
-        np.matmul(padded[:, first : first + len(band)], band, out=result[:, first : first + block])
-    return np.ascontiguousarray(result[:, :length])
-
-
 @dataclass(frozen=True)
 class BandLimited:
     """A model under a zero-phase filter, still silent above its onset."""
@@ -92,7 +75,10 @@ class BandLimited:
 
     def read(self, indices: Array) -> Array:
         samples = self.model.read(indices)
-        return convolve(samples, self.taps) * np.logical_or.accumulate(samples != 0, axis=1)
+        result, heard = convolve_long(samples, self.taps), samples != 0
+        for trace, onset in zip(result, np.where(heard.any(1), heard.argmax(1), self.shape[1]).tolist(), strict=True):
+            trace[:onset] = 0
+        return result
 
 
 def within_the_band(model: Traces, data: Traces, survey: Survey, period: float) -> Traces:

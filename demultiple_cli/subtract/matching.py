@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from demultiple_cli.conditioning.noise import NoiseFilter
+from demultiple_cli.kernels.filters import convolve_long
 from demultiple_cli.subtract.base import Method, Problem
-from demultiple_cli.subtract.global_filter import convolve, filtered, time_gain
+from demultiple_cli.subtract.global_filter import filtered, time_gain
 from demultiple_cli.subtract.realign import Realigner
 from demultiple_cli.subtract.settings import Subtraction
 from demultiple_cli.subtract.start import fade_in, near_model
@@ -77,7 +78,10 @@ class Matcher:
         matched = self.method.match(self._problem(data * gain, shaped, traces, unfiltered)) / gain
         near = near_model(models, self.half_length)
         matched *= near
-        return matched if self.band is None else convolve(matched, self.band) * near
+        if self.band is not None:
+            matched = convolve_long(matched, self.band)
+            matched *= near
+        return matched
 
     def _problem(
         self, data: Array, models: Sequence[Array], traces: Array, unfiltered: Sequence[Array] = ()

@@ -10,7 +10,8 @@ from demultiple_cli.doubts import DOUBT
 from demultiple_cli.gathers.apply import spread_over
 from demultiple_cli.gathers.panels import FEWEST
 from demultiple_cli.kernels.band import band_guard
-from demultiple_cli.subtract.global_filter import PATCH, convolve, fit_global_filter
+from demultiple_cli.kernels.filters import convolve
+from demultiple_cli.subtract.global_filter import PATCH, fit_global_filter
 from demultiple_cli.subtract.matching import Matcher
 from demultiple_cli.subtract.realign import DECOY, LONG_FILTER, Realigner
 from demultiple_cli.subtract.robust import Robust

@@ -12,11 +12,12 @@ from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.earth.velocity import Velocity
 from demultiple_cli.gathers.cubes import cube_panels
 from demultiple_cli.gathers.panels import gathers, panels
+from demultiple_cli.kernels.filters import convolve
 from demultiple_cli.subtract import flow
 from demultiple_cli.subtract.base import load_method
 from demultiple_cli.subtract.curvelet import LARGEST_GAIN, match_curvelet
 from demultiple_cli.subtract.flow import Subtraction, subtraction_stage
-from demultiple_cli.subtract.global_filter import Filtered, convolve, fit_global_filter
+from demultiple_cli.subtract.global_filter import Filtered, fit_global_filter
 from demultiple_cli.subtract.least_squares import DAMPING, match_least_squares
 from demultiple_cli.subtract.registry import SUBTRACTIONS
 from demultiple_cli.subtract.settings import DOMAINS

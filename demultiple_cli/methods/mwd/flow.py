@@ -91,7 +91,7 @@ def water_flow(setup: Setup, recursive: bool) -> Flow:
         return ready.recursive(runner) if recursive and side == "both" else ready.plain(side, runner)
 
     period = shortest_period(setup.depths(water), water.velocity)
-    flow = Flow(setup, method.sum, method.operands(side), 1, run, chosen, period, water, true_strength=recursive)
+    flow = Flow(setup, method.sum, method.operands(side), run, chosen, period, water, true_strength=recursive)
     if not dense:
         return flow
     rough = RoughBottom(method, dense)

@@ -27,7 +27,7 @@ from demultiple_cli.methods.mwd.patch import SLOWEST
 from demultiple_cli.methods.sampling import sum_of
 from demultiple_cli.stage import Stage
 from demultiple_cli.traces import Array, Traces
-from demultiple_cli.views import Shifted
+from demultiple_cli.views import Resized
 
 STRETCH = 60.0  # wavelengths of water bottom that are imaged at once
 OFFSET_SPAN = 24.0  # wavelengths beyond the nearest offset that are used
@@ -51,12 +51,12 @@ def image_water_bottom(
     top = min(sampling.fourier.max_frequency, 1.2 * setup.band.high)
     total = sum_of(setup, replace(sampling, fourier=replace(sampling.fourier, length=length, max_frequency=top)))
     assert isinstance(total, LineSum)
-    step, unmoved = 1 / (2.5 * setup.band.high), np.zeros(len(shots), np.int32)
+    step = 1 / (2.5 * setup.band.high)
     imager = _Imager(
         line=line,
         sum=total,
         water=water,
-        fields=[Field(Shifted(traces, unmoved, length)) for traces in (residual, left, deeper)],
+        fields=[Field(Resized(traces, length)) for traces in (residual, left, deeper)],
         lags=step * np.arange(-np.ceil(ABOVE * period / step), min(BELOW * period, depth / water.velocity) / step),
         shot_rows=int(np.ptp(shots) / sampling.spacing) + 1,
     )

@@ -1,6 +1,7 @@
 """Recursive MWD over a rough water bottom, whose scatter the shots alias and the rays miss."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.convolution.base import Field
@@ -10,7 +11,7 @@ from demultiple_cli.methods.mwd.imaging import image_water_bottom
 from demultiple_cli.methods.mwd.multiples import WaterMultiples
 from demultiple_cli.stage import Stage
 from demultiple_cli.traces import Combined, Traces
-from demultiple_cli.views import Muted
+from demultiple_cli.views import Mute, Muted
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,9 @@ class RoughBottom:
         return [filling, sides[0], filling, sides[1], *sides]
 
     def _sum(self, name: str, left: Field | WaterLayer, right: Field | WaterLayer, runner: Runner) -> Traces:
+        return Muted(runner.store(self.dense.sum.product(name, left, right)), self._below_the_multiple)
+
+    @cached_property
+    def _below_the_multiple(self) -> Mute:
         setup = self.dense.setup
-        below = setup.lead_in(self.method.water.at(0).arrival(setup.survey, 2))
-        return Muted(runner.store(self.dense.sum.product(name, left, right)), below)
+        return setup.lead_in(self.method.water.at(0).arrival(setup.survey, 2))

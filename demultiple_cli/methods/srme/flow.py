@@ -15,6 +15,7 @@ from demultiple_cli.methods.densified import Densified
 from demultiple_cli.methods.flow import Flow, depth_range
 from demultiple_cli.methods.mwd.patch import Patch
 from demultiple_cli.methods.prepare import at_sea
+from demultiple_cli.methods.record import Record
 from demultiple_cli.methods.sampling import describe, marine_sampling, sum_of
 from demultiple_cli.methods.setup import Setup
 from demultiple_cli.methods.srme.closed_loop import ClosedLoop
@@ -23,7 +24,7 @@ from demultiple_cli.methods.srme.multiples import SurfaceMultiples
 from demultiple_cli.stage import Stage
 from demultiple_cli.subtract.period import safe_half_length
 from demultiple_cli.traces import Array, Traces
-from demultiple_cli.views import Mute, Resized
+from demultiple_cli.views import Mute
 
 log = logging.getLogger(__name__)
 
@@ -35,24 +36,22 @@ SURFACE_APERTURE = 9.0  # wavelengths at least along a line: any reflector makes
 WITNESS = 48  # traces that must bear a poor model out
 FILTER_PERIODS = 6  # of the inverse wavelet: the ghosts' notches make it longer than the wavelet
 TAIL = 7.0  # periods by which the inverse wavelet goes on, to undo the bubble
+ONSET_MARGIN = 2.0  # periods ahead of the wavelet: the rise of the mute, and the ringing of the band's edge
 SHALLOW_PERIODS = 3.0  # a shorter water period leaves no room for the inverse wavelet
 
 
 def surface_flow(setup: Setup) -> Flow:
     """srme"""
     setup = at_sea(setup)
-    if setup.settings.iterations == 1:
-        return _flow(setup, 0)
     # The inverse wavelet reaches ahead in time. What it needs past the record's end can be predicted, since a multiple
     # is made of events that came at least a water period sooner.
-    padding = round((FILTER_PERIODS / 2 + 1) * setup.period / setup.survey.interval)
-    return _flow(setup.changed(Resized(setup.data, setup.survey.length + padding)), padding)
+    record = None if setup.settings.iterations == 1 else Record.of(setup, (FILTER_PERIODS / 2 + 1) * setup.period)
+    return _flow(record.setup if record else setup, record)
 
 
-def _flow(setup: Setup, padding: int) -> Flow:
-    """The last `padding` samples of the data are zeros that were not recorded."""
-    record_end = (setup.survey.length - padding) * setup.survey.interval
+def _flow(setup: Setup, record: Record | None) -> Flow:
     sampling, period, survey = marine_sampling(setup, SURFACE_APERTURE), setup.period, setup.survey
+    record_end = record.end if record else survey.length * survey.interval
     chosen = describe(setup, sampling)
     log.info("first reflector %s", depth_range(setup, setup.water))
     cascade, multiple = setup.settings.mute_seabed, setup.water.arrival(survey, 2)
@@ -62,7 +61,7 @@ def _flow(setup: Setup, padding: int) -> Flow:
     if cascade:  # what is left begins anywhere, and is too weak for its orders to matter
         wavelet = replace(wavelet, length=FILTER_PERIODS * period, tail=0.0, first_time=survey.length * survey.interval)
     method = SurfaceMultiples(
-        sum=sum_of(setup, sampling),
+        sum=sum_of(setup, replace(sampling, onset=_onset(setup))),
         survey=survey,
         data=setup.data,
         predictor=setup.data,
@@ -74,7 +73,7 @@ def _flow(setup: Setup, padding: int) -> Flow:
         water=setup.water if cascade else None,
         witnesses=() if setup.depth and setup.depth.confirmed else _near_ends(setup),
     )
-    flow = replace(iterating(setup, method, chosen, first_time + SEABED_PERIODS * period), padding=padding)
+    flow = iterating(setup, method, chosen, first_time + SEABED_PERIODS * period, record)
     count, scheme = int(flow.chosen["iterations"]), setup.settings.scheme
     if (
         count == 1
@@ -96,6 +95,13 @@ def _before(setup: Setup) -> Mute:
     return (
         setup.mute(bottom + SEABED_PERIODS * setup.period, 1.0) if setup.settings.mute_seabed else setup.lead_in(bottom)
     )
+
+
+def _onset(setup: Setup) -> float:
+    """The time before which `_before` leaves nothing, even of what is extrapolated to zero offset."""
+    live = setup.survey.live
+    vertical = setup.water.arrival(setup.survey, 1)[live] ** 2 - (setup.survey.offset[live] / setup.water_velocity) ** 2
+    return max(float(np.sqrt(max(vertical.min(), 0))) - (setup.lead + ONSET_MARGIN) * setup.period, 0.0)
 
 
 def _near_ends(setup: Setup) -> list[Array]:
@@ -135,25 +141,39 @@ def _seabed_alone(setup: Setup, first_time: float) -> BottomReflection | None:
     return Patch.at(setup, 0.5).reflection(replace(setup.water, reflectivity=1e-3), pulse, setup)
 
 
-def iterating(setup: Setup, method: SurfaceMultiples, chosen: dict[str, float | str], soonest: float = np.inf) -> Flow:
+def iterating(
+    setup: Setup,
+    method: SurfaceMultiples,
+    chosen: dict[str, float | str],
+    soonest: float = np.inf,
+    record: Record | None = None,
+) -> Flow:
     """`soonest` is the time of the first event that predicts, if that is not the method's first reflection."""
     usual = CASCADE_ITERATIONS if method.water else AREAL_ITERATIONS if setup.layout.geometry.is_areal else ITERATIONS
     count = setup.settings.iterations or usual
 
     def run(runner: Runner) -> Traces | Stage:
-        ready = replace(method, sum=method.sum.prepared(method.predictor, runner))
+        ready = method
+        if record:
+            data = record.stored(runner)
+            ready = replace(method, data=data, predictor=data)
+        ready = replace(ready, sum=ready.sum.prepared(ready.predictor, runner))
         if count == 1:
             return ready.plain()
         return ready.series(count, runner) if setup.settings.scheme == "series" else ready.iterated(count, runner)
+
+    def planned() -> list[Stage]:
+        return [*(record.storing() if record else []), *method.stages(count, setup.settings.scheme == "series")]
 
     return Flow(
         setup,
         method.sum,
         method.operands(),
-        method.passes(count),
         run,
         chosen | {"iterations": count},
         rounded(min(method.wavelet.first_time, soonest)),
         setup.water if setup.depth else None,
         true_strength=count > 1,
+        planned=planned,
+        record=record,
     )

@@ -1,7 +1,7 @@
 """Surface-related multiple elimination: the data predict their own multiples (Verschuur et al., 1992)."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -29,6 +29,17 @@ log = logging.getLogger(__name__)
 CONVINCING, UNFIT = 0.2, 2.0  # misfits, as times the model's energy
 SERIES_STEPS = 3
 JUDGED_TRACES = 400  # on which a step must lower the energy
+
+NextOperands = Callable[[int, Traces], tuple[Field, Field]]  # a round's number and the model so far -> P and D
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The traces on which the rounds run: the recorded ones, or those of a dense line."""
+
+    sum: Sum
+    after: Mute  # as the method's own
+    as_recorded: Callable[[Traces], Traces] = lambda traces: traces
 
 
 @dataclass(frozen=True)
@@ -69,29 +80,65 @@ class SurfaceMultiples:
         two deep legs, which the data no longer predict once rmwd has been over them.
         """
         data = self.sum.stored(self._data, runner)
-        first = self._first(data, runner)
-        model = self._matched([first], 1)
-        if (instead := self.instead_of_iterating(first, model)) is not None:
-            return instead
-        for number in range(2, iterations + 1):
-            primaries = Field(Muted(Combined(self.predictor, model, -1), self.before), self.reflection, self.statics)
-            model = self._matched(self.products(self.sum, primaries, data, number, iterations, runner), 2)
-        return model
 
-    def products(
-        self, total: Sum, primaries: Field, data: Field, number: int, last: int, runner: Runner
+        def operands(number: int, model: Traces) -> tuple[Field, Field]:
+            return Field(Muted(Combined(self.predictor, model, -1), self.before), self.reflection, self.statics), data
+
+        return self.rounds(Grid(self.sum, self.after), data, operands, iterations, runner)
+
+    def rounds(self, grid: Grid, data: Field, operands: NextOperands, iterations: int, runner: Runner) -> Traces:
+        """The model at the recorded traces, from rounds on the `grid`. The first multiplies `data` by itself."""
+        first = self._first(grid.sum, data, runner)
+        model = self._matched(grid, [first], 1)
+        if (instead := self._instead_of_iterating(grid.as_recorded(first), grid.as_recorded(model))) is not None:
+            return instead
+        del first  # which frees its memory or scratch space once the model has moved on
+        for number in range(2, iterations + 1):
+            primaries, data = operands(number, model)
+            if number == iterations and (self.oblique or self.water):
+                primaries = grid.sum.stored(primaries, runner, "spectra of the primaries")
+            terms = self._terms(grid.sum, primaries, data, number, number == iterations, runner.store)
+            model = self._matched(grid, terms, 2)
+        return grid.as_recorded(model)
+
+    def _terms(
+        self, total: Sum, primaries: Field, data: Field, number: int, last: bool, store: Callable[[Stage], Traces]
     ) -> list[Traces]:
         """The sums of one round, each of which gets a filter."""
         name = f"iteration {number}"
         terms = [(name, primaries, data)]
-        if self.oblique and number == last:
+        if self.oblique and last:
             terms.append((f"{name}, by angle", replace(primaries, oblique=True), data))
-        if self.water and number == last:
-            delayed = runner.store(total.product("reverberation", self.water, data))
+        if self.water and last:
+            delayed = store(total.product("reverberation", self.water, data))
             terms.append((f"{name}, through the water", primaries, Field(delayed, reciprocal=False)))
-        return [runner.store(total.product(*term)) for term in terms]
+        return [store(total.product(*term)) for term in terms]
 
-    def instead_of_iterating(self, first: Traces, model: Traces) -> Traces | None:
+    def stages(self, iterations: int, series: bool) -> list[Stage]:
+        """Like those that `plain`, `iterated` or `series` runs, for a plan."""
+        if iterations == 1:
+            return [self.plain()]
+        method = replace(self, oblique=False, water=None) if series else self
+        return method.planned_rounds(self.sum, self._data, iterations)
+
+    def planned_rounds(self, total: Sum, data: Field, iterations: int) -> list[Stage]:
+        """Like those that `rounds` runs, with the storing of its data."""
+        stages, primaries = total.storing(data), Field(silence(data.traces.shape))
+
+        def noted(stage: Stage) -> Traces:
+            stages.append(stage)
+            return silence(stage.shape)
+
+        data = replace(data, spectra=silence(stages[0].shape) if stages else None)
+        noted(total.product("iteration 1", data, data))
+        for number in range(2, iterations + 1):
+            if number == iterations and (self.oblique or self.water):
+                for stage in total.storing(primaries, "spectra of the primaries"):
+                    primaries = replace(primaries, spectra=noted(stage))
+            self._terms(total, primaries, data, number, number == iterations, noted)
+        return stages
+
+    def _instead_of_iterating(self, first: Traces, model: Traces) -> Traces | None:
         """The result, if the `model` that the inverse wavelet makes of the `first` sum is too poor to go on from."""
         if self.water:  # after rmwd, primaries outweigh even a right model
             return None
@@ -104,10 +151,6 @@ class SurfaceMultiples:
             return self._shaped(first)
         return None
 
-    def passes(self, iterations: int) -> int:
-        """How many sums `iterated` does."""
-        return iterations + (iterations > 1) * (self.oblique + 2 * bool(self.water))
-
     def series(self, terms: int, runner: Runner) -> Traces:
         """A D**2 - A**2 D**3 + ..., with the A that leaves the least energy.
 
@@ -115,7 +158,7 @@ class SurfaceMultiples:
         then find the filter by which that estimate is off.
         """
         data = self.sum.stored(self._data, runner)
-        first = self._first(data, runner)
+        first = self._first(self.sum, data, runner)
         estimate = self.wavelet.fit(self.data, [first], 1)
         powers: list[Traces] = [Muted(Filtered([first], estimate), self.after)]
         for number in range(2, terms + 1):
@@ -138,9 +181,9 @@ class SurfaceMultiples:
             taps = better
         return model(taps)
 
-    def _first(self, data: Field, runner: Runner) -> Traces:
+    def _first(self, total: Sum, data: Field, runner: Runner) -> Traces:
         left = replace(data, statics=self.statics, reflection=None, memo=None)
-        return runner.store(self.sum.product("iteration 1", left, data))
+        return runner.store(total.product("iteration 1", left, data))
 
     def _misfit(self, model: Traces) -> float:
         """What the model leaves where it fits best, over its own energy."""
@@ -165,8 +208,9 @@ class SurfaceMultiples:
         data, plain = (self.after.apply(traces.read(sample), sample) * gain for traces in (self.data, model))
         return Muted(Filtered([model], zero_phase_match(data, plain, reach)[None]), self.after)
 
-    def _matched(self, models: list[Traces], orders: int) -> Traces:
-        return Muted(Filtered(models, self.wavelet.fit(self.data, models, orders)), self.after)
+    def _matched(self, grid: Grid, models: list[Traces], orders: int) -> Traces:
+        taps = self.wavelet.fit(self.data, [grid.as_recorded(model) for model in models], orders)
+        return Muted(Filtered(models, taps), grid.after)
 
 
 def _polynomial(powers: list[Traces], taps: Array, factors: Array) -> Traces:

@@ -1,0 +1,76 @@
+"""Filters along time. Short ones are products with a banded matrix, under which silence stays exactly silent."""
+
+from functools import cache
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from demultiple_cli.kernels import fftw
+from demultiple_cli.traces import Array
+
+BLOCK = 32  # samples that one product makes: more would add zeros to it, and fewer would starve BLAS
+LONG = 150  # taps from which two FFTs cost less than the products
+USABLE = 0.75  # of the coarser sampling's Nyquist frequency: below it, a change of sampling errs by 0.1 % at most
+REACH, KAISER = 8, 6.2  # coarse samples to each side, and the window's parameter, that achieve this
+
+
+def convolve(traces: Array, taps: Array) -> Array:
+    """Each trace convolved with an odd number of taps, zero lag in the middle."""
+    if len(taps) == 1:
+        return traces * np.float32(taps[0])
+    unused = int(np.argmax(taps != 0))  # a filter with a tail has no taps so early
+    return _banded(traces, _toeplitz(taps[unused:], BLOCK), BLOCK, len(taps) // 2, traces.shape[1])
+
+
+def convolve_long(traces: Array, taps: Array) -> Array:
+    """`convolve`, by FFT where that is quicker. Silence then gets rounding errors."""
+    if len(taps) < LONG:
+        return convolve(traces, taps)
+    length, reach = traces.shape[1], len(taps) // 2
+    size = fftw.fast_size(max(length + reach, len(taps)))
+    response = np.fft.rfft(np.roll(np.pad(taps, (0, size - len(taps))), -reach)) / size
+    plan, result, response = fftw.plan(size), np.empty(traces.shape, np.float32), response.astype(np.complex64)
+    for first in range(0, len(traces), fftw.BATCH):
+        part = traces[first : first + fftw.BATCH]
+        plan.samples[: len(part), :length], plan.samples[:, length:], plan.samples[len(part) :] = part, 0, 0
+        plan.forward()
+        np.multiply(plan.spectra, response, out=plan.spectra)
+        plan.inverse()
+        result[first : first + len(part)] = plan.samples[: len(part), :length]
+    return result
+
+
+def decimated(traces: Array, stride: int) -> Array:
+    """Every `stride`-th sample from the first on, without what would alias into the USABLE band."""
+    matrix = _low_pass(stride)[:, ::stride] / np.float32(stride)
+    return _banded(traces, matrix, BLOCK * stride, REACH * stride, -(-traces.shape[1] // stride))
+
+
+def interpolated(traces: Array, stride: int, length: int) -> Array:
+    """The reverse of `decimated`, cut or padded to `length` samples."""
+    return _banded(traces, _low_pass(stride)[::stride].copy(), BLOCK, REACH, length)
+
+
+@cache
+def _low_pass(stride: int) -> Array:
+    lags = np.arange(-REACH * stride, REACH * stride + 1)
+    return _toeplitz(np.sinc(lags / stride) * np.kaiser(len(lags), KAISER), BLOCK * stride)
+
+
+def _toeplitz(taps: Array, columns: int) -> Array:
+    """Column j holds the taps, last first, from row j on."""
+    return sliding_window_view(np.pad(taps.astype(np.float32), columns - 1), columns)[::-1].copy()
+
+
+def _banded(traces: Array, matrix: Array, step: int, lead: int, length: int) -> Array:
+    """Block n of the result is the samples from n * step - lead on, times the matrix. Beyond the record is silence."""
+    traces, (rows, columns) = np.ascontiguousarray(traces, np.float32), matrix.shape
+    result, silent = np.empty((len(traces), length), np.float32), True
+    for number, first in enumerate(range(0, length, columns)):
+        start, made = number * step - lead, result[:, first : first + columns]
+        given = traces[:, max(start, 0) : max(start + rows, 0)]
+        if silent := silent and not given.any():  # a model has nothing above the first multiple
+            made[:] = 0
+        else:
+            np.matmul(given, matrix[max(-start, 0) :][: given.shape[1], : made.shape[1]], out=made)
+    return result

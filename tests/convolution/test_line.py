@@ -1,0 +1,50 @@
+"""The short cuts of the sum along a line, each against the long way."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from surveys import attenuation, deep, marine_set_up, predict, relative, set_up
+
+from demultiple_cli.blocks.runner import Runner
+from demultiple_cli.convolution.base import Field
+from demultiple_cli.convolution.sections import TAPS
+from demultiple_cli.kernels.interpolate import kriging
+from demultiple_cli.methods.sampling import marine_sampling, sum_of
+from demultiple_cli.methods.srme.flow import surface_flow
+
+SMALL = {"shots": 14, "channels": 20, "shot_spacing": 31.0}
+
+
+@pytest.mark.parametrize("changes", [{}, {"split_spread": True, "near_offset": 50.0}])
+def test_stored_spectra_give_the_same_product(changes):
+    setup, runner = marine_set_up(deep(**SMALL, **changes)), Runner()
+    total, field, every = sum_of(setup, marine_sampling(setup)), Field(setup.data), np.arange(len(setup.survey))
+    stored = total.stored(field, runner)
+    expected = runner.store(total.product("", Field(replace(setup.data)), field)).read(every)
+    for _ in range(2):  # the second takes its extrapolated offsets from the first
+        assert relative(runner.store(total.product("", stored, stored)).read(every), expected) < 1e-4
+
+
+def test_a_section_is_drawn_from_the_nearby_spreads_as_from_all():
+    setup = marine_set_up(deep(**SMALL | {"shots": 40}, split_spread=True, near_offset=50.0))
+    line = sum_of(setup, marine_sampling(setup))._line(0)
+    column, wanted = line.recorded[-2], np.array([603.0, 611.0])
+    half = line.spreads.side * column * line.grid.sampling.spacing / 2
+    known, values = line.spreads.source[:, 0] - line.origin + half, np.random.default_rng(0).random((80, 2), np.float32)
+    order, draw = np.argsort(known), line.draw(column, wanted)
+    expected = kriging(known[order], wanted, line.shot_spacing, TAPS).apply(values[order])
+    assert relative(draw.apply(values, draw.members), expected) < 1e-3
+
+
+def test_finer_sampling_than_the_band_needs_is_not_worked_on_and_loses_nothing():
+    coarse, fine = (deep(**SMALL, interval=0.004 / factor, samples=400 * factor) for factor in (1, 3))
+    assert surface_flow(set_up(fine)).setup.survey.interval > 1.9 * fine.survey.interval
+    assert attenuation(fine, predict("srme", fine)) > attenuation(coarse, predict("srme", coarse)) - 0.3
+
+
+@pytest.mark.parametrize("settings", [{}, {"mute_seabed": True}, {"scheme": "series"}])
+def test_the_plan_has_every_stage_that_runs(settings):
+    flow, runner = surface_flow(set_up(deep(**SMALL, interval=0.0015, samples=900), **settings)), Runner()
+    flow.model(runner)
+    assert [stage.shape for stage in flow.stages()] == [stage.shape for stage in runner.history]
