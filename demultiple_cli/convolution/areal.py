@@ -12,10 +12,10 @@ import numpy as np
 
 from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.convolution.apertures import ZONE_RADII, Apertures
+from demultiple_cli.convolution.areal_green import ArealGreen
 from demultiple_cli.convolution.base import Field, Operand, Sampling, Sum, SumOptions
 from demultiple_cli.convolution.coverage import Coverage
 from demultiple_cli.convolution.dips import dips_stage
-from demultiple_cli.convolution.green import Green
 from demultiple_cli.convolution.neighbour_traces import Held, NeighbourTraces
 from demultiple_cli.convolution.neighbours import (
     MULTIPLES,
@@ -35,7 +35,6 @@ from demultiple_cli.kernels.areal import (
     joined,
     multiply,
     number_pairs,
-    split,
 )
 from demultiple_cli.kernels.lanes import padded
 from demultiple_cli.kernels.moveout import differential_moveout
@@ -45,9 +44,12 @@ from demultiple_cli.survey.survey import Survey
 from demultiple_cli.threads import THREADS, spread
 from demultiple_cli.traces import Array, InMemory, Traces
 
-PATCH = 3  # bounce points are taken in squares of this side
-MOST_TRACES = 60_000  # in a block
-GREEN_COPIES = 3  # of the Green's function's table (samples, frequencies), while it is built
+PATCH = 4  # bounce points are taken in squares of this side, whose weights fill one vector
+LEAST_TRACES, MOST_TRACES = 200, 60_000  # in a block: fewer share too little, and more gain nothing
+TRACE_BYTES = 400  # that a thread takes for a trace's weights and pairs in one patch
+HELD_BYTES = 10  # for each sample of the candidates: two operands, and dips with half as many values
+FINISHED = 256  # traces that are taken back to time together
+GREEN_COPIES = 2  # of the Green's function's table (samples, frequencies): see `ArealGreen`
 # The blocks' budget is divided by these. Dips have half as many values as samples, and a search gives four bytes.
 FOR_SAMPLES, FOR_DIPS, FOR_SEARCHES = 5, 10, 20  # samples: of each of two operands
 
@@ -85,12 +87,14 @@ class ArealSum(Sum):
     def product(self, name: str, left: Operand, right: Operand) -> Stage:
         fourier, threads = self.sampling.fourier, THREADS.get()
         per_trace = (
-            8 * padded(len(fourier.frequency)) * (len(ZONE_RADII) + 1) * threads + 4 * fourier.length + 400 * threads
+            8 * padded(len(fourier.frequency)) * (len(ZONE_RADII) + 1) * threads
+            + 4 * fourier.length
+            + TRACE_BYTES * threads
         )
-        most = int(np.clip(self.sampling.budget // 2 // per_trace, 200, MOST_TRACES))
+        most = int(np.clip(self.sampling.budget // 2 // per_trace, LEAST_TRACES, MOST_TRACES))
         blocks = self.coverage.tiles(most)
         need = per_trace * max(map(len, blocks)) + min(
-            self.sampling.budget // 2, 10 * fourier.length * len(self.survey)
+            self.sampling.budget // 2, HELD_BYTES * fourier.length * len(self.survey)
         )
         if isinstance(left, WaterLayer) or isinstance(right, WaterLayer):
             need += GREEN_COPIES * 8 * fourier.length * len(fourier.frequency)
@@ -118,7 +122,7 @@ class ArealSum(Sum):
         def finish(rows: Array) -> None:
             samples[order[rows]] = tile.samples(np.sum([total[rows] for total in totals], 0), rows)
 
-        spread(finish, np.array_split(np.arange(len(traces)), 1 + len(traces) // 256))
+        spread(finish, np.array_split(np.arange(len(traces)), 1 + len(traces) // FINISHED))
         return samples
 
 
@@ -199,21 +203,20 @@ class _Tile:
         )
 
     def _fill(
-        self, parts: Array, operand: NeighbourTraces | Green, stations: Array, points: Array, shots: Array | None
+        self, parts: Array, operand: NeighbourTraces | ArealGreen, stations: Array, points: Array, shots: Array | None
     ) -> None:
-        if isinstance(operand, Green):
-            spectra = operand(operand.water.rays(stations, points, steps=1))
-            split(spectra, spectra.shape[1], parts, np.arange(len(parts)))
+        if isinstance(operand, ArealGreen):
+            operand.fill(parts, stations, points)
             return
         wanted = geometry(points, stations) if shots is None else geometry(stations, points)
         search = partial(operand.neighbours.find, wanted, shots)
         key = self._key, operand.neighbours.likeness, shots is None, len(points), *points[0]
         operand.fill(parts, wanted, self.whole.searches.get(key, search) if self._key else search())
 
-    def _prepared(self, operand: Operand, likeness: Likeness) -> NeighbourTraces | Green:
+    def _prepared(self, operand: Operand, likeness: Likeness) -> NeighbourTraces | ArealGreen:
         whole, sampling = self.whole, self.whole.sampling
         if isinstance(operand, WaterLayer):
-            return Green(operand, sampling.fourier, sampling.spacing, 2)
+            return ArealGreen(operand, sampling)
         if id(operand.traces) not in self._held:
             self._held[id(operand.traces)] = Held(operand.traces, self._candidates, sampling.budget // FOR_SAMPLES)
         samples = self._held[id(operand.traces)]

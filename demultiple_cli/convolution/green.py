@@ -67,23 +67,31 @@ class Green:
         return Lookups(
             sample=np.minimum(sample, self._fourier.length),
             fraction=fraction,
-            incidence=(ANGLES * incidence + 0.5).astype(int),
+            incidence=np.minimum((ANGLES * incidence + 0.5).astype(int), ANGLES),
             sine=(ANGLES * np.sqrt(1 - cosine**2) + 0.5).astype(int),
             strength=strength.astype(np.complex64),
         )
 
     def spectra(self, lookups: Lookups) -> Array:
         """(..., frequencies)"""
+        (table, rows), *others = self.factors(lookups)
+        result = table.take(rows, 0)
+        result *= lookups.strength[..., None]
+        for table, rows in others:
+            result *= table.take(rows, 0)
+        return result
+
+    def factors(self, lookups: Lookups) -> list[tuple[Array, Array]]:
+        """Each table (rows, frequencies), and the rays' rows in it. Their product times the strength is `spectra`."""
         if not (made := self._made[lookups.sample]).all():
             self._tabulate(np.unique(lookups.sample[~made]))
-        result = self._by_sample.take(lookups.sample, 0)
-        result *= self._by_fraction.take(lookups.fraction, 0)
-        result *= lookups.strength[..., None]
-        if self._by_incidence is not None:
-            result *= self._by_incidence.take(lookups.incidence, 0, mode="clip")
-        if self._by_sine is not None:
-            result *= self._by_sine.take(lookups.sine, 0)
-        return result
+        every = (
+            (self._by_sample, lookups.sample),
+            (self._by_fraction, lookups.fraction),
+            (self._by_incidence, lookups.incidence),
+            (self._by_sine, lookups.sine),
+        )
+        return [(table, rows) for table, rows in every if table is not None]
 
     def _tabulate(self, samples: Array) -> None:
         """The last row, for rays that end after the record, is zero. Threads that make one row make it alike."""

@@ -93,22 +93,47 @@ def accumulate(
     zones, points, count = weights.shape[1], weights.shape[2], total.shape[3]
     if count % LANES or left.shape[2] != count or right.shape[2] != count:
         raise ValueError("the spectra are not padded alike")
-    weight, a_at, b_at = np.empty(points, np.float32), np.empty(points, np.int64), np.empty(points, np.int64)
+    weight, a_at, b_at = np.empty((2, points), np.float32), np.empty(points, np.int64), np.empty(points, np.int64)
     for row in range(len(traces)):
-        for zone in range(zones):
-            terms, at = 0, 2 * count * (traces[row] * zones + zone)
+        for zone in range(0, zones, 2):  # zones overlap, so two share each product
+            other = min(zone + 1, zones - 1)
+            terms, at, other_at = 0, 2 * count * (traces[row] * zones + zone), 2 * count * (traces[row] * zones + other)
             for p in range(points):
-                weight[terms] = weights[row, zone, p]
+                weight[0, terms], weight[1, terms] = weights[row, zone, p], weights[row, other, p]
                 a_at[terms], b_at[terms] = 2 * count * left_rows[row, p], 2 * count * right_rows[row, p]
-                terms += weights[row, zone, p] > 0
+                terms += weights[row, zone, p] + weights[row, other, p] > 0
             for f in range(0, count if terms else 0, LANES):
                 real, imaginary = lanes.load(total, at + f), lanes.load(total, at + count + f)
+                other_real, other_imaginary = lanes.load(total, other_at + f), lanes.load(total, other_at + count + f)
                 for k in range(terms):
                     a, ai = lanes.load(left, a_at[k] + f), lanes.load(left, a_at[k] + count + f)
                     b, bi = lanes.load(right, b_at[k] + f), lanes.load(right, b_at[k] + count + f)
-                    real, imaginary = real + weight[k] * (a * b - ai * bi), imaginary + weight[k] * (a * bi + ai * b)
+                    c, ci = a * b - ai * bi, a * bi + ai * b
+                    real, imaginary = real + weight[0, k] * c, imaginary + weight[0, k] * ci
+                    if other != zone:
+                        other_real, other_imaginary = other_real + weight[1, k] * c, other_imaginary + weight[1, k] * ci
+                if other != zone:
+                    lanes.store(total, other_at + f, other_real)
+                    lanes.store(total, other_at + count + f, other_imaginary)
                 lanes.store(total, at + f, real)
                 lanes.store(total, at + count + f, imaginary)
+
+
+@compiled
+def table_products(parts: Array, strength: Array, tables: tuple[Array, ...], rows: Array) -> None:
+    """parts[i] = strength[i] * the product over n of tables[n][rows[n, i]], as `padded` spectra (2, frequencies)."""
+    count = parts.shape[2]
+    for i in range(len(strength)):
+        at, factor, source = 2 * count * i, strength[i], 2 * count * rows[0, i]
+        for f in range(0, 2 * count, LANES):
+            lanes.store(parts, at + f, factor * lanes.load(tables[0], source + f))
+        for n in range(1, len(tables)):
+            table, source = tables[n], 2 * count * rows[n, i]
+            for f in range(0, count, LANES):
+                a, ai = lanes.load(parts, at + f), lanes.load(parts, at + count + f)
+                b, bi = lanes.load(table, source + f), lanes.load(table, source + count + f)
+                lanes.store(parts, at + f, a * b - ai * bi)
+                lanes.store(parts, at + count + f, a * bi + ai * b)
 
 
 @compiled

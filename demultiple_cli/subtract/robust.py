@@ -15,6 +15,7 @@ on synthetic and field data.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -148,10 +149,8 @@ class _Level:
 
     def normal(self, gram: Array, weight: Array) -> Array:
         """The `sums` of gram * weight, which is symmetric."""
-        normal = np.empty((*gram.shape[:2], *self.filters.shape[1:]), np.float32)
-        for row in range(len(gram)):
-            normal[row, row:] = normal[row:, row] = self.sums(gram[row, row:] * weight)
-        return normal
+        upper, place = _triangle(len(gram))
+        return self.sums(gram[upper] * weight)[place]
 
     def on_tiles(self, values: Array) -> Array:
         """Values at the nodes, interpolated to the tiles."""
@@ -196,9 +195,19 @@ class _Fit:
         self.misfit = blur(self.left)
 
 
+@cache
+def _triangle(size: int) -> tuple[tuple[Array, ...], Array]:
+    """The indices of a symmetric matrix's upper triangle, and where among them each of its elements is."""
+    upper, place = np.triu_indices(size), np.empty((size, size), int)
+    place[upper] = place[upper[::-1]] = np.arange(len(upper[0]))
+    return upper, place
+
+
 def _times(values: Array, matrix: Array) -> Array:
     """values @ matrix, for a banded matrix."""
     flat = values.reshape(-1, values.shape[-1])
+    if matrix.shape[1] <= COLUMNS:
+        return (flat @ matrix).reshape(*values.shape[:-1], -1)
     result = np.empty((len(flat), matrix.shape[1]), np.float32)
     for first in range(0, matrix.shape[1], COLUMNS):
         columns = matrix[:, first : first + COLUMNS]
