@@ -8,9 +8,8 @@ from demultiple_cli.kernels.trend import robust_slope
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Array, Traces
 
-# All of these were set by trial.
-WINDOW = 1.4  # each window in which the amplitude is measured ends this many times later than it starts
-NEAR_TRACES = 4  # of each gather
+WINDOW = 1.4  # each window in which the amplitude is measured ends this many times later than it starts: 7 a decade
+NEAR_TRACES = 4  # of each gather: farther out, angle changes the decay
 WITH_SIGNAL = 0.7  # of the windows must hold some, for a slope to be trusted
 LEVEL_ABOVE = 0.25  # of the first reflection's time
 

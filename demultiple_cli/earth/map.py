@@ -7,7 +7,10 @@ import numpy as np
 
 from demultiple_cli.traces import Array
 
-MOST_CELLS = 4_000_000
+MOST_CELLS = 4_000_000  # 80 MB with their slopes; a larger area gets coarser cells
+NARROW = 1e-4  # of their length: points no wider than this are one line, and give no slope across it
+PASSES = 6  # over each lattice; what they leave goes to the next
+UNSUPPORTED = 1e-3  # of a point's weight: a node with less stays near zero
 CELLS_A_VALUE = 8  # of a profile, so that its corners are kept where the values are unevenly spaced
 
 
@@ -45,7 +48,7 @@ class Map:
         axes = [np.arange(0, extent + step / 2, step) for extent in size]
         points = (points - low) * wide
         centre = points.mean(0)
-        slope = np.linalg.lstsq(points - centre, values - values.mean(), rcond=1e-4)[0]
+        slope = np.linalg.lstsq(points - centre, values - values.mean(), rcond=NARROW)[0]
         left = values - values.mean() - (points - centre) @ slope
         grid = values.mean() + np.add.outer(slope[0] * (axes[0] - centre[0]), slope[1] * (axes[1] - centre[1]))
         finest = max(detail, 2 * step)
@@ -118,15 +121,15 @@ def _basis(coordinate: Array, spacing: float) -> tuple[Array, Array]:
     return cell.astype(int)[:, None] + np.arange(4), values
 
 
-def _spline_level(points: Array, left: Array, axes: list[Array], spacing: float, passes: int = 6) -> Array:
+def _spline_level(points: Array, left: Array, axes: list[Array], spacing: float) -> Array:
     """Fit one lattice to `left`, take the fit out of `left`, and return it on the grid of `axes`."""
     (i, along), (j, across) = (_basis(points[:, axis], spacing) for axis in (0, 1))
     shape = [int(axis[-1] / spacing) + 6 for axis in axes]
     node = (i[:, :, None] * shape[1] + j[:, None, :]).reshape(-1, 16)
     weight = (along[:, :, None] * across[:, None, :]).reshape(-1, 16)
-    total = np.bincount(node.ravel(), weight.ravel(), shape[0] * shape[1]) + 1e-3
+    total = np.bincount(node.ravel(), weight.ravel(), shape[0] * shape[1]) + UNSUPPORTED
     lattice = np.zeros(len(total))
-    for _ in range(passes):
+    for _ in range(PASSES):
         change = np.bincount(node.ravel(), (weight * left[:, None]).ravel(), len(total)) / total
         left -= (change[node] * weight).sum(1)
         lattice += change

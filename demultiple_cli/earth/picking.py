@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from demultiple_cli.kernels.signals import envelope, smoothed
 from demultiple_cli.kernels.tapers import ramp
@@ -16,13 +17,29 @@ from demultiple_cli.traces import Array, Traces
 
 STRONG = 0.35  # of a trace's strongest gained arrival: an event that is picked as it is
 WEAK = 0.015  # the same for a soft water bottom, which must also be hyperbolic and stand out from what came before
-HYPERBOLIC = 0.6  # semblance
+HYPERBOLIC = 0.6  # semblance: noise gives about one over the number of traces
 STANDS_OUT = 8.0  # times the amplitude before it
 DELAYS = np.arange(-0.8, 6.0, 0.025)  # periods by which the wavelet's peak may follow the ray's time
 CONFIRMED = 3.0  # times the autocorrelation's usual size
 RINGING = 1.5  # periods within which a wavelet repeats itself
-FAINTEST = 0.06  # autocorrelation
-MOST_GATHERS, MOST_SAMPLES = 2000, 3_000_000
+FAINTEST = 0.06  # autocorrelation: about the reflectivity of the softest mud
+MOST_GATHERS, MOST_SAMPLES = 2000, 3_000_000  # that are picked, to bound the time and the memory
+FIRST_ARRIVALS, CORRELATED = 50, 200  # traces, for a median and for a mean
+SHALLOWEST = 0.02  # wavelengths: a pick ahead of the direct wave still leaves some water
+NEIGHBOURS = 4  # picks on each side, whose median a stray one gives way to
+# Of the semblance along the hyperbola and along the line, the hyperbola's share. Between these an event fades in:
+NOT_STRAIGHT = 0.3, 0.5  # where no direct wave is known, and only a plain line is refused
+NOT_THE_BUBBLE = 0.55, 0.7  # where one is, and the event must be plainly curved
+BUBBLE_AT_MOST = 1.5  # times the direct pulse
+# The autocorrelation
+FINE = 4  # values to a sample
+STRETCH_MUTE = 0.6, 0.85  # zero-offset time over arrival time: NMO distorts the wavelet below these
+WHITENING = 0.3  # of the dominant frequency, over which the spectrum is smoothed: wider than the water's ripple
+WHITE_NOISE = 0.02  # of the spectrum's peak, so that frequencies without signal stay down
+OWN_PEAK = 0.4, 1.0  # periods of lag over which it fades in, clear of its peak at zero
+CHANCE_LAGS = np.arange(RINGING, 12, 0.1)  # periods after the water time, which show its usual size
+DELAY_DOUBT = 2.0  # periods from the expected delay at which a trough counts half
+SOFT, SOFT_WITHIN = 0.75, 0.3  # what a peak counts beside a trough, and the periods from that delay where it does
 
 
 @dataclass(frozen=True)
@@ -70,13 +87,16 @@ class Picks:
 
     def depths(self, delay: float = 0.0) -> Array:
         path = self.velocity * np.maximum(self.time - delay, 0)
-        return np.maximum(np.sqrt(np.maximum(path**2 - self.offset**2, 0)) / 2, self.velocity * self.period / 50)
+        return np.maximum(
+            np.sqrt(np.maximum(path**2 - self.offset**2, 0)) / 2, SHALLOWEST * self.velocity * self.period
+        )
 
     def latest_delay(self) -> float:
         """The most that the system delay can be: nothing arrives much ahead of the direct wave."""
-        loudness = envelope(self.samples[:: 1 + len(self.traces) // 50])
+        some = slice(None, None, 1 + len(self.traces) // FIRST_ARRIVALS)
+        loudness = envelope(self.samples[some])
         first = self.interval * (loudness > STRONG * loudness.max(1, keepdims=True)).argmax(1)
-        return float(np.median(first - self.offset[:: 1 + len(self.traces) // 50] / self.velocity)) + self.period
+        return float(np.median(first - self.offset[some] / self.velocity)) + self.period
 
     def reverberation(self, expected: float | None = None) -> Reverberation:
         """The delay at which the whitened, moved-out traces best repeat after the water time.
@@ -84,35 +104,34 @@ class Picks:
         They repeat with the sign reversed, unless the water bottom is softer than water. That is believed only at
         the `expected` delay, since half a period away any trough has a peak beside it.
         """
-        step = 1 + len(self.traces) // 200
+        step = 1 + len(self.traces) // CORRELATED
         centre = expected or 0.0
         correlation = self._autocorrelations(step, centre)
         delays = self.period * DELAYS + max(centre - 2 * self.period, 0)
         lags = np.stack([2 * self.depths(delay)[::step] / self.velocity for delay in delays], 1)
 
         def mean_at(lags: Array) -> Array:
-            steps = np.minimum(4 * lags / self.interval + 0.5, correlation.shape[1] // 2).astype(int)
-            return (np.take_along_axis(correlation, steps, 1) * ramp(lags / self.period, 0.4, 1.0)).mean(0)
+            steps = np.minimum(FINE * lags / self.interval + 0.5, correlation.shape[1] // 2).astype(int)
+            return (np.take_along_axis(correlation, steps, 1) * ramp(lags / self.period, *OWN_PEAK)).mean(0)
 
         found, apart = mean_at(lags), (delays - centre) / self.period
-        score = np.maximum(
-            -found * (1 if expected is None else 1 / (1 + apart**2 / 4)), 0.75 * found * (abs(apart) < 0.3)
-        )
+        hard = -found if expected is None else -found / (1 + (apart / DELAY_DOUBT) ** 2)
+        score = np.maximum(hard, SOFT * found * (abs(apart) < SOFT_WITHIN))
         best = int(np.argmax(score))
-        usual = np.sqrt(np.mean(mean_at(lags[:, [best]] + self.period * np.arange(1.5, 12, 0.1)) ** 2))
+        usual = np.sqrt(np.mean(mean_at(lags[:, [best]] + self.period * CHANCE_LAGS) ** 2))
         inside = 0 < best < len(delays) - 1 and np.median(lags[:, best]) > RINGING * self.period
         return Reverberation(float(delays[best]), bool(inside and score[best] > max(CONFIRMED * usual, FAINTEST)))
 
     def _autocorrelations(self, step: int, delay: float) -> Array:
-        """Whitened, after NMO at the water velocity; four values to a sample."""
+        """Whitened, after NMO at the water velocity; FINE values to a sample."""
         samples, length = self.samples[::step], self.samples.shape[1]
         time = self.interval * np.arange(length)
         moved = np.hypot(time, self.offset[::step, None] / self.velocity)
         flat = np.array([np.interp(at + delay, time, trace, right=0) for at, trace in zip(moved, samples, strict=True)])
-        flat *= ramp(time / (moved + 1e-12), 0.6, 0.85) * time
+        flat *= ramp(time / (moved + 1e-12), *STRETCH_MUTE) * time
         power = np.abs(np.fft.rfft(flat, 2 * length)) ** 2
-        shape = smoothed(power.mean(0), round(0.6 * length * self.interval / self.period))
-        correlation = np.fft.irfft(power / (shape + 0.02 * shape.max() + 1e-300), 8 * length)
+        shape = smoothed(power.mean(0), round(WHITENING * 2 * length * self.interval / self.period))
+        correlation = np.fft.irfft(power / (shape + WHITE_NOISE * shape.max() + 1e-300), FINE * 2 * length)
         return correlation / (correlation[:, :1] + 1e-300)
 
 
@@ -128,14 +147,14 @@ def _first_peak(gather: Array, direct: Array, delay: float | None, cycle: int) -
         curved, straight = _semblances(gather, direct, delay or 0, cycle)
         share = curved / (curved + straight + 1e-30)
         if delay is None:
-            strength *= ramp(share, 0.3, 0.5)
+            strength *= ramp(share, *NOT_STRAIGHT)
         else:  # whatever is no louder than the direct wave may be its bubble, and must show that it is not
             at = round(direct[0] + delay)
             pulse = loudness[max(at - cycle // 4, 0) : max(at + cycle // 4, 0) + 1].max(initial=0)
-            strength *= np.where(loudness > 1.5 * pulse, 1, ramp(share, 0.55, 0.7))
+            strength *= np.where(loudness > BUBBLE_AT_MOST * pulse, 1, ramp(share, *NOT_THE_BUBBLE))
         before = np.sqrt(np.pad(smoothed(strength**2, 3 * cycle).clip(0), (3 * cycle, 0), constant_values=np.inf))
         soft = (strength > WEAK * strength.max()) & (strength > STANDS_OUT * before[: len(strength)])
-        soft &= (curved > HYPERBOLIC) & (share > 0.7)
+        soft &= (curved > HYPERBOLIC) & (share > NOT_THE_BUBBLE[1])
     onset = int(np.argmax((strength >= STRONG * strength.max()) | soft))
     return onset + int(strength[onset : onset + 2 * cycle].argmax())
 
@@ -160,7 +179,8 @@ def _semblances(gather: Array, direct: Array, delay: float, cycle: int) -> tuple
 
 def _like_their_neighbours(peaks: Array, cycle: int) -> Array:
     """A pick far from its neighbours' gives way to theirs."""
-    usual = np.median(np.lib.stride_tricks.sliding_window_view(np.pad(peaks, 4, "reflect"), 9), 1).astype(int)
+    around = sliding_window_view(np.pad(peaks, NEIGHBOURS, "reflect"), 2 * NEIGHBOURS + 1)
+    usual = np.median(around, 1).astype(int)
     return np.where(np.abs(peaks - usual) > cycle, usual, peaks)
 
 

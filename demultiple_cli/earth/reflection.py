@@ -19,6 +19,7 @@ ORDERS = 4  # higher ones cross the gap at angles small enough for moveout
 DAMPING = 1e-3  # of the wavelets' fit, whose taps outside the band are otherwise free
 LONGEST_DIRECT = 3.2  # periods: a longer direct wavelet would overlap the reflection, and take from it
 END_MARGIN = 2.7  # periods after the last modelled event, for the ringing of the band's edge
+NEAREST = 0.005  # of the farthest fitted offset: no trace counts as nearer, or the direct wave would be infinite
 TRUSTED, FADED = 1.2, 2.5  # times the farthest fitted offset: between them a modelled event fades
 
 
@@ -105,7 +106,7 @@ class BottomReflection:
 
     def _direct(self, offset: Array) -> Array:
         """Its ghost makes it fall off one power of distance faster."""
-        strength = (self.farthest / np.maximum(offset, self.farthest / 200)) ** (self.spreading + 1)
+        strength = (self.farthest / np.maximum(offset, NEAREST * self.farthest)) ** (self.spreading + 1)
         return self.fourier.delays(offset / self.water.velocity) * strength[:, None].astype(np.float32)
 
     def _basis(self, source: Array, receiver: Array, bounces: int = ORDERS) -> Array:
@@ -139,13 +140,10 @@ class Without:
         return self.traces.shape
 
     def read(self, indices: Array) -> Array:
-        samples, fade = (
-            self.traces.read(indices),
-            ramp(self.survey.offset[indices] / self.reflection.farthest, FADED, TRUSTED),
-        )
+        samples = self.traces.read(indices)
+        fade = ramp(self.survey.offset[indices] / self.reflection.farthest, FADED, TRUSTED)
         if len(near := indices[fade > 0]):
-            event = self.event(self.reflection.at(near), self.survey.source[near], self.survey.receiver[near])[
-                :, : self.shape[1]
-            ]
+            event = self.event(self.reflection.at(near), self.survey.source[near], self.survey.receiver[near])
+            event = event[:, : self.shape[1]]
             samples[fade > 0, : event.shape[1]] -= fade[fade > 0, None] * event
         return samples

@@ -11,9 +11,9 @@ from demultiple_cli.survey.survey import Survey
 from demultiple_cli.survey.tables import require_seconds
 from demultiple_cli.traces import Array
 
-DETAIL = 0.75  # of the distance between stations
+DETAIL = 0.75  # of the distance between stations, so that the map keeps each station's own delay
 MARGIN = 20.0  # such distances beyond the last station, over which the trend goes on
-LARGEST = 1.0  # s
+LARGEST = 1.0  # s: more is a slip for milliseconds
 
 
 @dataclass(frozen=True)

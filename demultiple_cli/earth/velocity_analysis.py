@@ -14,8 +14,10 @@ from demultiple_cli.traces import Array, Traces
 
 SLOWEST, FASTEST = 1400.0, 6000.0  # m/s: a little below water, and crystalline rock
 ORDINARY = 3000.0  # m/s: no first reflection is faster
-TRIALS = 90  # velocities
-MOST_TRACES = 60
+TRIALS = 90  # velocities: steps of about 0.6 % near the water's
+MOST_TRACES = 60  # of a gather: more hardly sharpen a peak
+QUIETEST = 1e-4  # of a usual trace's loudest window: silence is not amplified further
+PLAINLY_FLAT = 1.5  # times the semblance at any ordinary velocity
 WINDOW, BALANCE = 1.5, 10.0  # periods over which semblance is measured, and traces are evened out
 COHERENT = 0.25  # semblance of an event worth picking
 RELUCTANCE = 0.3  # the squared semblance that a pick must gain to cross the whole range of velocities
@@ -45,7 +47,7 @@ class VelocitySpectrum:
         # Without the drift of swell, and evened out so that neither a spike nor the near traces decide.
         gather = (gather - smoothed(gather, round(2 * cycle))) * (gather != 0)
         power = smoothed(gather**2, round(BALANCE * cycle)).clip(0)
-        gather /= np.sqrt(power + 1e-4 * np.median(power.max(1)) + 1e-300)
+        gather /= np.sqrt(power + QUIETEST * np.median(power.max(1)) + 1e-300)
         slowness = 1 / (speeds * survey.interval)
         values = semblance(gather, survey.offset[traces], times / survey.interval, slowness, round(WINDOW * cycle))
         return cls(values, speeds, times, period)
@@ -95,9 +97,8 @@ def _interval_velocity(upper: tuple[float, float], lower: tuple[float, float]) -
 
 def picked_velocities(data: Traces, survey: Survey, gathers: Sequence[Array], period: float) -> VelocityField | None:
     """A function at each of the gathers that has coherent events."""
-    places = {
-        tuple(midpoints_of(survey, own).mean(0).round(3)): own for own in gathers
-    }  # without coordinates, just one
+    # Without coordinates there is just one place.
+    places = {tuple(midpoints_of(survey, own).mean(0).round(3)): own for own in gathers}
     picks = {place: VelocitySpectrum.of(data, survey, own, period).picks() for place, own in places.items()}
     rows = [(*place, *pick) for place, own in picks.items() if own for pick in zip(own.times, own.speeds, strict=True)]
     return VelocityField.from_rows(np.array(rows), "the picks") if rows else None
@@ -111,5 +112,5 @@ def carries_nmo(data: Traces, survey: Survey, gathers: Sequence[Array], period: 
         values = VelocitySpectrum.of(data, survey, traces, period, speeds).values
         coherent = np.flatnonzero(values.max(0) > 2 * COHERENT)
         first = values[:, coherent[: len(coherent) // 3 + 1]]
-        votes += list((first[-1] >= first.max(0)) & (first[-1] > 1.5 * first[speeds <= ORDINARY].max(0)))
+        votes += list((first[-1] >= first.max(0)) & (first[-1] > PLAINLY_FLAT * first[speeds <= ORDINARY].max(0)))
     return bool(2 * sum(votes) > len(votes))

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from demultiple_cli.earth.map import Map
+from demultiple_cli.earth.map import NARROW, Map
 from demultiple_cli.earth.wild import wild_depths
 from demultiple_cli.errors import DemultipleError
 from demultiple_cli.survey.layout import SECTION_STEP, Layout
@@ -16,7 +16,9 @@ log = logging.getLogger(__name__)
 
 DETAIL = 0.9  # wavelengths: finer relief is within a Fresnel zone, and header depths are often whole metres
 MARGIN = 11.0  # wavelengths beyond the last depth over which its trend goes on
-DEEPEST = 11_000.0  # m
+DEEPEST = 11_000.0  # m: the deepest trench
+NAMED = 5  # rows that a message names
+TIDE_SWEEPS = 30  # of the least squares; each carries a difference one sail line further
 ALONG_Y = 0.2  # of its extent in y: a line with less in x cannot take its values by x alone
 
 
@@ -155,7 +157,9 @@ def _believable_rows(table: Array, name: str) -> Array:
     order = np.argsort(table[:, 0], kind="stable") if table.shape[1] == 2 else np.arange(len(table))
     wild = np.sort(order[wild_depths(table[order, :-1], table[order, -1])])
     if len(wild):
-        rows = ", ".join(f"{table[row, -1]:g} m in row {row + 1}" for row in wild[:5]) + " ..." * (len(wild) > 5)
+        rows = ", ".join(f"{table[row, -1]:g} m in row {row + 1}" for row in wild[:NAMED]) + " ..." * (
+            len(wild) > NAMED
+        )
         log.warning("%s: depths unlike their neighbours are left out: %s", name, rows)
     return np.delete(table, wild, axis=0)
 
@@ -166,12 +170,12 @@ def _tides(points: Array, depths: Array, line: Array, count: int, detail: float)
     sizes = np.bincount(line, minlength=count) + 1e-9
     within = centred - np.column_stack([np.bincount(line, column, count) / sizes for column in centred.T])[line]
     wide = np.ptp(within[:, :2], axis=0) > detail
-    left = depths - points @ np.linalg.lstsq(within[:, :2] * wide, within[:, 2], rcond=1e-4)[0]
+    left = depths - points @ np.linalg.lstsq(within[:, :2] * wide, within[:, 2], rcond=NARROW)[0]
     cells = np.round((points - points.min(0)) / detail).astype(np.int64)
     _, cell, members = np.unique(cells[:, 0] << 31 | cells[:, 1], return_inverse=True, return_counts=True)
     shared = (np.bincount(cell, line.astype(float) ** 2) * members > np.bincount(cell, line) ** 2 + 0.5)[cell]
     cell, line, left, tide = cell[shared], line[shared], left[shared], np.zeros(count)
-    for _ in range(30 if shared.any() else 0):
+    for _ in range(TIDE_SWEEPS if shared.any() else 0):
         rest = left - tide[line]
         rest -= np.bincount(cell, rest)[cell] / members[cell]
         tide += np.bincount(line, rest, count) / (np.bincount(line, minlength=count) + 1e-9)

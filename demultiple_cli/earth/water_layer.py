@@ -11,6 +11,7 @@ from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Array
 
 STEEPEST = 80.0  # degrees from the vertical at which the Green's function has faded out
+BATCH = 100_000  # traces whose rays are held at once
 SHALLOWEST = 0.02  # m: a fitted or extrapolated seabed stays under water
 
 
@@ -134,7 +135,7 @@ class WaterLayer:
 
     def arrival(self, survey: Survey, order: int) -> Array:
         """The time on each trace of the seabed's reflection (order 1) or of its multiples (2, 3 ...)."""
-        parts = (slice(first, first + 100_000) for first in range(0, len(survey), 100_000))
+        parts = (slice(first, first + BATCH) for first in range(0, len(survey), BATCH))
         paths = [self.at(p).paths(survey.source[p], survey.receiver[p], np.array([order]))[0][0] for p in parts]
         return (np.concatenate(paths) / self.velocity).astype(np.float32)
 

@@ -4,9 +4,10 @@ import numpy as np
 
 from demultiple_cli.traces import Array
 
-NEIGHBOURS = 7
+NEIGHBOURS = 7  # depths, whose median outvotes a run of three bad ones
+SCATTER = 4  # times their median deviation: nearly three standard deviations
 STEEPEST = 0.7  # the slope, 35 degrees, at which sediment comes to rest
-TOLERANCE = 0.1  # of the depth
+TOLERANCE = 0.1  # of the depth: tides and a wrong water velocity stay under it
 
 
 def wild_depths(places: Array, depths: Array) -> Array:
@@ -20,4 +21,4 @@ def wild_depths(places: Array, depths: Array) -> Array:
     scatter = np.median(np.abs(depths[near] - usual[:, None]), axis=1)
     typical = np.abs(depths[near] - usual[:, None]) <= scatter[:, None]
     distance = np.where(typical, np.linalg.norm(places[near] - places[:, None], axis=2), np.inf).min(1)
-    return np.abs(depths - usual) > TOLERANCE * np.abs(usual) + 4 * scatter + STEEPEST * distance
+    return np.abs(depths - usual) > TOLERANCE * np.abs(usual) + SCATTER * scatter + STEEPEST * distance

@@ -19,6 +19,7 @@ from demultiple_cli.traces import Array
 log = logging.getLogger(__name__)
 
 HEADERS, DATA, FLAG, EARLIER = "the headers", "the data", "--water-depth", "the step before"
+SAMPLED = 5000  # midpoints, which give the range and the median of the depths
 DISAGREE = 0.08, 0.25  # of the depth, and wavelengths: more than an echo sounder and a pick can differ by
 
 
@@ -57,7 +58,7 @@ def with_noted_depth(notes: Notes, layout: Layout, picked: Depth) -> Depth:
 def depths_under(survey: Survey, water: WaterLayer) -> Array:
     """The water depth under a sample of the midpoints."""
     traces = np.flatnonzero(survey.live)
-    traces = traces[:: 1 + len(traces) // 5000]
+    traces = traces[:: 1 + len(traces) // SAMPLED]
     return water.at(traces).depth((survey.source[traces] + survey.receiver[traces]) / 2)
 
 

@@ -3,6 +3,8 @@
 import re
 from dataclasses import dataclass
 
+from demultiple_cli.methods.settings import LIMITS
+
 NUMBER = r"(-?\d+\.?\d*(?:e[+-]\d+)?)"
 
 
@@ -22,12 +24,18 @@ class Notes:
     def read(cls, history: str) -> "Notes | None":
         """Those of the first run in a file's text headers that left any: later ones saw fewer multiples."""
         depth = re.search(rf"depth={NUMBER}m/(headers|level|data)", history)
-        if not depth or not 0 < float(depth[1]) < 12_000:
+        if not depth or not _within("water_depth", depth):
             return None
         delay, gain = (re.search(rf"\b{name}={NUMBER}", history[depth.end() :]) for name in ("delay", "gain"))
         return cls(
             depth=float(depth[1]),
             shape=depth[2],
-            delay=float(delay[1]) if delay and abs(float(delay[1])) <= 1 else None,
-            gain_power=float(gain[1]) if gain and -1 <= float(gain[1]) <= 4 else None,
+            delay=_within("system_delay", delay),
+            gain_power=_within("gain_power", gain),
         )
+
+
+def _within(name: str, found: re.Match[str] | None) -> float | None:
+    """The number, if its flag would take it."""
+    least, most, _ = LIMITS[name]
+    return float(found[1]) if found and least <= float(found[1]) <= most else None

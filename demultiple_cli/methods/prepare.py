@@ -9,7 +9,7 @@ import numpy as np
 from demultiple_cli.conditioning.blemishes import Blemishes, Cables
 from demultiple_cli.conditioning.bubble import Bubble, Bubbled
 from demultiple_cli.conditioning.direct_wave import DirectPulse, WithoutDirectWave
-from demultiple_cli.conditioning.gain import amplitude_growth, time_gain
+from demultiple_cli.conditioning.gain import NEAR_TRACES, amplitude_growth, time_gain
 from demultiple_cli.conditioning.guns import gun_residuals, if_by_chance
 from demultiple_cli.conditioning.processed import warn_of_processing
 from demultiple_cli.conditioning.report import report_findings
@@ -19,7 +19,7 @@ from demultiple_cli.earth.picking import Picks, Reverberation
 from demultiple_cli.gathers.apply import each_gather, spread_over
 from demultiple_cli.methods.depth import Depth, choose_depth, with_noted_depth
 from demultiple_cli.methods.mwd.bubble import find_bubble
-from demultiple_cli.methods.mwd.gain import best_gain_power
+from demultiple_cli.methods.mwd.gain import POWERS, best_gain_power
 from demultiple_cli.methods.setup import Setup
 from demultiple_cli.survey.bandwidth import Bandwidth
 from demultiple_cli.survey.layout import Layout
@@ -28,7 +28,7 @@ from demultiple_cli.views import Delayed, Gained, Scaled, moved
 
 log = logging.getLogger(__name__)
 
-SAMPLED_GATHERS = 12
+SAMPLED_GATHERS = 12  # the delay, the gain and the direct wave are alike on all shots, so a few show them
 SECTION_PIECE = 256  # traces of a section that are inspected together
 TOO_SLOW = 0.3  # the power of time by which amplitudes may decay more slowly than by spreading alone
 USUAL_LOSS = 0.7  # the power of time by which they decay faster, through transmission and absorption
@@ -37,6 +37,8 @@ PLAIN_GAIN = 1.5  # a power from which the decay alone is evidence enough
 OWN_DELAY = 0.4  # periods: a wavelet that peaks sooner is left where it is
 CAUSAL_LEAD = 2.0  # periods by which an air gun's wavelet begins before its peak
 NOTABLE_DELAY = 1.25  # periods: no minimum-phase wavelet peaks later
+USUAL_GAIN = 2.0  # the power that archives most often carry
+SOONEST_ON_LAND = 4.0  # periods: an earlier reflection is lost among the first breaks
 FASTEST_ON_LAND = 4000.0  # m/s above a multiple generator
 
 
@@ -112,7 +114,7 @@ def on_land(setup: Setup, statics: Array) -> Setup:
         setup = setup.changed(moved(setup.data, -shift, length), partial(moved, samples=shift, length=length))
     setup, _ = _without_blemishes(setup, FASTEST_ON_LAND, towed=False)
     near, settings = setup.layout.near_gathers(), setup.settings
-    first = 4 * setup.period
+    first = SOONEST_ON_LAND * setup.period
     if (power := settings.gain_power) is None and "gain" not in settings.skipped:
         power = _power_by_decay(setup, near, first)
         power *= power > PLAIN_GAIN
@@ -188,7 +190,9 @@ def _gain_power(setup: Setup, near: list[Array], arrivals: Arrivals) -> float:
         return 0.0
     if setup.settings.earlier:  # it saw the multiples
         return setup.settings.earlier.gain_power or 0.0
-    power = None if setup.settings.mute_seabed else best_gain_power(setup, by_decay or min(by_direct or 0.0, 2.0))
+    power = (
+        None if setup.settings.mute_seabed else best_gain_power(setup, by_decay or min(by_direct or 0.0, USUAL_GAIN))
+    )
     if power is None:
         return by_decay if by_direct is None and by_decay > PLAIN_GAIN else 0.0
     return round(power, 2) if power > LEAST_GAIN else 0.0
@@ -198,12 +202,12 @@ def _power_by_decay(setup: Setup, near: list[Array], first: float) -> float:
     """The power that the decay of the amplitudes implies, if the earth's losses are the usual ones."""
     gathers = spread_over(near, SAMPLED_GATHERS)
     if setup.layout.geometry.is_section:
-        gathers = [np.concatenate(near[start : start + 4]) for start in spread_over(range(len(near)), SAMPLED_GATHERS)]
+        gathers = [np.concatenate(near[at : at + NEAR_TRACES]) for at in spread_over(range(len(near)), SAMPLED_GATHERS)]
     growth = amplitude_growth(setup.data, setup.survey, gathers, first - setup.period)
     log.debug("amplitudes grow as time to the power %s", growth)
     if growth is None:
         return 0.0
-    return round(min(growth + setup.spreading + USUAL_LOSS, 3.0), 1)
+    return round(float(min(growth + setup.spreading + USUAL_LOSS, POWERS[-1])), 1)
 
 
 def _without_gain(setup: Setup, power: float, first: float) -> Setup:

@@ -16,7 +16,7 @@ from demultiple_cli.earth.velocity import Velocity
 from demultiple_cli.errors import DemultipleError
 from demultiple_cli.kernels.signals import rounded
 from demultiple_cli.methods.flow import Flow
-from demultiple_cli.methods.prepare import on_land
+from demultiple_cli.methods.prepare import SOONEST_ON_LAND, on_land
 from demultiple_cli.methods.sampling import choose_sampling, describe, sum_of
 from demultiple_cli.methods.setup import Setup
 from demultiple_cli.methods.srme.flow import SURFACE_APERTURE, inverse_wavelet, iterating
@@ -25,7 +25,9 @@ from demultiple_cli.traces import Traces
 
 log = logging.getLogger(__name__)
 
-USUAL_VELOCITY = 2000.0
+USUAL_VELOCITY = 2000.0  # m/s, of consolidated sediment under the weathering
+FIRST_BREAK = 1.2  # periods after its ray's time by which a first break has passed
+PICKED = 100  # nearest traces, whose median pick is the multiple generator
 
 
 def land_flow(setup: Setup, statics: Statics, predictor: Traces | None = None) -> Flow:
@@ -54,7 +56,10 @@ def land_flow(setup: Setup, statics: Statics, predictor: Traces | None = None) -
     delays = 1000 * np.concatenate([statics.source[survey.live], statics.receiver[survey.live]])
     log.info("one-way delays of %.3g to %.3g ms; multiple generator at %.3g s", delays.min(), delays.max(), top)
     direct, earliest = survey.offset / speed, 2 * min(delays.min(), 0) / 1000
-    before = setup.lead_in(np.hypot(top, direct)) if setup.settings.mute_time else setup.mute(direct + 1.2 * period, 1)
+    if setup.settings.mute_time:
+        before = setup.lead_in(np.hypot(top, direct))
+    else:
+        before = setup.mute(direct + FIRST_BREAK * period, 1)
     method = SurfaceMultiples(
         sum=sum_of(setup, sampling),
         survey=survey,
@@ -72,6 +77,6 @@ def land_flow(setup: Setup, statics: Statics, predictor: Traces | None = None) -
 def _first_reflection(setup: Setup, speed: float) -> float:
     """The zero-offset time of the first strong event on the nearest traces."""
     live = np.flatnonzero(setup.survey.live)
-    near = live[np.argsort(setup.survey.offset[live], kind="stable")[:100]]
+    near = live[np.argsort(setup.survey.offset[live], kind="stable")[:PICKED]]
     depth = np.median(Picks.of(setup.data, setup.survey, list(near[:, None]), speed, setup.period).depths())
-    return max(rounded(2 * float(depth) / speed), 4 * setup.period)
+    return max(rounded(2 * float(depth) / speed), SOONEST_ON_LAND * setup.period)

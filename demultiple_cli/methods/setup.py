@@ -20,7 +20,9 @@ from demultiple_cli.traces import Array, Traces
 from demultiple_cli.views import Mute, moved
 
 SPREADING = {"point": 1.0, "line": 0.5, "plane": 0.0}  # amplitude falls as distance to this power
-SHORTEST_RECORD = 16  # samples
+SHORTEST_RECORD = 16  # samples: two periods or so
+LONGEST_DELAYED = 20  # times the record's own length: a longer delay is a wrong header, and would fill the memory
+LEAD_IN_RISE = 0.7  # periods over which a lead-in fades: a shorter one would add frequencies above the band
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,7 @@ class Setup:
         require_live(survey)
         late = survey.delay / survey.interval
         length = survey.length + round(late[survey.live].max())
-        if not SHORTEST_RECORD <= length <= 20 * survey.length:
+        if not SHORTEST_RECORD <= length <= LONGEST_DELAYED * survey.length:
             raise DemultipleError(
                 f"{survey.name}: {survey.length} samples after a delay of {survey.delay[survey.live].max():g} s hold "
                 "too little to predict from: check the delay in bytes 109-110"
@@ -119,4 +121,4 @@ class Setup:
 
     def lead_in(self, arrival: Array) -> Mute:
         """Takes out what comes before this arrival's wavelet, even a zero-phase one."""
-        return self.mute(arrival - self.lead * self.period, 0.7)
+        return self.mute(arrival - self.lead * self.period, LEAD_IN_RISE)

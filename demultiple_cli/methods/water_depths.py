@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from demultiple_cli.earth.water_layer import WaterLayer
+from demultiple_cli.methods.mwd.patch import BUDGET
 from demultiple_cli.methods.prepare import at_sea
 from demultiple_cli.methods.settings import Prediction
 from demultiple_cli.methods.setup import Setup
@@ -25,7 +26,7 @@ class WaterDepths:
     def of(cls, data: Traces, survey: Survey, settings: Prediction) -> "WaterDepths":
         """The water bottom is picked as the predictors pick it, on a conditioned copy of the data."""
         settings = replace(settings, skip_conditioning=("shots", "bubble"))  # neither moves a pick
-        setup = at_sea(Setup.of(data, survey, settings, budget=1 << 28))
+        setup = at_sea(Setup.of(data, survey, settings, budget=BUDGET))
         assert setup.depth
 
         def under_the_midpoints(water: WaterLayer) -> Array:

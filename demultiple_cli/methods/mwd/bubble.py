@@ -9,11 +9,11 @@ from demultiple_cli.methods.mwd.fit import first_estimate, stepped
 from demultiple_cli.methods.mwd.patch import Patch
 from demultiple_cli.methods.setup import Setup
 
-PLACES = (0.3, 0.7)  # along the line
+PLACES = (0.3, 0.7)  # along the line: two, so that their geology differs and their bubble does not
 OFFSET_SPAN = 30.0  # wavelengths: over so many, no reflector stays parallel to another
-TIME_SPAN = 36.0  # periods below the water bottom
+TIME_SPAN = 36.0  # periods below the water bottom: over two of the longest train's periods
 MIX = 3.0  # wavelengths over which channels are averaged along the direct wave, since noise hides a bubble
-TRACES = 50  # at each place
+TRACES = 50  # at each place; after the mixing, more would only repeat them
 
 
 def find_bubble(setup: Setup) -> Bubble | None:

@@ -20,7 +20,7 @@ from demultiple_cli.traces import Array
 
 log = logging.getLogger(__name__)
 
-PLACES = (0.5, 0.75, 0.25)  # along the line
+PLACES = (0.5, 0.75, 0.25)  # along the line: the middle has shots on both sides
 PULSES = (1.8, 4.5, 6.8)  # periods after the peak: the lengths of the water bottom's reflection that are tried
 CLEARLY_LESS = 0.004  # of the energy left, for a longer one to be preferred to the shortest
 # How far off a step expects each parameter to be; depth in wavelengths, velocity in m/s.
@@ -28,12 +28,18 @@ PRIOR_DEVIATIONS = {"reflectivity": 0.5, "depth": 0.09, "velocity_ratio": 0.2, "
 LONGEST_STEPS = {"velocity_ratio": 0.15, "velocity": 20.0}  # beyond them the model is far from linear
 SETTLED = {"reflectivity": 0.003, "velocity_ratio": 0.04, "velocity": 4.0}  # smaller steps change no result
 NUDGES = {"velocity_ratio": 0.03, "velocity": 4.0}  # for their derivatives
+AREAL_TRACES = 60  # on which the 3D sum settles the depth: it is dear, and that is one number
 MOST_STEPS = 6  # of a fit; each ends sooner when it settles
-LAYERING_PERIODS = 3.0
-CLEAR_GAIN = 0.04  # in the mean logarithm of the energy left
+LAYERING_PERIODS = 3.0  # below the water bottom, in which thin beds count as part of it
+LAYERING_SHARE = 0.4  # of the water's two-way time at most, so that no bed can stand in for a multiple
+LAYERING_STEP = 0.4  # periods of the band's high frequency between them: a little finer than its Nyquist interval
+ABOVE = 2  # such steps ahead of the water bottom, for an error in its depth
+CLEAR_GAIN = 0.04  # in the mean logarithm of the energy left: 0.17 dB, more than a fit to primaries alone gains
 WEAKEST, STRONGEST = 0.05, 0.9  # reflectivity; one that ends at the weakest means that the model does not match
 SLOWEST_BOTTOM = 0.85  # of the water's velocity
 VELOCITY_RANGE = 1430.0, 1560.0  # m/s: from ice-cold fresh water to the warmest seas
+ENDS = 0.15, 0.85  # along the line: where an error in proportion to depth is measured, clear of the very ends
+LARGEST_STRETCH = 0.1  # of the depth: more than fresh and salt water differ by in velocity
 RELIEF = 0.2  # wavelengths by which the depth must vary for an error in proportion to it to show
 
 
@@ -247,17 +253,16 @@ def _with_best_pulse(patch: Patch, estimate: Estimate) -> tuple[Estimate, Array]
 def _with_layering(patch: Patch, estimate: Estimate, model: Array) -> Estimate:
     """Thin beds make a real seabed's reflection longer than a spike. They are kept only if they clearly help."""
     water, gain = estimate.water, patch.gain(estimate.water)
-    step = 0.4 / patch.setup.band.high
-    delays = step * np.arange(
-        -2, int(min(LAYERING_PERIODS * patch.setup.period, 0.8 * patch.depth / water.velocity) / step) + 1
-    )
+    step = LAYERING_STEP / patch.setup.band.high
+    deepest = min(LAYERING_PERIODS * patch.setup.period, LAYERING_SHARE * 2 * patch.depth / water.velocity)
+    delays = step * np.arange(-ABOVE, int(deepest / step) + 1)
     taps = (delays == 0).astype(float)
     for _ in range(MOST_STEPS):
         lagged = [patch.deepening(model, water, delay * water.velocity / 2) for delay in delays]
-        change = patch.step(model, lagged, [0.5] * len(delays), gain)
+        change = patch.step(model, lagged, [PRIOR_DEVIATIONS["reflectivity"]] * len(delays), gain)
         if patch.misfit(model + np.tensordot(change, lagged, 1), gain) > patch.misfit(model, gain) - CLEAR_GAIN:
             break
-        taps += np.convolve(taps, change)[2 : 2 + len(taps)]
+        taps += np.convolve(taps, change)[ABOVE : ABOVE + len(taps)]
         layering = tuple(zip(delays.tolist(), (taps - (delays == 0)).tolist(), strict=True))
         trial = replace(estimate, water=replace(water, layering=layering))
         trial_model = patch.model(trial)
@@ -279,7 +284,7 @@ def _depth_error(patch: Patch, model: Array, water: WaterLayer) -> float:
 
 def _with_areal_depth(setup: Setup, estimate: Estimate, line: Patch) -> Estimate:
     """One line takes cross-line dip for an error in depth, so settle the depth with the 3D sum on a few traces."""
-    traces = np.sort(line.traces[line.scored][:: 1 + len(line.scored) // 60])
+    traces = np.sort(line.traces[line.scored][:: 1 + len(line.scored) // AREAL_TRACES])
     total = sum_of(setup, choose_sampling(setup, line.depth, setup.water_velocity))
     method = WaterMultiples(
         setup, total, estimate.water, estimate.pulse, line.reflection(estimate.water, estimate.pulse, setup)
@@ -294,11 +299,10 @@ def _with_areal_depth(setup: Setup, estimate: Estimate, line: Patch) -> Estimate
 def _stretched(setup: Setup, estimate: Estimate, fitted_at: float) -> Estimate:
     """An echo sounder set to the wrong velocity errs in proportion to depth: measure that near the line's ends."""
     apart, errors = [], []
-    for place in (0.15, 0.85):
+    for place in ENDS:
         patch = Patch.at(setup, place)
         errors.append(_depth_error(patch, patch.model(estimate), estimate.water))
         apart.append(patch.depth - fitted_at)
-    stretch = float(
-        np.clip(np.dot(apart, errors) / (np.dot(apart, apart) + (RELIEF * setup.band.wavelength / 2) ** 2), -0.1, 0.1)
-    )
+    slope = np.dot(apart, errors) / (np.dot(apart, apart) + (RELIEF * setup.band.wavelength / 2) ** 2)
+    stretch = float(np.clip(slope, -LARGEST_STRETCH, LARGEST_STRETCH))
     return replace(estimate, water=estimate.water.deepened(-stretch * fitted_at, stretch))

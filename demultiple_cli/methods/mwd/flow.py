@@ -26,6 +26,8 @@ from demultiple_cli.traces import Traces, silence
 
 log = logging.getLogger(__name__)
 
+SHORTEST_WATER_TIME = 0.8  # periods: a shorter one is the wavelet's own side lobe
+
 
 def _fitted(setup: Setup) -> tuple[Setup, Estimate]:
     """The water layer that fits. Header depths that fit nothing give way to the picks, if those do."""
@@ -46,7 +48,7 @@ def _fitted(setup: Setup) -> tuple[Setup, Estimate]:
 
 
 def _has_a_water_period(setup: Setup, water: WaterLayer) -> bool:
-    return bool(2 * np.median(setup.depths(water)) > 0.8 * water.velocity * setup.period)
+    return bool(2 * np.median(setup.depths(water)) > SHORTEST_WATER_TIME * water.velocity * setup.period)
 
 
 def _report(setup: Setup, estimate: Estimate) -> None:

@@ -14,7 +14,7 @@ from demultiple_cli.methods.mwd.patch import Patch
 from demultiple_cli.methods.setup import Setup
 from demultiple_cli.views import Gained
 
-POWERS = np.arange(0, 3.1, 0.75)
+POWERS = np.arange(0, 3.1, 0.75)  # that are tried; a parabola through three finds the best between them
 BETTER = 0.1  # of what rmwd removes under the best power, for that to be believed
 
 

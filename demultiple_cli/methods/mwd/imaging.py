@@ -23,16 +23,18 @@ from demultiple_cli.kernels.signals import smoothed
 from demultiple_cli.kernels.tapers import ramp
 from demultiple_cli.kernels.windows import local_mean
 from demultiple_cli.methods.densified import Densified
+from demultiple_cli.methods.mwd.fit import LAYERING_STEP
 from demultiple_cli.methods.mwd.patch import SLOWEST
 from demultiple_cli.methods.sampling import sum_of
 from demultiple_cli.stage import Stage
 from demultiple_cli.traces import Array, Traces
 from demultiple_cli.views import Shifted
 
-STRETCH = 60.0  # wavelengths of water bottom that are imaged at once
-OFFSET_SPAN = 24.0  # wavelengths beyond the nearest offset that are used
-TIME_SPAN = 90.0  # periods below the first multiple
+STRETCH = 60.0  # wavelengths of water bottom that are imaged at once: long beside the margins that are computed twice
+OFFSET_SPAN = 24.0  # wavelengths beyond the nearest offset that are used: farther ones hold guided waves
+TIME_SPAN = 90.0  # periods below the first multiple: later ones add time and little else
 ABOVE, BELOW = 0.4, 1.5  # periods by which the image reaches above and below the water bottom
+TOP = 1.2  # times the band's high frequency: under the Nyquist frequency of the image's lags
 STEPS = 7  # later ones gain little, and begin to fit primaries
 STEEP = 20.0  # the prior variance of the wide-angle part over the other's: about 1 / sin(angle)**4 at 30 degrees
 STEEP_POINTS = 9  # over which the wide-angle part is smoothed, twice
@@ -48,10 +50,10 @@ def image_water_bottom(
     setup, line, sampling = dense.setup, dense.filler.line, dense.filler.line.grid.sampling
     depth, period, shots = float(np.median(setup.depths(water))), setup.period, setup.survey.source[:, 0]
     length = min(round((4 * depth / water.velocity + TIME_SPAN * period) / setup.survey.interval), setup.survey.length)
-    top = min(sampling.fourier.max_frequency, 1.2 * setup.band.high)
+    top = min(sampling.fourier.max_frequency, TOP * setup.band.high)
     total = sum_of(setup, replace(sampling, fourier=replace(sampling.fourier, length=length, max_frequency=top)))
     assert isinstance(total, LineSum)
-    step, unmoved = 1 / (2.5 * setup.band.high), np.zeros(len(shots), np.int32)
+    step, unmoved = LAYERING_STEP / setup.band.high, np.zeros(len(shots), np.int32)
     imager = _Imager(
         line=line,
         sum=total,

@@ -11,7 +11,7 @@ from demultiple_cli.methods.setup import Setup
 from demultiple_cli.traces import Combined, Traces
 from demultiple_cli.views import Muted
 
-LONGEST_MUTE = 2.5  # periods
+LONGEST_MUTE = 2.5  # periods after its peak, by which a pulse and its ghosts have passed
 
 
 @dataclass(frozen=True)
@@ -33,11 +33,9 @@ class WaterMultiples:
 
     @cached_property
     def data(self) -> Field:
-        data = (
-            Without(self.setup.data, BottomReflection.direct, self.reflection, self.setup.survey)
-            if self.reflection
-            else self.setup.data
-        )
+        data = self.setup.data
+        if self.reflection:
+            data = Without(data, BottomReflection.direct, self.reflection, self.setup.survey)
         return Field(Muted(data, self.setup.lead_in(self.water.arrival(self.setup.survey, 1))), self.reflection)
 
     def operands(self, side: str) -> list[tuple[str, Operand, Operand]]:
@@ -63,10 +61,8 @@ class WaterMultiples:
         left: Traces = Combined(self.setup.data, receiver_side, -1)
         pulse, period = self.pulse, self.setup.period
         if self.reflection:  # a bubble is subtracted, since a mute that long would take deeper events too
-            left, pulse = (
-                Without(left, BottomReflection.primary, self.reflection, self.setup.survey),
-                min(pulse, LONGEST_MUTE * period),
-            )
+            left = Without(left, BottomReflection.primary, self.reflection, self.setup.survey)
+            pulse = min(pulse, LONGEST_MUTE * period)
         return Muted(left, self.setup.mute(self.water.arrival(self.setup.survey, 1) + pulse + period / 2, 1.0))
 
     def _below_the_multiple(self, model: Traces) -> Traces:

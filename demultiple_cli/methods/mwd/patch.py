@@ -11,27 +11,35 @@ import numpy as np
 
 from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.convolution import wedge
-from demultiple_cli.earth.reflection import BottomReflection
+from demultiple_cli.earth.reflection import END_MARGIN, BottomReflection
 from demultiple_cli.earth.water_layer import WaterLayer
 from demultiple_cli.kernels.signals import smoothed
 from demultiple_cli.kernels.tapers import ramp
 from demultiple_cli.methods.mwd.multiples import WaterMultiples
 from demultiple_cli.methods.sampling import choose_sampling, sum_of
-from demultiple_cli.methods.setup import Setup
+from demultiple_cli.methods.setup import SPREADING, Setup
 from demultiple_cli.survey.geometries import GATHER, LINE, Geometry
 from demultiple_cli.survey.tracks import SAME_PLACE
 from demultiple_cli.traces import Array, InMemory
 
 HALF_LENGTH, SCORED = 4.0, 1.45  # wavelengths of line each side of a patch's middle: taken in, and scored
-OFFSET_SPAN = 7.3  # wavelengths beyond the nearest offset
-TIME_SPAN = 24.0  # periods below the first multiple
+OFFSET_SPAN = 7.3  # wavelengths beyond the nearest offset: in shallow water, out to the critical angle
+TIME_SPAN = 24.0  # periods below the first multiple: several orders in shallow water
 SECTION_TRACES, SHOTS = 24, 3  # in a patch of a section, and in one of lone gathers
 BUDGET = 1 << 28  # bytes; a patch is small whatever --memory is
-MOST_REWEIGHTINGS = 20
+MOST_REWEIGHTINGS = 20  # of one step; it ends sooner when it settles
 SLOWEST = 1250.0  # m/s: guided waves come ahead of this line
 TOP = 1.3  # times the band's high frequency: above it is too little to move a fit
 FLOOR = 1e-3  # of the data's mean energy: no sample counts as quieter, so noise does not decide
-PRIOR_WEIGHT = 1e-4  # of the samples, as which the prior counts; set by trial
+PRIOR_WEIGHT = 1e-4  # of the samples, as which the prior counts: it decides only what the data leave open
+SETTLED = 1e-3  # of a prior deviation, at which the reweighting stops
+ENERGY_WINDOW = 1.5  # periods: long enough to bridge a wavelet's zero crossings
+END_FADE = 1.0, END_MARGIN  # periods before the patch's end, between which it fades: the band's edge rings there
+EARLY = 0.3  # periods by which the reflection's wavelet may begin before the lead, for an error in depth
+TRIALS = 24  # depths to a wavelength in the search: 30 degrees of phase apart
+QUIETEST = 1e-2  # of the mean energy: the search amplifies no stretch as if it were quieter
+LENGTH_BY_DEPTH = 0.4  # metres of line for each metre of water, since bounce points lie farther out in deep water
+FEWEST_CHANNELS = 24  # of a patch's spreads, where the channels are too sparse for OFFSET_SPAN to hold so many
 REFLECTION_CHANNELS = 10  # to which the reflection's wavelets are fitted; farther ones pass the critical angle
 APERTURE_BY_DEPTH = 0.7  # metres of aperture for each metre of water
 APERTURE = 2.7  # wavelengths, and more in deeper water
@@ -106,7 +114,7 @@ class Patch:
             water.at(self.traces[self.scored]).arrival(survey, 2) - self.setup.period, survey.offset / SLOWEST
         )
         window = ramp((time - start[:, None]) / self.setup.period, 0, 0.5)
-        window *= ramp((time[-1] - time) / self.setup.period, 1.0, 2.7)
+        window *= ramp((time[-1] - time) / self.setup.period, *END_FADE)
         return window * time**self.setup.spreading / np.float32(self.setup.band.amplitude)
 
     def reflection(self, water: WaterLayer, pulse: float, like: Setup) -> BottomReflection | None:
@@ -117,19 +125,14 @@ class Patch:
         near = np.flatnonzero(survey.offset < survey.offset.min() + REFLECTION_CHANNELS * spacing)
         if water.at(self.traces[near]).arrival(survey.take(near), 1).max() > survey.times[-1] - pulse:
             return None
-        band, window = (
-            choose_sampling(like, self.depth, water.velocity).fourier,
-            (-(self.setup.lead + 0.3) * self.setup.period, pulse),
-        )
-        spreading = max(self.setup.spreading, 0.5)
         fitted = BottomReflection.fit(
-            self.setup.data.read(near),
-            survey.take(near),
-            water.at(self.traces[near]),
-            band,
-            spreading,
-            window,
-            self.setup.period,
+            samples=self.setup.data.read(near),
+            survey=survey.take(near),
+            water=water.at(self.traces[near]),
+            band=choose_sampling(like, self.depth, water.velocity).fourier,
+            spreading=max(self.setup.spreading, SPREADING["line"]),
+            window=(-(self.setup.lead + EARLY) * self.setup.period, pulse),
+            period=self.setup.period,
         )
         return replace(fitted, water=water)
 
@@ -143,7 +146,7 @@ class Patch:
 
     def energy(self, residual: Array, gain: Array) -> Array:
         """The local energy of a residual, above a floor."""
-        energy = smoothed((residual * gain) ** 2, round(1.5 * self.setup.period / self.setup.survey.interval))
+        energy = smoothed((residual * gain) ** 2, round(ENERGY_WINDOW * self.setup.period / self.setup.survey.interval))
         return energy + FLOOR * np.mean((self.data * gain) ** 2) + 1e-30
 
     def misfit(self, model: Array, gain: Array) -> float:
@@ -158,7 +161,7 @@ class Patch:
             rows = (design * root).reshape(len(design), -1)
             normal = rows @ rows.T + PRIOR_WEIGHT * residual.size * np.eye(len(rows))
             before, amounts = amounts, np.linalg.solve(normal, rows @ (residual * root).ravel())
-            if np.abs(amounts - before).max() < 1e-3:
+            if np.abs(amounts - before).max() < SETTLED:
                 break
         return amounts * deviations
 
@@ -174,10 +177,10 @@ class Patch:
         which it fits better still with its sign reversed, if there is one.
         """
         gain, wavelength = self.gain(water), water.velocity * self.setup.period
-        count = int(24 * (DEPTH_ERROR[0] * self.depth / wavelength + DEPTH_ERROR[1]))
-        trials = wavelength / 24 * np.arange(-count, count + 1)
+        count = int(TRIALS * (DEPTH_ERROR[0] * self.depth / wavelength + DEPTH_ERROR[1]))
+        trials = wavelength / TRIALS * np.arange(-count, count + 1)
         target, size = self.data * gain, 2 * model.shape[1]
-        evened = 1 / np.sqrt(smoothed(target**2, model.shape[1] // 4) + 1e-2 * np.mean(target**2) + 1e-30)
+        evened = 1 / np.sqrt(smoothed(target**2, model.shape[1] // 4) + QUIETEST * np.mean(target**2) + 1e-30)
         cross = (np.fft.rfft(target * evened, size) * np.fft.rfft(model * gain * evened, size).conj()).sum(0)
         advance = 4j * np.pi * np.fft.rfftfreq(size, self.setup.survey.interval) / water.velocity
         fit = (np.exp(np.outer(trials, advance)) @ cross).real
@@ -213,9 +216,9 @@ def _stretch(
     if geometry.lone_gathers:
         numbers = scored = numbers[np.argsort(distance, kind="stable")[:shots]]
     else:
-        reach = HALF_LENGTH * whole.band.wavelength + 0.4 * float(np.median(whole.depths(whole.water)))
+        reach = HALF_LENGTH * whole.band.wavelength + LENGTH_BY_DEPTH * float(np.median(whole.depths(whole.water)))
         numbers, scored = numbers[distance <= reach], numbers[distance <= SCORED * whole.band.wavelength]
     traces = spreads.gather(numbers)
-    limit = np.median(spreads.nearest[numbers]) + max(span * whole.band.wavelength, 24 * whole.layout.channel_spacing)
-    traces = traces[survey.offset[traces] <= limit]
+    widest = max(span * whole.band.wavelength, FEWEST_CHANNELS * whole.layout.channel_spacing)
+    traces = traces[survey.offset[traces] <= np.median(spreads.nearest[numbers]) + widest]
     return traces, np.isin(spreads.of_trace[traces], scored)
