@@ -53,7 +53,7 @@ class DenseLine:
     @classmethod
     def of(cls, layout: Layout, sampling: Sampling) -> "DenseLine | None":
         """None unless this is one line of evenly spaced shots, most with the same offsets."""
-        if not layout.geometry.is_line or layout.geometry.lone_gathers or layout.areal:
+        if not layout.is_one_line:
             return None
         spreads, step = layout.spreads, layout.channel_spacing
         nearest, farthest = float(np.median(spreads.nearest)), float(np.median(spreads.farthest))

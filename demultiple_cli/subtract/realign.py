@@ -14,10 +14,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from demultiple_cli.kernels.fftw import fast_size
+from demultiple_cli.kernels.warp import delayed
 from demultiple_cli.kernels.windows import local_mean
 from demultiple_cli.subtract.held_out import is_borne_out
 from demultiple_cli.subtract.least_squares import match_least_squares
-from demultiple_cli.subtract.time_shifts import delayed, time_shifts
+from demultiple_cli.subtract.time_shifts import time_shifts
 from demultiple_cli.traces import Array
 
 # Sizes are traces and periods, and were set by trial.

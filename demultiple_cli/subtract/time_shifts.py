@@ -12,7 +12,6 @@ STEPS_PER_PERIOD = 16  # of the shifts that are tried: what is left is under 12 
 STIFFNESS_ACROSS, STIFFNESS_DOWN = 20.0, 2.0
 PULL = 0.02  # toward no shift, for each period: it decides where the correlations do not
 QUIET = 0.1  # of the mean energy, added to a window's so that a quiet one counts little
-FRACTIONS = 64  # of a sample, for which `delayed` tabulates its weights
 
 
 def time_shifts(data: Array, model: Array, period: float, earliest: float, latest: float) -> Array:
@@ -62,17 +61,3 @@ def _best_paths(score: Array, axis: int, cost: Array) -> Array:
             best -= best.max(0)
             total[window] += best
     return np.moveaxis(total, 0, axis)
-
-
-def delayed(traces: Array, delay: Array) -> Array:
-    """Traces (traces, samples) read at t - delay(t), by six-point windowed sinc interpolation."""
-    length = traces.shape[1]
-    position = np.arange(length, dtype=np.float32) - delay
-    whole = np.floor(position)
-    steps = np.rint((position - whole) * FRACTIONS).astype(int)
-    apart = np.arange(-2, 4)[:, None] - np.arange(FRACTIONS + 1) / FRACTIONS
-    weights = (np.sinc(apart) * np.sinc(apart / 3.5)).astype(np.float32)  # a Lanczos window just wider than the taps
-    weights /= weights.sum(0)
-    padded = np.pad(traces, ((0, 0), (6, 6)))
-    first = np.clip(whole.astype(int) + 4, 0, length + 6) + padded.shape[1] * np.arange(len(traces))[:, None]
-    return np.sum([weight[steps] * padded.take(first + tap) for tap, weight in enumerate(weights)], axis=0)

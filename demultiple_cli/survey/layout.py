@@ -124,6 +124,11 @@ class Layout:
             geometry=asked or auto, survey=local, frame=frame, sail_line=zero, areal=False, wavelength=wavelength
         )
 
+    @property
+    def is_one_line(self) -> bool:
+        """A single 2D line, whose shots predict together."""
+        return self.geometry.is_line and not self.geometry.lone_gathers and not self.areal
+
     @cached_property
     def spreads(self) -> Spreads:
         return Spreads.of(self.survey, self.lines if self.areal else None)

@@ -8,7 +8,8 @@ from surveys import bedded, clean, decibels, predict
 
 from demultiple_cli import api
 from demultiple_cli.kernels.band import band_guard
-from demultiple_cli.subtract.time_shifts import delayed, time_shifts
+from demultiple_cli.kernels.warp import delayed
+from demultiple_cli.subtract.time_shifts import time_shifts
 
 OFFSET, LENGTH = 150 + 25.0 * np.arange(48), 800
 PLACES = 0 * OFFSET, -OFFSET, 0.004

@@ -25,8 +25,7 @@ def fit_at_stations(setup: Setup, estimate: Estimate, rough: bool) -> Estimate:
 
     Unless the bottom is known to be `rough`, a station is fitted only if one step promises a clear gain.
     """
-    layout = setup.layout
-    blended = layout.geometry.is_line and not layout.geometry.lone_gathers and not layout.areal
+    blended = setup.layout.is_one_line
     free = free_parameters(setup) & {"reflectivity", "depth", *["velocity_ratio"] * blended}
     speeds = given_map(setup, setup.settings.seabed_velocity) if blended else None
     if len(places := _places(setup)) < 2 or not (free or speeds):

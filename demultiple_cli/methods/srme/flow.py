@@ -7,9 +7,11 @@ from functools import partial
 import numpy as np
 
 from demultiple_cli.blocks.runner import Runner
+from demultiple_cli.convolution.base import Sampling, Sum, SumOptions
 from demultiple_cli.doubts import DOUBT
 from demultiple_cli.earth.reflection import BottomReflection
 from demultiple_cli.gathers.apply import spread_over
+from demultiple_cli.interpolation.run_out import RunOutSum
 from demultiple_cli.kernels.signals import rounded
 from demultiple_cli.methods.densified import Densified
 from demultiple_cli.methods.flow import Flow, depth_range
@@ -23,7 +25,7 @@ from demultiple_cli.methods.srme.multiples import SurfaceMultiples
 from demultiple_cli.stage import Stage
 from demultiple_cli.subtract.period import safe_half_length
 from demultiple_cli.traces import Array, Traces
-from demultiple_cli.views import Mute, Shifted
+from demultiple_cli.views import Mute, Muted, Shifted
 
 log = logging.getLogger(__name__)
 
@@ -63,7 +65,7 @@ def _flow(setup: Setup, record_end: float) -> Flow:
     if cascade:  # what is left begins anywhere, and is too weak for its orders to matter
         wavelet = replace(wavelet, length=FILTER_PERIODS * period, tail=0.0, first_time=survey.length * survey.interval)
     method = SurfaceMultiples(
-        sum=sum_of(setup, sampling),
+        sum=_with_run_outs(setup, sampling),
         survey=survey,
         data=setup.data,
         predictor=setup.data,
@@ -89,6 +91,12 @@ def _flow(setup: Setup, record_end: float) -> Flow:
     return replace(
         flow, run=partial(loop.model, count), chosen=flow.chosen | {"scheme": "closed-loop"}, planned=planned
     )
+
+
+def _with_run_outs(setup: Setup, sampling: Sampling) -> Sum:
+    layout = setup.layout
+    data, options = Muted(setup.data, _before(setup)), SumOptions(setup.spreading)
+    return (layout.is_one_line and RunOutSum.if_needed(data, layout, sampling, options)) or sum_of(setup, sampling)
 
 
 def _before(setup: Setup) -> Mute:
