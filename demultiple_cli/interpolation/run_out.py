@@ -128,6 +128,9 @@ class RunOutSum(LineSum):
         whole = LineSum.of(_lengthened(layout, runs), sampling, options)
         return cls(**{field.name: getattr(whole, field.name) for field in fields(whole)}, runs=runs)
 
+    def storing(self, field: Field) -> list[Stage]:
+        return super().storing(replace(field, traces=Lengthened(field.traces, self.runs)))
+
     def product(self, name: str, left: Operand, right: Operand) -> Stage:
         stage = super().product(name, *self._lengthened(left, right))
         count = stage.shape[0] - sum(map(len, self.runs))
