@@ -13,6 +13,7 @@ from demultiple_cli.api.wording import silently
 from demultiple_cli.errors import DemultipleError, ParameterError
 from demultiple_cli.methods.settings import WATER_VELOCITY, Prediction
 from demultiple_cli.methods.water_depths import WaterDepths
+from demultiple_cli.subtract.base import load_method
 from demultiple_cli.subtract.flow import subtraction_stage
 from demultiple_cli.subtract.period import shortest_period
 from demultiple_cli.subtract.settings import Subtraction
@@ -21,7 +22,8 @@ from demultiple_cli.traces import Array, InMemory, Traces
 
 log = logging.getLogger(__name__)
 
-SAMPLED_TRACES = 200  # enough for a median, even of their nearest quarter
+SAMPLED_TRACES = 200  # enough for a median, even of a share of them
+NEAR_SHARE = 0.25  # of those, the nearest: on them the first multiple is clear of the first breaks
 ONSET = 0.05  # of a model trace's peak: above its noise, and below any first multiple
 LATEST_ONSET = 2.0  # times the first multiple's time, which leaves room for a system delay and a low pick
 
@@ -66,7 +68,7 @@ def subtract(
     with running(jobs, memory) as runner:
         if water_depth is not None:
             survey = replace(survey, source_water=arguments.per_trace(water_depth, "water_depth", survey).astype(float))
-        elif method != "direct":
+        elif not load_method(method).plain_difference:
             settings = replace(settings, water_period=_picked_water_period(traces, predicted, survey))
         return samples_of(subtraction_stage(traces, predicted, survey, settings, runner), runner)
 
@@ -95,7 +97,7 @@ def _holds_its_multiple(model: Traces, survey: Survey, period: float) -> bool:
     noise, the model begins far later than that.
     """
     traces = survey.sample(SAMPLED_TRACES)
-    traces = traces[survey.offset[traces] <= np.quantile(survey.offset[traces], 0.25)]
+    traces = traces[survey.offset[traces] <= np.quantile(survey.offset[traces], NEAR_SHARE)]
     size = np.abs(model.read(traces))
     loud = size > ONSET * size.max(axis=1, keepdims=True)
     onset = np.where(loud.any(axis=1), survey.delay[traces] + survey.interval * loud.argmax(axis=1), np.inf)

@@ -12,7 +12,6 @@ from demultiple_cli.commands.config import command_group, options_of
 from demultiple_cli.commands.radon import velocity_field_option
 from demultiple_cli.commands.types import FILE
 from demultiple_cli.doubts import DOUBT
-from demultiple_cli.errors import ParameterError
 
 if TYPE_CHECKING:
     from demultiple_cli.commands.job import Job
@@ -80,13 +79,10 @@ def command(job: "Job", paths: tuple[Path, ...], qc: Path | None, **flags: Any) 
 
 
 def _check_report(job: "Job", report: Path) -> None:
-    from demultiple_cli.blocks.output import check_output
     from demultiple_cli.qc.parts import suffix_of
 
     suffix_of(report)
-    check_output(report)
-    if job.output and job.output.resolve() == report.resolve():
-        raise ParameterError("--qc needs a file of its own, apart from the output")
+    job.check_side_output(report, "--qc")
 
 
 def _reviewed(job: "Job", tables: "Tables", primaries: "Result", report: Path) -> "Traces":

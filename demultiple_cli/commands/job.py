@@ -191,7 +191,7 @@ class Job:
         """Before any work: `flag` names a file that can be written, and that is none of the other outputs."""
         taken = [_path(other) for other in (self.output, self.flags.write_config, *others)]
         if not _path(path) or path.resolve() in [other.resolve() for other in taken if other]:
-            raise ParameterError(f"{flag} needs a file of its own")
+            raise ParameterError(f"{flag} needs a file of its own, apart from the output")
         check_output(path)
 
     def side_file(self, path: Path | str) -> AbstractContextManager[Path]:

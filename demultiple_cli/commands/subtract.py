@@ -124,8 +124,7 @@ def _open(job: "Job", data_path: Path | None, model_paths: tuple[Path, ...]) -> 
 def _check_wavelet(job: "Job", path: Path, models: int) -> None:
     if models > 1:
         raise ParameterError("--write-wavelet compares what was removed with one model; give only one")
-    if str(path) == "-" or (job.output and job.output.resolve() == path.resolve()):
-        raise ParameterError("--write-wavelet needs a file of its own, apart from the output")
+    job.check_side_output(path, "--write-wavelet")
 
 
 def _write_wavelets(job: "Job", data: "SegyFile", multiples: "Traces", model: "Traces", per: str, path: Path) -> None:

@@ -11,7 +11,8 @@ from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Array
 
 ZONE_ORDERS = (2, 5)  # each zone is whole at the time of the seabed multiple with this many bounces
-ZONE_RADII = (0.9, 1.3)  # of the aperture
+ZONE_RADII = (0.9, 1.3)  # of the aperture: late multiples have lower frequencies, and wider Fresnel zones
+ZONE_SPANS = (2, 5), (2.5, np.inf)  # the orders whose apexes each zone holds; they overlap where the zones are blended
 
 
 @dataclass(frozen=True)
@@ -39,8 +40,7 @@ class Apertures:
         def apex(order: float) -> Array:
             return station + (other - station) / order + uphill
 
-        spans = (2, ZONE_ORDERS[-1]), (2.5, np.inf)
-        segments = np.stack([np.hstack([apex(first), apex(last)]) for first, last in spans], 1)
+        segments = np.stack([np.hstack([apex(first), apex(last)]) for first, last in ZONE_SPANS], 1)
         times = np.column_stack([water.arrival(survey, order) for order in ZONE_ORDERS])
         return cls(segments, radius * np.array(ZONE_RADII), times)
 

@@ -19,9 +19,13 @@ from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Array, Traces
 
 REACH = 0.29  # wavelengths from a midpoint at which its neighbours are sought
-STEEPEST = 1e-3  # s/m
+SEARCHED = 6  # times that, within which they are found: past the next cable's midpoints
+BESIDE = Likeness(azimuth=0.02)  # only the midpoint matters, since a dip is sought along it
+WINDOW = 1.3  # periods: one event
+BEST_FIT = 1e-4  # of the energy: no neighbour counts as better explained
+STEEPEST = 1e-3  # s/m: a reflector at 50 degrees under water
 USUAL = 3e-4  # s/m: a dip that the neighbours do not bear out is drawn toward zero, as if this were its spread
-BLOCK, BATCH = 4000, 128
+BLOCK, BATCH = 4000, 128  # traces that share a search, and that fit the cache
 
 
 def dips_stage(
@@ -44,9 +48,9 @@ def _block(
     traces: Array,
 ) -> Array:
     own, reach = geometry_of(survey, traces), REACH * sampling.wavelength
-    candidates = index.near(own[:, :2], 6 * reach)
+    candidates = index.near(own[:, :2], SEARCHED * reach)
     candidates = candidates[sail_line[candidates] == sail_line[traces[0]]]
-    search = Neighbours(survey, candidates, np.ones(len(candidates), bool), Likeness(azimuth=0.02), sampling.wavelength)
+    search = Neighbours(survey, candidates, np.ones(len(candidates), bool), BESIDE, sampling.wavelength)
     beside = [search.find(own + step) for step in reach * np.vstack([np.eye(2, 4), -np.eye(2, 4)])]
     others = search.candidates[np.column_stack(beside)]
     distinct, rows = np.unique(np.column_stack([traces, others]), return_inverse=True)
@@ -74,13 +78,13 @@ def _dips(samples: Array, places: Array, rows: Array, sampling: Sampling, spread
     ).reshape(*given.shape[:2], -1)
     own, apart = samples[rows[:, :1]], (given[..., :2] - places[rows[:, :1], :2]).astype(np.float32)
     change, slope = moved - own, _derivative(moved + own)
-    width = round(1.3 / (sampling.dominant_frequency * interval * KNOT))
+    width = round(WINDOW / (sampling.dominant_frequency * interval * KNOT))
     power, cross, misfit = (
         _local_mean(a * b, count, width) for a, b in ((slope, slope), (slope, change), (change, change))
     )
     x, y = apart[..., :1], apart[..., 1:]
-    unexplained = (misfit - cross**2 / (power + 1e-30)).sum(1).clip(0) + 1e-4 * power.sum(1) + 1e-30
-    damping = 0.25 * unexplained / (USUAL / interval) ** 2
+    unexplained = (misfit - cross**2 / (power + 1e-30)).sum(1).clip(0) + BEST_FIT * power.sum(1) + 1e-30
+    damping = unexplained / rows[:, 1:].shape[1] / (USUAL / interval) ** 2
     xx, xy, yy = (power * x * x).sum(1) + damping, (power * x * y).sum(1), (power * y * y).sum(1) + damping
     right_x, right_y = -(cross * x).sum(1), -(cross * y).sum(1)
     dips = (

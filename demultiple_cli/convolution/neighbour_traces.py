@@ -14,6 +14,7 @@ from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Array, Traces
 
 BATCH = 256  # traces read at a time, where they are not held
+INWARD = 0.1  # wavelengths of offset: over less, moveout is as good as the modelled reflection
 
 
 class Held:
@@ -82,7 +83,7 @@ class NeighbourTraces:
         """Where a trace is moved into the near-offset gap, swap its water-bottom reflection for a modelled one."""
         given, length = self.survey.offset[self.neighbours.candidates[found]], self.survey.length
         gap = np.flatnonzero(
-            (given > np.hypot(*wanted[:, 2:].T) + 0.1 * self.sampling.wavelength) & (given < reflection.farthest)
+            (given > np.hypot(*wanted[:, 2:].T) + INWARD * self.sampling.wavelength) & (given < reflection.farthest)
         )
         if len(gap):
             distinct, rows = np.unique(found[gap], return_inverse=True)

@@ -10,7 +10,7 @@ from demultiple_cli.kernels.nearest import nearest
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Array
 
-CELL = 0.45  # wavelengths
+CELL = 0.45  # wavelengths: about the distance between cables' midpoints, so that few cells are empty
 ENTRY_BYTES = 500  # that Python takes for a key and an array
 
 

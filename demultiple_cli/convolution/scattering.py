@@ -57,10 +57,8 @@ class OneWay:
         for out, frequency, laplace in zip(
             values, self.fourier.frequency[part], self.fourier.laplace[part], strict=True
         ):
-            angle, size = (
-                length * np.float32(-2 * np.pi * frequency / velocity),
-                strength * ramp(cycles * frequency, ALIASED, UNALIASED),
-            )
+            angle = length * np.float32(-2 * np.pi * frequency / velocity)
+            size = strength * ramp(cycles * frequency, ALIASED, UNALIASED)
             out.real, out.imag = size * np.cos(angle), size * np.sin(angle)
             out *= np.sqrt(laplace / velocity + near_field).astype(np.complex64)
         return Band(values, rows, self.offsets)

@@ -13,7 +13,7 @@ from demultiple_cli.survey.layout import Layout
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Array
 
-BLOCK_SAMPLES = 1 << 19
+BLOCK_SAMPLES = 1 << 19  # a larger block leaves the cache and gains nothing
 
 
 @dataclass(frozen=True)

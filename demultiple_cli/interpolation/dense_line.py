@@ -17,6 +17,8 @@ MOST_FACTOR = 6  # shots made for each one recorded; beyond it even the lowest f
 FEWEST_SHOTS, FEWEST_CHANNELS = 16, 24  # for dips to be measured
 OFF_ITS_PLACE = 0.3  # of the shot spacing
 USUAL = 0.7  # the share of the places along the line that must hold a whole spread
+ON_THE_GRID = 0.1  # channels: a near offset that falls short of a whole number by less leaves room for zero
+HAIR = 1e-3  # of the longest offset: more than `Spreads` takes for zero
 SHORT = 2.0  # channels by which a whole spread may differ from the usual one at either end
 
 
@@ -57,7 +59,7 @@ class DenseLine:
             return None
         spreads, step = layout.spreads, layout.channel_spacing
         nearest, farthest = float(np.median(spreads.nearest)), float(np.median(spreads.farthest))
-        gap, channels = int(nearest / step + 0.1), round((farthest - nearest) / step) + 1
+        gap, channels = int(nearest / step + ON_THE_GRID), round((farthest - nearest) / step) + 1
         if channels < FEWEST_CHANNELS or spreads.farthest.max() > farthest + SHORT * step:
             return None
         offsets = np.maximum(nearest + step * np.arange(-gap, channels), 0)
@@ -84,7 +86,7 @@ class DenseLine:
             np.interp(np.arange(self.shots_of(run)) / self.factor, np.arange(len(run.x)), run.x) for run in self.runs
         ]
         # A zero offset is given a hair's breadth, so that it stays on its run's side.
-        offsets = np.maximum(self.offsets, 1e-3 * self.offsets[-1] * (len(self.runs) > 1))
+        offsets = np.maximum(self.offsets, HAIR * self.offsets[-1] * (len(self.runs) > 1))
         receivers = [np.add.outer(x, run.side * offsets).ravel() for x, run in zip(places, self.runs, strict=True)]
         sources, given = np.repeat(np.concatenate(places), len(offsets)), self.recorded.survey
         survey = Survey.from_positions(sources, np.concatenate(receivers), given.interval, given.length)

@@ -44,6 +44,6 @@ def aliased_share(line: DenseLine, data: Traces, time: ShortTime) -> float:
     """
     power = wavenumber_power(line, data, time).mean((0, 4))
     noise = noise_power(line, data, time)[:, None]
-    outer = np.abs(np.fft.fftfreq(SHOTS)) > 0.25
+    outer = np.abs(np.fft.fftfreq(SHOTS)) > 1 / 4
     events, heard = (power - noise).sum(1), power.sum((1, 2)) > 4 * SHOTS * noise.sum()
     return float(np.median(events[heard][:, outer].sum(1) / events[heard].sum(1))) if heard.any() else 0.0

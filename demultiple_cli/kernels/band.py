@@ -8,7 +8,8 @@ from demultiple_cli.traces import Array
 
 OUTSIDE = 1e-3  # of the peak power: the band ends where the data first and last reach it
 LENGTH = 16.0  # periods of filter on each side of zero lag, which resolves a sixteenth of the dominant frequency
-TOLERATED = 1.5  # times the data's power
+LEAST_FACTOR = 1e-3  # too little to change the data, and far above rounding
+TOLERATED = 1.5  # times the data's power: under 2 dB, which a spectrum of few traces shows by chance
 
 
 def zero_phase_match(data: Array, model: Array, reach: int) -> Array:
@@ -21,9 +22,9 @@ def zero_phase_match(data: Array, model: Array, reach: int) -> Array:
     wanted, held = (smoothed(np.vecdot(part.T, part.T).real, size // (2 * reach + 1)) for part in (given, made))
     if not held.any():
         return np.zeros(2 * reach + 1)
-    response = np.sqrt(wanted.clip(0) * held.clip(0)) / (held + 1e-3 * held.max())
+    response = np.sqrt(wanted.clip(0) * held.clip(0)) / (held + OUTSIDE * held.max())
     factor = np.vdot(made * response, given).real / (np.linalg.norm(made * response) ** 2 + 1e-300)
-    return np.copysign(max(abs(factor), 1e-3), factor) * _taps(response, reach)
+    return np.copysign(max(abs(factor), LEAST_FACTOR), factor) * _taps(response, reach)
 
 
 def _taps(response: Array, reach: int) -> Array:

@@ -25,8 +25,10 @@ RESIDUALS = np.linspace(-1, 0.15, 9)  # the values of v: from no moveout at all 
 ANGLE_SCALE = 0.6  # amplitude and wavelet change over about this much of sin(angle)**2
 UNEXPLAINED = 1e-2  # of the power: scattered multiples do not follow dip moveout
 SLOW_PRIOR = 3.0  # at first, events as slow as c are taken to be exp(this) times as strong as flat ones
-ROUNDS = 2  # of the fit
+ROUNDS = 2  # of the fit; each inverts a matrix for every frequency and wavenumber
 USUAL_DIP = 0.35  # the sine at which the first guess of the power has fallen to a quarter
+EVANESCENT = 1.2  # the sine by which it has gone: a window blurs the limit of one
+POWER_STEP, SHARE_STEP = 1e2, 1e3  # the largest factors of one round, so that nothing is lost for good
 MARGIN = 12  # shots over which the ends of a stretch fade
 
 
@@ -138,7 +140,7 @@ class _Window:
     def _first_power(self) -> Array:
         """(f, k, a), adding up to one on average. It falls with dip, and ends where waves stop travelling."""
         blurred = self._sine / (1 + 2 * self.whole.time.frequency[0] / self.whole.time.frequency[:, None, None])
-        power = ramp(blurred, 1.2, 1.0) / (1 + (self._sine / USUAL_DIP) ** 2) ** 2 + 1e-6
+        power = ramp(blurred, EVANESCENT, 1.0) / (1 + (self._sine / USUAL_DIP) ** 2) ** 2 + 1e-6
         return (power / power.sum(2).mean(1)[:, None, None]).astype(np.float32)
 
     def _better_power(self, power: Array, dual: Array, phase: Array, inverse: Array, covariance: Array) -> Array:
@@ -155,7 +157,7 @@ class _Window:
             return (ordered + np.roll(ordered, 1, 1) + np.roll(ordered, -1, 1))[:, np.argsort(order)]
 
         factor = pooled(explained) / (pooled(by_chance) + np.float32(1e-30))
-        return power * factor.clip(1e-2, 1e2).reshape(power.shape)
+        return power * factor.clip(1 / POWER_STEP, POWER_STEP).reshape(power.shape)
 
 
 def _residual_factors(dual: Array, power: Array, by_chance: Array, covariances: Array) -> Array:
@@ -167,7 +169,7 @@ def _residual_factors(dual: Array, power: Array, by_chance: Array, covariances: 
     explained, by_chance = (
         np.vecdot(covariances.reshape(len(covariances), -1), part.ravel()).real for part in (explained, by_chance)
     )
-    return (explained / by_chance).clip(1e-3, 1e3)
+    return (explained / by_chance).clip(1 / SHARE_STEP, SHARE_STEP)
 
 
 def _each_frequency(values: Array, matrices: Array) -> Array:

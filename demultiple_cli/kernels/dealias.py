@@ -15,11 +15,12 @@ from demultiple_cli.kernels.short_time import ShortTime, windowed_transform
 from demultiple_cli.traces import Array
 
 SHOTS, CHANNELS = 16, 32  # of a window: fewer cannot resolve crossing dips, and more see the events curve
-PERIODS = 10.0  # of a window
+PERIODS = 10.0  # of a window: it then has ten frequencies below the dominant one, to tell aliases apart
 LOBE = 0.6  # the standard deviation of a sine window's main lobe, in steps of wavenumber
 ROUNDS = 8  # of the fit
 ACCELERATION = 1.7  # the power of each round's factor; at 2 the fit begins to swing
 HIGHEST = 1.7  # times the dominant frequency: higher ones are weak and the most aliased, and are left out of the fit
+RESOLVED = 1.1  # times the dominant frequency, at which slownesses are one step of wavenumber apart
 NOISE_MARGIN = 2.5  # times its mean, which the power of noise at three frequencies seldom reaches by chance
 BATCH = 6  # windows of time that are fitted at once, within the cache
 UNEXPLAINED = 1e-3  # of the mean power at a frequency: no wavenumber is expected to be quieter
@@ -108,7 +109,7 @@ class Dealiaser:
     def _slownesses(self) -> tuple[Array, Array]:
         """p and q in s/m, as finely as a window resolves them. p is the sum of two ends' slownesses, q is one's."""
         steps = (
-            1 / (1.1 * self.dominant_frequency * size)
+            1 / (RESOLVED * self.dominant_frequency * size)
             for size in (SHOTS * self.shot_spacing, CHANNELS * self.channel_spacing)
         )
         p, q = (

@@ -25,7 +25,7 @@ class Extrapolation:
         known_time, wanted_time = (np.hypot(zero_time, h[:, None] / velocity) + 1e-9 for h in (known, wanted))
         self.flatten = [sinc_weights(time / interval, length) for time in known_time]
         rising = np.minimum.accumulate(wanted_time[:, ::-1], 1)[:, ::-1]
-        self.restore = [sinc_weights(np.interp(zero_time, t, np.arange(length), left=-9), length) for t in rising]
+        self.restore = [sinc_weights(np.interp(zero_time, t, np.arange(length), left=-length), length) for t in rising]
         known_angle, wanted_angle = (1 - (zero_time / time).T ** 2 for time in (known_time, wanted_time))
         phase_rate = 2 * np.pi * frequency * VELOCITY_ERROR * known_time[0] ** 3 / (zero_time + 0.5 / frequency) ** 2
         rate = np.hypot(1 / ANGLE_SCALE, phase_rate)[:, None, None]
@@ -35,7 +35,9 @@ class Extrapolation:
             return 1 / np.sqrt(1 + apart * apart)
 
         recorded = (known_time < zero_time[-1] - 2 * interval).T
-        system = covariance(known_angle, known_angle) + np.where(recorded, NOISE, 1e3)[:, None] * np.eye(len(known))
+        system = covariance(known_angle, known_angle) + np.where(recorded, NOISE, 1 / NOISE)[:, None] * np.eye(
+            len(known)
+        )
         self.mix = np.linalg.solve(system, covariance(known_angle, wanted_angle)).transpose(0, 2, 1).astype(np.float32)
 
     def apply(self, gathers: Array) -> Array:

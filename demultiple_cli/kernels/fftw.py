@@ -8,7 +8,7 @@ from typing import Any
 
 from demultiple_cli.traces import Array
 
-BATCH = 32
+BATCH = 32  # traces of one plan, which fit the cache
 
 
 def _load_pyfftw() -> Any:

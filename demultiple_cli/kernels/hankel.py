@@ -7,6 +7,11 @@ import numpy as np
 
 from demultiple_cli.traces import Array
 
+# The spectrum that `resampling` expects is Butterworth's. It meets the noise at 1.3 times the Nyquist wavenumber.
+CORNER, POLES, NOISE = 1.6, 6, 1e-5  # radians per spacing; a count; a share of the power
+BEYOND_NYQUIST = 1.25  # times that wavenumber, up to which it is summed
+MARGIN = 8  # spacings beyond the last offset, where the sum's mirror image begins
+
 
 @dataclass(frozen=True)
 class Hankel:
@@ -52,7 +57,7 @@ class Hankel:
         index = np.arange(max(2, int(np.ceil(scale * end / np.pi))))
         if self.line:
             return (index + 0.5) * np.pi / scale, np.full(len(index), np.pi / scale)
-        zeros = (index + 0.75) * np.pi
+        zeros = (index + 0.75) * np.pi  # where the asymptotic form has them
         for _ in range(4):  # Newton's method
             zeros += bessel(0, zeros) / bessel(1, zeros)
         return zeros / scale, 2 / (scale * bessel(1, zeros)) ** 2
@@ -74,11 +79,11 @@ def resampling(offsets: Array, nodes: Array, order: int, spacing: float) -> Arra
     It is the Wiener filter for a spectrum that falls steeply toward the Nyquist wavenumber of `spacing`: nearly
     sinc interpolation on even offsets, a smooth curve across holes, and an average where offsets repeat.
     """
-    width = max(offsets.max(), nodes.max()) + 8 * spacing
-    wavenumber = (np.arange(int(1.25 * width / spacing)) + 0.5) * np.pi / width
+    width = max(offsets.max(), nodes.max()) + MARGIN * spacing
+    wavenumber = (np.arange(int(BEYOND_NYQUIST * width / spacing)) + 0.5) * np.pi / width
     wave = (np.cos, np.sin)[order]
     known, wanted = (wave(np.outer(r, wavenumber).astype(np.float32)).astype(float) for r in (offsets, nodes))
-    roughness = 1e-5 * width / spacing * (1 + (wavenumber * spacing / 1.6) ** 12)
+    roughness = NOISE * width / spacing * (1 + (wavenumber * spacing / CORNER) ** (2 * POLES))
     normal = known.T @ known + np.diag(roughness)
     return (np.linalg.solve(normal, wanted.T).T @ known.T).astype(np.float32)
 

@@ -11,6 +11,7 @@ from demultiple_cli.traces import Array
 
 KNOT = 4  # samples between the times at which dips are kept and moveout is worked out
 FARTHEST_SLIDE = 2.7  # wavelengths: a dip is trusted no farther
+CURVATURE = 0.28  # of the cubic interpolation: Lagrange's 0.25, raised to keep more of the upper band
 MOST_GAIN = 3.0  # of the ratio of times that corrects the spreading, which grows without bound toward time zero
 
 
@@ -103,8 +104,8 @@ def _resample(moved: Array, samples: Array, trace: int, times: Array, sources: A
 
 @compiled
 def _between(samples: Array, first: int, at: Any) -> Any:
-    """Cubic interpolation. Lagrange's 0.25 is raised to 0.28, which keeps more of the upper band."""
+    """Cubic interpolation."""
     a, b, c, d = lanes.take_four(samples, first - 1, at)
     u = at - lanes.whole_part(at)
     odd = (u - 0.5) * (d - a + 3 * (b - c)) * (1 / 6)
-    return b + u * (c - b + (u - 1) * ((a + d - b - c) * 0.28 + odd))
+    return b + u * (c - b + (u - 1) * ((a + d - b - c) * CURVATURE + odd))

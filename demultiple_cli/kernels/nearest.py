@@ -6,7 +6,7 @@ from demultiple_cli.kernels.compiled import compiled
 from demultiple_cli.traces import Array
 
 RINGS = 3  # of cells searched beyond the first that holds a trace
-TIE = 1e-6
+TIE = 1e-6  # a smaller difference is rounding, and must not decide between two traces
 
 
 @compiled

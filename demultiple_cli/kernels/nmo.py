@@ -9,7 +9,7 @@ from demultiple_cli.kernels.interpolate import sinc_weights
 from demultiple_cli.kernels.tapers import ramp
 from demultiple_cli.traces import Array
 
-TAPS = 8
+TAPS = 8  # of the sinc: accurate to about two thirds of the Nyquist frequency
 FRACTIONS = 512  # of a sample, for which the sinc is tabulated
 STRETCH = 1.8  # a wavelet that NMO lengthens more than this is muted
 OUTSIDE = -2.0 * TAPS  # a position at which every trace reads as zero

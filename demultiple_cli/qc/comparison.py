@@ -18,8 +18,8 @@ from demultiple_cli.survey.survey import Survey, groups
 from demultiple_cli.traces import Array, Traces
 
 MOST_TRACES = 1000  # in one picture
-MOST_SAMPLES = 1_500_000
-SPECTRUM_SAMPLES = 100_000
+MOST_SAMPLES = 1_500_000  # likewise: about as many as it has pixels
+SPECTRUM_SAMPLES = 100_000  # enough for a smooth spectrum
 BATCH = 128  # traces that are read at once
 # The rest were set by trial.
 ON_THE_SEABED = 0.8  # of the water depth: a deeper receiver lies on the bottom

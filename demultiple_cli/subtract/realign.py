@@ -29,7 +29,7 @@ USUAL = 16, 20.0  # of the usual energy that it is compared with, and of the rou
 LONG_FILTER = 6.0  # on each side of zero lag: an air gun's bubble comes after three to five periods
 LOCAL_FILTER = 0.5  # likewise
 LAGS_PER_PERIOD = 5  # of the local filters
-LARGEST_SHIFT = 1.5
+LARGEST_SHIFT = 1.5  # periods: field models err by one and more, and a larger shift finds the next event
 DECOY = 11.0  # more than both filters and the shifts together can move a model
 # Of the advance that is safe in shallow water, the long filter gets a half, the shifts and local filters a quarter each
 LONG_SHARE, SHIFT_SHARE, LOCAL_SHARE = 0.5, 0.25, 0.25

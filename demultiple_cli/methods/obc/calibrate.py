@@ -11,15 +11,18 @@ from demultiple_cli.methods.obc.calibration import SIGNATURE_SPAN, Calibration, 
 from demultiple_cli.methods.obc.cone import Cone, Values, layer_of
 from demultiple_cli.methods.obc.fitting import energy, refine
 from demultiple_cli.methods.obc.recording import FEWEST, PRESSURE, VERTICAL, Gather
+from demultiple_cli.methods.obc.sensors import ONE_LINE
 from demultiple_cli.methods.obc.settings import UP_DOWN, Settings
 from demultiple_cli.methods.obc.sides import spacing_of
 from demultiple_cli.methods.obc.signature import USUAL_LAG, Signature
-from demultiple_cli.methods.obc.spectra import Damped, noise_power
+from demultiple_cli.methods.obc.spectra import ROLL_OFF, Damped, noise_power
 from demultiple_cli.survey.bandwidth import USUAL_WATER_VELOCITY
 from demultiple_cli.traces import Array
 
 # Metres and seconds, for an air gun (see `similarity`). The thresholds were set by trial on modelled data.
-USUAL_SOURCE_DEPTH = 6.0
+USUAL_SOURCE_DEPTH = 6.0  # at which guns are most often towed
+CLEARANCE = 1.0  # that a fitted source keeps from the surface and from the seabed
+ONSET = 0.5  # of a near trace's peak: the direct wave is the strongest arrival, or nearly
 PLAUSIBLE_VELOCITY = 1400, 1600  # of sea water
 HEADER_ERROR = 0.1, 6.0  # a share of the depth plus metres, by which a header may be wrong
 LAGS = -0.05, 0.25  # the least and the most from the shot to the strong part of a signature
@@ -30,8 +33,11 @@ WIDEST_GAP = 1.2, 30.0  # water depths plus metres of missing near offsets that 
 REBUILT = 0.3  # water depths of them from which a fit rests on rebuilt traces
 SLOPE_RADIUS = 500.0  # the least offset out to which the seabed's slope is measured
 UP_DOWN_TIME, HYDROPHONE_TIME = 0.9, 2.5  # of data after the second reverberation that each fit uses
+KNOWN_SHARE = 0.7  # of that time, in which the signature is known: later, undoing the damping lifts its noise
+FADE_FROM = 0.6  # of the signature's end: the last bubbles fade slowly, so that the cut adds no low frequencies
 
-# Shares of the pressure's energy left unexplained
+# Shares of the pressure's energy left unexplained. Over each in turn: more unknowns are tried; a late start counts
+# as a missing direct wave; the hydrophone is tried alone; and the gather is left as it is.
 EXACT_FIT, GOOD_FIT, POOR_FIT, NO_FIT = 1e-4, 0.02, 0.08, 0.25
 RIGHT_SIGNATURE, WRONG_SIGNATURE = 0.002, 0.02  # the same, of the signature's
 # More unknowns are kept only if they leave less than this share of the misfit
@@ -69,7 +75,7 @@ class _Search:
     def of(cls, gather: Gather, settings: Settings, highest: float) -> "_Search":
         survey, near = gather.survey, gather.nearest(gather.present[PRESSURE], 3)
         strength = np.abs(gather.samples[PRESSURE, near])
-        onsets = (strength > 0.5 * strength.max(1, keepdims=True)).argmax(1) * survey.interval + survey.delay[near]
+        onsets = (strength > ONSET * strength.max(1, keepdims=True)).argmax(1) * survey.interval + survey.delay[near]
         offset, arrival = float(survey.offset[near[0]]), float(np.median(onsets))
         stated = survey.source_depth[survey.source_depth > 0]
         source_depth = settings.source_depth or (float(np.median(stated)) if stated.size else USUAL_SOURCE_DEPTH)
@@ -81,7 +87,7 @@ class _Search:
         else:
             lags = LAGS[1], USUAL_LAG, LAGS[0]
             low, depth, high = (_leg(USUAL_WATER_VELOCITY * (arrival - lag), offset) for lag in lags)
-        low, depth, high = (max(value, source_depth + 2) for value in (low, depth, high))
+        low, depth, high = (max(value, source_depth + 2 * CLEARANCE) for value in (low, depth, high))
         steps = int(np.ceil((high - low) * DEPTHS_PER_WAVELENGTH * highest / USUAL_WATER_VELOCITY))
         velocity = settings.water_velocity or USUAL_WATER_VELOCITY
         return cls(
@@ -113,9 +119,8 @@ class _Search:
 
     @property
     def _direct_time(self) -> float:
-        return (
-            float(np.hypot(self.near_offset, self.start["depth"] - self.start["source_depth"])) / USUAL_WATER_VELOCITY
-        )
+        down = self.start["depth"] - self.start["source_depth"]
+        return float(np.hypot(self.near_offset, down)) / USUAL_WATER_VELOCITY
 
     def _recorded_in_time(self) -> bool:
         """Whether the nearest trace holds the time of the direct wave, unmuted."""
@@ -210,8 +215,9 @@ class _Search:
             plausible = PLAUSIBLE_VELOCITY[0] < other["velocity"] < PLAUSIBLE_VELOCITY[1]
             if plausible and self._convincing(residual(other), residual(values), share):
                 values = other
-        depth = max(values["depth"], 3)
-        return {**values, "depth": depth, "source_depth": float(np.clip(values["source_depth"], 1, depth - 1))}
+        depth = max(values["depth"], 3 * CLEARANCE)
+        source_depth = float(np.clip(values["source_depth"], CLEARANCE, depth - CLEARANCE))
+        return {**values, "depth": depth, "source_depth": source_depth}
 
     def _convincing(self, residual: Array, before: Array, share: float) -> bool:
         """Whether more unknowns have earned their place."""
@@ -231,10 +237,10 @@ def _leg(hypotenuse: float, other: float) -> float:
 def _to_time(spectrum: Array, fourier: Damped) -> Array:
     """The samples of a signature from its damped spectrum, faded at both ends."""
     time, (first, last) = signature_times(fourier.interval), SIGNATURE_SPAN
-    last = min(last, 0.7 * fourier.length * fourier.interval)
-    spectrum = spectrum * ramp(fourier.frequency, fourier.max_frequency, 0.9 * fourier.max_frequency)
+    last = min(last, KNOWN_SHARE * fourier.length * fourier.interval)
+    spectrum = spectrum * ramp(fourier.frequency, fourier.max_frequency, ROLL_OFF * fourier.max_frequency)
     damped = np.fft.irfft(spectrum, fourier.size)[np.rint(time / fourier.interval).astype(int) % fourier.size]
-    fade = ramp(time, first, first / 2) * ramp(time, last, 0.6 * last)
+    fade = ramp(time, first, first / 2) * ramp(time, last, FADE_FROM * last)
     return damped * fade * np.exp(fourier.damping * np.minimum(time, last)) / fourier.interval
 
 
@@ -247,5 +253,5 @@ def _slope(gather: Gather) -> float:
     place, depth = place[known], depth[known]
     if len(depth) < FEWEST:
         return 0.0
-    gradient = np.linalg.lstsq(place - place.mean(0), depth - depth.mean(), rcond=0.1)[0]
+    gradient = np.linalg.lstsq(place - place.mean(0), depth - depth.mean(), rcond=ONE_LINE)[0]
     return float(np.degrees(np.arctan(np.hypot(*gradient))))

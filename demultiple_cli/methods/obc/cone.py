@@ -17,7 +17,8 @@ from demultiple_cli.survey.bandwidth import USUAL_WATER_VELOCITY
 from demultiple_cli.traces import Array
 
 STEEPEST = 0.9  # sine of the angle from the vertical up to which plane waves count, on a long spread
-# Set by trial:
+LEAST = 1.5  # times the first wavenumber: under the second, so every frequency keeps just that one at least
+LENGTH_STEP = 32  # samples, so that like gathers share their transforms
 FULL_WEIGHT = 0.6  # of the largest wavenumber that counts, up to which none is tapered
 ALIASED = 0.8, 1.2  # trace spacings per wavelength between which the weight falls
 ALIASED_WEIGHT = 0.03  # and what is left of it, so that the signature is known at every frequency
@@ -41,7 +42,8 @@ class Cone:
     def of(cls, gather: Gather, components: int, duration: float, depth: float, highest: float, line: bool) -> "Cone":
         """From the first `components` components, until `duration` after the second reverberation."""
         survey = gather.survey
-        length = 32 * int(np.ceil((duration + 5 * depth / USUAL_WATER_VELOCITY) / survey.interval / 32))
+        end = duration + 5 * depth / USUAL_WATER_VELOCITY  # that reverberation has crossed the water five times
+        length = LENGTH_STEP * int(np.ceil(end / survey.interval / LENGTH_STEP))
         fourier = Damped(min(length, survey.length), survey.interval, highest, padding=PADDING)
         inside = survey.offset < USUAL_WATER_VELOCITY * (fourier.length * survey.interval + survey.delay.max())
         pairs = [gather.nearest(live, max(FEWEST, (live & inside).sum())) for live in gather.present[:components]]
@@ -95,7 +97,7 @@ def _choose(waves: PlaneWaves, farthest: float) -> tuple[Array, Array, Array]:
     Their angle is less than that of the first multiple, which travels three depths, at the `farthest` offset.
     """
     wavenumber, water = waves.hankel.wavenumber, np.abs(waves.fourier.laplace) / USUAL_WATER_VELOCITY
-    limit = np.maximum(STEEPEST * farthest / np.hypot(farthest, 3 * waves.depth) * water, 1.5 * wavenumber[0])
+    limit = np.maximum(STEEPEST * farthest / np.hypot(farthest, 3 * waves.depth) * water, LEAST * wavenumber[0])
     column, row = np.nonzero(wavenumber < limit[:, None])
     unaliased = ALIASED_WEIGHT + ramp(
         waves.fourier.frequency * waves.spacing / USUAL_WATER_VELOCITY, ALIASED[1], ALIASED[0]

@@ -24,11 +24,11 @@ from demultiple_cli.traces import Array
 Residual = Callable[[Values], Array]
 LONGEST_SHIFT = 0.4  # seconds that a signature may be moved, either way
 PLAUSIBLE_REFLECTIVITY = -0.5, 0.9  # of a seabed
-# Set by trial:
 RIDGE = 1e-6  # of the geophone's energy: keeps its response constant where it recorded nothing
 PREWHITENING = 1e-5  # of the source's peak power, where it is divided by
 QUIET = 0.3  # of the median power: no time counts as quieter
 EVENT = 3  # samples and wavenumbers to each side over which that power is summed
+UNWRAPPED = 0.9  # of the record: the rest holds the ringing of its end
 MOST_STEPS, SHORT_STEP, SETTLED = 12, 0.3, 0.01  # Gauss-Newton: steps; the share tried if one fails; the least gain
 # For each unknown: a change small enough for a derivative, and the most that one step may make
 STEPS = {
@@ -122,7 +122,7 @@ def in_quiet_times(cone: Cone, residual: Residual, values: Values) -> Residual:
     def over_time(trial: Values) -> Array:
         spectra = np.zeros((cone.row.max() + 1, size), np.complex64)
         spectra[cone.row, cone.column] = residual(trial)
-        return np.fft.ifft(spectra)[:, : int(0.9 * size * cone.fourier.length / cone.fourier.size)]
+        return np.fft.ifft(spectra)[:, : int(UNWRAPPED * size * cone.fourier.length / cone.fourier.size)]
 
     power = np.abs(over_time(values)) ** 2
     power = np.sum([np.roll(power, lag, axis) for lag in range(-EVENT, EVENT + 1) for axis in (0, 1)], axis=0)

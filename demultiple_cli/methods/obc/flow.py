@@ -20,6 +20,7 @@ from demultiple_cli.methods.obc.settings import NARROWEST_BAND, UP_DOWN, Setting
 from demultiple_cli.methods.obc.sides import typical_spacing
 from demultiple_cli.methods.obc.signature import Signature
 from demultiple_cli.methods.obc.similarity import Similarity
+from demultiple_cli.methods.obc.spectra import Damped
 from demultiple_cli.stage import Stage
 from demultiple_cli.survey.bandwidth import USUAL_WATER_VELOCITY, Bandwidth
 from demultiple_cli.survey.survey import Survey, groups
@@ -27,7 +28,7 @@ from demultiple_cli.traces import Array, InMemory, Traces
 
 SENSOR_FACTS = 5  # of a receiver: its polarisation matrix, then its scalar for PZ summation
 SENSOR_TRACES = 16 * sensors.NEAREST  # nearest traces read for that: four components, and room for unusable shots
-RECEIVERS_PER_BLOCK = 16
+RECEIVERS_PER_BLOCK = 16  # whose sensors are measured in one task; each takes little time
 SPARE_BAND = 1.15  # times the data's highest frequency, since deghosting lifts the top of the band; set by trial
 CLEARANCE = 2.0  # m of water that must lie under the source
 ALIASING = 1.5  # the band ends at this multiple of the frequency at which the shot spacing aliases
@@ -216,7 +217,7 @@ class SeabedFlow:
         duration = survey.length * survey.interval
         radius = survey.offset.max() + FADE
         per_metre = 2 * SPARE_WAVENUMBERS * self.highest / USUAL_WATER_VELOCITY
-        frequencies = 2.2 * duration * self.highest  # padded, and rounded up to a fast size
+        frequencies = Damped(survey.length, survey.interval, self.highest).size * survey.interval * self.highest
         nodes = per_metre * radius
         wavenumbers = per_metre * max(SPARE_RADIUS * radius, (USUAL_WATER_VELOCITY * duration + radius) / 2)
         spectra = 8 * frequencies * (8 * pairs + 10 * nodes + 2 * wavenumbers)

@@ -10,6 +10,7 @@ IMAGES = ((1, 1.0), (3, 0.1), (5, 0.02), (8, 0.01), (14, 0.005), (30, 0.003))
 NEIGHBOURS = 20  # recorded traces that predict the missing ones
 DISTINCT = 0.7  # spacings by which those must differ in offset
 ANGULAR_WIDTH = 0.6  # change in the cosine of the angle over which an arrival's strength stays alike
+NEARLY_ZERO = 0.4  # spacings: a rebuilt offset so far past zero is moved to zero
 NOISE = 5e-5  # share of the power that the images do not explain
 NEAR_FIELD = 0.2  # more of it where the water is shallower than a wavelength, and interface waves are strong
 NEAR_FIELD_DECAY = 1.2  # of that, for each radian of phase across the water
@@ -25,7 +26,7 @@ def fill_near_offsets(
     At each frequency, missing = C(missing, known) (C(known, known) + noise)^-1 known, with C that field's covariance.
     `order` is the Hankel transform's: 1 for horizontals, which vanish at zero offset.
     """
-    missing = np.arange(offsets[0] - spacing, -0.4 * spacing, -spacing)[::-1].clip(0)
+    missing = np.arange(offsets[0] - spacing, -NEARLY_ZERO * spacing, -spacing)[::-1].clip(0)
     known = np.unique(np.floor((offsets - offsets[0]) / (DISTINCT * spacing)), return_index=True)[1][:NEIGHBOURS]
     radius, count = np.r_[missing, offsets[known]], len(missing)
     covariance = np.zeros((len(laplace), len(radius), len(known)), complex)

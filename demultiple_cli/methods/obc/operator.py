@@ -28,6 +28,7 @@ from demultiple_cli.traces import Array
 UPGOING, DEGHOSTED = 4, 5  # two more fields, beside pressure, vertical, radial and transverse
 ORDERS = (0, 0, 1, 1, 0, 0)  # of their Hankel transforms
 EVANESCENT = 10  # a wave that decays by exp(-EVANESCENT) between source and hydrophone is left out
+ROUNDING = 1e-5  # of the radial motion: a transverse one with less holds only the rotation's rounding
 # The rest were set by trial.
 LATE = 1.2, 0.2  # a factor on the time of the water's two-way path, and seconds more: the guided waves have passed
 INNER = 0.4, 0.6  # of the spread: the offsets between which the slowly faded result gives way to the other
@@ -53,7 +54,7 @@ def changes(
     noise = noise_power(samples[PRESSURE, usable[PRESSURE]], survey.interval, fourier.frequency)
     parts = list(_parts(waves, calibration, settings, noise))
     components = [c for c in range(4) if usable[c].sum() >= FEWEST]
-    if np.abs(samples[3]).max() <= 1e-5 * np.abs(samples[2]).max():  # nothing but the rotation's rounding
+    if np.abs(samples[3]).max() <= ROUNDING * np.abs(samples[2]).max():
         components = [c for c in components if c != 3]
     spectra = {c: waves.spectra(samples[c], survey) for c in components}
     result, deghosted = np.zeros_like(samples), samples[PRESSURE].copy()

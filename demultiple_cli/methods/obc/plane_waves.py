@@ -10,7 +10,7 @@ from demultiple_cli.kernels.fourier import phasors
 from demultiple_cli.kernels.hankel import Hankel, resampling, transform
 from demultiple_cli.kernels.tapers import ramp
 from demultiple_cli.methods.obc.near_offsets import fill_near_offsets
-from demultiple_cli.methods.obc.spectra import Damped
+from demultiple_cli.methods.obc.spectra import ROLL_OFF, Damped
 from demultiple_cli.survey.bandwidth import USUAL_WATER_VELOCITY
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Array
@@ -137,7 +137,7 @@ class PlaneWaves:
         water = 2 * np.pi * self.fourier.frequency / USUAL_WATER_VELOCITY
         wavenumber = 2 * highest * np.fft.fftfreq(fftw.fast_size(len(nodes) + 32))[:, None].astype(np.float32)
         start, full = (least + share * water for least, share in INWARD)
-        dips = ramp(wavenumber, start, full) * ramp(wavenumber, highest, 0.9 * highest)
+        dips = ramp(wavenumber, start, full) * ramp(wavenumber, highest, ROLL_OFF * highest)
         spreading = nodes ** np.float32(0 if self.line else 0.5)
         return spreading * ramp(nodes, 0, APEX), dips, ramp(nodes * water, *FAR_FIELD) / spreading
 

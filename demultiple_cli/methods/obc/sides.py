@@ -6,10 +6,10 @@ from demultiple_cli.methods.obc.recording import FEWEST, PRESSURE, Gather
 from demultiple_cli.survey.survey import groups
 from demultiple_cli.traces import Array
 
-# All of these were set by trial.
-SECTORS = 8  # the most
-PER_SECTOR = 8 * FEWEST  # the fewest pairs
-LINE = 0.03  # the width of a line of shots, over its length
+SECTORS = 8  # the most: narrower ones would rarely have the pairs
+PER_SECTOR = 8 * FEWEST  # the fewest pairs, for a sector to cover its offsets
+LINE = 0.03  # the width of a line of shots, over its length: a boat's wander
+HOLES = 16  # one gap in so many may be a hole
 LACKING, LACKING_NEAR = 0.8, 0.4  # spacings from a side's own offsets at which it borrows one; and inside its nearest
 
 
@@ -31,7 +31,7 @@ def spacing_of(gather: Gather) -> float:
 def typical_spacing(offsets: Array) -> float:
     """Half of the range of offsets lies in gaps no longer than this; a few large holes do not count."""
     gaps = np.sort(np.diff(np.unique(offsets.round(1))))
-    gaps = gaps[: len(gaps) - len(gaps) // 16]
+    gaps = gaps[: len(gaps) - len(gaps) // HOLES]
     return float(gaps[np.searchsorted(np.cumsum(gaps), gaps.sum() / 2)]) if len(gaps) else np.inf
 
 

@@ -9,11 +9,12 @@ from demultiple_cli.kernels import fftw
 from demultiple_cli.kernels.fourier import Fourier
 from demultiple_cli.traces import Array
 
-# All of these were set by trial.
 DECAY = 4.5  # the record's end is damped by exp(-DECAY): less lets ringing wrap round, and more lifts late noise
-NOISE_WINDOW = 0.25  # seconds
-NOISE_TRACES = 48  # that are looked at, about
+NOISE_WINDOW = 0.25  # seconds: it resolves 4 Hz, and fits between events
+NOISE_TRACES = 48  # that are looked at, about: some hundreds of windows
 QUIET_SHARE = 0.12  # of the windows, which are taken to hold noise alone
+SMOOTHING = np.array([1, 4, 6, 4, 1]) / 16  # binomial weights over frequency, since few windows give a ragged spectrum
+ROLL_OFF = 0.9  # of a band's edge, from which it fades
 
 
 @dataclass(frozen=True)
@@ -41,5 +42,5 @@ def noise_power(samples: Array, interval: float, frequency: Array) -> Array:
     window = np.hanning(width + 2)[1:-1] ** 2
     power = np.abs(np.fft.rfft(picked * window)) ** 2 / (window @ window)
     quiet = np.argsort(power.sum(1))[: max(1, int(QUIET_SHARE * len(power)))]
-    smooth = np.convolve(np.pad(power[quiet].mean(0), 2, "reflect"), np.array([1, 4, 6, 4, 1]) / 16, "valid")
+    smooth = np.convolve(np.pad(power[quiet].mean(0), 2, "reflect"), SMOOTHING, "valid")
     return np.interp(frequency, np.fft.rfftfreq(width, interval), smooth)

@@ -123,7 +123,7 @@ def _dip_shifts(samples: Array, live: Array, apart: Array, cycle: float) -> Arra
     With a dip p, a trace at `apart` (in wavelengths) from the centre differs from the stack s by -(p . apart) ds/dt.
     Left in, that sawtooth would pass for events of every curvature. Least squares in a sliding window gives p.
     """
-    stack = (samples * live).sum(0) / (live.sum(0) + 1e-3)
+    stack = (samples * live).sum(0) / np.maximum(live.sum(0), 1)
     slope, window = np.gradient(stack), round(DIP_WINDOW * cycle)
     rest = (samples - stack) * live
     spread = apart.T @ apart + len(apart) * SAME_MIDPOINT**2 * np.eye(2)

@@ -12,6 +12,7 @@ from demultiple_cli.traces import Array
 # All of these were set by trial. In periods:
 LEAST_CUT = 1.0  # a primary whose amplitude changes with offset is about this wide in the panel
 FARTHEST_VALLEY = 1.0  # beyond the least cut
+CUTS = 11  # that are tried over it: a tenth of a period apart, finer than the panel
 SPARE = 3.0  # beyond the last events, on either side of the range
 
 BACKGROUND = 3  # times the median energy over curvature, which noise and aliases stay below
@@ -59,7 +60,7 @@ class Scan:
     def cut(self) -> float:
         """The valley that follows the primaries, whose own residual moveout shows above the start time."""
         least = LEAST_CUT * self.period + max(self._quantile(self.above, PRIMARIES) - self.period / 2, 0)
-        tried = least + self.period * np.linspace(0, FARTHEST_VALLEY, 11)
+        tried = least + self.period * np.linspace(0, FARTHEST_VALLEY, CUTS)
         energy = np.interp(tried, self.axis, smoothed(self.below, 3))
         return float(tried[np.argmax(energy <= VALLEY * energy.min())])
 

@@ -17,6 +17,7 @@ from demultiple_cli.traces import Array
 LEAD = 4.0  # by which the first multiple may precede twice the first reflection's time, which counts any delay twice
 MARGIN = 6.0  # of data above the start time, which show the primaries that run into it
 WINDOW_STEP = 8.0  # windows begin at multiples of this, so that neighbouring gathers share their operator
+RESOLUTION = 8  # of the filter that holds the model to the band: it resolves an eighth of the dominant frequency
 END_TAPER = 4  # before a spectrum is taken, since the record's end has every frequency
 
 EARLIEST = 1.5  # times the first reflection's time: in shallow water the start comes no earlier
@@ -109,10 +110,10 @@ def _within_band(model: Array, gather: Array, cycle: float) -> Array:
 
     Both are (traces, samples), and `cycle` is the dominant period in samples.
     """
-    size, scale = fast_size(gather.shape[1] + 8 * cycle), np.abs(gather).max() or np.float32(1)
+    size, scale = fast_size(gather.shape[1] + RESOLUTION * cycle), np.abs(gather).max() or np.float32(1)
     taper = ramp(np.arange(gather.shape[1], 0, -1), 0, END_TAPER * cycle)
     held, made = (
-        smoothed((np.abs(np.fft.rfft(part / scale * taper, size)) ** 2).sum(0), round(size / cycle / 8))
+        smoothed((np.abs(np.fft.rfft(part / scale * taper, size)) ** 2).sum(0), round(size / cycle / RESOLUTION))
         for part in (gather, model)
     )
     response = np.minimum(HEADROOM * held.clip(0) / (made.clip(0) + 1e-30), 1).astype(np.float32)
