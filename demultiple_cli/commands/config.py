@@ -10,7 +10,7 @@ import click
 from demultiple_cli.commands.types import NumberOrFile
 from demultiple_cli.errors import ParameterError
 
-NOT_IN_CONFIGS = ("config", "write-config", "help")
+NOT_IN_CONFIGS = ("config", "write-config", "write-water-bottom", "help")  # a table may have been edited since
 
 
 def nearest(word: str, choices: Iterable[str]) -> str:

@@ -188,11 +188,12 @@ class Job:
             self._doubts.require_none()
 
     def check_side_output(self, path: Path, flag: str, others: Sequence[Path | None] = ()) -> None:
-        """Before any work: `flag` names a file that can be written, and that is none of the other outputs."""
+        """Before any work: `flag` names a file that can be written, and that is no input and no other output."""
         taken = [_path(other) for other in (self.output, self.flags.write_config, *others)]
         if not _path(path) or path.resolve() in [other.resolve() for other in taken if other]:
-            raise ParameterError(f"{flag} needs a file of its own, apart from the output")
+            raise ParameterError(f"{flag} needs a file of its own, apart from the output; choose another than {path}")
         check_output(path)
+        self._protect_inputs(path)
 
     def side_file(self, path: Path | str) -> AbstractContextManager[Path]:
         """A temporary path, which takes the place of `path` if the `with` block succeeds."""

@@ -195,6 +195,7 @@ def predict(
     """Open the input, predict, and write what --emit asks for."""
     from demultiple_cli.commands.planning import flow_stages, subtraction_stages
     from demultiple_cli.commands.tables import Tables
+    from demultiple_cli.earth.water_bottom import require_positions
     from demultiple_cli.subtract.period import period_note
 
     emit, trace = flags["emit"], flags["contributions"]
@@ -204,10 +205,12 @@ def predict(
         log.warning("--subtract changes nothing without --emit primaries; this run writes the %s", emit)
     water_velocity = flags.get("water_velocity") or WATER_VELOCITY
     subtraction = subtract_options.settings(flags["subtract"], flags, water_velocity=water_velocity)
+    data = job.open(file)
+    setup = set_up(job, Tables(flags, data))
     if bottom_table := flags.get("write_water_bottom"):
         job.check_side_output(bottom_table, "--write-water-bottom")
-    data = job.open(file)
-    flow = flow_of(set_up(job, Tables(flags, data)), data)
+        require_positions(setup.mapped, setup.layout, "--write-water-bottom")
+    flow = flow_of(setup, data)
     job.chose(**flow.chosen)
     if notes := flow.notes():
         job.remarks += notes.words()

@@ -5,7 +5,6 @@ from pathlib import Path
 import numpy as np
 
 from demultiple_cli.earth.water_layer import WaterLayer
-from demultiple_cli.errors import DemultipleError
 from demultiple_cli.survey.layout import Layout
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Array
@@ -26,11 +25,6 @@ def bottom_rows(water: WaterLayer, mapped: Survey, layout: Layout) -> Array:
     """Rows of `COLUMNS` under the shots and receivers, in the map coordinates of `mapped`. Depths have no tide."""
     live = np.flatnonzero(mapped.live)
     live = live[:: 1 + len(live) // MOST_TRACES]
-    if len(live) > 1 and not np.ptp(mapped.source[live], axis=0).any() and np.ptp(layout.survey.source[live, 0]):
-        raise DemultipleError(
-            f"{mapped.name} has no positions in bytes 73-88 for a table of the water bottom: place its shots with "
-            "`demultiple convert --shot-spacing` first"
-        )
     ends = ("midpoint",) if layout.geometry.is_section else ("source", "receiver")
     points, local = (np.concatenate([getattr(one, end)[live] for end in ends]) for one in (mapped, layout.survey))
     cells = np.round((local - local.min(0)) / (CELL * layout.wavelength)).astype(np.int64)

@@ -99,8 +99,20 @@ def map_of_table(table: Array, name: str, quantity: str, mapped: Survey, layout:
     return replace(found, values=found.values.clip(table[:, -1].min(), table[:, -1].max()))
 
 
+def require_positions(mapped: Survey, layout: Layout, what: str) -> None:
+    """Refuse shots that are apart in the layout, but all in one place on the map."""
+    live = mapped.live
+    if np.ptp(layout.survey.source[live, 0]) and not np.ptp(mapped.source[live], axis=0).any():
+        raise DemultipleError(
+            f"{mapped.name} has no positions in bytes 73-88 for {what}: place its shots with "
+            "`demultiple convert --shot-spacing` first"
+        )
+
+
 def _require_over_the_survey(table: Array, name: str, quantity: str, mapped: Survey, layout: Layout) -> None:
     places, shots = table[:, :-1], mapped.source[mapped.live]
+    if layout.geometry.is_section and np.ptp(table[:, -1]):
+        require_positions(mapped, layout, f"the rows of {name}")
     beside = shots[:, : places.shape[1]]
     apart = np.maximum(places.min(0) - beside.max(0), beside.min(0) - places.max(0)).max()
     if len(table) > 1 and apart > MARGIN * layout.wavelength:

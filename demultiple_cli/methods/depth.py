@@ -78,7 +78,8 @@ def choose_depth(
     if given is None:
         log.warning("%s: bytes 61-68 give %.4g m of water, but the data show %.4g m, which is used", *figures)
         return picked
-    log.warning("%s: %.4g m of water is given, but the data show %.4g m: check --water-depth", *figures, extra=DOUBT)
+    remedy = f"--water-depth, and the heading of {origin}" if isinstance(given, Table) else "--water-depth"
+    log.warning("%s: %.4g m of water is given, but the data show %.4g m: check %s", *figures, remedy, extra=DOUBT)
     return depth
 
 

@@ -31,7 +31,11 @@ class Columns:
         present = [quantity for quantity in quantities if quantity in self.values]
         if len(present) != 1:
             names = " or ".join(quantity.replace("_", " ") for quantity in present or quantities)
-            fault = "has several columns that could serve; keep one of" if present else "lacks a column; head one"
+            fault = (
+                "has several columns that could serve; keep one of"
+                if present
+                else "lacks a column; give it one whose heading is"
+            )
             raise DemultipleError(f"{self.label} {fault} {names}")
         return present[0]
 

@@ -79,6 +79,15 @@ def test_a_table_of_reflectivity_is_obeyed():
         api.rmwd(*call, reflectivity=[(-1000, 0.0), (1000, 40)])
 
 
+def test_a_section_without_positions_takes_and_gives_no_table(demultiple, write_segy, tmp_path):
+    path = write_segy(tmp_path / "bare.sgy", SURVEYS["trace"](SOFT).data)
+    (tmp_path / "depths.txt").write_text("-500 80\n500 100\n")
+    for flags in (("--water-depth", "depths.txt"), ("--write-water-bottom", "bottom.csv")):
+        done = demultiple("rmwd", path, "--geometry", "trace", *flags, "-o", "model.sgy")
+        assert done.returncode == 1 and "no positions in bytes 73-88" in done.stderr
+    assert not (tmp_path / "bottom.csv").exists()
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_maps_add_whatever_their_grids(seed):
     random = np.random.default_rng(seed)
