@@ -12,9 +12,10 @@ POWERS = (0.0, 1.0, 1.0, 1.5, 1.5, 1.5, 1.5)  # of the residual energy in the we
 FLOOR = 0.02  # no patch counts as quieter than this fraction of the usual residual energy
 # Patches are far from independent: over flat beds every shot repeats the same few events. So together they count as
 # one of these numbers of samples, whichever gives the filter that best predicts the events it was not fitted to.
-EVIDENCE = (2000, 500, 120, 30)
+EVIDENCE = (4000, 1000, 250, 60)
 CHOSEN_IN_ROUND = 2  # once the weights have settled
-FOLDS = 4
+FOLDS = 4  # three quarters of the events then fit each filter
+LEAST_VARIANCE = 1e-4  # of the largest tap's, so that a tap which was damped away can return
 
 
 def robust_taps(design: Array, target: Array, fold: Array | None, prior: Array) -> Array:
@@ -87,7 +88,7 @@ class _Damping:
     def variance(self, solution: Array) -> Array:
         lags = np.arange(len(self.prior))
         near = (solution @ self.whiten).reshape(-1, len(lags)) ** 2 @ np.exp(-np.abs(lags[:, None] - lags))
-        return ((near + 1e-4 * near.max()) * self.prior + 1e-20).ravel()
+        return ((near + LEAST_VARIANCE * near.max()) * self.prior + 1e-20).ravel()
 
     def held_out_misfit(self, normals: Array, rights: Array, count: float) -> float:
         """The change in the energy of each fold under the filter that the other folds give, summed."""
