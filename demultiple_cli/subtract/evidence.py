@@ -13,7 +13,7 @@ QUANTILE = 0.28  # of the model, by amplitude: the part taken to be free of prim
 DECOY = 4  # tiles by which the residual is moved to see what chance alone explains
 APART = range(5, 20, 2)  # tiles in time between which events are taken to be different ones
 SHARED_TRACES = 24  # over which an event's error is measured
-OWN_FLOOR, FLOOR = 0.05, 0.01  # of the model's energy in the tile, and of its mean: no tile counts as better fitted
+FLOOR = 0.01  # of the model's mean energy: no tile counts as better fitted
 LONE_EVENT = 0.05  # damping of the covariance, for a trace with too few pairs of events
 COHERENCE_WINDOW = 16, 2.2  # traces and periods: about one event
 MOST_CHANCE = 0.9  # keeps 1 - chance, which is divided by, away from zero
@@ -37,7 +37,7 @@ def shared_error(tiles: Tiles, strength: Array) -> float:
     the error at one time. Primaries disturb each event in their own way, and drop out of this covariance.
     """
     across, _ = tiles.windows(SHARED_TRACES, 1)
-    weight = 1 / (blur(tiles.energy) + OWN_FLOOR * strength + FLOOR * strength.mean())
+    weight = 1 / (blur(tiles.energy) + FLOOR * strength.mean())
     shared, energy = (across @ (weight * sums) for sums in (_together(tiles.shared, tiles), _energies(tiles)))
 
     def covariance(values: Array) -> Array:

@@ -21,6 +21,11 @@ SAMPLED = 500_000  # samples read from each file
 FITTED = 64_000  # of those, samples that enter the fit
 MUTE_VELOCITY = 1300.0  # the direct wave and guided waves are faster
 FOLD = 3.0  # periods that are held out together
+LEAST_GAIN = 2.5  # periods: the time gain at the shot, so that the first samples still count
+PRIOR_FALL = 6.0  # a tap at the filter's end is expected to be exp(-half this), a twentieth, of one at zero lag
+FIRST_BREAKS = 1.3  # periods after the line of MUTE_VELOCITY by which those waves have passed
+LEAST_INNER = 0.02  # of the model: with less behind them, the fit must use what there is
+LOUDEST = 10.0  # times the usual energy of a trace: a louder one is turned down, so that it cannot decide
 BUBBLE = 0.3  # the prior variance of a tap in a tail, over that of one at zero lag
 
 
@@ -95,7 +100,7 @@ def sample_traces(survey: Survey, samples: int = SAMPLED) -> Array:
 
 def time_gain(times: Array, period: float, power: float) -> Array:
     """Evens out the decay, so that the top of the record does not decide a fit. Times count from the shot."""
-    return (np.maximum(times, 0) / period + 2.5) ** power
+    return (np.maximum(times, 0) / period + LEAST_GAIN) ** power
 
 
 def fit_global_filter(
@@ -142,7 +147,7 @@ def fit_global_filter(
 
 def _prior(lags: Array, lead: int, reach: int) -> Array:
     """How the expected square of a tap falls toward the filter's ends; along a tail, only to a floor."""
-    return np.maximum(np.exp(-6 * (lags / max(lead, 1)) ** 2), BUBBLE * (lags > 0) * (reach > lead))
+    return np.maximum(np.exp(-PRIOR_FALL * (lags / max(lead, 1)) ** 2), BUBBLE * (lags > 0) * (reach > lead))
 
 
 def _patches(
@@ -160,10 +165,10 @@ def _patches(
     times = survey.delay[:, None] + survey.interval * size * np.arange(count)
     gain = time_gain(times, period, gain_power)
     loudness = np.sum(energy(data) * gain**2, axis=1, keepdims=True) + 1e-300
-    gain = gain * np.sqrt(np.minimum(10 * np.median(loudness) / loudness, 1))  # turns down traces far louder than most
+    gain = gain * np.sqrt(np.minimum(LOUDEST * np.median(loudness) / loudness, 1))
     strength = sum(part / (part.sum() + 1e-300) for part in (energy(model) * gain**2 for model in models))
-    inner = strength * (times > survey.offset[:, None] / MUTE_VELOCITY + 1.3 * period)
-    strength = inner if inner.sum() > 0.02 * np.sum(strength) else np.asarray(strength)
+    inner = strength * (times > survey.offset[:, None] / MUTE_VELOCITY + FIRST_BREAKS * period)
+    strength = inner if inner.sum() > LEAST_INNER * np.sum(strength) else np.asarray(strength)
     trace, patch = np.unravel_index(_draw(strength.ravel(), FITTED // size), gain.shape)
     onset = np.any([model != 0 for model in models], axis=0).argmax(1)
     fold = ((patch * size - onset[trace]) * survey.interval // (FOLD * period)).astype(int) % FOLDS

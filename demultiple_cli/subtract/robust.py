@@ -28,18 +28,16 @@ from demultiple_cli.traces import Array
 BROAD, MIDDLE = (96, 40), (28, 18)  # windows, in traces and periods
 SMOOTH_TERMS = (3, 1, 0.3, 0.1, 0.05)  # factors on the prior variance of each of a filter's terms, in those windows
 LOCAL_TERMS = (3, 1, 1, 1, 1)  # and in the smallest windows
-SMOOTH_ROUNDS, LOCAL_ROUNDS = 2, 3  # of reweighting
+SMOOTH_ROUNDS, LOCAL_ROUNDS = 2, 3  # of reweighting; small windows have the most primaries to learn to pass over
 COHERENT = 12 / TRACES / PERIODS  # tiles that count as one observation: a period of a dozen traces
 
 PLAINLY_WRONG = 0.25  # coherence beyond chance of a model that needs local filters
 LEAST_COHERENCE = 0.01  # below this the measure is noise
-POOR = 0.28  # misfit ratio of a usual model of field data
 HOPELESS = 0.5  # misfit ratio beyond which the model is too poor to be trusted with local filters
 BROAD_VARIANCE, MIDDLE_VARIANCE, LOCAL_VARIANCE = 72.0, 16.0, 47.0  # per unit of the measured error
-MISFIT_PER_ERROR = 200  # of r, one part in so many is taken for error that the middle windows can mend
 LOCAL_POWER = 1.5  # on the error: above one, so that a small error opens the smallest windows hardly at all
-STEEPNESS = 5  # with which trust falls at HOPELESS
-CEILING = (5, 20)  # factors on the survey's misfit ratio and on its square
+STEEPNESS = 5  # with which trust falls at HOPELESS: faster than the error can grow, as r ** (2 * LOCAL_POWER)
+CEILING = 5  # times the survey's misfit ratio: one gather may be worse than the best-fitting part of all
 BROAD_CEILING, MIDDLE_CEILING = 12, 4  # divisors that turn that ceiling into one on the error
 
 NEGLIGIBLE = 1e-5  # a prior variance that is not worth a round
@@ -65,7 +63,8 @@ def robust_match(problem: Problem) -> Array:
     samples = settings.window_time / problem.interval if settings.window_time else Robust.window[1] * period
     smallest = settings.window_traces or Robust.window[0], samples / period
     lags = [lag for lag in (problem.lag_step, 2 * problem.lag_step) if lag <= problem.half_length]
-    ceiling = _largest_variance(problem.misfit)
+    # In a few gathers every primary may lie on a multiple, and look like error. The other gathers show that it is not.
+    ceiling = CEILING * problem.misfit
     matched = np.sum(problem.models, axis=0)
     for taken, kept in pieces(matched.shape[1], round(LONGEST * period), round(MARGIN * period)):
         if matched[:, taken].any():
@@ -82,22 +81,14 @@ def best_misfit(data: Array, matched: Array, period: float, gain_power: float = 
     return misfit_ratio(misfit.clip(0), strength.clip(0) + 1e-20)
 
 
-def _largest_variance(misfit: float) -> float:
-    """A ceiling on the prior variances, from the `best_misfit` of a sample of the whole survey.
-
-    In a few gathers every primary may lie on a multiple, and look like error. The other gathers show that it is not.
-    """
-    return misfit * (CEILING[0] + CEILING[1] * misfit)
-
-
 def _departure(tiles: Tiles, smallest: tuple[float, float], ceiling: float) -> Array:
     """Filters (terms, across, down) on the tiles. `smallest` is the local window, in traces and periods.
 
     Below the ceiling, the prior variances are
 
         broad:   BROAD_VARIANCE  * s c
-        middle:  MIDDLE_VARIANCE * (s c + r c / MISFIT_PER_ERROR) * trust(r)
-        local:   LOCAL_VARIANCE  * (r max(c now, c min(r, POOR) / HOPELESS)) ** LOCAL_POWER * trust(r)
+        middle:  MIDDLE_VARIANCE * s c * trust(r)
+        local:   LOCAL_VARIANCE  * (r max(c now, c r / HOPELESS)) ** LOCAL_POWER * trust(r)
 
     s and c are measured before any departure; r and "c now" on what the larger windows have left.
     """
@@ -107,13 +98,12 @@ def _departure(tiles: Tiles, smallest: tuple[float, float], ceiling: float) -> A
     broad, middle = (_Level.of(tiles, np.maximum(size, smallest), SMOOTH_TERMS) for size in (BROAD, MIDDLE))
     for _ in range(SMOOTH_ROUNDS):
         fit.improve(broad, BROAD_VARIANCE * min(systematic, ceiling / BROAD_CEILING))
-        ratio = misfit_ratio(fit.misfit, fit.strength)
-        error = (systematic + ratio * wrongness / MISFIT_PER_ERROR) * _trust(ratio)
+        error = systematic * _trust(misfit_ratio(fit.misfit, fit.strength))
         fit.improve(middle, MIDDLE_VARIANCE * min(error, ceiling / MIDDLE_CEILING))
     # The smallest windows can fit a primary. They are free as far as the residual still looks like the model, or as
     # the model is both wrong and poor, so that there is much to gain and a primary is a small part of what is left.
     ratio = misfit_ratio(fit.misfit, fit.strength)
-    error = ratio * max(fit.wrongness(), wrongness * min(ratio, POOR) / HOPELESS)
+    error = ratio * max(fit.wrongness(), wrongness * ratio / HOPELESS)
     variance = min(LOCAL_VARIANCE * error**LOCAL_POWER * _trust(ratio), ceiling)
     local = _Level.of(tiles, np.array(smallest), LOCAL_TERMS)
     for _ in range(LOCAL_ROUNDS):
