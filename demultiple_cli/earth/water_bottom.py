@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from demultiple_cli.earth.map import Map
+from demultiple_cli.earth.map import NARROW, Map
 from demultiple_cli.earth.wild import wild_depths
 from demultiple_cli.errors import DemultipleError
 from demultiple_cli.survey.layout import SECTION_STEP, Layout
@@ -16,7 +16,9 @@ log = logging.getLogger(__name__)
 
 DETAIL = 0.9  # wavelengths: finer relief is within a Fresnel zone, and header depths are often whole metres
 MARGIN = 11.0  # wavelengths beyond the last depth over which its trend goes on
-DEEPEST = 11_000.0  # m
+DEEPEST = 11_000.0  # m: the deepest trench
+NAMED = 5  # rows that a message names
+TIDE_SWEEPS = 30  # of the least squares; each carries a difference one sail line further
 ALONG_Y = 0.2  # of its extent in y: a line with less in x cannot take its values by x alone
 
 
@@ -97,8 +99,20 @@ def map_of_table(table: Array, name: str, quantity: str, mapped: Survey, layout:
     return replace(found, values=found.values.clip(table[:, -1].min(), table[:, -1].max()))
 
 
+def require_positions(mapped: Survey, layout: Layout, what: str) -> None:
+    """Refuse shots that are apart in the layout, but all in one place on the map."""
+    live = mapped.live
+    if np.ptp(layout.survey.source[live, 0]) and not np.ptp(mapped.source[live], axis=0).any():
+        raise DemultipleError(
+            f"{mapped.name} has no positions in bytes 73-88 for {what}: place its shots with "
+            "`demultiple convert --shot-spacing` first"
+        )
+
+
 def _require_over_the_survey(table: Array, name: str, quantity: str, mapped: Survey, layout: Layout) -> None:
     places, shots = table[:, :-1], mapped.source[mapped.live]
+    if layout.geometry.is_section and np.ptp(table[:, -1]):
+        require_positions(mapped, layout, f"the rows of {name}")
     beside = shots[:, : places.shape[1]]
     apart = np.maximum(places.min(0) - beside.max(0), beside.min(0) - places.max(0)).max()
     if len(table) > 1 and apart > MARGIN * layout.wavelength:
@@ -155,7 +169,9 @@ def _believable_rows(table: Array, name: str) -> Array:
     order = np.argsort(table[:, 0], kind="stable") if table.shape[1] == 2 else np.arange(len(table))
     wild = np.sort(order[wild_depths(table[order, :-1], table[order, -1])])
     if len(wild):
-        rows = ", ".join(f"{table[row, -1]:g} m in row {row + 1}" for row in wild[:5]) + " ..." * (len(wild) > 5)
+        rows = ", ".join(f"{table[row, -1]:g} m in row {row + 1}" for row in wild[:NAMED]) + " ..." * (
+            len(wild) > NAMED
+        )
         log.warning("%s: depths unlike their neighbours are left out: %s", name, rows)
     return np.delete(table, wild, axis=0)
 
@@ -166,12 +182,12 @@ def _tides(points: Array, depths: Array, line: Array, count: int, detail: float)
     sizes = np.bincount(line, minlength=count) + 1e-9
     within = centred - np.column_stack([np.bincount(line, column, count) / sizes for column in centred.T])[line]
     wide = np.ptp(within[:, :2], axis=0) > detail
-    left = depths - points @ np.linalg.lstsq(within[:, :2] * wide, within[:, 2], rcond=1e-4)[0]
+    left = depths - points @ np.linalg.lstsq(within[:, :2] * wide, within[:, 2], rcond=NARROW)[0]
     cells = np.round((points - points.min(0)) / detail).astype(np.int64)
     _, cell, members = np.unique(cells[:, 0] << 31 | cells[:, 1], return_inverse=True, return_counts=True)
     shared = (np.bincount(cell, line.astype(float) ** 2) * members > np.bincount(cell, line) ** 2 + 0.5)[cell]
     cell, line, left, tide = cell[shared], line[shared], left[shared], np.zeros(count)
-    for _ in range(30 if shared.any() else 0):
+    for _ in range(TIDE_SWEEPS if shared.any() else 0):
         rest = left - tide[line]
         rest -= np.bincount(cell, rest)[cell] / members[cell]
         tide += np.bincount(line, rest, count) / (np.bincount(line, minlength=count) + 1e-9)
