@@ -26,11 +26,15 @@ class Mute:
     def __init__(self, start: Array, rise: float, interval: float, length: int, keep_top: bool = False) -> None:
         steps = max(1, round(rise / interval))
         step = ramp(np.arange(2 * length + steps), length - 0.5, length + steps - 0.5)
-        self._step = 1 - step if keep_top else step
+        self._step, self._keep_top = 1 - step if keep_top else step, keep_top
+        self._rise = range(length, length + steps)  # in `_step`, which is constant before and after
         self._shift = (length - np.clip(np.round(start / interval), -steps, length)).astype(np.int32)
 
     def apply(self, samples: Array, indices: Array) -> Array:
-        samples *= sliding_window_view(self._step, samples.shape[1])[self._shift[indices]]
+        if len(shift := self._shift[indices]):
+            rising = slice(max(self._rise.start - shift.max(), 0), max(self._rise.stop - shift.min(), 0))
+            samples[:, rising] *= sliding_window_view(self._step, samples.shape[1])[shift, rising]
+            samples[:, slice(rising.stop, None) if self._keep_top else slice(rising.start)] = 0
         return samples
 
     def stage(self, stage: Stage) -> Stage:

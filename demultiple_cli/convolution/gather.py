@@ -11,13 +11,15 @@ from demultiple_cli.convolution.offsets import BEYOND, TAPS, OffsetGrid
 from demultiple_cli.earth.map import Map
 from demultiple_cli.earth.water_layer import WaterLayer
 from demultiple_cli.kernels.fftw import fast_size
+from demultiple_cli.kernels.signals import zero_padded
 from demultiple_cli.kernels.tapers import ramp
 from demultiple_cli.stage import Stage
 from demultiple_cli.survey.layout import Layout
 from demultiple_cli.survey.spreads import Spreads
 from demultiple_cli.traces import Array
 
-COPIES = 25  # of one side's spectra: both operands on both sides, and their padded transforms in space
+COPIES = 12  # of one side's spectra: both operands on both sides, and what they are made from
+FREQUENCIES = 16  # that are transformed along the spread at a time, so that they stay in the cache
 BLOCK_SPREADS = 4
 
 
@@ -51,10 +53,11 @@ class GatherSum(Sum):
         samples = np.empty((len(traces), self.sampling.fourier.length), np.float32)
         for number in np.unique(self.spreads.of_trace[traces]):
             columns, first, second = self._operands(number, left, right)
-            size, own = fast_size(2 * len(columns)), self.spreads.traces[number]
-            whole = np.fft.ifft(np.fft.fft(first, size, 0) * np.fft.fft(second, size, 0), axis=0)
+            own = self.spreads.traces[number]
             wanted = range(-min(TAPS, columns.stop - 1), columns.stop)
-            spectra = np.ascontiguousarray(whole[wanted.start - 2 * columns.start : wanted.stop - 2 * columns.start])
+            spectra = _convolved(
+                first, second, slice(wanted.start - 2 * columns.start, wanted.stop - 2 * columns.start)
+            )
             spectra = self.grid.back(spectra, wanted, self.spreads.offset[own])
             samples[np.searchsorted(traces, own)] = self.sampling.fourier.inverse(spectra)
         return samples
@@ -100,3 +103,14 @@ class GatherSum(Sum):
         for end in self.grid.ends(recorded):
             values[end.wanted] = end.fill(values[end.known][:, None], middle[None], reflection)[:, 0]
         return values
+
+
+def _convolved(first: Array, second: Array, kept: slice) -> Array:
+    """The rows `kept` of the convolution of two fields (columns, frequencies) along their columns."""
+    size = fast_size(max(len(first) + len(second) - kept.start, kept.stop))  # what wraps round is not kept
+    result = np.empty((kept.stop - kept.start, first.shape[1]), np.complex64)
+    for start in range(0, first.shape[1], FREQUENCIES):
+        some = slice(start, start + FREQUENCIES)
+        a, b = (np.fft.fft(zero_padded(field[:, some].T, 0, size - len(field))) for field in (first, second))
+        result[:, some] = np.fft.ifft(a * b)[:, kept].T
+    return result

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from importlib import import_module, machinery, util
 from typing import Any
 
+import numpy as np
+
 from demultiple_cli.traces import Array
 
 BATCH = 32  # traces of one plan, which fit the cache
@@ -47,6 +49,18 @@ def plan(size: int) -> Plan:
         inverse = _pyfftw.FFTW(spectra, samples, direction="FFTW_BACKWARD", flags=("FFTW_ESTIMATE",))
         known[size] = Plan(samples, spectra, forward.execute, inverse.execute)
     return known[size]
+
+
+def spectra_of(samples: Array, size: int) -> Array:
+    """As np.fft.rfft(samples, size), for (traces, at most `size` samples) in single precision."""
+    own, spectra = plan(size), np.empty((len(samples), size // 2 + 1), np.complex64)
+    own.samples[:] = 0
+    for first in range(0, len(samples), BATCH):
+        part = samples[first : first + BATCH]
+        own.samples[: len(part), : part.shape[1]] = part
+        own.forward()
+        spectra[first : first + len(part)] = own.spectra[: len(part)]
+    return spectra
 
 
 def fast_size(least: float) -> int:

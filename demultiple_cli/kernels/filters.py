@@ -1,11 +1,12 @@
 """Filters along time. Short ones are products with a banded matrix, under which silence stays exactly silent."""
 
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from demultiple_cli.kernels import fftw
+from demultiple_cli.kernels.signals import zero_padded
 from demultiple_cli.traces import Array
 
 BLOCK = 32  # samples that one product makes: more would add zeros to it, and fewer would starve BLAS
@@ -28,8 +29,8 @@ def convolve_long(traces: Array, taps: Array) -> Array:
         return convolve(traces, taps)
     length, reach = traces.shape[1], len(taps) // 2
     size = fftw.fast_size(max(length + reach, len(taps)))
-    response = np.fft.rfft(np.roll(np.pad(taps, (0, size - len(taps))), -reach)) / size
-    plan, result, response = fftw.plan(size), np.empty(traces.shape, np.float32), response.astype(np.complex64)
+    response = _response(taps.astype(float).tobytes(), size)
+    plan, result = fftw.plan(size), np.empty(traces.shape, np.float32)
     for first in range(0, len(traces), fftw.BATCH):
         part = traces[first : first + fftw.BATCH]
         plan.samples[: len(part), :length], plan.samples[:, length:], plan.samples[len(part) :] = part, 0, 0
@@ -38,6 +39,14 @@ def convolve_long(traces: Array, taps: Array) -> Array:
         plan.inverse()
         result[first : first + len(part)] = plan.samples[: len(part), :length]
     return result
+
+
+@lru_cache(4)
+def _response(taps_bytes: bytes, size: int) -> Array:
+    """With the scale of FFTW's two transforms undone. Every gather of a survey asks for the same."""
+    taps = np.frombuffer(taps_bytes)
+    centred = np.roll(zero_padded(taps, 0, size - len(taps)), -(len(taps) // 2))
+    return (np.fft.rfft(centred) / size).astype(np.complex64)
 
 
 def decimated(traces: Array, stride: int) -> Array:
@@ -59,7 +68,7 @@ def _low_pass(stride: int) -> Array:
 
 def _toeplitz(taps: Array, columns: int) -> Array:
     """Column j holds the taps, last first, from row j on."""
-    return sliding_window_view(np.pad(taps.astype(np.float32), columns - 1), columns)[::-1].copy()
+    return sliding_window_view(zero_padded(taps.astype(np.float32), columns - 1, columns - 1), columns)[::-1].copy()
 
 
 def _banded(traces: Array, matrix: Array, step: int, lead: int, length: int) -> Array:

@@ -21,6 +21,14 @@ def smoothed(values: Array, width: int) -> Array:
     return (total[..., 2 * half + 1 :] - total[..., : -2 * half - 1]) / (2 * half + 1)
 
 
+def zero_padded(values: Array, before: int, after: int) -> Array:
+    """With so many zeros at the ends of the last axis. On a small gather, np.pad takes longer than the work."""
+    length = values.shape[-1]
+    padded = np.zeros((*values.shape[:-1], before + length + after), values.dtype)
+    padded[..., before : before + length] = values
+    return padded
+
+
 def rounded(value: float, digits: int = 3) -> float:
     """To so many significant digits, so that a choice is short to print at any scale."""
     return float(f"{value:.{digits}g}")

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from demultiple_cli.kernels.signals import zero_padded
 from demultiple_cli.kernels.windows import between, cells_for, triangles
 from demultiple_cli.traces import Array
 
@@ -77,7 +78,7 @@ class Tiles:
 
 def _from_centres(values: Array, tile: int, size: int) -> Array:
     """The last of three axes interpolated linearly, from the centres of tiles of `tile` points to `size` points."""
-    padded = np.pad(values, ((0, 0), (0, 0), (1, 1)), "edge")
+    padded = np.concatenate([values[..., :1], values, values[..., -1:]], axis=-1)
     return between(padded, tile)[..., tile // 2 :][..., :size]
 
 
@@ -90,8 +91,7 @@ def products(fields: Array, other: Array, height: int) -> Array:
     late = other[:, -samples:].reshape(-1, TRACES, samples)
     strips = np.einsum("kaxt,axt->kat", fields.reshape(count, -1, TRACES, samples), late)
     sums = (strips.reshape(-1, height) @ np.ones(height, np.float32)).reshape(count, traces // TRACES, -1)
-    above = (other.shape[1] - samples) // height
-    return np.pad(sums, ((0, 0), (0, 0), (above, 0))) if above else sums
+    return zero_padded(sums, (other.shape[1] - samples) // height, 0)
 
 
 def blur(values: Array) -> Array:
@@ -110,7 +110,7 @@ def _make_terms(terms: Array, model: Array, lags: Sequence[int]) -> None:
     In that order they change amplitude, phase, the tilt of the spectrum, and the delay of its envelope.
     """
     length, half_length = model.shape[1], max(lags, default=0)
-    padded = np.pad(model, ((0, 0), (half_length, half_length)))
+    padded = zero_padded(model, half_length, half_length)
     raw = np.empty((2 * len(lags) + 1, *model.shape), np.float32)
     raw[0] = model
     for number, lag in enumerate(lags):
