@@ -1,8 +1,8 @@
 """Spikes and bursts: stretches of one trace that are far louder than the same time on its neighbours."""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
+from demultiple_cli.kernels.signals import zero_padded
 from demultiple_cli.traces import Array
 
 SPIKE = 3  # samples in a period that can be bridged; more make a burst
@@ -26,10 +26,11 @@ def without_bursts(gather: Array, offset: Array, period: float) -> Array:
     if len(gather) < 3 or gather.shape[1] < 3 * size:
         return np.zeros(len(gather), bool)
     energy = _cell_energy(gather, size)
-    usual = _usual_energy(energy, offset)
+    typical = float(np.median(energy.mean(1)))
+    usual = _usual_energy(energy, typical, offset)
     wild = energy > LOUD * usual
     if period >= BAND_LIMITED:
-        lone = _lone(gather, size, energy)
+        lone = _lone(gather, size, energy, typical)
         _bridge_lone_samples(gather, size, energy, lone)
         wild |= lone
     for trace in np.flatnonzero(wild.any(1)):
@@ -39,18 +40,18 @@ def without_bursts(gather: Array, offset: Array, period: float) -> Array:
 
 def _cells(gather: Array, size: int) -> Array:
     """(traces, cells, size), padded with zeros."""
-    return np.pad(gather, ((0, 0), (0, -gather.shape[1] % size))).reshape(len(gather), -1, size)
+    return zero_padded(gather, 0, -gather.shape[1] % size).reshape(len(gather), -1, size)
 
 
 def _cell_energy(gather: Array, size: int) -> Array:
     cells = _cells(gather, size)
     with np.errstate(over="ignore", under="ignore"):
-        energy = np.einsum("ijk,ijk->ij", cells, cells).astype(float)
+        energy = (np.square(cells).reshape(-1, size) @ np.ones(size, cells.dtype)).reshape(len(cells), -1).astype(float)
     fits_single_precision = np.isfinite(energy).all() and energy.max() > 1e-20
     return energy if fits_single_precision else np.einsum("ijk,ijk->ij", cells, cells, dtype=float)
 
 
-def _usual_energy(energy: Array, offset: Array) -> Array:
+def _usual_energy(energy: Array, typical: float, offset: Array) -> Array:
     """What the neighbouring traces hold at about each cell's time: (traces, cells)."""
     count, cells = energy.shape
     nearby = energy.copy()
@@ -61,29 +62,30 @@ def _usual_energy(energy: Array, offset: Array) -> Array:
     others = np.clip(np.arange(count) - width // 2, 0, count - 1 - width)[:, None] + np.arange(width)
     others += others >= np.arange(count)[:, None]
     usual = _ranked(nearby, others, width - width // 2)
-    usual += QUIET * np.median(energy.mean(1)) + 1e-300
+    usual += QUIET * typical + 1e-300
     # The direct wave's amplitude falls as offset squared, and an event leaves the record's end one trace at a time.
     nearer = (offset[others].max(1) + 1e-9) / (offset + NEAREST * offset.max() + 1e-9)
     usual[:, :DIRECT_WAVE] *= np.maximum(nearer, 1)[:, None] ** 4
-    usual[:, max(cells - MOVEOUT, 0) :] = np.maximum(usual[:, -MOVEOUT:], np.median(energy.mean(1)))
+    usual[:, max(cells - MOVEOUT, 0) :] = np.maximum(usual[:, -MOVEOUT:], typical)
     return usual
 
 
 def _ranked(values: Array, others: Array, rank: int) -> Array:
-    """For each row of `others`, the `rank`-th largest of those rows of `values`, which are not negative."""
-    largest = [np.zeros_like(values) for _ in range(rank)]
+    """For each row of `others`, the `rank`-th largest of those rows of `values`."""
+    largest: list[Array] = []
     for rows in others.T:
         new = values[rows]
         for place, held in enumerate(largest):
-            largest[place] = np.maximum(held, new)
-            np.minimum(held, new, out=new)
+            largest[place], new = np.maximum(held, new), np.minimum(held, new, out=held)
+        largest = [*largest, new][:rank]
     return largest[-1]
 
 
-def _lone(gather: Array, size: int, energy: Array) -> Array:
+def _lone(gather: Array, size: int, energy: Array, typical: float) -> Array:
     """The cells in which one sample holds nearly all the energy. A spike on every channel at once shows only so."""
-    around = sliding_window_view(np.pad(energy, ((0, 0), (1, 1)), "reflect"), 3, axis=1).sum(2)
-    lone = (energy > LONE * around) & (energy > np.median(energy.mean(1)))
+    mirrored = np.concatenate([energy[:, 1:2], energy, energy[:, -2:-1]], axis=1)
+    around = mirrored[:, :-2] + energy + mirrored[:, 2:]
+    lone = (energy > LONE * around) & (energy > typical)
     lone[:, -1] = False  # the front of an event that the record cuts off
     rows, columns = np.nonzero(lone)
     if len(rows):

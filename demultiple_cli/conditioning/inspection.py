@@ -7,7 +7,7 @@ import numpy as np
 
 from demultiple_cli.conditioning.noise import NoiseFilter
 from demultiple_cli.gathers.apply import GatherBlocks
-from demultiple_cli.kernels.fftw import fast_size
+from demultiple_cli.kernels.fftw import fast_size, spectra_of
 from demultiple_cli.kernels.tapers import ramp
 from demultiple_cli.kernels.trend import roughness
 from demultiple_cli.stage import Stage
@@ -137,7 +137,7 @@ def _against_last_shot(
     size = fast_size(gather.shape[1] + period)
     traces = gather[rows[shared]], last[apart.argmin(1)[shared]]
     sizes = [np.linalg.norm(part, axis=1, keepdims=True) + np.float32(1e-20) for part in traces]
-    now, then = (np.fft.rfft(part / own, size) for part, own in zip(traces, sizes, strict=True))
+    now, then = (spectra_of(part / own, size) for part, own in zip(traces, sizes, strict=True))
     fine = LAGS_PER_SAMPLE
     lags = np.arange(-int(fine * period / 2), int(fine * period / 2) + 1)
     correlation = fine * np.fft.irfft(np.vecdot(then.T, now.T) / len(now), fine * size)[lags]
