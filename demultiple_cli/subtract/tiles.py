@@ -14,6 +14,7 @@ from demultiple_cli.kernels.windows import between, cells_for, triangles
 from demultiple_cli.traces import Array
 
 TRACES, PERIODS = 4, 0.7  # of a tile: a third of the smallest window each way
+STRIP = 4  # tiles across whose filters are interpolated at a time, so that they stay in the cache
 NEIGHBOUR = np.float32(0.7)  # the weight of the next tile in `blur`; set by trial
 PREWHITENING = 1e-4  # of a term's energy: of a narrow band, the terms are nearly dependent
 
@@ -69,10 +70,13 @@ class Tiles:
         """The sum of the terms under filters (terms, across, down), which hold at the centres of the tiles."""
         (traces, samples), heard = self.residual.shape, self.terms.shape[2]
         first = max((samples - heard) // self.height - 1, 0)  # the tile before still takes part in the interpolation
-        on_traces = _from_centres(filters[:, :, first:].swapaxes(1, 2), TRACES, traces).swapaxes(1, 2)
-        on_samples = _from_centres(on_traces, self.height, samples - first * self.height)[..., -heard:]
+        down = _from_centres(filters[:, :, first:], self.height, samples - first * self.height)[..., -heard:]
+        across = _from_centres(np.eye(traces // TRACES, dtype=np.float32)[None], TRACES, traces)[0].T.copy()
         result = np.zeros_like(self.residual)
-        np.einsum("kxt,kxt->xt", self.terms, on_samples, out=result[:, -heard:])
+        for tile in range(0, traces // TRACES, STRIP):
+            near, rows = slice(max(tile - 1, 0), tile + STRIP + 1), slice(TRACES * tile, TRACES * (tile + STRIP))
+            on_samples = across[rows, near] @ down[:, near]
+            np.einsum("kxt,kxt->xt", self.terms[:, rows], on_samples, out=result[rows, -heard:])
         return result
 
 
