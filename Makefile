@@ -25,6 +25,7 @@ plain-install:  ## Run every command from the wheel, installed with no extras
 
 bench: .venv/.bench  ## The speed tables of docs/figures.md
 	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/production.py
 	$(BIN)/python benchmarks/scaling.py
 	$(BIN)/python benchmarks/peer_radon.py
 

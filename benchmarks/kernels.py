@@ -20,6 +20,8 @@ from demultiple_cli.methods.setup import Setup
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import InMemory
 
+FLOPS = 8  # of one complex multiplication and addition
+
 
 def seconds(work: Callable[[], object], repeats: int = 3) -> float:
     times = []
@@ -30,14 +32,21 @@ def seconds(work: Callable[[], object], repeats: int = 3) -> float:
     return min(times)
 
 
+def product_rate() -> float:
+    """Operations a second of a dense complex64 product that is large enough to reach the machine's limit."""
+    square = np.ones((768, 768), np.complex64)
+    return FLOPS * len(square) ** 3 / seconds(lambda: square @ square)
+
+
 def banded_product() -> str:
     """Only the products that the result needs are counted, not the zeros in the tiles."""
     spread, wanted = range(-137, 27), range(-133, -5)
-    right = banded.Band(np.ones((64, len(spread), 463), np.complex64), range(-137, 326), spread)
+    left, count = banded.Shape(range(300), spread), 16
+    product = banded.Product(count, left, banded.Shape(banded.reach(*left), spread), wanted)
+    product.left[:] = product.right[:] = 1
     terms = sum(offset - out in spread for offset in wanted for out in spread)
-    rate = 8 * 64 * 300 * terms / seconds(lambda: banded.banded_product(right.within(range(300)), right, wanted)) / 1e9
-    square = np.ones((768, 768), np.complex64)
-    machine = 8 * 768**3 / seconds(lambda: square @ square) / 1e9
+    rate = FLOPS * count * len(left.rows) * terms / seconds(lambda: product.multiply(count)) / 1e9
+    machine = product_rate() / 1e9
     return f"| banded product | {rate:.1f} GFLOP/s | complex64 product: {machine:.1f} GFLOP/s | {rate / machine:.2f} |"
 
 
