@@ -15,6 +15,7 @@ REWORDING = [  # patterns and their replacements, applied in turn
     # Remedies that only a command has
     (r", or set the geometry with `demultiple convert`", ""),
     (r"; --(write-planted|show) .*? (measure it|draws it anyway)", ""),
+    (r"place its shots with `demultiple convert --shot-spacing` first", "check sources"),
     (r"place them with convert", "check sources"),
     (r"name its file too(, or give --component-codes)?", "include its traces, and check codes"),
     (r"give a table with --statics", "give source_delays and receiver_delays that are not all zero"),

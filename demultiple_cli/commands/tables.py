@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from demultiple_cli.earth.velocity import VelocityField
-from demultiple_cli.methods.settings import LIMITS, WATER_VELOCITY, Table
+from demultiple_cli.methods.limits import PREDICTION_LIMITS
+from demultiple_cli.methods.settings import WATER_VELOCITY, Table
 from demultiple_cli.navigation.profiles import bottom_property_rows, depth_columns, velocity_field, water_depth_rows
 from demultiple_cli.segy.file import SegyFile
 from demultiple_cli.survey.headings import Columns
@@ -40,7 +41,7 @@ class Tables:
         if given or not table or "water_velocity" not in table.values:
             return given
         speeds = table.values["water_velocity"]
-        Table(table.label, speeds[:, None]).require_within("water velocity", *LIMITS["water_velocity"])
+        Table(table.label, speeds[:, None]).require_within("water velocity", *PREDICTION_LIMITS["water_velocity"])
         return float(np.median(speeds))
 
     def bottom_property(self, name: str) -> float | Table | None:

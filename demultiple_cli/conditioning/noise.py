@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from demultiple_cli.conditioning.bursts import without_bursts
-from demultiple_cli.conditioning.swell import swell_in
+from demultiple_cli.conditioning.swell import SURE, swell_in
 from demultiple_cli.gathers.apply import spread_over
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Array, Repeated, Traces
@@ -14,7 +14,6 @@ from demultiple_cli.traces import Array, Repeated, Traces
 SPIKE = 2  # times the mended gather's largest sample: swell that was mended with the bursts stays under it
 CALM = 10  # times the swell that a trace's peak must be, for a burst on it to be reported
 SAMPLED_GATHERS, SAMPLED_TRACES = 12, 128  # in which swell is looked for
-BEYOND_CHANCE = 30.0  # times the energy of the quiet channels, which random noise does not reach
 MATTERS = 0.01  # of a gather's energy after a gain that grows with time: less swell than that is left in
 
 
@@ -32,7 +31,7 @@ class NoiseFilter:
             gather = data.read(traces[:SAMPLED_TRACES])
             without_bursts(gather, offset[traces[:SAMPLED_TRACES]], self.period)
             gain = np.arange(gather.shape[1], dtype=float)
-            swell = swell_in(gather, self.period, BEYOND_CHANCE)
+            swell = swell_in(gather, self.period, SURE)
             if np.sum((swell * gain) ** 2) > MATTERS * np.sum((gather * gain) ** 2):
                 return self
         return replace(self, swell=False)

@@ -1,5 +1,7 @@
 """Swell noise: low frequencies that are loud on a few channels at a time, and unlike from one channel to the next."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
@@ -13,14 +15,24 @@ CROSSOVER = 0.7, 1.3  # of an edge: between them, one band gives way to the next
 WINDOW = 10.0  # dominant periods in which a band's energy is measured: over a cycle of the lowest band's top
 CHANNELS = 41  # among which the quietest quarter shows the signal's level: several times a run of noisy ones
 MOVEOUT = 2  # half windows by which an event may move over those channels
-LOUD = 3.0  # times that level, which the energy of signal alone seldom reaches in a window
-ROUGH = 0.1  # the part of the energy that must differ between neighbours: noise on an end channel alone gives 1/6
 NEIGHBOURS = 3.0  # channels: the standard deviation of the Gaussian weights that rebuild the signal under the noise
 DAMPING = 0.5  # added to the sum of those weights, so that the signal is zero where no neighbour can be trusted
 FEWEST = 8  # traces: among fewer, one run of noisy channels could be all of them
 
 
-def swell_in(gather: Array, period: float, loud: float = LOUD, guide: Array | None = None) -> Array:
+class Signs(NamedTuple):
+    """What a window must show to count as swell."""
+
+    loud: float  # times the energy of the quiet channels
+    rough: float  # the part of its energy that differs between neighbours, which long waves in water cannot
+
+
+# Signal alone seldom is so loud, and noise on an end channel alone is 1/6 rough. This serves where swell is known.
+LIKELY = Signs(loud=3.0, rough=0.1)
+SURE = Signs(loud=30.0, rough=0.25)  # neither random noise nor a steep direct wave shows this
+
+
+def swell_in(gather: Array, period: float, signs: Signs = LIKELY, guide: Array | None = None) -> Array:
     """The swell noise in a gather (traces, samples) whose traces are in order along the cable; zero where none is.
 
     `period` is in samples. In each band, a noisy stretch is replaced by the mean of the nearby channels, each
@@ -32,7 +44,7 @@ def swell_in(gather: Array, period: float, loud: float = LOUD, guide: Array | No
         return np.zeros_like(gather)
     split = _Bands(length, period)
     bands, down = split.of(gather / peak), split.windows
-    shares = [_signal_share(band, down, loud) for band in bands]
+    shares = [_signal_share(band, down, signs) for band in bands]
     # Swell peaks in the lowest bands. Higher ones are noisy only with them, or steep events would pass for noise.
     swelling = np.minimum(shares[0], shares[1]) < 1
     if not swelling.any():
@@ -40,7 +52,7 @@ def swell_in(gather: Array, period: float, loud: float = LOUD, guide: Array | No
     if guide is not None:
         quiet = swelling @ down == 0
         bands = [_less_its_guide(*pair, quiet) for pair in zip(bands, split.of(guide / peak), strict=True)]
-        shares = [_signal_share(band, down, loud) for band in bands]
+        shares = [_signal_share(band, down, signs) for band in bands]
     noise = [_noise(band, np.where(swelling, share, 1), down) for band, share in zip(bands, shares, strict=True)]
     return split.joined(noise) * peak
 
@@ -73,7 +85,7 @@ def _less_its_guide(band: Array, guide: Array, quiet: Array) -> Array:
     return band - np.clip(fit, 0, 1) * guide
 
 
-def _signal_share(band: Array, down: Array, loud: float) -> Array:
+def _signal_share(band: Array, down: Array, signs: Signs) -> Array:
     """The part of each window's energy that is signal (traces, windows); 1 where the window is not noisy."""
     energy = band**2 @ down.T + 1e-30
     # Of noise that is independent on each channel, a second difference has six times the energy.
@@ -83,7 +95,7 @@ def _signal_share(band: Array, down: Array, loud: float) -> Array:
     first = np.clip(np.arange(len(band)) - width // 2, 0, len(band) - width)
     nearby = sliding_window_view(np.pad(energy, ((0, 0), (MOVEOUT, MOVEOUT))), 2 * MOVEOUT + 1, axis=1).max(2)
     signal = np.sort(sliding_window_view(nearby, width, axis=0), axis=2)[first, :, width // 4]
-    return np.where((energy > loud * signal) & (rough > ROUGH * energy), signal / energy, 1)
+    return np.where((energy > signs.loud * signal) & (rough > signs.rough * energy), signal / energy, 1)
 
 
 def _noise(band: Array, share: Array, down: Array) -> Array:

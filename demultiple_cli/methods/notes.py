@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 
-from demultiple_cli.methods.settings import LIMITS
+from demultiple_cli.methods.limits import PREDICTION_LIMITS
 
 NUMBER = r"(-?\d+\.?\d*(?:e[+-]\d+)?)"
 
@@ -37,5 +37,5 @@ class Notes:
 
 def _within(name: str, found: re.Match[str] | None) -> float | None:
     """The number, if its flag would take it."""
-    least, most, _ = LIMITS[name]
+    least, most, _ = PREDICTION_LIMITS[name]
     return float(found[1]) if found and least <= float(found[1]) <= most else None

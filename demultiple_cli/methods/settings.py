@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from demultiple_cli.errors import ParameterError
-from demultiple_cli.methods.limits import require_within
+from demultiple_cli.methods.limits import PREDICTION_LIMITS, require_within
 from demultiple_cli.survey.geometries import GEOMETRIES
 
 if TYPE_CHECKING:  # the command line reads the choices from here, before it needs NumPy
@@ -23,19 +23,6 @@ CHOICES = {
     "input_selection": ("selective", "regular"),
     "aperture_mode": ("time-variant", "constant"),
     "scheme": ("auto", "iterative", "closed-loop", "series"),
-}
-LIMITS = {  # least, most, unit
-    "spacing": (1e-3, 100_000, "m"),
-    "aperture": (1e-3, 100_000, "m"),
-    "max_frequency": (1e-3, 1e6, "Hz"),
-    "water_depth": (1e-3, 12_000, "m"),
-    "water_velocity": (1000, 2000, "m/s"),
-    "seabed_velocity": (1000, 7000, "m/s"),
-    "reflectivity": (-0.99, 0.99, ""),
-    "iterations": (1, 100, ""),
-    "mute_time": (0, 30, "s"),
-    "system_delay": (-1, 1, "s"),
-    "gain_power": (-1, 4, ""),
 }
 
 
@@ -86,10 +73,10 @@ class Prediction:
             if getattr(self, name) not in allowed:
                 choices = ", ".join(filter(None, allowed))
                 raise ParameterError(f"{_flag(name)} cannot be {getattr(self, name)!r}: give one of {choices}")
-        require_within(self, LIMITS)
+        require_within(self, PREDICTION_LIMITS)
         for name in ("reflectivity", "seabed_velocity"):
             if isinstance(table := getattr(self, name), Table):
-                table.require_within(name.replace("_", " "), *LIMITS[name])
+                table.require_within(name.replace("_", " "), *PREDICTION_LIMITS[name])
         for part in set(self.skip_conditioning) - {*CONDITIONING, "all"}:
             raise ParameterError(f"--skip-conditioning cannot be {part!r}: give {', '.join(CONDITIONING)} or all")
         if isinstance(self.water_depth, str) and self.water_depth not in ("headers", "data"):

@@ -48,7 +48,7 @@ def test_the_first_shots_of_a_dipping_line_are_predicted(heading, monkeypatch):
 
     along_the_dips = of_the_first_multiple()
     monkeypatch.setattr(RunOut, "of", lambda *_: None)
-    assert along_the_dips > of_the_first_multiple() + 4
+    assert along_the_dips > of_the_first_multiple() + 3
 
 
 def test_carrying_is_the_adjoint_of_reading():

@@ -16,6 +16,7 @@ CUTS = 11  # that are tried over it: a tenth of a period apart, finer than the p
 SPARE = 3.0  # beyond the last events, on either side of the range
 
 BACKGROUND = 3  # times the median energy over curvature, which noise and aliases stay below
+VALLEY = 1.5  # times the least energy: the first moveout as quiet as that is the cut, since later ones spare multiples
 SPARE_SHARE = 1.1  # on the greatest curvature found, for the gathers that were not scanned
 LEFT_OUT = 0.01  # of the events' energy, on either side of the range
 PRIMARIES = 0.5  # of the energy above the start time, whose moveout is taken for the velocities' error
@@ -61,7 +62,7 @@ class Scan:
         least = LEAST_CUT * self.period + max(self._quantile(self.above, PRIMARIES) - self.period / 2, 0)
         tried = least + self.period * np.linspace(0, FARTHEST_VALLEY, CUTS)
         energy = np.interp(tried, self.axis, smoothed(self.below, 3))
-        return float(tried[energy.argmin()])
+        return float(tried[np.argmax(energy <= VALLEY * energy.min())])
 
     def curved_share(self, cut: float) -> float:
         """The part of the events' energy below the start time that lies beyond the cut."""
