@@ -16,6 +16,7 @@ from demultiple_cli.traces import Array
 
 MOST_ROWS = 600  # a longer block gains little, and leaves more to do again after an interruption
 PARTS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64)
+COUNTS = 24  # of blocks that are tried, in geometric steps
 CACHE = 12 << 20  # bytes of matrices that a thread fills before it multiplies them: its share of a processor's cache
 VECTOR = 48  # frequencies that are made at once where the loops run along frequency, not along offset
 MATRIX_SHARE = 4  # the threads' matrices take at most the budget over this
@@ -43,7 +44,7 @@ class LineBlocks:
     def cut(self, rows: int) -> Cut:
         """The cut of so many grid rows that does the least work within the budget, or else needs the least memory."""
         sampling, least = self.line.grid.sampling, -(-rows // MOST_ROWS)
-        counts = np.unique(np.geomspace(least, max(least, rows // TAPS), 24).round().astype(int))
+        counts = np.unique(np.geomspace(least, max(least, rows // TAPS), COUNTS).round().astype(int))
         count, parts = (grid.ravel() for grid in np.meshgrid(counts, np.minimum(PARTS, self._frequencies)))
         length = -(-rows // count) + TAPS
         piece = self._piece(length, parts)

@@ -15,6 +15,7 @@ from demultiple_cli.traces import Array, Traces
 
 NEIGHBOURS = 8  # recorded offsets from which an end of the spread is continued
 BEYOND = 4.5  # wavelengths by which the far end is continued while it fades, so that it does not diffract
+ON_THE_GRID = 0.1  # spacings by which a spread may fall short of a column, and still cover it
 TAPS = 8
 
 
@@ -27,8 +28,8 @@ class OffsetGrid:
 
     def covered(self, nearest: Array, farthest: Array) -> tuple[Array, Array]:
         """The first and last column that lie within spreads with these offsets; at least one does."""
-        first = np.ceil(nearest / self.sampling.spacing - 0.1).astype(int)
-        return first, np.maximum(np.floor(farthest / self.sampling.spacing + 0.1).astype(int), first)
+        first = np.ceil(nearest / self.sampling.spacing - ON_THE_GRID).astype(int)
+        return first, np.maximum(np.floor(farthest / self.sampling.spacing + ON_THE_GRID).astype(int), first)
 
     def onto_columns(self, offsets: Array, columns: range) -> "Resampling":
         """From a spread's traces, at these ascending offsets, to these columns."""

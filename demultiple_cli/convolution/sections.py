@@ -6,7 +6,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from demultiple_cli.convolution.offsets import End, OffsetGrid
-from demultiple_cli.kernels.interpolate import Weights, kriging
+from demultiple_cli.kernels.interpolate import SAME_PLACE, Weights, kriging
 from demultiple_cli.survey.spreads import Spreads
 from demultiple_cli.traces import Array
 
@@ -125,7 +125,7 @@ class Sections:
     @property
     def lattice_step(self) -> float:
         spacing = self.grid.sampling.spacing
-        return spacing * max(1, int(self.shot_spacing / spacing + 0.01))
+        return spacing * max(1, int(self.shot_spacing / spacing + SAME_PLACE))
 
     def lattice(self, midpoints: dict[int, Array]) -> Array:
         """The midpoints at which an end is extrapolated: no denser than the shots."""

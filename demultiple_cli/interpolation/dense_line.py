@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from demultiple_cli.convolution.base import Sampling
-from demultiple_cli.convolution.offsets import OffsetGrid
+from demultiple_cli.convolution.offsets import ON_THE_GRID, OffsetGrid
 from demultiple_cli.kernels.interpolate import kriging
 from demultiple_cli.survey.layout import Layout
 from demultiple_cli.survey.spreads import Spreads
@@ -17,7 +17,6 @@ MOST_FACTOR = 6  # shots made for each one recorded; beyond it even the lowest f
 FEWEST_SHOTS, FEWEST_CHANNELS = 16, 24  # for dips to be measured
 OFF_ITS_PLACE = 0.3  # of the shot spacing
 USUAL = 0.7  # the share of the places along the line that must hold a whole spread
-ON_THE_GRID = 0.1  # channels: a near offset that falls short of a whole number by less leaves room for zero
 HAIR = 1e-3  # of the longest offset: more than `Spreads` takes for zero
 SHORT = 2.0  # channels by which a whole spread may differ from the usual one at either end
 

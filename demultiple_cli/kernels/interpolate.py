@@ -9,6 +9,10 @@ from demultiple_cli.traces import Array
 
 TILE = 32  # rows of one product: more would add zeros to it, and fewer would starve BLAS
 SAME_PLACE = 0.01  # of the spacing: coordinates are rounded in headers
+# Kriging's covariance has two parts, whose ranges are in squared spacings. The short one acts like a sinc up to about
+# two thirds of the Nyquist wavenumber. The long one holds flat events, and carries them across a hole.
+SHORT, LONG, LONG_POWER = 4.0, 50.0, 4.0
+NUGGET = 2e-4  # noise of -44 dB, so that two positions may coincide
 
 
 @dataclass(frozen=True)
@@ -86,7 +90,7 @@ def kriging(known: Array, wanted: Array, spacing: float, taps: int = 8) -> Weigh
     index = np.clip(after - taps // 2, 0, len(known) - taps)[:, None] + np.arange(taps)
     apart = known[index[~hit]] - wanted[~hit, None]
     system = np.ones((len(apart), taps + 1, taps + 1))
-    system[:, :taps, :taps] = _covariance(apart[:, :, None] - apart[:, None, :]) + 2e-4 * np.eye(taps)
+    system[:, :taps, :taps] = _covariance(apart[:, :, None] - apart[:, None, :]) + NUGGET * np.eye(taps)
     system[:, taps, taps] = 0
     target = np.column_stack([_covariance(apart), np.ones(len(apart))])
     weight = (index == after[:, None]).astype(np.float32)
@@ -96,7 +100,7 @@ def kriging(known: Array, wanted: Array, spacing: float, taps: int = 8) -> Weigh
 
 def _covariance(distance: Array) -> Array:
     square = distance * distance
-    return np.exp(square * -0.25) + 4 / (1 + square * 0.02)
+    return np.exp(square / -SHORT) + LONG_POWER / (1 + square / LONG)
 
 
 def sinc_weights(position: Array, length: int, taps: int = 8) -> Weights:

@@ -16,6 +16,12 @@ log = logging.getLogger(__name__)
 
 MOST_COLUMNS = 4000  # bounce points along one spread
 MOST_ACROSS = 300  # bounce points along the radius of a 3D aperture
+WIDEST = 10, 10_000  # longest offsets, and metres more: a wider aperture is a slip of units
+WITH_TAPER = 1.5  # times the aperture that is needed, since the outer half is a taper
+NEARLY = 0.8  # of two points to the shortest wavelength, which serves: only grazing waves alias, and they are weak
+AREAL_SHARE = 0.6  # of a line's least aperture, which costs about a third as much over an area
+POINTS_A_WAVE = 2.7  # in 3D, along the steepest ray's apparent wavelength; over two, since both operands add dip
+LEAST_SINE = 0.5  # rays of 30 degrees are sampled however deep the water, for dip and offset
 
 
 def choose_sampling(setup: Setup, first_depth: float, speed: float, least_aperture: float = 0) -> Sampling:
@@ -92,21 +98,21 @@ def _along_a_line(setup: Setup, depth: float, shortest: float, needed: float, le
     """The spacing and the aperture. All in metres; `shortest` is the shortest wavelength that matters.
 
     The spacing is a whole multiple or fraction of the channels', so that recorded traces lie on the grid, and about
-    half the shortest wavelength. The aperture's outer half is a taper, hence its factor.
+    half the shortest wavelength.
     """
     channels = setup.layout.channel_spacing
-    aperture = setup.settings.aperture or rounded(max(least, 1.5 * needed, 2 * channels), 2)
+    aperture = setup.settings.aperture or rounded(max(least, WITH_TAPER * needed, 2 * channels), 2)
     ratio = shortest / (2 * channels)
-    return rounded(channels * (int(ratio) or 1 / np.ceil(0.8 / ratio)), 6), aperture
+    return rounded(channels * (int(ratio) or 1 / np.ceil(NEARLY / ratio)), 6), aperture
 
 
 def _over_an_area(setup: Setup, depth: float, shortest: float, needed: float, least: float) -> tuple[float, float]:
     """As `_along_a_line`. The cost grows as (aperture / spacing)**2, so the aperture is smaller, and the spacing only
     samples the steepest ray inside it.
     """
-    aperture = setup.settings.aperture or rounded(max(needed, 0.6 * least), 2)
-    steepest_sine = max(aperture / np.hypot(aperture, 2 * depth), 0.5)
-    return rounded(shortest / (2.7 * steepest_sine)), aperture
+    aperture = setup.settings.aperture or rounded(max(needed, AREAL_SHARE * least), 2)
+    steepest_sine = max(aperture / np.hypot(aperture, 2 * depth), LEAST_SINE)
+    return rounded(shortest / (POINTS_A_WAVE * steepest_sine)), aperture
 
 
 def _require_sensible(setup: Setup, spacing: float, aperture: float) -> None:
@@ -121,5 +127,5 @@ def _require_sensible(setup: Setup, spacing: float, aperture: float) -> None:
             f"an aperture of {aperture:g} m holds too many bounce points {spacing:g} m apart: "
             f"give a --spacing of at least {aperture / MOST_ACROSS:.3g}, or a smaller --aperture"
         )
-    if not spacing <= aperture <= (widest := 10 * longest + 10_000):
+    if not spacing <= aperture <= (widest := WIDEST[0] * longest + WIDEST[1]):
         raise ParameterError(f"--aperture cannot be {aperture:g} m: give {spacing:g} to {widest:.0f}")

@@ -1,5 +1,6 @@
 """The robust, damped least squares behind a global matching filter."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -18,17 +19,17 @@ FOLDS = 4  # three quarters of the events then fit each filter
 LEAST_VARIANCE = 1e-4  # of the largest tap's, so that a tap which was damped away can return
 
 
-def robust_taps(design: Array, target: Array, fold: Array | None, prior: Array) -> Array:
+def robust_taps(design: Array, target: Array, fold: Array | None, prior: Array, evidence: Sequence[int]) -> Array:
     """The taps (models, lags) that minimise the sum over patches of log |target - taps . design|**2, damped.
 
     design is (models * lags, patches * samples), and is overwritten; target is (patches, samples). `fold` ascends, and
-    says with which others each patch is held out; without it, the damping is the lightest.
+    says with which others each patch is held out, to choose among `evidence`; without it, the first is taken.
     `prior` (lags,) is the relative variance of the taps.
     """
     whiten, scale = _whitened(design), np.sqrt(np.mean(target**2))
     wanted, size = (target / scale).astype(np.float32), target.shape[1]
     edges = size * (np.array([0, len(target)]) if fold is None else np.searchsorted(fold, np.arange(FOLDS + 1)))
-    damping, residual, evidence = _Damping(whiten, prior), wanted, EVIDENCE[0]
+    damping, residual, chosen = _Damping(whiten, prior), wanted, evidence[0]
     variance = np.ones(len(design))
     for number, exponent in enumerate(POWERS):
         energy = np.mean(residual**2, axis=1)
@@ -38,10 +39,10 @@ def robust_taps(design: Array, target: Array, fold: Array | None, prior: Array) 
         sums = [_normal_equations(design, wanted.ravel(), root, *span) for span in pairwise(edges)]
         normals, rights = (np.array(parts) for parts in zip(*sums, strict=True))
         if number == CHOSEN_IN_ROUND and fold is not None:
-            misfits = np.array([damping.held_out_misfit(normals, rights, min(n, len(weight))) for n in EVIDENCE])
+            misfits = np.array([damping.held_out_misfit(normals, rights, min(n, len(weight))) for n in evidence])
             if misfits.min() < 0:  # or else the events are too few for any to be held out
-                evidence = EVIDENCE[int(np.argmin(misfits))]
-        count = min(evidence, len(weight))
+                chosen = evidence[int(np.argmin(misfits))]
+        count = min(chosen, len(weight))
         solution = damping.solve(count * normals.sum(0), count * rights.sum(0), variance)
         residual = wanted - (solution.astype(np.float32) @ design).reshape(wanted.shape)
         variance = damping.variance(solution)

@@ -12,7 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from demultiple_cli.kernels.band import band_guard
 from demultiple_cli.kernels.filters import convolve, convolve_long
-from demultiple_cli.subtract.filter_fit import FOLDS, robust_taps
+from demultiple_cli.subtract.filter_fit import EVIDENCE, FOLDS, robust_taps
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Array, Traces
 
@@ -113,14 +113,14 @@ def fit_global_filter(
     start: Array | None = None,
     gain_power: float = 1.0,
     tail: float = 0.0,
-    held_out: bool = False,
+    evidence: Sequence[int] = EVIDENCE[:1],
 ) -> Array:
     """Filters (models, lags) that match the models to the data, with zero lag in the middle. Times are seconds.
 
     They reach `filter_time` / 2 to each side, and `tail` farther to the later side, where a bubble lies. They
     minimise the sum over short patches of log(energy of data - sum of filter * model), which primaries, being
     confined to some of the patches, hardly move. The fit uses a fixed sample of traces, after a time gain, and
-    nothing above `start`, the time after each trace's first sample. With `held_out` they are damped as much as best
+    nothing above `start`, the time after each trace's first sample. Given several values of `EVIDENCE`, they are damped as best
     predicts events that they were not fitted to, which suits models whose events all have their true strength.
     """
     lead = min(round(filter_time / survey.interval / 2), (survey.length - 1) // 4)
@@ -139,7 +139,11 @@ def fit_global_filter(
     design /= scales[:, None, None].astype(np.float32)
     lags = np.arange(-lead, reach + 1)
     taps = robust_taps(
-        design.reshape(-1, design.shape[2]), target, fold if held_out else None, _prior(lags, lead, reach)
+        design.reshape(-1, design.shape[2]),
+        target,
+        fold if len(evidence) > 1 else None,
+        _prior(lags, lead, reach),
+        evidence,
     )
     filters[:, reach - lead :] = taps / scales[:, None]
     return filters
@@ -154,7 +158,7 @@ def _patches(
     data: Array, models: list[Array], survey: Survey, lead: int, reach: int, period: float, gain_power: float
 ) -> tuple[Array, Array, Array]:
     """Gained data (patches, samples); the models there at lags from -lead to reach (models, lags, samples of all);
-    and each patch's fold. Folds follow the models' onset, so that an event stays in one.
+    and each patch's fold, which goes by its time.
     """
     size = min(PATCH, survey.length - lead)
     count = (survey.length - lead) // size  # nearer the end, a filter would need samples that were not recorded
@@ -170,8 +174,7 @@ def _patches(
     inner = strength * (times > survey.offset[:, None] / MUTE_VELOCITY + FIRST_BREAKS * period)
     strength = inner if inner.sum() > LEAST_INNER * np.sum(strength) else np.asarray(strength)
     trace, patch = np.unravel_index(_draw(strength.ravel(), FITTED // size), gain.shape)
-    onset = np.any([model != 0 for model in models], axis=0).argmax(1)
-    fold = ((patch * size - onset[trace]) * survey.interval // (FOLD * period)).astype(int) % FOLDS
+    fold = (patch * size * survey.interval // (FOLD * period)).astype(int) % FOLDS
     trace, patch, fold = (values[np.argsort(fold, kind="stable")] for values in (trace, patch, fold))
     gain, first = gain[trace, patch][:, None], patch * size
     lagged = np.empty((len(models), lead + reach + 1, len(trace), size), np.float32)

@@ -2,7 +2,19 @@
 
 import numpy as np
 import pytest
-from surveys import attenuation, deep, matched, predict, relative, ricker, scored, set_up, shallow
+from surveys import (
+    attenuation,
+    bedded,
+    deep,
+    inside_the_mute,
+    matched,
+    predict,
+    relative,
+    ricker,
+    scored,
+    set_up,
+    shallow,
+)
 
 from demultiple_cli import api
 from demultiple_cli.blocks.runner import Runner
@@ -98,3 +110,11 @@ def test_the_end_of_the_record_gets_no_burst_of_noise():
     made = deep(shots=12, samples=275)
     multiples = (made.data - made.answer)[:, -40:]
     assert np.linalg.norm(multiples - predict("srme", made)[:, -40:]) < np.linalg.norm(multiples)
+
+
+@pytest.mark.parametrize("depth", [400.0, 450.0])
+def test_a_record_that_ends_soon_after_the_first_multiple_gets_a_damped_inverse_wavelet(depth):
+    """A free one fits those few events with taps that nearly cancel, and scores as little as 2 dB."""
+    made = bedded("shots", "channels", "delay", "spikes", water_depth=depth)
+    weight = inside_the_mute(made.survey) * (made.survey.offset < 400)[:, None]
+    assert attenuation(made, predict("srme", made, iterations=2), weight) > 10

@@ -13,12 +13,14 @@ import numpy as np
 from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.convolution.base import Field
 from demultiple_cli.convolution.line import LineSum
+from demultiple_cli.convolution.offsets import ON_THE_GRID
 from demultiple_cli.convolution.scattering import Scatterer
 from demultiple_cli.earth.water_layer import BottomImage, WaterLayer
 from demultiple_cli.interpolation.dense_line import DenseLine
 from demultiple_cli.kernels.banded import reach
 from demultiple_cli.kernels.conjugate_gradients import least_squares
 from demultiple_cli.kernels.fourier import Fourier
+from demultiple_cli.kernels.interpolate import SAME_PLACE
 from demultiple_cli.kernels.signals import smoothed
 from demultiple_cli.kernels.tapers import ramp
 from demultiple_cli.kernels.windows import local_mean
@@ -87,7 +89,7 @@ class _Imager:
         """The signed offsets that are fitted, in grid steps."""
         line, sampling, sides = self.line, self.sum.sampling, [run.side for run in self.line.runs]
         nearest = line.offsets[line.gap]
-        near = int(np.ceil(nearest / sampling.spacing - 0.1))
+        near = int(np.ceil(nearest / sampling.spacing - ON_THE_GRID))
         far = int(min(line.offsets[-1], nearest + OFFSET_SPAN * sampling.wavelength) / sampling.spacing)
         return range(-far if min(sides) < 0 else near, (far if max(sides) > 0 else -near) + 1)
 
@@ -147,7 +149,8 @@ class _Imager:
         first = np.hypot(4 * self.water.seabed.values.min(), offset) / self.water.velocity - period
         window = ramp(time - np.maximum(first, offset / SLOWEST + period)[:, None], 0, period)
         window *= (
-            ramp(time[-1] - time, period, 3 * period) * (offset >= 0.99 * self.line.offsets[self.line.gap])[:, None]
+            ramp(time[-1] - time, period, 3 * period)
+            * (offset >= (1 - SAME_PLACE) * self.line.offsets[self.line.gap])[:, None]
         )
         size = ENERGY_WINDOW[0], ENERGY_WINDOW[1] * period / fourier.interval
         energy = np.stack([local_mean(shot**2, *size) for shot in residual.swapaxes(0, 1)], 1)

@@ -15,6 +15,7 @@ from demultiple_cli.interpolation.run_out import RunOutSum
 from demultiple_cli.kernels.signals import rounded
 from demultiple_cli.methods.densified import Densified
 from demultiple_cli.methods.flow import Flow, depth_range
+from demultiple_cli.methods.mwd.fit import PULSES
 from demultiple_cli.methods.mwd.patch import Patch
 from demultiple_cli.methods.prepare import at_sea
 from demultiple_cli.methods.record import Record
@@ -39,6 +40,7 @@ WITNESS = 48  # traces that must bear a poor model out
 FILTER_PERIODS = 6  # of the inverse wavelet: the ghosts' notches make it longer than the wavelet
 TAIL = 7.0  # periods by which the inverse wavelet goes on, to undo the bubble
 ONSET_MARGIN = 2.0  # periods ahead of the wavelet: the rise of the mute, and the ringing of the band's edge
+NO_MULTIPLES = 1e-3  # a reflectivity under which the modelled reflection has none; its wavelet takes up the scale
 SHALLOW_PERIODS = 3.0  # a shorter water period leaves no room for the inverse wavelet
 
 
@@ -147,8 +149,8 @@ def _seabed_alone(setup: Setup, first_time: float) -> BottomReflection | None:
     """The water bottom's reflection alone. The data and the primaries share it, but not its multiples."""
     if not setup.layout.geometry.is_line:
         return None
-    pulse = min(4.5 * setup.period, first_time / 2)
-    return Patch.at(setup, 0.5).reflection(replace(setup.water, reflectivity=1e-3), pulse, setup)
+    pulse = min(PULSES[1] * setup.period, first_time / 2)
+    return Patch.at(setup, 0.5).reflection(replace(setup.water, reflectivity=NO_MULTIPLES), pulse, setup)
 
 
 def iterating(

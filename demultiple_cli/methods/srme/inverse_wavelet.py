@@ -5,12 +5,14 @@ from functools import partial
 
 import numpy as np
 
+from demultiple_cli.subtract.filter_fit import EVIDENCE
 from demultiple_cli.subtract.global_filter import Filtered, fit_global_filter, sample_traces
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Array, Combined, Traces
 from demultiple_cli.views import Mute, Muted
 
-JUDGED_SAMPLES = 200_000
+JUDGED_SAMPLES = 200_000  # on which two filters are compared: enough to tell one per cent
+LEAST_SHARE = 0.1  # of the traces, the nearest, which are fitted however wide their angles
 NARROW_FIT, WIDE_FIT = 0.45, 0.8  # offset over distance travelled
 TOLERATED = 1.02  # what the wide fit may leave at small angles, over what the narrow one does
 LEAST_WINDOW = 8.0  # periods below the first multiple in which a filter is fitted
@@ -41,8 +43,17 @@ class InverseWavelet:
         top = Mute(end - self.length / 2, self.length, survey.interval, survey.length, keep_top=True)
         target, muted = Muted(data, top), [Muted(model, top) for model in models]
         narrow, wide = (_within(survey, angle * self.speed * depth_of_fit) for angle in (NARROW_FIT, WIDE_FIT))
+        # A record that ends soon after the first multiple holds too few events for any to be held out.
+        below = self.record_end - self.length / 2 - 2 * self.first_time
+        short = 0 < below < LEAST_WINDOW * self.period
         fit = partial(
-            fit_global_filter, target, muted, filter_time=self.length, period=self.period, tail=self.tail, held_out=True
+            fit_global_filter,
+            target,
+            muted,
+            filter_time=self.length,
+            period=self.period,
+            tail=self.tail,
+            evidence=EVIDENCE[-1:] if short else EVIDENCE,
         )
         if np.array_equal(narrow.live, wide.live):
             return fit(narrow)
@@ -52,8 +63,8 @@ class InverseWavelet:
 
 
 def _within(survey: Survey, offset: float) -> Survey:
-    """With only the traces up to that offset live, but at least the nearest tenth."""
-    widest = max(offset, np.quantile(survey.offset[survey.live], 0.1))
+    """With only the traces up to that offset live, but at least LEAST_SHARE of them."""
+    widest = max(offset, np.quantile(survey.offset[survey.live], LEAST_SHARE))
     return replace(survey, live=survey.live & (survey.offset <= widest))
 
 

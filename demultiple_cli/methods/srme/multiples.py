@@ -27,7 +27,7 @@ from demultiple_cli.views import Mute, Muted
 log = logging.getLogger(__name__)
 
 CONVINCING, UNFIT = 0.2, 2.0  # misfits, as times the model's energy
-SERIES_STEPS = 3
+SERIES_STEPS = 3  # of Gauss-Newton; they end sooner if one gains nothing
 JUDGED_TRACES = 400  # on which a step must lower the energy
 
 NextOperands = Callable[[int, Traces], tuple[Field, Field]]  # a round's number and the model so far -> P and D
