@@ -120,8 +120,9 @@ def fit_global_filter(
     They reach `filter_time` / 2 to each side, and `tail` farther to the later side, where a bubble lies. They
     minimise the sum over short patches of log(energy of data - sum of filter * model), which primaries, being
     confined to some of the patches, hardly move. The fit uses a fixed sample of traces, after a time gain, and
-    nothing above `start`, the time after each trace's first sample. Given several values of `EVIDENCE`, they are damped as best
-    predicts events that they were not fitted to, which suits models whose events all have their true strength.
+    nothing above `start`, the time after each trace's first sample. Given several values of `evidence`, they are
+    damped by the one that best predicts events that they were not fitted to. That suits models whose events all have
+    their true strength.
     """
     lead = min(round(filter_time / survey.interval / 2), (survey.length - 1) // 4)
     reach = min(lead + round(tail / survey.interval), (survey.length - 1) // 4)
