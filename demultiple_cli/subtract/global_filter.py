@@ -159,7 +159,7 @@ def _patches(
     data: Array, models: list[Array], survey: Survey, lead: int, reach: int, period: float, gain_power: float
 ) -> tuple[Array, Array, Array]:
     """Gained data (patches, samples); the models there at lags from -lead to reach (models, lags, samples of all);
-    and each patch's fold, which goes by its time.
+    and each patch's fold, which goes by its time after the models' onset.
     """
     size = min(PATCH, survey.length - lead)
     count = (survey.length - lead) // size  # nearer the end, a filter would need samples that were not recorded
@@ -175,7 +175,8 @@ def _patches(
     inner = strength * (times > survey.offset[:, None] / MUTE_VELOCITY + FIRST_BREAKS * period)
     strength = inner if inner.sum() > LEAST_INNER * np.sum(strength) else np.asarray(strength)
     trace, patch = np.unravel_index(_draw(strength.ravel(), FITTED // size), gain.shape)
-    fold = (patch * size * survey.interval // (FOLD * period)).astype(int) % FOLDS
+    onset = np.any([model != 0 for model in models], axis=0).argmax(1)
+    fold = ((patch * size - onset[trace]) * survey.interval // (FOLD * period)).astype(int) % FOLDS
     trace, patch, fold = (values[np.argsort(fold, kind="stable")] for values in (trace, patch, fold))
     gain, first = gain[trace, patch][:, None], patch * size
     lagged = np.empty((len(models), lead + reach + 1, len(trace), size), np.float32)
