@@ -47,9 +47,10 @@ class Combined:
         return self.first.shape
 
     def read(self, indices: Array) -> Array:
-        samples = self.first.read(indices)
-        samples += np.float32(self.factor) * self.second.read(indices)
-        return samples
+        samples, second = self.first.read(indices), self.second.read(indices)
+        if abs(self.factor) != 1:
+            second *= np.float32(abs(self.factor))
+        return (np.add if self.factor > 0 else np.subtract)(samples, second, out=samples)
 
 
 @dataclass(frozen=True)

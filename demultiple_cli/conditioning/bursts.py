@@ -13,6 +13,7 @@ QUIET = 1e-5  # of the gather's mean energy: nothing weaker is worth mending
 DIRECT_WAVE = 15  # periods in which the nearest traces hold the direct wave and its bubble
 NEAREST = 1e-3  # of the farthest offset: no trace counts as nearer, since the gun is not at the cable's depth
 LONE = 0.9  # of the energy of three periods: a band-limited wavelet cannot put that much in one sample
+STRIP = 32  # traces that are squared at a time, within the cache
 BAND_LIMITED = 5.0  # samples to a period, from which that holds
 
 
@@ -27,14 +28,15 @@ def without_bursts(gather: Array, offset: Array, period: float) -> Array:
         return np.zeros(len(gather), bool)
     energy = _cell_energy(gather, size)
     typical = float(np.median(energy.mean(1)))
-    usual = _usual_energy(energy, typical, offset)
-    wild = energy > LOUD * usual
-    if period >= BAND_LIMITED:
-        lone = _lone(gather, size, energy, typical)
-        _bridge_lone_samples(gather, size, energy, lone)
-        wild |= lone
-    for trace in np.flatnonzero(wild.any(1)):
-        _mend(gather, int(trace), wild, usual[trace], size)
+    wild = _lone(gather, size, energy, typical) if period >= BAND_LIMITED else np.zeros(energy.shape, bool)
+    _bridge_lone_samples(gather, size, energy, wild)
+    nearby = _nearby(energy)
+    suspects = np.flatnonzero(wild.any(1) | _may_be_loud(energy, nearby, typical))
+    usual = _usual_energy(nearby, suspects, typical, offset)
+    wild[suspects] |= energy[suspects] > LOUD * usual
+    for trace, own in zip(suspects.tolist(), usual, strict=True):
+        if wild[trace].any():
+            _mend(gather, trace, wild, own, size)
     return np.asarray(wild.any(1))
 
 
@@ -44,27 +46,46 @@ def _cells(gather: Array, size: int) -> Array:
 
 
 def _cell_energy(gather: Array, size: int) -> Array:
-    cells = _cells(gather, size)
-    with np.errstate(over="ignore", under="ignore"):
-        energy = (np.square(cells).reshape(-1, size) @ np.ones(size, cells.dtype)).reshape(len(cells), -1).astype(float)
-    fits_single_precision = np.isfinite(energy).all() and energy.max() > 1e-20
-    return energy if fits_single_precision else np.einsum("ijk,ijk->ij", cells, cells, dtype=float)
+    length, cells = gather.shape[1], -(-gather.shape[1] // size)
+    squares, energy = np.zeros((STRIP, cells * size), gather.dtype), np.empty((len(gather), cells))
+    with np.errstate(over="ignore", under="ignore", invalid="ignore"):
+        for first in range(0, len(gather), STRIP):
+            part = gather[first : first + STRIP]
+            np.square(part, out=squares[: len(part), :length])
+            sums = squares[: len(part)].reshape(-1, size) @ np.ones(size, gather.dtype)
+            energy[first : first + STRIP] = sums.reshape(len(part), cells)
+    fits_single_precision = 1e-20 < energy.max() < np.inf
+    return energy if fits_single_precision else np.square(_cells(gather, size), dtype=float).sum(2)
 
 
-def _usual_energy(energy: Array, typical: float, offset: Array) -> Array:
-    """What the neighbouring traces hold at about each cell's time: (traces, cells)."""
-    count, cells = energy.shape
-    nearby = energy.copy()
-    for step in range(1, MOVEOUT + 1):
-        np.maximum(nearby[:, step:], energy[:, :-step], out=nearby[:, step:])
-        np.maximum(nearby[:, :-step], energy[:, step:], out=nearby[:, :-step])
+def _nearby(energy: Array) -> Array:
+    """The most within MOVEOUT cells of each."""
+    nearby, done = zero_padded(energy, MOVEOUT, MOVEOUT), 1
+    while done <= 2 * MOVEOUT:
+        step = min(done, 2 * MOVEOUT + 1 - done)  # doubles each time
+        nearby, done = np.maximum(nearby[:, step:], nearby[:, :-step]), done + step
+    return nearby
+
+
+def _may_be_loud(energy: Array, nearby: Array, typical: float) -> Array:
+    """A quick test for each trace: `_usual_energy` is no less than the least of any three neighbours."""
+    suspect = np.ones(len(energy), bool)
+    if len(energy) > NEIGHBOURS:
+        least = np.minimum(np.minimum(nearby[:-3], nearby[2:-1]), nearby[3:])
+        suspect[1:-2] = (energy[1:-2] > LOUD * np.maximum(least, QUIET * typical, out=least)).any(1)
+    return suspect
+
+
+def _usual_energy(nearby: Array, traces: Array, typical: float, offset: Array) -> Array:
+    """What the neighbours of these traces hold at about each cell's time: (traces, cells)."""
+    count, cells = nearby.shape
     width = min(NEIGHBOURS, count - 1)
-    others = np.clip(np.arange(count) - width // 2, 0, count - 1 - width)[:, None] + np.arange(width)
-    others += others >= np.arange(count)[:, None]
+    others = np.clip(traces - width // 2, 0, count - 1 - width)[:, None] + np.arange(width)
+    others += others >= traces[:, None]
     usual = _ranked(nearby, others, width - width // 2)
     usual += QUIET * typical + 1e-300
     # The direct wave's amplitude falls as offset squared, and an event leaves the record's end one trace at a time.
-    nearer = (offset[others].max(1) + 1e-9) / (offset + NEAREST * offset.max() + 1e-9)
+    nearer = (offset[others].max(1) + 1e-9) / (offset[traces] + NEAREST * offset.max() + 1e-9)
     usual[:, :DIRECT_WAVE] *= np.maximum(nearer, 1)[:, None] ** 4
     usual[:, max(cells - MOVEOUT, 0) :] = np.maximum(usual[:, -MOVEOUT:], typical)
     return usual

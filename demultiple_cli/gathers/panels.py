@@ -13,7 +13,7 @@ from demultiple_cli.traces import Array
 # These sizes and thresholds were set by trial.
 FEWEST = 8  # traces that a window needs to tell a multiple from a primary
 SHORT_LINE = 28  # traces: a gather of shorter lines is sorted by offset as a whole
-LONGEST = 384  # traces in a panel, margins aside
+LONGEST = 480  # traces in a panel, margins aside: a streamer of usual length is one
 JUMP = 6.0  # a step this many times the usual one leads to another cable or line
 MARCHING = 0.85  # of the steps turn by less than 45 degrees, if the file is in order along lines
 LINE_GAP = 0.9  # trace spacings across the lines that part one from the next

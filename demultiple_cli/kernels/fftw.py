@@ -51,6 +51,20 @@ def plan(size: int) -> Plan:
     return known[size]
 
 
+def paired_plan(size: int) -> Plan:
+    """As `plan`, but both buffers are (BATCH // 2, size) complex64: one trace is the real part, another the imaginary.
+
+    A filter with real taps keeps the two apart, and FFTW's complex transforms are twice as quick per trace.
+    """
+    known = vars(_plans).setdefault("paired_by_size", {})
+    if size not in known:
+        samples, spectra = (_pyfftw.zeros_aligned((BATCH // 2, size), "complex64") for _ in range(2))
+        forward = _pyfftw.FFTW(samples, spectra, flags=("FFTW_ESTIMATE",))
+        inverse = _pyfftw.FFTW(spectra, samples, direction="FFTW_BACKWARD", flags=("FFTW_ESTIMATE",))
+        known[size] = Plan(samples, spectra, forward.execute, inverse.execute)
+    return known[size]
+
+
 def spectra_of(samples: Array, size: int) -> Array:
     """As np.fft.rfft(samples, size), for (traces, at most `size` samples) in single precision."""
     own, spectra = plan(size), np.empty((len(samples), size // 2 + 1), np.complex64)

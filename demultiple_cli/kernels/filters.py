@@ -24,20 +24,23 @@ def convolve(traces: Array, taps: Array) -> Array:
 
 
 def convolve_long(traces: Array, taps: Array) -> Array:
-    """`convolve`, by FFT where that is quicker. Silence then gets rounding errors."""
+    """`convolve`, by FFT where that is quicker. A trace then gets the rounding errors of another near it."""
     if len(taps) < LONG:
         return convolve(traces, taps)
     length, reach = traces.shape[1], len(taps) // 2
     size = fftw.fast_size(max(length + reach, len(taps)))
     response = _response(taps.astype(float).tobytes(), size)
-    plan, result = fftw.plan(size), np.empty(traces.shape, np.float32)
+    plan, result = fftw.paired_plan(size), np.empty(traces.shape, np.float32)
     for first in range(0, len(traces), fftw.BATCH):
-        part = traces[first : first + fftw.BATCH]
-        plan.samples[: len(part), :length], plan.samples[:, length:], plan.samples[len(part) :] = part, 0, 0
+        part, made = traces[first : first + fftw.BATCH], result[first : first + fftw.BATCH]
+        half = (len(part) + 1) // 2
+        real, imaginary = plan.samples.real[:half, :length], plan.samples.imag[: len(part) - half, :length]
+        plan.samples[:, length:] = plan.samples[len(imaginary) :] = 0
+        real[:], imaginary[:] = part[:half], part[half:]
         plan.forward()
         np.multiply(plan.spectra, response, out=plan.spectra)
         plan.inverse()
-        result[first : first + len(part)] = plan.samples[: len(part), :length]
+        made[:half], made[half:] = real, imaginary
     return result
 
 
@@ -46,7 +49,7 @@ def _response(taps_bytes: bytes, size: int) -> Array:
     """With the scale of FFTW's two transforms undone. Every gather of a survey asks for the same."""
     taps = np.frombuffer(taps_bytes)
     centred = np.roll(zero_padded(taps, 0, size - len(taps)), -(len(taps) // 2))
-    return (np.fft.rfft(centred) / size).astype(np.complex64)
+    return (np.fft.fft(centred) / size).astype(np.complex64)
 
 
 def decimated(traces: Array, stride: int) -> Array:

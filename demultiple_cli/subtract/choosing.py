@@ -11,8 +11,8 @@ from demultiple_cli.errors import ParameterError
 from demultiple_cli.subtract.base import Method
 from demultiple_cli.subtract.global_filter import Filtered, fit_global_filter, sample_traces
 from demultiple_cli.subtract.matching import Matcher, peak_of
+from demultiple_cli.subtract.misfit import best_misfit
 from demultiple_cli.subtract.period import safe_half_length, shortest_period
-from demultiple_cli.subtract.robust import best_misfit
 from demultiple_cli.subtract.settings import Subtraction
 from demultiple_cli.subtract.spectrum import peak_period
 from demultiple_cli.subtract.start import start_times

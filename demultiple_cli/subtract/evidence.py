@@ -5,12 +5,12 @@ What the model leaves is primaries plus its own errors. Each measure here tells 
 
 import numpy as np
 
-from demultiple_cli.subtract.tiles import Tiles, blur, products
+from demultiple_cli.kernels.signals import zero_padded
+from demultiple_cli.kernels.windows import triangles
+from demultiple_cli.subtract.tiles import DECOY, Tiles, blur
 from demultiple_cli.traces import Array
 
 # All of these were set by trial.
-QUANTILE = 0.28  # of the model, by amplitude: the part taken to be free of primaries
-DECOY = 4  # tiles by which the residual is moved to see what chance alone explains
 APART = range(5, 20, 2)  # tiles in time between which events are taken to be different ones
 SHARED_TRACES = 24  # over which an event's error is measured
 FLOOR = 0.01  # of the model's mean energy: no tile counts as better fitted
@@ -19,26 +19,15 @@ COHERENCE_WINDOW = 16, 2.2  # traces and periods: about one event
 MOST_CHANCE = 0.9  # keeps 1 - chance, which is divided by, away from zero
 
 
-def misfit_ratio(misfit: Array, strength: Array) -> float:
-    """Residual energy over model energy where the model fits best, and so primaries are fewest.
-
-    That is the QUANTILE of misfit / strength, two local energies of one shape, weighted by the model's amplitude.
-    """
-    ratio = (misfit / strength.astype(float)).ravel()
-    order = np.argsort(ratio)
-    amplitude = np.cumsum(np.sqrt(strength).ravel()[order], dtype=float)
-    return min(float(ratio[order[np.searchsorted(amplitude, QUANTILE * amplitude[-1])]]), 1e6)
-
-
 def shared_error(tiles: Tiles, strength: Array) -> float:
     """The mean square of the error in amplitude and phase that different events of a trace have in common.
 
     It is |sum of b(t) b(t + lag)| / sum of G(t) G(t + lag), over the lags APART and with robust weights, since b / G is
     the error at one time. Primaries disturb each event in their own way, and drop out of this covariance.
     """
-    across, _ = tiles.windows(SHARED_TRACES, 1)
+    across = triangles(len(strength), tiles.windows(SHARED_TRACES, 1).cells[0])
     weight = 1 / (blur(tiles.energy) + FLOOR * strength.mean())
-    shared, energy = (across @ (weight * sums) for sums in (_together(tiles.shared, tiles), _energies(tiles)))
+    shared, energy = (across @ (weight * sums) for sums in (_together(tiles.shared, tiles), tiles.term_energies))
 
     def covariance(values: Array) -> Array:
         return np.sum([np.vecdot(values[..., lag:], values[..., :-lag]).sum(axis=1) for lag in APART], axis=0)
@@ -53,30 +42,23 @@ def coherence(tiles: Tiles, shared: Array, left: Array) -> float:
     In each window that is b**2 / (G e), from 0 to 1; windows count more where both model and residual are strong.
     `shared` is b (terms, across, down), the residual's products with the terms, and `left` is its energy e.
     """
-    across, down = tiles.windows(*COHERENCE_WINDOW)
-    shared, energy, left = (across @ sums @ down.T for sums in (_together(shared, tiles), _energies(tiles), left))
-    energy, left = energy + 1e-20, left + 1e-20
-    explained = np.minimum(np.sum(shared.astype(float) ** 2 / energy, axis=0) / left, 1)
+    windows = tiles.windows(*COHERENCE_WINDOW)
+    shared, energy, left = map(windows.sums, (_together(shared, tiles), tiles.term_energies, left[None]))
+    energy, left = energy + 1e-20, left[0] + 1e-20
+    explained = np.minimum(np.sum(np.square(shared / np.sqrt(energy)), axis=0) / left, 1)
     weight = np.sqrt(np.minimum(energy[0], left)) * (energy[0] / (energy[0] + left))
     return float(np.sum(explained * weight) / (weight.sum(dtype=float) + 1e-300))
 
 
 def chance_coherence(tiles: Tiles) -> float:
     """The coherence of the residual when it is moved by a few periods: there, it resembles the model by chance."""
-    found = []
-    for shift in (-DECOY, DECOY):
-        moved = np.roll(tiles.residual, shift * tiles.height, axis=1)
-        shared = products(tiles.terms[: 2 * tiles.models], moved, tiles.height)
-        found.append(coherence(tiles, shared, np.roll(tiles.energy, shift, axis=1)))
+    padded = zero_padded(tiles.energy, DECOY, DECOY)
+    energies = padded[:, 2 * DECOY :], padded[:, : -2 * DECOY]
+    found = [coherence(tiles, shared, energy) for shared, energy in zip(tiles.decoys, energies, strict=True)]
     return min(sum(found) / 2, MOST_CHANCE)
 
 
 def _together(shared: Array, tiles: Tiles) -> Array:
     """Products with the amplitude term and the phase term, of all the models as one."""
-    return shared[: 2 * tiles.models].reshape(-1, tiles.models, *shared.shape[1:]).sum(axis=1)
-
-
-def _energies(tiles: Tiles) -> Array:
-    """The energies of those two terms."""
-    kinds = [slice(first, first + tiles.models) for first in range(0, len(tiles.gram), tiles.models)][:2]
-    return np.maximum([tiles.gram[kind, kind].sum(axis=(0, 1)) for kind in kinds], 0)
+    count = len(tiles.models)
+    return shared[: 2 * count].reshape(-1, count, *shared.shape[1:]).sum(axis=1)

@@ -17,9 +17,9 @@ from demultiple_cli.kernels.band import zero_phase_match
 from demultiple_cli.methods.srme.inverse_wavelet import JUDGED_SAMPLES, InverseWavelet, gained_energy
 from demultiple_cli.stage import Stage
 from demultiple_cli.subtract.global_filter import Filtered, sample_traces
+from demultiple_cli.subtract.misfit import best_misfit
 from demultiple_cli.subtract.period import safe_half_length
 from demultiple_cli.subtract.realign import Realigner
-from demultiple_cli.subtract.robust import best_misfit
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Array, Combined, Traces, silence
 from demultiple_cli.views import Mute, Muted

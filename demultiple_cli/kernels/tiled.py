@@ -1,0 +1,162 @@
+"""Compiled loops over gathers that are cut into tiles of TRACES traces by `height` samples.
+
+Gathers are (traces, samples), with silence beyond their edges. Values on tiles are (..., across, down).
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from demultiple_cli.kernels import lanes
+from demultiple_cli.kernels.compiled import compiled
+from demultiple_cli.kernels.lanes import LANES
+from demultiple_cli.traces import Array
+
+TRACES = 4  # of a tile
+
+
+def tile_products(gathers: Sequence[Array], lags: Array, taps: Array, pairs: Array, height: int) -> Array:
+    """(pairs, across, down): the sum over each tile of field[i] * field[j], for each of the `pairs` (i, j), where
+
+        field[i](t) = sum over g and n of taps[i, g, n] * gathers[g](t - lags[n]).
+
+    The fields are made LANES tiles at a time, and never leave the cache.
+    """
+    (traces, samples), reach = gathers[0].shape, int(np.abs(lags).max())
+    across, down = -(-traces // TRACES), -(-samples // height)
+    width = lanes.padded(down) * height
+    strip = np.zeros((len(gathers), TRACES, width + 2 * reach), np.float32)
+    field, gather, lag = np.nonzero(taps)
+    _tile_products(
+        sums := np.empty((len(pairs), across, down), np.float32),
+        tuple(np.ascontiguousarray(one, np.float32) for one in gathers),
+        strip,
+        reach,
+        np.searchsorted(field, np.arange(len(taps) + 1)),
+        gather * strip[0].size + reach - lags[lag],
+        taps[field, gather, lag].astype(np.float32),
+        (np.arange(width) < samples).astype(np.float32),
+        pairs,
+        height,
+    )
+    return sums
+
+
+@compiled
+def _tile_products(
+    sums: Array,
+    gathers: Any,
+    strip: Array,
+    reach: int,
+    edges: Array,
+    places: Array,
+    taps: Array,
+    recorded: Array,
+    pairs: Array,
+    height: int,
+) -> None:
+    """Field i has the `taps` from edges[i] to edges[i + 1], and each reads the `strip` from its place on."""
+    span, (traces, samples) = LANES * height, gathers[0].shape
+    fields, product = np.empty((len(edges) - 1, TRACES, span), np.float32), np.empty((LANES, height), np.float32)
+    for row in range(sums.shape[1]):
+        for number in range(len(gathers)):
+            for x in range(TRACES):
+                trace, held = gathers[number][min(TRACES * row + x, traces - 1)], strip[number, x, reach:]
+                live = np.float32(TRACES * row + x < traces)
+                for t in range(samples):
+                    held[t] = live * trace[t]
+        for tile in range(0, sums.shape[2], LANES):
+            for i in range(len(fields)):
+                for t in range(0, span, LANES):
+                    at = tile * height + t
+                    inside = lanes.load(recorded, at)
+                    a = b = c = d = inside * np.float32(0)
+                    for n in range(edges[i], edges[i + 1]):
+                        a += lanes.load(strip, places[n] + at) * taps[n]
+                        b += lanes.load(strip, places[n] + at + strip.shape[2]) * taps[n]
+                        c += lanes.load(strip, places[n] + at + 2 * strip.shape[2]) * taps[n]
+                        d += lanes.load(strip, places[n] + at + 3 * strip.shape[2]) * taps[n]
+                    for x, value in enumerate((a, b, c, d)):
+                        lanes.store(fields, (TRACES * i + x) * span + t, value * inside)
+            for pair in range(len(pairs)):
+                first, second = TRACES * span * pairs[pair, 0], TRACES * span * pairs[pair, 1]
+                for t in range(0, span, LANES):
+                    total = lanes.load(fields, first + t) * lanes.load(fields, second + t)
+                    for x in range(1, TRACES):
+                        total += lanes.load(fields, first + x * span + t) * lanes.load(fields, second + x * span + t)
+                    lanes.store(product, t, total)
+                for down in range(min(LANES, sums.shape[2] - tile)):
+                    tile_sum = np.float32(0)
+                    for t in range(height):
+                        tile_sum += product[down, t]
+                    sums[pair, row, tile + down] = tile_sum
+
+
+def add_filtered(result: Array, gather: Array, lags: Array, taps: Array, height: int) -> None:
+    """result(x, t) += sum over n of taps[n](x, t) * gather(x, t - lags[n]).
+
+    The taps (lags, across, down) hold at the centres of the tiles, and are interpolated linearly between them.
+    """
+    edged = np.pad(taps.astype(np.float32), ((0, 0), (1, 1), (1, 1)), "edge")
+    _add_filtered(result, np.ascontiguousarray(gather, np.float32), lags, int(np.abs(lags).max()), edged, height)
+
+
+@compiled
+def _add_filtered(result: Array, gather: Array, lags: Array, reach: int, taps: Array, height: int) -> None:
+    traces, samples = gather.shape
+    width = taps.shape[2] * height + LANES
+    rows = np.zeros((2, len(lags), width), np.float32)  # the taps at each sample, on the two nearest rows of tiles
+    padded, made = np.zeros(width + 2 * reach, np.float32), np.empty(width, np.float32)
+    fraction = np.zeros(height + LANES, np.float32)
+    for t in range(height):
+        fraction[t] = (t + (height + 1) % 2 / 2) / height  # counted from the first sample at or after a centre
+    for row in range(taps.shape[1]):
+        before, after = (row + 1) % 2 * rows[0].size, row % 2 * rows[0].size
+        for n in range(len(lags)):
+            for tile in range(taps.shape[2] - 1):
+                start, change = taps[n, row, tile], taps[n, row, tile + 1] - taps[n, row, tile]
+                for t in range(0, height, LANES):  # what spills over is overwritten by the next tile
+                    lanes.store(rows, after + n * width + tile * height + t, lanes.load(fraction, t) * change + start)
+        first = TRACES * (row - 1) - TRACES // 2
+        for x in range(max(first, 0), min(first + TRACES, traces)):
+            share, held, trace, out = np.float32((x - first + 0.5) / TRACES), padded[reach:], gather[x], result[x]
+            for t in range(samples):
+                held[t] = trace[t]
+            for t in range(0, samples, LANES):
+                total = lanes.load(fraction, 0) * np.float32(0)
+                for n in range(len(lags)):
+                    at = n * width + (height + 1) // 2 + t
+                    tap = lanes.load(rows, before + at) * (np.float32(1) - share) + lanes.load(rows, after + at) * share
+                    total += tap * lanes.load(padded, reach + t - lags[n])
+                lanes.store(made, t, total)
+            for t in range(samples):
+                out[t] += made[t]
+
+
+@compiled
+def take_step(change: Array, gram: Array, place: Array, slope: Array) -> None:
+    """slope[i] -= sum over j of gram[place[i, j]] * change[j], on every tile."""
+    for row in range(change.shape[1]):
+        for i in range(len(place)):
+            own = slope[i, row]
+            for j in range(len(place)):
+                factor, step = gram[place[i, j], row], change[j, row]
+                for tile in range(len(own)):
+                    own[tile] -= factor[tile] * step[tile]
+
+
+@compiled
+def mixed(values: Array, neighbour: float) -> Array:
+    """Each tile's mean with the eight round it, under the weights (neighbour, 1, neighbour) along both axes."""
+    across, down = values.shape
+    result, row = np.empty_like(values), np.zeros(down + 2, np.float32)
+    scale = np.float32(1 / (1 + 2 * neighbour) ** 2)
+    for x in range(across):
+        before, after = values[max(x - 1, 0)], values[min(x + 1, across - 1)]
+        first, last = np.float32(neighbour * (x > 0)), np.float32(neighbour * (x < across - 1))
+        for t in range(down):
+            row[t + 1] = values[x, t] + first * before[t] + last * after[t]
+        for t in range(down):
+            result[x, t] = scale * (row[t + 1] + neighbour * (row[t] + row[t + 2]))
+    return result
