@@ -43,14 +43,14 @@ LARGEST_STRETCH = 0.1  # of the depth: more than fresh and salt water differ by 
 RELIEF = 0.2  # wavelengths by which the depth must vary for an error in proportion to it to show
 
 
-def fit_water(setup: Setup) -> Estimate:
+def fit_water(setup: Setup, rough: bool = False) -> Estimate:
     """Fit whatever the settings leave open: depth, reflectivity, water-bottom velocity and water velocity.
 
     If no water layer fits, the depth and the velocities stay as they were. Where the picks show multiples all the
-    same, the stretch that was tried may be rough or soft, and others are.
+    same, the stretch that was tried may be broken or soft, and others are. A `rough` bottom needs larger patches.
     """
     for place in PLACES if setup.depth and setup.depth.confirmed else PLACES[:1]:
-        estimate = _fit_on(Patch.at(setup, place), setup)
+        estimate = _fit_on(Patch.at(setup, place, rough=rough), setup)
         if estimate.matched:
             break
     return estimate

@@ -72,13 +72,15 @@ def water_flow(setup: Setup, recursive: bool) -> Flow:
     setup, estimate = _fitted(at_sea(setup))
     if estimate.water.trace_spacing and setup.depth:  # so that the stations' patches get their margins
         setup = replace(setup, depth=replace(setup.depth, water=estimate.water))
-    sampling, water, side = marine_sampling(setup), estimate.water, setup.settings.side
+    sampling, side = marine_sampling(setup), setup.settings.side
     chosen = describe(setup, sampling)
-    _report(setup, estimate)
     dense = Densified.of(setup, sampling) if recursive and side == "both" and estimate.matched else None
+    if dense and (again := fit_water(setup, rough=True)).matched:
+        estimate = again
+    _report(setup, estimate)
     if estimate.matched:
         estimate = fit_at_stations(setup, estimate, rough=bool(dense))
-        water = estimate.water
+    water = estimate.water
     method = WaterMultiples(setup, sum_of(setup, sampling), water, estimate.pulse, estimate.reflection)
 
     # Where neither the fit nor the picks show a multiple, a model could only be bent to fit primaries.

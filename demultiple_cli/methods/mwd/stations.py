@@ -30,7 +30,7 @@ def fit_at_stations(setup: Setup, estimate: Estimate, rough: bool) -> Estimate:
     speeds = given_map(setup, setup.settings.seabed_velocity) if blended else None
     if len(places := _places(setup)) < 2 or not (free or speeds):
         return estimate
-    patches = [Patch.at(setup, *place) for place in places]
+    patches = [Patch.at(setup, *place, rough=rough) for place in places]
     points = np.array([patch.setup.survey.midpoint[patch.scored].mean(0) for patch in patches])
     along_a_line = estimate.water.deepened(-estimate.areal_shift)
 
