@@ -14,8 +14,8 @@ from demultiple_cli.kernels.short_time import ShortTime
 from demultiple_cli.stage import Stage
 from demultiple_cli.traces import Array, Traces
 
-NEAREST = 12  # channels from which the gap is filled; at least four for each shot made
-EDGE = 4  # channels whose made-up shots are filled with the gap, since dips are poorly measured at a spread's end
+NEAREST = 16  # channels from which the gap is filled; at least four for each shot made
+EDGE = 4  # channels that are made with the gap, since dips are poorly measured at a spread's end
 NEAR_ROWS = 96  # in a block of near offsets
 COPIES = 5  # of a block's result that are held while it is made
 
@@ -114,7 +114,6 @@ class _Fill:
         places = np.interp(np.arange(long.start, long.stop, 1 / line.factor), np.arange(len(run.x)), run.x)
         made = method(known - self._modelled(run, places[:: line.factor], method.known))
         made += self._modelled(run, places[: len(made)], method.wanted)
-        made[:: line.factor, line.gap :] = known[:, :EDGE]
         return made[margin * line.factor :]
 
     def _modelled(self, run: Run, places: Array, offsets: Array) -> Array | float:

@@ -1,6 +1,6 @@
 """The robust, damped least squares behind a global matching filter."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -16,37 +16,65 @@ FLOOR = 0.02  # no patch counts as quieter than this fraction of the usual resid
 EVIDENCE = (4000, 1000, 250, 60)
 CHOSEN_IN_ROUND = 2  # once the weights have settled
 FOLDS = 4  # three quarters of the events then fit each filter
+PRECISE = 2e-4  # of the model's energy, for the error that noise gives the taps if its samples are independent
 LEAST_VARIANCE = 1e-4  # of the largest tap's, so that a tap which was damped away can return
 
 
-def robust_taps(design: Array, target: Array, fold: Array | None, prior: Array, evidence: Sequence[int]) -> Array:
+@dataclass(frozen=True)
+class Batch:
+    """Patches of samples to which taps are fitted."""
+
+    design: Array  # (models * lags, patches * samples); a fit overwrites it
+    target: Array  # (patches, samples)
+    fold: Array  # (patches,) ascending: with which others each patch is held out
+
+
+def robust_taps(batches: Iterator[Batch], prior: Array, evidence: Sequence[int]) -> Array:
     """The taps (models, lags) that minimise the sum over patches of log |target - taps . design|**2, damped.
 
-    design is (models * lags, patches * samples), and is overwritten; target is (patches, samples). `fold` ascends, and
-    says with which others each patch is held out, to choose among `evidence`; without it, the first is taken.
-    `prior` (lags,) is the relative variance of the taps.
+    `prior` (lags,) is the relative variance of the taps. Batches after the first are drawn only while noise leaves the
+    taps uncertain. Each of those is weighted once, by what the taps so far leave of it.
     """
-    whiten, scale = _whitened(design), np.sqrt(np.mean(target**2))
-    wanted, size = (target / scale).astype(np.float32), target.shape[1]
-    edges = size * (np.array([0, len(target)]) if fold is None else np.searchsorted(fold, np.arange(FOLDS + 1)))
-    damping, residual, chosen = _Damping(whiten, prior), wanted, evidence[0]
-    variance = np.ones(len(design))
+    batch = next(batches)
+    whiten, scale, patches = _whitened(batch.design), np.sqrt(np.mean(batch.target**2)), len(batch.target)
+    damping, held_out = _Damping(whiten, prior), len(evidence) > 1
+    count: float = min(evidence[0], patches)
+    solution, variance = np.zeros(len(whiten)), np.ones(len(whiten))
     for number, exponent in enumerate(POWERS):
-        energy = np.mean(residual**2, axis=1)
-        energy += FLOOR * np.median(energy) + 1e-10
-        weight = energy**-exponent
-        root = np.repeat(np.sqrt(weight / (weight @ energy * size)), size)
-        sums = [_normal_equations(design, wanted.ravel(), root, *span) for span in pairwise(edges)]
-        normals, rights = (np.array(parts) for parts in zip(*sums, strict=True))
-        if number == CHOSEN_IN_ROUND and fold is not None:
-            misfits = np.array([damping.held_out_misfit(normals, rights, min(n, len(weight))) for n in evidence])
-            if misfits.min() < 0:  # or else the events are too few for any to be held out
-                chosen = evidence[int(np.argmin(misfits))]
-        count = min(chosen, len(weight))
+        normals, rights = _by_fold(batch, scale, solution, exponent, held_out)
+        if number == CHOSEN_IN_ROUND and held_out:
+            count = damping.best_count(normals, rights, [min(one, patches) for one in evidence])
         solution = damping.solve(count * normals.sum(0), count * rights.sum(0), variance)
-        residual = wanted - (solution.astype(np.float32) @ design).reshape(wanted.shape)
         variance = damping.variance(solution)
+    samples, drawn = batch.target.size, 1
+    del batch
+    # Under the weights each batch leaves an energy of one, so this compares the taps' error with what they explain.
+    while count == min(evidence[0], patches) and len(solution) > PRECISE * samples * (
+        solution @ normals.sum(0) @ solution
+    ):
+        if not (more := next(batches, None)):
+            break
+        _transform(more.design, whiten)
+        further = _by_fold(more, scale, solution, POWERS[-1], held_out)
+        normals, rights, drawn = normals + further[0], rights + further[1], drawn + 1
+        solution = damping.solve(count * normals.sum(0), count * rights.sum(0), variance)
+        del more
+    if drawn > 1:
+        count = damping.best_count(normals, rights, [count / drawn, count, samples])
+        solution = damping.solve(count * normals.sum(0), count * rights.sum(0), damping.variance(solution))
     return scale * (solution @ whiten).reshape(-1, len(prior))
+
+
+def _by_fold(batch: Batch, scale: float, solution: Array, exponent: float, held_out: bool) -> tuple[Array, Array]:
+    """The normal equations of each fold, or of all as one, weighted by the energy that `solution` leaves."""
+    wanted, (patches, size) = (batch.target / scale).astype(np.float32), batch.target.shape
+    energy = np.mean((wanted - (solution.astype(np.float32) @ batch.design).reshape(wanted.shape)) ** 2, axis=1)
+    energy += FLOOR * np.median(energy) + 1e-10
+    weight = energy**-exponent
+    root = np.repeat(np.sqrt(weight / (weight @ energy * size)), size)
+    edges = size * (np.searchsorted(batch.fold, np.arange(FOLDS + 1)) if held_out else np.array([0, patches]))
+    sums = [_normal_equations(batch.design, wanted.ravel(), root, *span) for span in pairwise(edges)]
+    return np.array([normal for normal, _ in sums]), np.array([right for _, right in sums])
 
 
 def _whitened(design: Array) -> Array:
@@ -58,9 +86,13 @@ def _whitened(design: Array) -> Array:
     parts = [design[:, first : first + PART] for first in range(0, design.shape[1], PART)]
     power, vectors = np.linalg.eigh(np.sum([wide @ wide.T for wide in (part.astype(float) for part in parts)], 0))
     whiten = (vectors / np.sqrt(np.abs(power) + 1e-9 * power[-1] + 1e-300)).T
-    for part in parts:
-        part[:] = whiten @ part
+    _transform(design, whiten)
     return whiten
+
+
+def _transform(design: Array, matrix: Array) -> None:
+    for first in range(0, design.shape[1], PART):
+        design[:, first : first + PART] = matrix @ design[:, first : first + PART]
 
 
 def _normal_equations(design: Array, wanted: Array, root: Array, start: int, end: int) -> tuple[Array, Array]:
@@ -91,7 +123,12 @@ class _Damping:
         near = (solution @ self.whiten).reshape(-1, len(lags)) ** 2 @ np.exp(-np.abs(lags[:, None] - lags))
         return ((near + LEAST_VARIANCE * near.max()) * self.prior + 1e-20).ravel()
 
-    def held_out_misfit(self, normals: Array, rights: Array, count: float) -> float:
+    def best_count(self, normals: Array, rights: Array, counts: Sequence[float]) -> float:
+        """The evidence under which the folds predict each other best; the first, if they are too few to do so."""
+        misfits = np.array([self._held_out_misfit(normals, rights, count) for count in counts])
+        return counts[int(np.argmin(misfits)) if misfits.min() < 0 else 0]
+
+    def _held_out_misfit(self, normals: Array, rights: Array, count: float) -> float:
         """The change in the energy of each fold under the filter that the other folds give, summed."""
         total = 0.0
         for normal, right in zip(normals, rights, strict=True):

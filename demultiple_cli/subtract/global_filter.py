@@ -4,7 +4,7 @@ A local filter can be bent to remove a primary that runs beside a multiple. One 
 every robust method starts here.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from demultiple_cli.kernels.band import band_guard
 from demultiple_cli.kernels.filters import convolve, convolve_long
-from demultiple_cli.subtract.filter_fit import EVIDENCE, FOLDS, robust_taps
+from demultiple_cli.subtract.filter_fit import EVIDENCE, FOLDS, Batch, robust_taps
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Array, Traces
 
@@ -114,6 +114,7 @@ def fit_global_filter(
     gain_power: float = 1.0,
     tail: float = 0.0,
     evidence: Sequence[int] = EVIDENCE[:1],
+    batches: int = 1,
 ) -> Array:
     """Filters (models, lags) that match the models to the data, with zero lag in the middle. Times are seconds.
 
@@ -122,7 +123,7 @@ def fit_global_filter(
     confined to some of the patches, hardly move. The fit uses a fixed sample of traces, after a time gain, and
     nothing above `start`, the time after each trace's first sample. Given several values of `evidence`, they are
     damped by the one that best predicts events that they were not fitted to. That suits models whose events all have
-    their true strength.
+    their true strength. In noise, up to `batches` such samples of traces are fitted.
     """
     lead = min(round(filter_time / survey.interval / 2), (survey.length - 1) // 4)
     reach = min(lead + round(tail / survey.interval), (survey.length - 1) // 4)
@@ -130,22 +131,29 @@ def fit_global_filter(
     filters = np.zeros((len(models), 2 * reach + 1))
     if not len(chosen):
         return filters
-    below = True if start is None else ~(survey.times < start[chosen, None])
-    recorded, *predicted = (traces.read(chosen) * below for traces in (data, *models))
-    target, design, fold = _patches(recorded, predicted, survey.take(chosen), lead, reach, period, gain_power)
-    if not target.any():
+    scales = np.zeros(len(models))
+
+    def batch_of(traces: Array) -> Batch:
+        below = True if start is None else ~(survey.times < start[traces, None])
+        recorded, *predicted = (field.read(traces) * below for field in (data, *models))
+        target, design, fold = _patches(recorded, predicted, survey.take(traces), lead, reach, period, gain_power)
+        if not scales.any() and target.any():
+            scales[:] = np.sqrt(np.mean(np.square(design[:, lead], dtype=float), axis=1))
+            scales[scales == 0] = 1
+        design /= np.where(scales > 0, scales, 1)[:, None, None].astype(np.float32)
+        return Batch(design.reshape(len(models) * design.shape[1], -1), target, fold)
+
+    waiting = [batch_of(chosen)]
+    if not scales.any():
         return filters
-    scales = np.sqrt(np.mean(np.square(design[:, lead], dtype=float), axis=1))
-    scales[scales == 0] = 1
-    design /= scales[:, None, None].astype(np.float32)
-    lags = np.arange(-lead, reach + 1)
-    taps = robust_taps(
-        design.reshape(-1, design.shape[2]),
-        target,
-        fold if len(evidence) > 1 else None,
-        _prior(lags, lead, reach),
-        evidence,
-    )
+
+    def in_turn() -> Iterator[Batch]:
+        yield waiting.pop()
+        others = np.setdiff1d(survey.sample(batches * len(chosen)), chosen)
+        count = min(len(others) // len(chosen), batches - 1)
+        yield from filter(lambda batch: batch.target.any(), (batch_of(others[first::count]) for first in range(count)))
+
+    taps = robust_taps(in_turn(), _prior(np.arange(-lead, reach + 1), lead, reach), evidence)
     filters[:, reach - lead :] = taps / scales[:, None]
     return filters
 

@@ -15,6 +15,7 @@ JUDGED_SAMPLES = 200_000  # on which two filters are compared: enough to tell on
 LEAST_SHARE = 0.1  # of the traces, the nearest, which are fitted however wide their angles
 NARROW_FIT, WIDE_FIT = 0.45, 0.8  # offset over distance travelled
 TOLERATED = 1.02  # what the wide fit may leave at small angles, over what the narrow one does
+BATCHES = 10  # of traces at most: the error that noise gives the filter is then a tenth of what one leaves
 LEAST_WINDOW = 8.0  # periods below the first multiple in which a filter is fitted
 
 
@@ -30,12 +31,12 @@ class InverseWavelet:
     period: float  # dominant
     record_end: float = np.inf  # the data are padded beyond this
 
-    def fit(self, data: Traces, models: list[Traces], orders: int) -> Array:
+    def fit(self, data: Traces, models: list[Traces], orders: int, final: bool = False) -> Array:
         """Taps (models, lags) that minimise a robust measure of data - sum of taps * model.
 
         They are fitted on the first `orders` of multiples: later the model is too strong, which would make the filter
         too weak. Wider angles help to tell multiples from primaries, but the model is poorer there. They count only
-        if the fit at small angles does not suffer.
+        if the fit at small angles does not suffer. The `final` filter is fitted to more traces if they are noisy.
         """
         survey, depth_of_fit = self.survey, 2 * self.first_time + LEAST_WINDOW * self.period * orders
         end = np.hypot(max((orders + 2) * self.first_time, depth_of_fit), survey.offset / self.speed)
@@ -54,6 +55,7 @@ class InverseWavelet:
             period=self.period,
             tail=self.tail,
             evidence=EVIDENCE[-1:] if short else EVIDENCE,
+            batches=BATCHES if final else 1,
         )
         if np.array_equal(narrow.live, wide.live):
             return fit(narrow)

@@ -98,7 +98,7 @@ class SurfaceMultiples:
             if number == iterations and (self.oblique or self.water):
                 primaries = grid.sum.stored(primaries, runner, "spectra of the primaries")
             terms = self._terms(grid.sum, primaries, data, number, number == iterations, runner.store)
-            model = self._matched(grid, terms, 2)
+            model = self._matched(grid, terms, 2, final=number == iterations)
         return grid.as_recorded(model)
 
     def _terms(
@@ -208,8 +208,8 @@ class SurfaceMultiples:
         data, plain = (self.after.apply(traces.read(sample), sample) * gain for traces in (self.data, model))
         return Muted(Filtered([model], zero_phase_match(data, plain, reach)[None]), self.after)
 
-    def _matched(self, grid: Grid, models: list[Traces], orders: int) -> Traces:
-        taps = self.wavelet.fit(self.data, [grid.as_recorded(model) for model in models], orders)
+    def _matched(self, grid: Grid, models: list[Traces], orders: int, final: bool = False) -> Traces:
+        taps = self.wavelet.fit(self.data, [grid.as_recorded(model) for model in models], orders, final)
         return Muted(Filtered(models, taps), grid.after)
 
 
