@@ -38,10 +38,10 @@ class Flow:
     def model(self, runner: Runner) -> Traces | Stage:
         """The predicted multiples, sample for sample like the data."""
         result, setup = self.run(runner), self.setup
-        if self.record:
-            result, setup = self.record.restored(runner.stored(result)), self.record.given
         if self.true_strength:
             result = within_the_band(runner.stored(result), setup.data, setup.survey, setup.period)
+        if self.record:
+            result, setup = self.record.restored(runner.stored(result)), self.record.given
         return setup.as_recorded(runner.stored(result)) if setup.undo else result
 
     def primaries(self, data: Traces, survey: Survey, subtraction: Subtraction, runner: Runner) -> Stage:

@@ -19,6 +19,7 @@ from demultiple_cli.methods.mwd.patch import Estimate
 from demultiple_cli.methods.mwd.rough import RoughBottom
 from demultiple_cli.methods.mwd.stations import fit_at_stations
 from demultiple_cli.methods.prepare import at_sea
+from demultiple_cli.methods.record import Record
 from demultiple_cli.methods.sampling import describe, marine_sampling, sum_of
 from demultiple_cli.methods.setup import Setup
 from demultiple_cli.subtract.period import shortest_period
@@ -27,6 +28,7 @@ from demultiple_cli.traces import Traces, silence
 log = logging.getLogger(__name__)
 
 SHORTEST_WATER_TIME = 0.8  # periods: a shorter one is the wavelet's own side lobe
+PADDING = 1.2  # periods past the end of a decimated record: as far as the interpolation back to its samples reaches
 
 
 def _fitted(setup: Setup) -> tuple[Setup, Estimate]:
@@ -69,7 +71,13 @@ def _report(setup: Setup, estimate: Estimate) -> None:
 
 def water_flow(setup: Setup, recursive: bool) -> Flow:
     """mwd, or rmwd. With one side alone they are the same."""
-    setup, estimate = _fitted(at_sea(setup))
+    setup = at_sea(setup)
+    record = Record.of(setup, PADDING * setup.period)
+    return replace(_flow(record.setup, recursive), record=record) if record.stride > 1 else _flow(setup, recursive)
+
+
+def _flow(setup: Setup, recursive: bool) -> Flow:
+    setup, estimate = _fitted(setup)
     if estimate.water.trace_spacing and setup.depth:  # so that the stations' patches get their margins
         setup = replace(setup, depth=replace(setup.depth, water=estimate.water))
     sampling, side = marine_sampling(setup), setup.settings.side
