@@ -13,31 +13,33 @@ QUIET = 1e-5  # of the gather's mean energy: nothing weaker is worth mending
 DIRECT_WAVE = 15  # periods in which the nearest traces hold the direct wave and its bubble
 NEAREST = 1e-3  # of the farthest offset: no trace counts as nearer, since the gun is not at the cable's depth
 LONE = 0.9  # of the energy of three periods: a band-limited wavelet cannot put that much in one sample
-STRIP = 32  # traces that are squared at a time, within the cache
+STRIP = 100_000  # samples that are squared at a time, within the cache
 BAND_LIMITED = 5.0  # samples to a period, from which that holds
 
 
-def without_bursts(gather: Array, offset: Array, period: float) -> Array:
-    """Mend a gather (traces, samples) in place, and return True for each trace that held a spike or a burst.
+def without_bursts(gathers: Array, offset: Array, period: float) -> Array:
+    """Mend gathers (..., traces, samples) in place, and return True for each trace that held a spike or a burst.
 
-    The traces are in their order along the cable, and `period` is in samples. Spikes are bridged in time. What is
-    still too loud then gives way to the mean of the neighbouring traces.
+    The traces are in their order along the cable, `offset` is (..., traces), and `period` is in samples. Spikes are
+    bridged in time. What is still too loud then gives way to the mean of the neighbouring traces.
     """
-    size = max(round(period), 2)
-    if len(gather) < 3 or gather.shape[1] < 3 * size:
-        return np.zeros(len(gather), bool)
-    energy = _cell_energy(gather, size)
-    typical = float(np.median(energy.mean(1)))
-    wild = _lone(gather, size, energy, typical) if period >= BAND_LIMITED else np.zeros(energy.shape, bool)
-    _bridge_lone_samples(gather, size, energy, wild)
+    size, (count, length) = max(round(period), 2), gathers.shape[-2:]
+    if count < 3 or length < 3 * size:
+        return np.zeros(offset.shape, bool)
+    traces = gathers.reshape(-1, length)
+    energy = _cell_energy(traces, size)
+    typical = np.repeat(np.median(energy.mean(1).reshape(-1, count), axis=1), count)[:, None]
+    wild = _lone(traces, size, energy, typical) if period >= BAND_LIMITED else np.zeros(energy.shape, bool)
+    _bridge_lone_samples(traces, size, energy, wild)
     nearby = _nearby(energy)
-    suspects = np.flatnonzero(wild.any(1) | _may_be_loud(energy, nearby, typical))
-    usual = _usual_energy(nearby, suspects, typical, offset)
+    suspects = np.flatnonzero(wild.any(1) | _may_be_loud(energy, nearby, typical, count))
+    usual = _usual_energy(nearby, suspects, typical[suspects], offset.reshape(-1, count))
     wild[suspects] |= energy[suspects] > LOUD * usual
-    for trace, own in zip(suspects.tolist(), usual, strict=True):
-        if wild[trace].any():
-            _mend(gather, trace, wild, own, size)
-    return np.asarray(wild.any(1))
+    found = wild.any(1)
+    for trace, own in zip(np.flatnonzero(found).tolist(), usual[found[suspects]], strict=True):
+        gather = slice(trace - trace % count, trace - trace % count + count)
+        _mend(traces[gather], trace % count, wild[gather], own, size)
+    return found.reshape(offset.shape)
 
 
 def _cells(gather: Array, size: int) -> Array:
@@ -46,15 +48,16 @@ def _cells(gather: Array, size: int) -> Array:
 
 
 def _cell_energy(gather: Array, size: int) -> Array:
-    length, cells = gather.shape[1], -(-gather.shape[1] // size)
-    squares, energy = np.zeros((STRIP, cells * size), gather.dtype), np.empty((len(gather), cells))
+    length, cells, strip = gather.shape[1], -(-gather.shape[1] // size), min(1 + STRIP // gather.shape[1], len(gather))
+    squares, energy = np.zeros((strip, cells * size), gather.dtype), np.empty((len(gather), cells))
     with np.errstate(over="ignore", under="ignore", invalid="ignore"):
-        for first in range(0, len(gather), STRIP):
-            part = gather[first : first + STRIP]
+        for first in range(0, len(gather), strip):
+            part = gather[first : first + strip]
             np.square(part, out=squares[: len(part), :length])
             sums = squares[: len(part)].reshape(-1, size) @ np.ones(size, gather.dtype)
-            energy[first : first + STRIP] = sums.reshape(len(part), cells)
-    fits_single_precision = 1e-20 < energy.max() < np.inf
+            energy[first : first + strip] = sums.reshape(len(part), cells)
+    loudest = energy.max(1)
+    fits_single_precision = loudest.max() < np.inf and not gather[loudest < 1e-20].any()
     return energy if fits_single_precision else np.square(_cells(gather, size), dtype=float).sum(2)
 
 
@@ -67,25 +70,26 @@ def _nearby(energy: Array) -> Array:
     return nearby
 
 
-def _may_be_loud(energy: Array, nearby: Array, typical: float) -> Array:
-    """A quick test for each trace: `_usual_energy` is no less than the least of any three neighbours."""
+def _may_be_loud(energy: Array, nearby: Array, typical: Array, count: int) -> Array:
+    """A quick test for each trace, in gathers of `count`: what is usual is at least the least of three neighbours."""
     suspect = np.ones(len(energy), bool)
-    if len(energy) > NEIGHBOURS:
+    if count > NEIGHBOURS:
         least = np.minimum(np.minimum(nearby[:-3], nearby[2:-1]), nearby[3:])
-        suspect[1:-2] = (energy[1:-2] > LOUD * np.maximum(least, QUIET * typical, out=least)).any(1)
+        suspect[1:-2] = (energy[1:-2] > LOUD * np.maximum(least, QUIET * typical[1:-2], out=least)).any(1)
+        suspect.reshape(-1, count)[:, [0, -2, -1]] = True
     return suspect
 
 
-def _usual_energy(nearby: Array, traces: Array, typical: float, offset: Array) -> Array:
-    """What the neighbours of these traces hold at about each cell's time: (traces, cells)."""
-    count, cells = nearby.shape
-    width = min(NEIGHBOURS, count - 1)
-    others = np.clip(traces - width // 2, 0, count - 1 - width)[:, None] + np.arange(width)
+def _usual_energy(nearby: Array, traces: Array, typical: Array, offset: Array) -> Array:
+    """What the neighbours of these traces hold at about each cell's time. `offset` is (gathers, traces of each)."""
+    count, cells = offset.shape[1], nearby.shape[1]
+    width, (gather, place) = min(NEIGHBOURS, count - 1), np.divmod(traces, count)
+    others = (count * gather + np.clip(place - width // 2, 0, count - 1 - width))[:, None] + np.arange(width)
     others += others >= traces[:, None]
     usual = _ranked(nearby, others, width - width // 2)
     usual += QUIET * typical + 1e-300
     # The direct wave's amplitude falls as offset squared, and an event leaves the record's end one trace at a time.
-    nearer = (offset[others].max(1) + 1e-9) / (offset[traces] + NEAREST * offset.max() + 1e-9)
+    nearer = (offset.ravel()[others].max(1) + 1e-9) / (offset[gather, place] + NEAREST * offset.max(1)[gather] + 1e-9)
     usual[:, :DIRECT_WAVE] *= np.maximum(nearer, 1)[:, None] ** 4
     usual[:, max(cells - MOVEOUT, 0) :] = np.maximum(usual[:, -MOVEOUT:], typical)
     return usual
@@ -102,7 +106,7 @@ def _ranked(values: Array, others: Array, rank: int) -> Array:
     return largest[-1]
 
 
-def _lone(gather: Array, size: int, energy: Array, typical: float) -> Array:
+def _lone(gather: Array, size: int, energy: Array, typical: Array) -> Array:
     """The cells in which one sample holds nearly all the energy. A spike on every channel at once shows only so."""
     mirrored = np.concatenate([energy[:, 1:2], energy, energy[:, -2:-1]], axis=1)
     around = mirrored[:, :-2] + energy + mirrored[:, 2:]

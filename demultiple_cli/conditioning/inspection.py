@@ -2,15 +2,19 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from demultiple_cli.conditioning.noise import NoiseFilter
 from demultiple_cli.gathers.apply import GatherBlocks
 from demultiple_cli.kernels.fftw import fast_size, spectra_of
+from demultiple_cli.kernels.fourier import phasors
 from demultiple_cli.kernels.tapers import ramp
 from demultiple_cli.kernels.trend import roughness
 from demultiple_cli.stage import Stage
+from demultiple_cli.survey.survey import groups
 from demultiple_cli.traces import Array, Traces
 
 # The columns of the result
@@ -22,6 +26,7 @@ SHOT_LEVEL = 4  # the logarithm of its shot's strength over the strength of the 
 SHOT_LAG = 5  # samples by which its shot is later than the shot before; NaN where they are too unlike to tell
 COLUMNS = 6
 
+TOGETHER = 4  # cables in a block at least, since the one before them is read as well
 CHANNELS = 17  # over which amplitude changes like a parabola; enough to outvote three bad ones
 FINEST_LEVEL = 1e-3  # logarithm of amplitude: no sensitivity is known better
 ALIKE = 0.5  # the correlation between neighbours from which a trace's polarity can be judged: signal equals noise
@@ -46,63 +51,84 @@ class Inspection:
 
     def stage(self) -> Stage:
         blocks = GatherBlocks.of(self.cables, self.data.shape)
-        return blocks.stage("inspection", COLUMNS, self._measure)
+        return blocks.stage("inspection", COLUMNS, self._measure, together=TOGETHER)
 
     def _measure(self, numbers: Array) -> list[Array]:
-        read: dict[int, tuple[Array, Array, float]] = {}
-        found = []
-        for number in numbers:
-            for wanted in {number, self.before[number]} - {-1} - read.keys():
-                read[wanted] = self._read(wanted)
-            gather, burst, scale = read[number]
-            facts = np.zeros((len(gather), COLUMNS), np.float32)
-            size = np.sqrt(np.vecdot(gather, gather)) + np.float32(1e-20)
-            facts[:, LEVEL], facts[:, BURST] = np.log(size) + np.log(scale), burst
-            facts[:, ROUGHNESS] = roughness(
-                np.arange(len(gather), dtype=float), facts[:, LEVEL], CHANNELS, FINEST_LEVEL
-            )
-            facts[:, POLARITY] = _polarity(_likeness(gather / size[:, None], self.noise.period))
-            offset = self.offset[self.cables[number]]
-            close = np.flatnonzero(offset[1:] > STEEP * offset[:-1])
-            facts[close, ROUGHNESS] = np.minimum(facts[close, ROUGHNESS], 0)
-            facts[close, POLARITY] = np.where(facts[close, POLARITY] < 0, -1, 1)
-            facts[:, SHOT_LAG] = np.nan
-            if (before := self.before[number]) >= 0:
-                offsets = offset, self.offset[self.cables[before]]
-                level, lag = _against_last_shot(gather, read[before][0], *offsets, self.noise.period)
-                facts[:, SHOT_LEVEL], facts[:, SHOT_LAG] = level + np.log(scale / read[before][2]), lag
-            found.append(facts)
-        return found
+        """Cables of one size are measured together, since on a short one the calls cost more than the arithmetic."""
+        wanted = np.setdiff1d(np.union1d(numbers, self.before[numbers]), -1)
+        sizes = np.array([len(self.cables[number]) for number in wanted])
+        stacks = [self._read(wanted[group]) for group in groups(sizes)]
+        facts = {}
+        for stack in stacks:
+            found = _along_the_cable(stack, self.noise.period)
+            for last in stacks:
+                if len(rows := np.flatnonzero(np.isin(self.before[stack.numbers], last.numbers))):
+                    pairs = rows, np.searchsorted(last.numbers, self.before[stack.numbers[rows]])
+                    level, lag = _against_last_shot(stack, last, *pairs, self.noise.period)
+                    found[rows, :, SHOT_LEVEL], found[rows, :, SHOT_LAG] = level[:, None], lag[:, None]
+            facts.update(zip(stack.numbers, found, strict=True))
+        return [facts[number] for number in numbers]
 
-    def _read(self, number: int) -> tuple[Array, Array, float]:
-        """A cable without its noise, under a mild gain and scaled to one; which traces had bursts; that scale."""
-        traces = self.cables[number]
-        gather = self.data.read(traces)
-        burst = self.noise.mend(gather, self.offset[traces])
-        scale = max(float(gather.max()), -float(gather.min()), 1e-30)
+    def _read(self, numbers: Array) -> "_Stack":
+        traces = np.array([self.cables[number] for number in numbers])
+        samples, offset = self.data.read(traces.ravel()).reshape(*traces.shape, -1), self.offset[traces]
+        burst = self.noise.mend(samples, offset)
+        scale = np.maximum(np.maximum(samples.max((1, 2)), -samples.min((1, 2))), np.float32(1e-30))
         if self.noise.swell:  # what is left of it would pass for the trace's own level
-            gather[:, 1:] = np.diff(gather, axis=1)
-        part = np.linspace(0, 1, gather.shape[1], dtype=np.float32)
-        gather *= np.sqrt(part) * ramp(part, 1.0, END_TAPER) / np.float32(scale)
-        return gather, burst, scale
+            samples[..., 1:] = np.diff(samples)
+        part = np.linspace(0, 1, samples.shape[2], dtype=np.float32)
+        samples *= np.sqrt(part) * ramp(part, 1.0, END_TAPER) / scale[:, None, None]
+        size = np.sqrt(np.vecdot(samples, samples)) + np.float32(1e-20)
+        return _Stack(numbers, samples, size, np.log(size) + np.log(scale)[:, None], offset, burst)
 
 
-def _likeness(gather: Array, period: float) -> Array:
-    """The correlation of each unit trace with the next, at the dips that the pairs round it show.
+@dataclass(frozen=True)
+class _Stack:
+    """Cables of one size, without their noise and under a mild gain. Arrays are (cables, traces, ...)."""
+
+    numbers: Array  # (cables,), ascending
+    samples: Array  # each cable scaled to a peak of one
+    size: Array  # of each trace of those
+    level: Array  # its logarithm, before the scaling
+    offset: Array
+    burst: Array
+
+
+def _along_the_cable(stack: _Stack, period: float) -> Array:
+    """The result (cables, traces, COLUMNS), but for what needs the shot before."""
+    count = stack.level.shape[1]
+    facts = np.zeros((*stack.level.shape, COLUMNS), np.float32)
+    facts[..., LEVEL], facts[..., BURST], facts[..., POLARITY], facts[..., SHOT_LAG] = (
+        stack.level,
+        stack.burst,
+        1,
+        np.nan,
+    )
+    facts[..., ROUGHNESS] = roughness(np.arange(count, dtype=float), stack.level, CHANNELS, FINEST_LEVEL)
+    likeness = _likeness(stack, period)
+    for cable in np.flatnonzero((likeness < ALIKE).any(1)):
+        facts[cable, :, POLARITY] = _polarity(likeness[cable])
+    close = np.nonzero(stack.offset[:, 1:] > STEEP * stack.offset[:, :-1])
+    facts[*close, ROUGHNESS] = np.minimum(facts[*close, ROUGHNESS], 0)
+    facts[*close, POLARITY] = np.where(facts[*close, POLARITY] < 0, -1, 1)
+    return facts
+
+
+def _likeness(stack: _Stack, period: float) -> Array:
+    """The correlation of each trace with the next, at the dips that the pairs round it show; NaN where none does.
 
     The cross-correlation of a pair is projected on the median of those of the nearby pairs.
     """
-    count, length = gather.shape
-    step = max(round(period / 4), 1)
+    (cables, count, length), step = stack.samples.shape, max(round(period / 4), 1)
     if count <= PAIRS // 2 or length < (2 * DIPS + 2) * step:
-        return np.zeros(count - 1)
-    first, second = gather[:-1, DIPS * step : -DIPS * step], gather[1:]
-    lags = step * np.arange(2 * DIPS + 1)
-    pairs = np.stack([np.vecdot(first, second[:, lag : lag + first.shape[1]]) for lag in lags], 1)
+        return np.full((cables, count - 1), np.nan)
+    first = stack.samples[:, :-1, None, DIPS * step : -DIPS * step]
+    second = sliding_window_view(stack.samples[:, 1:], first.shape[3], axis=2)[:, :, ::step]
+    pairs = np.vecdot(first, second) / stack.size[:, :-1, None] / stack.size[:, 1:, None]
     width = min(PAIRS, count - 1)
-    near = np.clip(np.arange(count - 1) - width // 2, 0, count - 1 - width)[:, None] + np.arange(width)
-    usual = np.sort(pairs[near], axis=1)[:, width // 2]
-    trusted = np.abs(usual).max(1) > ALIKE
+    start = np.clip(np.arange(count - 1) - width // 2, 0, count - 1 - width)
+    usual = np.sort(sliding_window_view(pairs, width, axis=1))[:, start, :, width // 2].swapaxes(0, 1)
+    trusted = np.abs(usual).max(2) > ALIKE
     return np.where(trusted, np.vecdot(pairs, usual) / (np.vecdot(usual, usual) + 1e-30), np.nan)
 
 
@@ -110,8 +136,6 @@ def _polarity(likeness: Array) -> Array:
     """+1, -1 or 0 for each trace, from its likeness to the next relative to what is usual there (NaN: unknown)."""
     count = len(likeness) + 1
     polarity = np.ones(count)
-    if not likeness.any():
-        return polarity
     unlike = np.abs(likeness) < ALIKE
     polarity[np.r_[not unlike[1], unlike] & np.r_[unlike, not unlike[-2]]] = 0
     flips = (np.flatnonzero(likeness < -ALIKE) + 1).tolist()
@@ -123,23 +147,37 @@ def _polarity(likeness: Array) -> Array:
     return polarity
 
 
-def _against_last_shot(
-    gather: Array, last: Array, offset: Array, last_offset: Array, period: float
-) -> tuple[float, float]:
-    """The logarithm of a shot's strength over the last one's, and its lag in samples, on channels that both have."""
-    if len(gather) < 2:
-        return 0.0, np.nan
-    rows = np.arange(len(gather))[:: 1 + len(gather) // COMPARED]
-    apart = np.abs(offset[rows, None] - last_offset)
-    shared = apart.min(1) < SAME_OFFSET * np.median(np.diff(offset))
-    if not shared.any():
-        return 0.0, np.nan
-    size = fast_size(gather.shape[1] + period)
-    traces = gather[rows[shared]], last[apart.argmin(1)[shared]]
-    sizes = [np.linalg.norm(part, axis=1, keepdims=True) + np.float32(1e-20) for part in traces]
-    now, then = (spectra_of(part / own, size) for part, own in zip(traces, sizes, strict=True))
-    fine = LAGS_PER_SAMPLE
-    lags = np.arange(-int(fine * period / 2), int(fine * period / 2) + 1)
-    correlation = fine * np.fft.irfft(np.vecdot(then.T, now.T) / len(now), fine * size)[lags]
-    level = float(np.median(np.log(sizes[0] / sizes[1])))
-    return level, lags[correlation.argmax()] / fine if correlation.max() > ALIKE / 2 else np.nan
+def _against_last_shot(now: _Stack, last: _Stack, own: Array, other: Array, period: float) -> tuple[Array, Array]:
+    """The cables `own` of `now` against the `other` ones of `last`, on channels that both have: the logarithm of their
+    strength, and their lag in samples.
+    """
+    count, length = now.samples.shape[1:]
+    if count < 2:
+        return np.zeros(len(own)), np.full(len(own), np.nan)
+    rows = np.arange(count)[:: 1 + count // COMPARED]
+    apart = np.abs(now.offset[own][:, rows, None] - last.offset[other, None])
+    shared = apart.min(2) < SAME_OFFSET * np.median(np.diff(now.offset[own]), axis=1, keepdims=True)
+    here, there = (own[:, None], rows), (other[:, None], apart.argmin(2))
+    levels = np.sort(np.where(shared, now.level[here] - last.level[there], np.inf))
+    found = shared.sum(1, keepdims=True)
+    level = np.take_along_axis(levels, np.hstack([(found - 1) // 2, found // 2]), 1).mean(1)  # the median of those
+    size = fast_size(length + period)
+
+    def spectra(stack: _Stack, traces: tuple[Array, Array]) -> Array:
+        unit = stack.samples[traces] * (shared / stack.size[traces])[..., None]
+        return spectra_of(unit.reshape(-1, length), size).reshape(*shared.shape, -1)
+
+    cross = (spectra(now, here) * spectra(last, there).conj()).sum(1) / np.maximum(found, 1).astype(np.float32)
+    lags, waves = _at_lags(size, int(LAGS_PER_SAMPLE * period / 2))
+    correlation = cross.view(np.float32) @ waves
+    lag = np.where(correlation.max(1) > ALIKE / 2, lags[correlation.argmax(1)], np.nan)
+    return np.where(shared.any(1), level, 0), lag
+
+
+@lru_cache(2)
+def _at_lags(size: int, reach: int) -> tuple[Array, Array]:
+    """Lags in samples, and the inverse Fourier transform to them from a spectrum's real and imaginary parts in turn."""
+    lags = np.arange(-reach, reach + 1) / LAGS_PER_SAMPLE
+    waves = phasors(lags, np.fft.rfftfreq(size).astype(np.float32)) * np.float32(2 / size)
+    waves[:, 0] /= 2
+    return lags, waves.view(np.float32).T

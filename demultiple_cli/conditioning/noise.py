@@ -9,6 +9,7 @@ from demultiple_cli.conditioning.bursts import without_bursts
 from demultiple_cli.conditioning.swell import SURE, swell_in
 from demultiple_cli.gathers.apply import spread_over
 from demultiple_cli.survey.survey import Survey
+from demultiple_cli.threads import spread
 from demultiple_cli.traces import Array, Repeated, Traces
 
 SPIKE = 2  # times the mended gather's largest sample: swell that was mended with the bursts stays under it
@@ -27,14 +28,14 @@ class NoiseFilter:
         """Without the swell filter, unless a sample of the gathers needs it."""
         if not self.swell:
             return self
-        for traces in spread_over(gathers, SAMPLED_GATHERS):
+
+        def has_swell(traces: Array) -> bool:
             gather = data.read(traces[:SAMPLED_TRACES])
             without_bursts(gather, offset[traces[:SAMPLED_TRACES]], self.period)
-            gain = np.arange(gather.shape[1], dtype=float)
-            swell = swell_in(gather, self.period, SURE)
-            if np.sum((swell * gain) ** 2) > MATTERS * np.sum((gather * gain) ** 2):
-                return self
-        return replace(self, swell=False)
+            gain, swell = np.arange(gather.shape[1], dtype=float), swell_in(gather, self.period, SURE)
+            return bool(swell.any() and np.sum((swell * gain) ** 2) > MATTERS * np.sum((gather * gain) ** 2))
+
+        return replace(self, swell=any(spread(has_swell, spread_over(gathers, SAMPLED_GATHERS))))
 
     def on_a_sample(self, data: Traces, survey: Survey, gathers: Sequence[Array]) -> tuple[Traces, Survey]:
         """A few gathers, mended; and the survey with only their traces live."""
@@ -48,10 +49,12 @@ class NoiseFilter:
     def mend(self, gather: Array, offset: Array, guide: Array | None = None) -> Array:
         """Mend a gather in place, and return True for each trace that held a spike or a burst.
 
-        `guide` is as for `swell_in`.
+        `guide` is as for `swell_in`. Without one, several gathers of one size may be given: (gathers, traces, samples).
         """
         if not self.swell:
             return self._without_bursts(gather, offset)
+        if gather.ndim > 2:
+            return np.array(list(map(self.mend, gather, offset)))
         # A spike would ring through the swell's bands, and swell would pass for bursts: so find the swell in a copy.
         copy = gather.copy()
         self._without_bursts(copy, offset)
@@ -63,4 +66,4 @@ class NoiseFilter:
         return self._without_bursts(gather, offset) & calm | spikes.any(1)
 
     def _without_bursts(self, gather: Array, offset: Array) -> Array:
-        return without_bursts(gather, offset, self.period) if self.bursts else np.zeros(len(gather), bool)
+        return without_bursts(gather, offset, self.period) if self.bursts else np.zeros(offset.shape, bool)

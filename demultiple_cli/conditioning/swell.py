@@ -44,15 +44,16 @@ def swell_in(gather: Array, period: float, signs: Signs = LIKELY, guide: Array |
         return np.zeros_like(gather)
     split = _Bands(length, period)
     bands, down = split.of(gather / peak), split.windows
-    shares = [_signal_share(band, down, signs) for band in bands]
     # Swell peaks in the lowest bands. Higher ones are noisy only with them, or steep events would pass for noise.
-    swelling = np.minimum(shares[0], shares[1]) < 1
+    shares = [_signal_share(band, down, signs) for band in bands[:2]]
+    swelling = np.minimum(*shares) < 1
     if not swelling.any():
         return np.zeros_like(gather)
     if guide is not None:
         quiet = swelling @ down == 0
         bands = [_less_its_guide(*pair, quiet) for pair in zip(bands, split.of(guide / peak), strict=True)]
-        shares = [_signal_share(band, down, signs) for band in bands]
+        shares = []
+    shares += [_signal_share(band, down, signs) for band in bands[len(shares) :]]
     noise = [_noise(band, np.where(swelling, share, 1), down) for band, share in zip(bands, shares, strict=True)]
     return split.joined(noise) * peak
 

@@ -10,9 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from demultiple_cli.kernels.signals import envelope, smoothed
+from demultiple_cli.kernels.signals import envelope, smoothed, zero_padded
 from demultiple_cli.kernels.tapers import ramp
-from demultiple_cli.survey.survey import Survey
+from demultiple_cli.survey.survey import Survey, groups
+from demultiple_cli.threads import spread
 from demultiple_cli.traces import Array, Traces
 
 STRONG = 0.35  # of a trace's strongest gained arrival: an event that is picked as it is
@@ -24,6 +25,7 @@ CONFIRMED = 3.0  # times the autocorrelation's usual size
 RINGING = 1.5  # periods within which a wavelet repeats itself
 FAINTEST = 0.06  # autocorrelation: about the reflectivity of the softest mud
 MOST_GATHERS, MOST_SAMPLES = 2000, 3_000_000  # that are picked, to bound the time and the memory
+AT_ONCE = 10_000  # samples of nearest traces whose gathers are picked together, within the cache
 FIRST_ARRIVALS, CORRELATED = 50, 200  # traces, for a median and for a mean
 SHALLOWEST = 0.02  # wavelengths: a pick ahead of the direct wave still leaves some water
 NEIGHBOURS = 4  # picks on each side, whose median a stray one gives way to
@@ -76,13 +78,16 @@ class Picks:
         samples = data.read(traces)
         scale = np.abs(samples).max() or 1
         samples /= scale
-        peaks = []
-        for gather in gathers:
-            near, direct = data.read(gather) / scale, survey.offset[gather] / velocity
-            peaks.append(
-                _first_peak(near, direct / survey.interval, None if delay is None else delay / survey.interval, cycle)
-            )
-        times = survey.interval * _aligned(samples, _like_their_neighbours(np.array(peaks), cycle), cycle)
+        peaks, late = np.zeros(len(gathers), int), None if delay is None else delay / survey.interval
+
+        def pick(numbers: Array) -> None:
+            members = np.array([gathers[number] for number in numbers])
+            near = data.read(members.ravel()).reshape(*members.shape, -1) / scale
+            peaks[numbers] = _first_peaks(near, survey.offset[members] / velocity / survey.interval, late, cycle)
+
+        step, alike = 1 + AT_ONCE // survey.length, groups(np.array([len(gather) for gather in gathers]))
+        spread(pick, [numbers[first : first + step] for numbers in alike for first in range(0, len(numbers), step)])
+        times = survey.interval * _aligned(samples, _like_their_neighbours(peaks, cycle), cycle)
         return cls(traces, samples, survey.offset[traces], times, survey.interval, velocity, period)
 
     def depths(self, delay: float = 0.0) -> Array:
@@ -135,46 +140,51 @@ class Picks:
         return correlation / (correlation[:, :1] + 1e-300)
 
 
-def _first_peak(gather: Array, direct: Array, delay: float | None, cycle: int) -> int:
-    """The sample of the first reflection on the nearest trace.
+def _first_peaks(gathers: Array, direct: Array, delay: float | None, cycle: int) -> Array:
+    """The sample of the first reflection on the nearest trace of each of the gathers (gathers, traces, samples).
 
     `direct` is each trace's offset over the water velocity, and `delay` the direct wave's if it is there; in samples.
     """
-    loudness, time = envelope(gather[0]), np.maximum(np.arange(gather.shape[1]) - (delay or 0), 0) + 1
-    strength = loudness * np.sqrt(time) * np.maximum(1 - (direct[0] / time) ** 2, 0)  # keeps the direct wave down
-    soft = np.zeros(len(strength), bool)
-    if len(gather) > 2:
-        curved, straight = _semblances(gather, direct, delay or 0, cycle)
+    sample, nearest = np.arange(gathers.shape[2]), direct[:, :1]
+    loudness, time = envelope(gathers[:, 0]), np.maximum(sample - (delay or 0), 0) + 1
+    strength = loudness * np.sqrt(time) * np.maximum(1 - (nearest / time) ** 2, 0)  # keeps the direct wave down
+    soft = np.zeros(strength.shape, bool)
+    if gathers.shape[1] > 2:
+        curved, straight = _semblances(gathers, direct, delay or 0, cycle)
         share = curved / (curved + straight + 1e-30)
         if delay is None:
             strength *= ramp(share, *NOT_STRAIGHT)
         else:  # whatever is no louder than the direct wave may be its bubble, and must show that it is not
-            at = round(direct[0] + delay)
-            pulse = loudness[max(at - cycle // 4, 0) : max(at + cycle // 4, 0) + 1].max(initial=0)
+            at_the_pulse = np.abs(sample - np.round(nearest + delay).clip(0)) <= cycle // 4
+            pulse = (loudness * at_the_pulse).max(1, keepdims=True)
             strength *= np.where(loudness > BUBBLE_AT_MOST * pulse, 1, ramp(share, *NOT_THE_BUBBLE))
-        before = np.sqrt(np.pad(smoothed(strength**2, 3 * cycle).clip(0), (3 * cycle, 0), constant_values=np.inf))
-        soft = (strength > WEAK * strength.max()) & (strength > STANDS_OUT * before[: len(strength)])
+        before = np.full(strength.shape, np.inf)
+        before[:, 3 * cycle :] = np.sqrt(smoothed(strength**2, 3 * cycle).clip(0))[:, : -3 * cycle]
+        soft = (strength > WEAK * strength.max(1, keepdims=True)) & (strength > STANDS_OUT * before)
         soft &= (curved > HYPERBOLIC) & (share > NOT_THE_BUBBLE[1])
-    onset = int(np.argmax((strength >= STRONG * strength.max()) | soft))
-    return onset + int(strength[onset : onset + 2 * cycle].argmax())
+    onset = np.argmax((strength >= STRONG * strength.max(1, keepdims=True)) | soft, axis=1, keepdims=True)
+    return np.where((onset <= sample) & (sample < onset + 2 * cycle), strength, -1).argmax(1)
 
 
-def _semblances(gather: Array, direct: Array, delay: float, cycle: int) -> tuple[Array, Array]:
-    """Through each sample of the nearest trace: along the hyperbola at water velocity, and along the line.
+def _semblances(gathers: Array, direct: Array, delay: float, cycle: int) -> tuple[Array, Array]:
+    """Through each sample of the nearest traces: along the hyperbola at water velocity, and along the line.
 
     The direct wave's bubble rings on for longer than any mute, but it is a line.
     """
-    time = np.arange(gather.shape[1])
-    level = gather / np.sqrt(smoothed(gather**2, 2 * cycle).clip(0) + 1e-12)
-    hyperbola = delay + np.sqrt(
-        np.maximum(time - delay, 0) ** 2 + ((direct - direct[0]) * (direct + direct[0]))[:, None]
-    )
+    length, direct = gathers.shape[2], direct.astype(np.float32)[..., None]
+    time, nearest = np.arange(length, dtype=np.float32), direct[:, :1]
+    level = zero_padded(gathers / np.sqrt(smoothed(gathers**2, 2 * cycle).clip(0) + 1e-12, dtype=np.float32), 0, 2)
+    first = (length + 2) * np.arange(direct.size).reshape(direct.shape)
+    square = np.maximum(time - np.float32(delay), 0) ** 2 + (direct - nearest) * (direct + nearest)
 
     def semblance(curve: Array) -> Array:
-        moved = np.array([np.interp(at, time, trace, right=0) for at, trace in zip(curve, level, strict=True)])
-        return smoothed(moved.mean(0) ** 2, 2 * cycle) / (smoothed((moved**2).mean(0), 2 * cycle) + 1e-9)
+        whole = np.floor(curve.clip(0, length, out=curve))
+        place = first + whole.astype(int)
+        early = level.take(place)
+        moved = early + (curve - whole) * (level.take(place + 1) - early)
+        return smoothed(moved.mean(1) ** 2, 2 * cycle) / (smoothed((moved**2).mean(1), 2 * cycle) + 1e-9)
 
-    return semblance(hyperbola), semblance(time + (direct - direct[0])[:, None])
+    return semblance(np.float32(delay) + np.sqrt(square.clip(0))), semblance(time + (direct - nearest))
 
 
 def _like_their_neighbours(peaks: Array, cycle: int) -> Array:

@@ -78,11 +78,21 @@ class GatherBlocks:
         return cls(gathers, owner, shape[1])
 
     def stage(
-        self, name: str, columns: int, compute: Callable[[Array], Sequence[Array]], copies: int = WORKING_COPIES
+        self,
+        name: str,
+        columns: int,
+        compute: Callable[[Array], Sequence[Array]],
+        copies: int = WORKING_COPIES,
+        together: int = 1,
     ) -> Stage:
-        """`compute(numbers)` gives an array (traces, columns) for each of those gathers, in the gather's own order."""
+        """`compute(numbers)` gives an array (traces, columns) for each of those gathers, in the gather's own order.
+
+        A block holds about `together` gathers, or more if they are small.
+        """
         sizes = np.array([len(traces) for traces in self.gathers])
-        members = groups(block_numbers(sizes, BLOCK_SAMPLES // self.length))
+        members = groups(
+            block_numbers(sizes, max(BLOCK_SAMPLES // self.length, (together > 1) * together * int(np.median(sizes))))
+        )
         blocks = [np.sort(np.concatenate([self.gathers[number] for number in numbers])) for numbers in members]
         traces_held = 2 * max(map(len, blocks), default=0) + copies * sizes.max(initial=0)
         return Stage(

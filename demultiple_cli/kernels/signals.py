@@ -17,7 +17,8 @@ def envelope(samples: Array) -> Array:
 def smoothed(values: Array, width: int) -> Array:
     """A running mean along the last axis over about `width` values, the ends repeated."""
     half = max(width // 2, 1)
-    total = np.cumsum(np.pad(values, [(0, 0)] * (values.ndim - 1) + [(half + 1, half)], "edge"), -1, dtype=float)
+    ends = np.repeat(values[..., :1], half + 1, -1), np.repeat(values[..., -1:], half, -1)  # quicker than np.pad
+    total = np.cumsum(np.concatenate([ends[0], values, ends[1]], -1), -1, dtype=float)
     return (total[..., 2 * half + 1 :] - total[..., : -2 * half - 1]) / (2 * half + 1)
 
 

@@ -23,25 +23,31 @@ def robust_slope(places: Array, values: Array) -> float:
 
 
 def roughness(places: Array, values: Array, width: int, resolution: float = 1e-12) -> Array:
-    """Each value less the parabola fitted to the `width` values round it, outliers aside. `places` ascend.
+    """Each value (..., places) less the parabola fitted to the `width` values round it, outliers aside.
 
-    A series too short for a parabola is compared with its median. Values that are rounded to `resolution` may be
-    mostly equal, and one step must then not make an outlier.
+    `places` ascend. A series too short for a parabola is compared with its median. Values that are rounded to
+    `resolution` may be mostly equal, and one step must then not make an outlier.
     """
-    count = len(values)
+    count = len(places)
     if count < FEWEST:
-        return values - np.median(values)
+        return values - np.median(values, axis=-1, keepdims=True)
     width = min(width, count)
     near = np.clip(np.arange(count) - width // 2, 0, count - width)[:, None] + np.arange(width)
     apart = places[near] - places[:, None]
     apart = apart / (np.abs(apart).max(1, keepdims=True) + 1e-300)
-    design = np.stack([np.ones_like(apart), apart, apart * apart], 1)
+    powers = np.cumprod([np.ones_like(apart), *[apart] * 4], axis=0).reshape(5, *[1] * (values.ndim - 1), *apart.shape)
     five = np.clip(np.arange(count) - 2, 0, count - 5)[:, None] + np.arange(5)
-    left = values - np.sort(values[five], axis=1)[:, 2]
-    scale = max(spread_of(np.diff(values)), resolution)
+    left = values - np.sort(values[..., five])[..., 2]
+    scale = np.maximum(NORMAL_SPREAD * np.median(np.abs(np.diff(values)), axis=-1, keepdims=True), resolution)
     for _ in range(2):
-        weighted = design * (1 / (1 + (left / (OUTLIER * scale)) ** 2))[near][:, None]
-        normal = weighted @ design.swapaxes(1, 2)
-        normal += 1e-9 * normal[:, :1, :1] * np.eye(3)
-        left = values - np.linalg.solve(normal, weighted @ values[near][..., None])[:, 0, 0]
+        weight = (1 / (1 + (left / (OUTLIER * scale)) ** 2))[..., near]
+        left = values - _at_zero(np.vecdot(weight, powers), np.vecdot(weight * values[..., near], powers[:3]))
     return left
+
+
+def _at_zero(moments: Array, right: Array) -> Array:
+    """The constant term of a least-squares parabola, by Cramer's rule, from the sums of w x**n and of w y x**n."""
+    a, b, c, d, e = moments
+    bent, sloped = e + 1e-9 * a, c + 1e-9 * a  # damped, for places that coincide
+    minors = sloped * bent - d * d, c * d - b * bent, b * d - sloped * c
+    return sum(map(np.multiply, minors, right)) / sum(map(np.multiply, minors, (a, b, c)))
