@@ -36,7 +36,7 @@ class Stage:
     blocks: Sequence[Array]
     compute: Callable[[Array], Array]
     block_bytes: int  # the most that one block needs while it is computed
-    spreads: bool = False  # compute keeps all threads busy itself (see threads.spread): run one block at a time
+    spreads: bool = False  # run one block at a time: compute uses the threads itself (threads.spread), or none
 
     def outline(self) -> Outline:
         return Outline(self.name, self.shape, len(self.blocks), self.block_bytes, self.spreads)

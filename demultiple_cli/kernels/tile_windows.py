@@ -1,7 +1,7 @@
 """The triangular windows of `windows`, along two axes at once, for many small windows and many fields."""
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -18,7 +18,7 @@ class TileWindows:
     shape: tuple[int, int]  # tiles across and down
     cells: tuple[int, int]  # between the nodes; with none, one flat window
 
-    @property
+    @cached_property
     def nodes(self) -> tuple[int, int]:
         """Down and across."""
         return min(self.cells[1], self.shape[1]) + 1, min(self.cells[0], self.shape[0]) + 1
@@ -27,7 +27,7 @@ class TileWindows:
         """Of each field times the `weight` (across, down), in each window."""
         result = np.zeros((len(fields), *self.nodes), np.float32)
         weight = np.ones(self.shape, np.float32) if weight is None else weight
-        _sums(result, *(np.ascontiguousarray(part, np.float32) for part in (fields, weight)), *self._places)
+        _sums(result, np.ascontiguousarray(fields, np.float32), np.ascontiguousarray(weight, np.float32), *self._places)
         return result
 
     def on_tiles(self, values: Array) -> Array:
@@ -36,7 +36,7 @@ class TileWindows:
         _on_tiles(result, np.ascontiguousarray(values, np.float32), *self._places)
         return result
 
-    @property
+    @cached_property
     def _places(self) -> tuple[Array, ...]:
         return tuple(map(_among_the_nodes, self.shape, self.cells))
 
@@ -93,16 +93,19 @@ def solved(normal: Array, place: Array, damping: Array, prewhitening: float, rig
     N is symmetric and `damping` is (terms,). Both `normal` and `right` are overwritten. Plain elimination, on all
     nodes at once: for thousands of tiny positive systems it is many times as quick as LAPACK.
     """
-    for term, own in enumerate(np.diagonal(place)):
-        normal[own] += np.float32(prewhitening) * normal[own] + np.float32(damping[term])
-    _eliminate(normal.reshape(len(normal), -1), place, right.reshape(len(right), -1))
+    factor, damping = np.float32(1 + prewhitening), damping.astype(np.float32)
+    _eliminate(normal.reshape(len(normal), -1), place, damping, factor, right.reshape(len(right), -1))
     return right
 
 
 @compiled
-def _eliminate(normal: Array, place: Array, right: Array) -> None:
+def _eliminate(normal: Array, place: Array, damping: Array, whitening: float, right: Array) -> None:
     terms, nodes = right.shape
     factor = np.empty(nodes, np.float32)
+    for row in range(terms):
+        pivot = normal[place[row, row]]
+        for node in range(nodes):
+            pivot[node] = whitening * pivot[node] + damping[row]
     for row in range(terms):
         for below in range(row + 1, terms):
             part, pivot = normal[place[row, below]], normal[place[row, row]]

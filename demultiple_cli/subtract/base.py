@@ -53,6 +53,7 @@ class Method(ABC):
     window: tuple[int, float] = (32, 15.0)  # the default smallest window, in traces and periods
     half_lengths_per_window = 0  # the default window is at least so many half-lengths of the filter long
     working_copies = 36  # of a panel that `match` holds at once, for each model; --memory relies on it
+    threaded_from = 0  # samples of a panel: on smaller ones, threads would only queue for the interpreter
     time_gain = True  # the problem is gained with time, so that late events count as much as early ones
     uses_velocity = False  # it reads `settings.velocity`
     starts_from_robust = False  # it refines the robust match, which can then stand for it in the trials

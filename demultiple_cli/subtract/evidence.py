@@ -42,9 +42,12 @@ def coherence(tiles: Tiles, shared: Array, left: Array) -> float:
     In each window that is b**2 / (G e), from 0 to 1; windows count more where both model and residual are strong.
     `shared` is b (terms, across, down), the residual's products with the terms, and `left` is its energy e.
     """
-    windows = tiles.windows(*COHERENCE_WINDOW)
-    shared, energy, left = map(windows.sums, (_together(shared, tiles), tiles.term_energies, left[None]))
-    energy, left = energy + 1e-20, left[0] + 1e-20
+    fields, terms = (
+        np.concatenate([_together(shared, tiles), tiles.term_energies, left[None]]),
+        len(tiles.term_energies),
+    )
+    sums = tiles.windows(*COHERENCE_WINDOW).sums(fields)
+    shared, energy, left = sums[:terms], sums[terms:-1] + 1e-20, sums[-1] + 1e-20
     explained = np.minimum(np.sum(np.square(shared / np.sqrt(energy)), axis=0) / left, 1)
     weight = np.sqrt(np.minimum(energy[0], left)) * (energy[0] / (energy[0] + left))
     return float(np.sum(explained * weight) / (weight.sum(dtype=float) + 1e-300))

@@ -77,9 +77,10 @@ def _stage(
 ) -> Stage:
     blocks = _blocks(owner, BLOCK_SAMPLES // survey.length)
     largest = max((panel.traces.size for panel in panels), default=1)
-    traces_held = max(map(len, blocks)) + load_method(settings.method).working_copies * models * largest
-    shape = len(survey), survey.length
-    return Stage(f"{settings.method} subtraction", shape, blocks, work, 4 * survey.length * traces_held)
+    method, shape = load_method(settings.method), (len(survey), survey.length)
+    need = 4 * survey.length * (max(map(len, blocks)) + method.working_copies * models * largest)
+    alone = largest * survey.length < method.threaded_from
+    return Stage(f"{settings.method} subtraction", shape, blocks, work, need, spreads=alone)
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ LONGEST, MARGIN = 300, 20  # periods of a long record that are matched at once
 class Robust(Method):
     window = (12, 2.0)
     starts_from_robust = True
+    threaded_from = 50_000  # there its arithmetic takes as long as its calls
 
     def match(self, problem: Problem) -> Array:
         return robust_match(problem)
