@@ -39,10 +39,11 @@ def test_the_time_variant_aperture_beats_a_small_and_a_large_one():
     assert time_variant > max(small, large) + 0.5
 
 
-@pytest.mark.parametrize("smoothing", [0.0, 30.0])
-def test_scme_beats_srme_under_weathering_even_with_smoothed_statics(smoothing):
+@pytest.mark.parametrize(("smoothing", "lead"), [(0.0, 1.5), (30.0, 1.3)])
+def test_scme_beats_srme_under_weathering_even_with_smoothed_statics(smoothing, lead):
+    """Smoothing drops the short waves of the weathering, whose delays then stay in scme's sum as they do in srme's."""
     scme, srme = claims.statics(smoothing)
-    assert scme > srme + 1.5
+    assert scme > max(srme + lead, 12.9)
 
 
 def test_rmwd_cleans_a_swath_with_a_seabed_from_a_table():
