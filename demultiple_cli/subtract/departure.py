@@ -34,6 +34,7 @@ COHERENT = 12 / TRACES / PERIODS  # tiles that count as one observation: a perio
 PLAINLY_WRONG = 0.25  # coherence beyond chance of a model that needs local filters
 LEAST_COHERENCE = 0.01  # below this the measure is noise
 HOPELESS = 0.5  # misfit ratio beyond which the model is too poor to be trusted with local filters
+POOR = 0.28  # misfit ratio of a usual model of field data: what is left beyond it is primaries and noise, not error
 BROAD_VARIANCE, MIDDLE_VARIANCE, LOCAL_VARIANCE = 72.0, 16.0, 47.0  # per unit of the measured error
 LOCAL_POWER = 1.5  # on the error: above one, so that a small error opens the smallest windows hardly at all
 STEEPNESS = 5  # with which trust falls at HOPELESS: faster than the error can grow, as r ** (2 * LOCAL_POWER)
@@ -53,7 +54,7 @@ def departure(tiles: Tiles, smallest: tuple[float, float], ceiling: float) -> Ar
 
         broad:   BROAD_VARIANCE  * s c
         middle:  MIDDLE_VARIANCE * s c * trust(r)
-        local:   LOCAL_VARIANCE  * (r max(c now, c r / HOPELESS)) ** LOCAL_POWER * trust(r)
+        local:   LOCAL_VARIANCE  * (r max(c now, c min(r, POOR) / HOPELESS)) ** LOCAL_POWER * trust(r)
 
     s and c are measured before any departure; r and "c now" on what the larger windows have left.
     """
@@ -68,7 +69,7 @@ def departure(tiles: Tiles, smallest: tuple[float, float], ceiling: float) -> Ar
     # The smallest windows can fit a primary. They are free as far as the residual still looks like the model, or as
     # the model is both wrong and poor, so that there is much to gain and a primary is a small part of what is left.
     ratio = misfit_ratio(fit.misfit, fit.strength)
-    error = ratio * max(fit.wrongness(), wrongness * ratio / HOPELESS)
+    error = ratio * max(fit.wrongness(), wrongness * min(ratio, POOR) / HOPELESS)
     variance = min(LOCAL_VARIANCE * error**LOCAL_POWER * _trust(ratio), ceiling)
     local = _Level.of(tiles, np.array(smallest), LOCAL_TERMS)
     for _ in range(LOCAL_ROUNDS):

@@ -13,7 +13,9 @@ from demultiple_cli.traces import Array
 # All of these were set by trial.
 APART = range(5, 20, 2)  # tiles in time between which events are taken to be different ones
 SHARED_TRACES = 24  # over which an event's error is measured
-FLOOR = 0.01  # of the model's mean energy: no tile counts as better fitted
+# Of the model's energy in the tile, and of its mean: no tile counts as better fitted. Without the first, a few events
+# that fit well would decide, and their chance likeness would pass for a shared error.
+OWN_FLOOR, FLOOR = 0.05, 0.01
 LONE_EVENT = 0.05  # damping of the covariance, for a trace with too few pairs of events
 COHERENCE_WINDOW = 16, 2.2  # traces and periods: about one event
 MOST_CHANCE = 0.9  # keeps 1 - chance, which is divided by, away from zero
@@ -26,7 +28,7 @@ def shared_error(tiles: Tiles, strength: Array) -> float:
     the error at one time. Primaries disturb each event in their own way, and drop out of this covariance.
     """
     across = triangles(len(strength), tiles.windows(SHARED_TRACES, 1).cells[0])
-    weight = 1 / (blur(tiles.energy) + FLOOR * strength.mean())
+    weight = 1 / (blur(tiles.energy) + OWN_FLOOR * strength + FLOOR * strength.mean())
     shared, energy = (across @ (weight * sums) for sums in (_together(tiles.shared, tiles), tiles.term_energies))
 
     def covariance(values: Array) -> Array:
