@@ -28,6 +28,8 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
+NUMBA_BYTES = 150 << 20  # it is loaded by the 3D sum and the robust match
+
 
 @dataclass
 class Runner:
@@ -47,6 +49,7 @@ class Runner:
     display: Progress = field(init=False, repr=False)
     history: list[Outline] = field(default_factory=list, init=False, repr=False)  # the stages run so far
     _held: int = field(default=0, init=False, repr=False)
+    _has_numba: bool = field(default=False, init=False, repr=False)
 
     def __post_init__(self) -> None:
         self.display = Progress(self.progress)
@@ -56,6 +59,10 @@ class Runner:
         runner = Runner(self.jobs, self.memory, self.reserved, progress=self.progress)
         runner.display = self.display
         return runner
+
+    def make_room_for_numba(self) -> None:
+        self.reserved += 0 if self._has_numba else NUMBA_BYTES
+        self._has_numba = True
 
     @property
     def block_budget(self) -> int:

@@ -27,8 +27,11 @@ def subtraction_stages(job: "Job", data: "SegyFile", subtraction: Subtraction | 
         return []
     if not job.dry_run:
         return [Stage(f"{subtraction.method} subtraction", data.shape, [], data.read, 0)]
+    from demultiple_cli.subtract.base import load_method
     from demultiple_cli.subtract.flow import planned_subtraction
 
+    if load_method(subtraction.method).uses_robust(subtraction):
+        job.runner.make_room_for_numba()
     return [planned_subtraction(data, data.survey, subtraction)]
 
 
@@ -36,7 +39,7 @@ def auto_stages(job: "Job", data: "SegyFile", plan: "Plan", subtraction: Subtrac
     """Each predictor and its subtraction. The second is planned on the data of the first, which are the same size."""
     from demultiple_cli.methods.srme.flow import surface_flow
 
-    flows, setup = [plan.first], plan.first.setup
+    flows, setup = [plan.first], plan.first.record.given if plan.first.record else plan.first.setup
     if len(plan.methods) > 1:
         with _unreported():
             flows.append(surface_flow(replace(setup, settings=replace(setup.settings, mute_seabed=True))))

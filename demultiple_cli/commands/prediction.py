@@ -26,7 +26,6 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 Decorator = Callable[[Any], Any]
-COMPILER_BYTES = 150 << 20  # Numba, which the 3D sum loads
 
 subtract_method = click.option(
     "--subtract",
@@ -185,7 +184,7 @@ def set_up(job: "Job", tables: "Tables") -> "Setup":
     setup = Setup.of(data, data.survey, settings, job.runner.block_budget, job.runner)
     if not setup.layout.geometry.is_areal:
         return setup
-    job.runner.reserved += COMPILER_BYTES
+    job.runner.make_room_for_numba()
     return replace(setup, budget=job.runner.block_budget)
 
 

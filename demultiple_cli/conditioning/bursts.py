@@ -35,7 +35,7 @@ def without_bursts(gathers: Array, offset: Array, period: float) -> Array:
     suspects = np.flatnonzero(wild.any(1) | _may_be_loud(energy, nearby, typical, count))
     usual = _usual_energy(nearby, suspects, typical[suspects], offset.reshape(-1, count))
     wild[suspects] |= energy[suspects] > LOUD * usual
-    found = wild.any(1)
+    found = np.asarray(wild.any(1))
     for trace, own in zip(np.flatnonzero(found).tolist(), usual[found[suspects]], strict=True):
         gather = slice(trace - trace % count, trace - trace % count + count)
         _mend(traces[gather], trace % count, wild[gather], own, size)

@@ -58,7 +58,7 @@ class Inspection:
         wanted = np.setdiff1d(np.union1d(numbers, self.before[numbers]), -1)
         sizes = np.array([len(self.cables[number]) for number in wanted])
         stacks = [self._read(wanted[group]) for group in groups(sizes)]
-        facts = {}
+        facts: dict[int, Array] = {}
         for stack in stacks:
             found = _along_the_cable(stack, self.noise.period)
             for last in stacks:
@@ -108,9 +108,9 @@ def _along_the_cable(stack: _Stack, period: float) -> Array:
     likeness = _likeness(stack, period)
     for cable in np.flatnonzero((likeness < ALIKE).any(1)):
         facts[cable, :, POLARITY] = _polarity(likeness[cable])
-    close = np.nonzero(stack.offset[:, 1:] > STEEP * stack.offset[:, :-1])
-    facts[*close, ROUGHNESS] = np.minimum(facts[*close, ROUGHNESS], 0)
-    facts[*close, POLARITY] = np.where(facts[*close, POLARITY] < 0, -1, 1)
+    cables, close = np.nonzero(stack.offset[:, 1:] > STEEP * stack.offset[:, :-1])
+    facts[cables, close, ROUGHNESS] = np.minimum(facts[cables, close, ROUGHNESS], 0)
+    facts[cables, close, POLARITY] = np.where(facts[cables, close, POLARITY] < 0, -1, 1)
     return facts
 
 

@@ -71,6 +71,10 @@ class Method(ABC):
         """If not, each model is only scaled to the data's peak."""
         return True
 
+    def uses_robust(self, settings: Subtraction) -> bool:
+        """Whether the robust match runs, if only in the trials that sharpen the global filter."""
+        return self.starts_from_robust or (not self.plain_difference and self.uses_global_filter(settings))
+
 
 def load_method(name: str) -> Method:
     """The registered method of this name."""

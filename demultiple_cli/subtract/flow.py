@@ -44,6 +44,8 @@ def subtraction_stage(
                 f"{model.shape[0]} of {model.shape[1]}: predict the model from these data"
             )
     method = load_method(settings.method)
+    if method.uses_robust(settings):
+        runner.make_room_for_numba()
     survey, panels = _panels(survey, settings)
     gathers = middle_rows(panels)
     matcher = choose_matcher(method, data, models, survey, settings, gathers)

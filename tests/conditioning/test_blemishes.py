@@ -231,3 +231,15 @@ def test_a_delay_between_samples_is_honoured(caplog):
     )
     model = predict("rmwd", made, survey=replace(made.survey, delay=np.float32(0.002) * late), data=data)
     assert decibels(data - answer, data - answer - model, scored(made.survey)) > 24
+
+
+def test_gathers_are_mended_together_as_each_is_alone():
+    random = np.random.default_rng(5)
+    gathers = random.standard_normal((5, 20, 300), np.float32) * np.float32([1, 1e3, 1, 1e-3, 1])[:, None, None]
+    gathers[[0, 1, 3, 4], [19, 0, 7, 18], 200:215] *= 300
+    offset, alone = np.tile(100 + 25.0 * np.arange(20), (5, 1)), gathers.copy()
+    found = without_bursts(gathers, offset, 10.0)
+    assert np.argwhere(found).tolist() == [[0, 19], [1, 0], [3, 7], [4, 18]]
+    for gather, own in zip(alone, offset, strict=True):
+        without_bursts(gather, own, 10.0)
+    np.testing.assert_allclose(gathers, alone, rtol=1e-5)

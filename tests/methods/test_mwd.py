@@ -175,3 +175,10 @@ def test_blocks_and_threads_change_only_the_rounding():
     small = water_flow(set_up(made, budget=1, **KNOWN), recursive=True)
     assert len(small.stages()[0].blocks) > 1
     assert relative(predict("rmwd", made, Runner(jobs=3), budget=1, **KNOWN), predict("rmwd", made, **KNOWN)) < 1e-4
+
+
+def test_a_finely_sampled_line_is_predicted_on_fewer_samples():
+    """Mutes fall on the nearest coarse sample, so the result is not that of the fine ones; both leave a thousandth."""
+    fine = shallow(interval=0.001, samples=960)
+    assert water_flow(set_up(fine), True).record.stride >= 3
+    assert attenuation(fine, predict("rmwd", fine)) > 30

@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import rough_earth
-from surveys import attenuation, deep, predict, relative, set_up
+from surveys import attenuation, deep, predict, relative, run, set_up
 
+from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.convolution.scattering import OneWay, Scatterer
 from demultiple_cli.earth.map import Map
 from demultiple_cli.earth.water_layer import WaterLayer
@@ -14,6 +15,7 @@ from demultiple_cli.kernels.banded import Band, reach
 from demultiple_cli.kernels.conjugate_gradients import least_squares
 from demultiple_cli.kernels.fourier import Fourier
 from demultiple_cli.methods import densified
+from demultiple_cli.methods.mwd.flow import water_flow
 from demultiple_cli.methods.srme.flow import surface_flow
 
 
@@ -111,3 +113,14 @@ def test_little_memory_and_a_checkpoint_change_only_the_rounding(method, demulti
     tight = demultiple(method, given, "--source", "line", "--memory", "10M", "--checkpoint", tmp_path / "saved")
     assert "rebuilding shots" in str(plain.stderr)
     assert relative(read_segy(tight.stdout).samples, read_segy(plain.stdout).samples) < 0.02
+
+
+def test_the_plan_of_rmwd_on_a_rough_line_names_every_stage_that_runs():
+    flow, runner = (
+        water_flow(set_up(rough_earth.towed(depth=100.0, samples=220, every=2), source="line"), True),
+        Runner(),
+    )
+    run(flow, runner)
+    assert [(stage.name, stage.shape) for stage in flow.stages()] == [
+        (done.name, done.shape) for done in runner.history
+    ]

@@ -112,3 +112,12 @@ def test_swell_and_spikes_do_not_draw_the_match_away():
     model, places = predict("srme", tidy), (tidy.survey.source, tidy.survey.receiver, 0.004)
     quiet, loud = (made.data - api.subtract(made.data, model, *places) for made in (tidy, noisy))
     assert decibels(quiet, quiet - loud) > 18
+
+
+def test_a_few_events_that_fit_well_do_not_open_the_filters_in_a_flat_basin():
+    """Primaries and multiples run side by side here, so filters that are too free give back what the match gains."""
+    made = bedded(shots=1, water_depth=1000.0, samples=1400, channels=160, frequency=35.0, noise=0.0)
+    survey, multiples, model = made.survey, made.data - made.answer, predict("srme", made)
+    weight = survey.times * (survey.times > survey.offset[:, None] / 1250)
+    left = api.subtract(made.data, model, survey.source, survey.receiver, survey.interval) - made.answer
+    assert decibels(multiples, left, weight) > decibels(multiples, multiples - model, weight) + 1.2

@@ -49,6 +49,15 @@ def image_water_bottom(
     dense: Densified, water: WaterLayer, residual: Traces, left: Traces, deeper: Traces, runner: Runner
 ) -> BottomImage:
     """`residual` is the data less the model, `left` is L and `deeper` is X; all on the dense line."""
+    stage = imaging_stage(dense, water, residual, left, deeper)
+    imager, (count, _) = stage.compute, stage.shape
+    assert isinstance(imager, _Imager)
+    x = dense.setup.survey.source[:, 0].min() + imager.sum.sampling.spacing * np.array(imager.points)
+    return BottomImage(x, imager.lags, runner.store(stage).read(np.arange(count)).reshape(count, 2, -1))
+
+
+def imaging_stage(dense: Densified, water: WaterLayer, residual: Traces, left: Traces, deeper: Traces) -> Stage:
+    """Its rows are the points of the water bottom, with the taps of both parts of the image."""
     setup, line, sampling = dense.setup, dense.filler.line, dense.filler.line.grid.sampling
     depth, period, shots = float(np.median(setup.depths(water))), setup.period, setup.survey.source[:, 0]
     length = min(round((4 * depth / water.velocity + TIME_SPAN * period) / setup.survey.interval), setup.survey.length)
@@ -68,9 +77,7 @@ def image_water_bottom(
     blocks = np.array_split(np.arange(count), -(-count // stretch))
     width = len(imager.offsets) + len(total.one_way(water).offsets)
     need = 8 * BANDS * len(total.sampling.fourier.frequency) * (len(blocks[0]) + width) * width
-    taps = runner.store(Stage("water-bottom image", (count, 2 * len(imager.lags)), blocks, imager, need, spreads=True))
-    x = shots.min() + sampling.spacing * np.array(imager.points)
-    return BottomImage(x, imager.lags, taps.read(np.arange(count)).reshape(count, 2, -1))
+    return Stage("water-bottom image", (count, 2 * len(imager.lags)), blocks, imager, need, spreads=True)
 
 
 @dataclass(frozen=True)

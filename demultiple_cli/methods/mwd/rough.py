@@ -7,7 +7,7 @@ from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.convolution.base import Field
 from demultiple_cli.earth.water_layer import WaterLayer
 from demultiple_cli.methods.densified import Densified
-from demultiple_cli.methods.mwd.imaging import image_water_bottom
+from demultiple_cli.methods.mwd.imaging import image_water_bottom, imaging_stage
 from demultiple_cli.methods.mwd.multiples import WaterMultiples
 from demultiple_cli.stage import Stage
 from demultiple_cli.traces import Combined, Traces
@@ -37,11 +37,14 @@ class RoughBottom:
         return dense.as_recorded(model)
 
     def stages(self) -> list[Stage]:
-        """Like those that `model` runs, for a plan; all but the image, which is small."""
+        """Like those that `model` runs, for a plan."""
         dense, water, field = self.dense, self.method.water.at(0), Field(self.dense.setup.data)
         filling = dense.filler.stage("missing traces", self.method.setup.data, None)
         sides = [dense.sum.product("receiver side", field, water), dense.sum.product("source side", water, field)]
-        return [filling, sides[0], filling, sides[1], *sides]
+        image = imaging_stage(dense, water, *[field.traces] * 3)
+        again = replace(filling, name="missing traces, source side")
+        imaged = [replace(side, name=f"{side.name}, imaged") for side in sides]
+        return [filling, sides[0], again, sides[1], image, *imaged]
 
     def _sum(self, name: str, left: Field | WaterLayer, right: Field | WaterLayer, runner: Runner) -> Traces:
         return Muted(runner.store(self.dense.sum.product(name, left, right)), self._below_the_multiple)
