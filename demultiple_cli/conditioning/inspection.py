@@ -110,7 +110,10 @@ def _along_the_cable(stack: _Stack, period: float) -> Array:
         facts[cable, :, POLARITY] = _polarity(likeness[cable])
     cables, close = np.nonzero(stack.offset[:, 1:] > STEEP * stack.offset[:, :-1])
     facts[cables, close, ROUGHNESS] = np.minimum(facts[cables, close, ROUGHNESS], 0)
-    facts[cables, close, POLARITY] = np.where(facts[cables, close, POLARITY] < 0, -1, 1)
+    # Where the direct wave outweighs the reflections, a trace is unlike the next, and louder by up to offset squared.
+    louder, farther = -np.diff(stack.level), np.diff(np.log(stack.offset + 1e-9))
+    direct = (farther > np.log(STEEP)) | ((louder > 0) & (louder < 2 * farther))
+    facts[:, :-1, POLARITY][direct & (facts[:, :-1, POLARITY] == 0)] = 1
     return facts
 
 

@@ -50,4 +50,4 @@ def _at_zero(moments: Array, right: Array) -> Array:
     a, b, c, d, e = moments
     bent, sloped = e + 1e-9 * a, c + 1e-9 * a  # damped, for places that coincide
     minors = sloped * bent - d * d, c * d - b * bent, b * d - sloped * c
-    return sum(map(np.multiply, minors, right)) / sum(map(np.multiply, minors, (a, b, c)))
+    return np.sum(np.array(minors) * right, axis=0) / np.sum(np.array(minors) * moments[:3], axis=0)

@@ -243,3 +243,11 @@ def test_gathers_are_mended_together_as_each_is_alone():
     for gather, own in zip(alone, offset, strict=True):
         without_bursts(gather, own, 10.0)
     np.testing.assert_allclose(gathers, alone, rtol=1e-5)
+
+
+@pytest.mark.parametrize("depth", [1400.0, 2000.0])
+def test_a_near_trace_that_the_direct_wave_rules_is_not_taken_for_noise(depth):
+    """Replaced by its neighbour, it would hide the direct wave, whose bubble would then pass for the water bottom."""
+    setup = marine_set_up(bedded(shots=1, water_depth=depth, samples=1500, channels=48, frequency=26.0, noise=0.0))
+    assert set(setup.findings) <= {"bubble", "delay"}
+    assert setup.settings.system_delay == pytest.approx(0.04, abs=0.01)
