@@ -26,6 +26,7 @@ FILTER_PERIODS = 2.2  # the global filter's length; a longer one could move a wr
 LONGEST_FILTER = 601  # lags: the fit's cost grows as their square
 SHORTEST_WINDOW = 4  # samples
 GAIN_POWERS = -2.0, 1.0  # from undoing a strong gain to making up for spherical spreading
+RIGHT = 1e-3  # misfit of a model that needs no filter: no field model comes within 30 dB
 DECAY_PARTS = 4  # spans of time over which the models' decay is measured
 
 
@@ -103,8 +104,14 @@ def _with_filters(matcher: Matcher, data: Traces, models: Sequence[Traces], surv
         start=matcher.start,
         gain_power=gain_power,
     )
-    misfit = best_misfit(recorded, Filtered(models, filters).read(chosen), matcher.period, gain_power)
-    return replace(matcher, gain_power=gain_power, filters=filters, misfit=misfit)
+    matcher = replace(matcher, gain_power=gain_power)
+    both = Filtered(models, filters).read(chosen), np.sum(predicted, axis=0)
+    misfit, as_given = (best_misfit(recorded, model, matcher.period, gain_power) for model in both)
+    # To mend the last of a right model, a filter amplifies what its band lacks, and then fails at the record's end.
+    left = [np.square((recorded - model) * matcher.gain(chosen, survey.length), dtype=float).sum() for model in both]
+    if as_given < RIGHT and left[1] < left[0]:
+        return replace(matcher, filters=np.ones((len(models), 1)), misfit=as_given)
+    return replace(matcher, filters=filters, misfit=misfit)
 
 
 def _gain_power(models: Sequence[Array], times: Array) -> float:

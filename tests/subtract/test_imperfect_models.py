@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from surveys import bedded, clean, decibels, predict
 
-from demultiple_cli import api
+from demultiple_cli import api, synth
 from demultiple_cli.kernels.band import band_guard
 from demultiple_cli.kernels.warp import delayed
 from demultiple_cli.subtract.time_shifts import time_shifts
@@ -121,3 +121,10 @@ def test_a_few_events_that_fit_well_do_not_open_the_filters_in_a_flat_basin():
     weight = survey.times * (survey.times > survey.offset[:, None] / 1250)
     left = api.subtract(made.data, model, survey.source, survey.receiver, survey.interval) - made.answer
     assert decibels(multiples, left, weight) > decibels(multiples, multiples - model, weight) + 1.2
+
+
+def test_a_right_model_is_left_alone_to_the_end_of_the_record():
+    made = synth.section(noise=0.002)
+    survey, multiples, model = made.survey, made.data - made.answer, predict("rmwd", made)
+    left = api.subtract(made.data, model, survey.source, survey.receiver, survey.interval) - made.answer
+    assert decibels(multiples, left, survey.times) > decibels(multiples, multiples - model, survey.times) - 1 > 35
