@@ -48,7 +48,8 @@ def operations_per_trace(row: Row) -> float:
     They are counted on a short survey of the same kind, at the quartiles of offset.
     """
     made, runner = getattr(synth, row.kind)(**row.sizes | {"shots": FEW_SHOTS}), Runner()
-    flow = FLOWS[row.command](Setup.of(InMemory(made.data), made.survey, Prediction(), runner.block_budget))
+    settings = Prediction(geometry="3d" if row.kind == "swath" else "2d")  # so few shots would each be taken alone
+    flow = FLOWS[row.command](Setup.of(InMemory(made.data), made.survey, settings, runner.block_budget))
     traces = np.argsort(made.survey.offset)[[len(made.survey) // 4, 3 * len(made.survey) // 4]]
     points = np.mean([len(at) for trace in traces for at, _ in flow.contributions(trace)])
     sums = sum(stage.spreads for stage in flow.stages())
