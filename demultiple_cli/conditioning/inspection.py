@@ -98,12 +98,10 @@ def _along_the_cable(stack: _Stack, period: float) -> Array:
     """The result (cables, traces, COLUMNS), but for what needs the shot before."""
     count = stack.level.shape[1]
     facts = np.zeros((*stack.level.shape, COLUMNS), np.float32)
-    facts[..., LEVEL], facts[..., BURST], facts[..., POLARITY], facts[..., SHOT_LAG] = (
-        stack.level,
-        stack.burst,
-        1,
-        np.nan,
-    )
+    facts[..., LEVEL] = stack.level
+    facts[..., BURST] = stack.burst
+    facts[..., POLARITY] = 1
+    facts[..., SHOT_LAG] = np.nan
     facts[..., ROUGHNESS] = roughness(np.arange(count, dtype=float), stack.level, CHANNELS, FINEST_LEVEL)
     likeness = _likeness(stack, period)
     for cable in np.flatnonzero((likeness < ALIKE).any(1)):

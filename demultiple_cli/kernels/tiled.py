@@ -28,8 +28,9 @@ def tile_products(gathers: Sequence[Array], lags: Array, taps: Array, pairs: Arr
     width = lanes.padded(down) * height
     strip = np.zeros((len(gathers), TRACES, width + 2 * reach), np.float32)
     field, gather, lag = np.nonzero(taps)
+    sums = np.empty((len(pairs), across, down), np.float32)
     _tile_products(
-        sums := np.empty((len(pairs), across, down), np.float32),
+        sums,
         tuple(np.ascontiguousarray(one, np.float32) for one in gathers),
         strip,
         reach,

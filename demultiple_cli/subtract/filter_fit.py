@@ -48,10 +48,9 @@ def robust_taps(batches: Iterator[Batch], prior: Array, evidence: Sequence[int])
         variance = damping.variance(solution)
     samples, drawn = batch.target.size, 1
     del batch
-    # Under the weights each batch leaves an energy of one, so this compares the taps' error with what they explain.
-    while count == min(evidence[0], patches) and len(solution) > PRECISE * samples * (
-        solution @ normals.sum(0) @ solution
-    ):
+    least_damped = count == min(evidence[0], patches)  # otherwise it is events that are lacking, not samples
+    error = len(solution) / samples  # in the units of the weights, under which each batch leaves an energy of one
+    while least_damped and error > PRECISE * (solution @ normals.sum(0) @ solution):
         if not (more := next(batches, None)):
             break
         _transform(more.design, whiten)
