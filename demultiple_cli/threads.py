@@ -1,6 +1,6 @@
 """Threads for the loops inside one block."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import ContextVar
 from functools import cache
@@ -8,6 +8,8 @@ from typing import TypeVar
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+
+WORTH_A_THREAD = 16  # items
 
 # How many threads the calling thread may use. A new thread starts with one, so loops never nest.
 THREADS: ContextVar[int] = ContextVar("threads", default=1)
@@ -23,6 +25,26 @@ def spread(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Re
     """`[function(item) for item in items]` on the threads that the caller may use."""
     size = THREADS.get()
     return list(map(function, items) if size == 1 else pool(size).map(function, items))
+
+
+def one_ahead(function: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
+    """`map(function, items)`. Each result is made on a spare thread while the caller uses the one before."""
+    if THREADS.get() == 1 or len(items) < WORTH_A_THREAD:
+        yield from map(function, items)
+        return
+    with ThreadPoolExecutor(1) as spare:
+        coming = spare.submit(function, items[0])
+        for item in items[1:]:
+            made, coming = coming, spare.submit(function, item)
+            yield made.result()
+        yield coming.result()
+
+
+def shares(count: int, most: int) -> list[slice]:
+    """So many items in even slices of at most `most`, as many for each thread that the caller may use."""
+    threads = THREADS.get()
+    parts = min(threads * -(-count // (threads * most)), count)
+    return [slice(count * part // parts, count * (part + 1) // parts) for part in range(parts)]
 
 
 def with_threads(count: int, function: Callable[[Item], Result], item: Item) -> Result:

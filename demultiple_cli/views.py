@@ -15,7 +15,7 @@ from demultiple_cli.stage import Stage
 from demultiple_cli.threads import spread
 from demultiple_cli.traces import Array, Traces
 
-BATCH = 128  # traces that are muted at a time, so that their weights stay in the cache
+BATCH = 256  # traces that are muted at a time, so that their weights stay in the cache
 RINGING = 16  # samples of room for the tails of a delay by a fraction of a sample
 WHOLE = 1e-3  # samples: a smaller fraction of a shift changes a trace by less than -50 dB
 

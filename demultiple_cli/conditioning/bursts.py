@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from demultiple_cli.kernels.signals import zero_padded
+from demultiple_cli.kernels.signals import running_max, zero_padded
 from demultiple_cli.traces import Array
 
 SPIKE = 3  # samples in a period that can be bridged; more make a burst
@@ -31,7 +31,7 @@ def without_bursts(gathers: Array, offset: Array, period: float) -> Array:
     typical = np.repeat(np.median(energy.mean(1).reshape(-1, count), axis=1), count)[:, None]
     wild = _lone(traces, size, energy, typical) if period >= BAND_LIMITED else np.zeros(energy.shape, bool)
     _bridge_lone_samples(traces, size, energy, wild)
-    nearby = _nearby(energy)
+    nearby = running_max(zero_padded(energy, MOVEOUT, MOVEOUT), 2 * MOVEOUT + 1)
     suspects = np.flatnonzero(wild.any(1) | _may_be_loud(energy, nearby, typical, count))
     usual = _usual_energy(nearby, suspects, typical[suspects], offset.reshape(-1, count))
     wild[suspects] |= energy[suspects] > LOUD * usual
@@ -48,8 +48,9 @@ def _cells(gather: Array, size: int) -> Array:
 
 
 def _cell_energy(gather: Array, size: int) -> Array:
+    """(traces, cells), in single precision if that leaves room to compare them."""
     length, cells, strip = gather.shape[1], -(-gather.shape[1] // size), min(1 + STRIP // gather.shape[1], len(gather))
-    squares, energy = np.zeros((strip, cells * size), gather.dtype), np.empty((len(gather), cells))
+    squares, energy = np.zeros((strip, cells * size), gather.dtype), np.empty((len(gather), cells), gather.dtype)
     with np.errstate(over="ignore", under="ignore", invalid="ignore"):
         for first in range(0, len(gather), strip):
             part = gather[first : first + strip]
@@ -57,17 +58,8 @@ def _cell_energy(gather: Array, size: int) -> Array:
             sums = squares[: len(part)].reshape(-1, size) @ np.ones(size, gather.dtype)
             energy[first : first + strip] = sums.reshape(len(part), cells)
     loudest = energy.max(1)
-    fits_single_precision = loudest.max() < np.inf and not gather[loudest < 1e-20].any()
+    fits_single_precision = loudest.max() < 1e30 and not gather[loudest < 1e-20].any()
     return energy if fits_single_precision else np.square(_cells(gather, size), dtype=float).sum(2)
-
-
-def _nearby(energy: Array) -> Array:
-    """The most within MOVEOUT cells of each."""
-    nearby, done = zero_padded(energy, MOVEOUT, MOVEOUT), 1
-    while done <= 2 * MOVEOUT:
-        step = min(done, 2 * MOVEOUT + 1 - done)  # doubles each time
-        nearby, done = np.maximum(nearby[:, step:], nearby[:, :-step]), done + step
-    return nearby
 
 
 def _may_be_loud(energy: Array, nearby: Array, typical: Array, count: int) -> Array:
@@ -86,8 +78,8 @@ def _usual_energy(nearby: Array, traces: Array, typical: Array, offset: Array) -
     width, (gather, place) = min(NEIGHBOURS, count - 1), np.divmod(traces, count)
     others = (count * gather + np.clip(place - width // 2, 0, count - 1 - width))[:, None] + np.arange(width)
     others += others >= traces[:, None]
-    usual = _ranked(nearby, others, width - width // 2)
-    usual += QUIET * typical + 1e-300
+    usual = _ranked(nearby, others, width - width // 2).astype(float)
+    usual += QUIET * typical.astype(float) + 1e-300
     # The direct wave's amplitude falls as offset squared, and an event leaves the record's end one trace at a time.
     nearer = (offset.ravel()[others].max(1) + 1e-9) / (offset[gather, place] + NEAREST * offset.max(1)[gather] + 1e-9)
     usual[:, :DIRECT_WAVE] *= np.maximum(nearer, 1)[:, None] ** 4
@@ -112,7 +104,7 @@ def _lone(gather: Array, size: int, energy: Array, typical: Array) -> Array:
     around = mirrored[:, :-2] + energy + mirrored[:, 2:]
     lone = (energy > LONE * around) & (energy > typical)
     lone[:, -1] = False  # the front of an event that the record cuts off
-    rows, columns = np.nonzero(lone)
+    rows, columns = np.divmod(np.flatnonzero(lone), lone.shape[1])
     if len(rows):
         peaks = np.abs(_cells(gather[rows], size)[np.arange(len(rows)), columns]).max(1).astype(float)
         lone[rows, columns] = peaks**2 > LONE * around[rows, columns]

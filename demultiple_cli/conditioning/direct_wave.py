@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from demultiple_cli.kernels.signals import analytic_signal, smoothed
 from demultiple_cli.kernels.tapers import ramp
@@ -133,7 +134,11 @@ class WithoutDirectWave:
     def read(self, indices: Array) -> Array:
         samples, (whole, part) = self.traces.read(indices), np.divmod(self.start[indices], 1)
         waves = self.wavelets[np.rint(part * FINE).astype(int)] * self.strength[indices, None]
-        for trace, wave, first in zip(samples, waves, whole.astype(int).tolist(), strict=True):
-            covered = trace[max(first, 0) : max(first + len(wave), 0)]
-            covered -= wave[max(-first, 0) :][: len(covered)]
+        first, length = whole.astype(int), waves.shape[1]
+        within = (first >= 0) & (first + length <= samples.shape[1])
+        if len(rows := np.flatnonzero(within)):
+            sliding_window_view(samples, length, axis=1, writeable=True)[rows, first[rows]] -= waves[rows]
+        for row in np.flatnonzero(~within & (first < samples.shape[1])).tolist():
+            covered = samples[row, max(first[row], 0) : max(first[row] + length, 0)]
+            covered -= waves[row, max(-first[row], 0) :][: len(covered)]
         return samples

@@ -27,6 +27,7 @@ SHOT_LAG = 5  # samples by which its shot is later than the shot before; NaN whe
 COLUMNS = 6
 
 TOGETHER = 4  # cables in a block at least, since the one before them is read as well
+BLOCK_SAMPLES = 3 << 20  # a block takes a hundred calls, however small it is
 CHANNELS = 17  # over which amplitude changes like a parabola; enough to outvote three bad ones
 FINEST_LEVEL = 1e-3  # logarithm of amplitude: no sensitivity is known better
 ALIKE = 0.5  # the correlation between neighbours from which a trace's polarity can be judged: signal equals noise
@@ -51,7 +52,7 @@ class Inspection:
 
     def stage(self) -> Stage:
         blocks = GatherBlocks.of(self.cables, self.data.shape)
-        return blocks.stage("inspection", COLUMNS, self._measure, together=TOGETHER)
+        return blocks.stage("inspection", COLUMNS, self._measure, together=TOGETHER, samples=BLOCK_SAMPLES)
 
     def _measure(self, numbers: Array) -> list[Array]:
         """Cables of one size are measured together, since on a short one the calls cost more than the arithmetic."""
@@ -164,15 +165,22 @@ def _against_last_shot(now: _Stack, last: _Stack, own: Array, other: Array, peri
     level = np.take_along_axis(levels, np.hstack([(found - 1) // 2, found // 2]), 1).mean(1)  # the median of those
     size = fast_size(length + period)
 
-    def spectra(stack: _Stack, traces: tuple[Array, Array]) -> Array:
-        unit = stack.samples[traces] * (shared / stack.size[traces])[..., None]
-        return spectra_of(unit.reshape(-1, length), size).reshape(*shared.shape, -1)
-
-    cross = (spectra(now, here) * spectra(last, there).conj()).sum(1) / np.maximum(found, 1).astype(np.float32)
+    if now is last:  # most traces are then on both sides
+        later, earlier = _spectra(now, size, here, there)
+    else:
+        (later,), (earlier,) = _spectra(now, size, here), _spectra(last, size, there)
+    cross = np.vecdot(earlier, later * (shared / np.maximum(found, 1)).astype(np.float32)[..., None], axis=1)
     lags, waves = _at_lags(size, int(LAGS_PER_SAMPLE * period / 2))
     correlation = cross.view(np.float32) @ waves
     lag = np.where(correlation.max(1) > ALIKE / 2, lags[correlation.argmax(1)], np.nan)
     return np.where(shared.any(1), level, 0), lag
+
+
+def _spectra(stack: _Stack, size: int, *wanted: tuple[Array, Array]) -> Array:
+    """Of the traces at each of the `wanted` indices (cables, traces), at unit size. None is transformed twice."""
+    count, length = stack.samples.shape[1:]
+    distinct, which = np.unique([count * cables + traces for cables, traces in wanted], return_inverse=True)
+    return spectra_of(stack.samples.reshape(-1, length)[distinct] / stack.size.reshape(-1, 1)[distinct], size)[which]
 
 
 @lru_cache(2)

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from demultiple_cli.kernels.fftw import fast_size
+from demultiple_cli.kernels.fftw import fast_size, spectra_of
+from demultiple_cli.kernels.signals import running_max, zero_padded
 from demultiple_cli.kernels.tapers import ramp
 from demultiple_cli.kernels.windows import cells_for, triangles
 from demultiple_cli.traces import Array
@@ -43,15 +44,17 @@ def swell_in(gather: Array, period: float, signs: Signs = LIKELY, guide: Array |
     if count < FEWEST or length < WINDOW * period or not (peak := np.abs(gather).max()):
         return np.zeros_like(gather)
     split = _Bands(length, period)
-    bands, down = split.of(gather / peak), split.windows
+    spectra, down = split.spectra(gather / peak), split.windows
     # Swell peaks in the lowest bands. Higher ones are noisy only with them, or steep events would pass for noise.
-    shares = [_signal_share(band, down, signs) for band in bands[:2]]
+    bands = split.of(spectra, slice(2))
+    shares = [_signal_share(band, down, signs) for band in bands]
     swelling = np.minimum(*shares) < 1
     if not swelling.any():
         return np.zeros_like(gather)
+    bands += split.of(spectra, slice(2, None))
     if guide is not None:
-        quiet = swelling @ down == 0
-        bands = [_less_its_guide(*pair, quiet) for pair in zip(bands, split.of(guide / peak), strict=True)]
+        quiet, guides = swelling @ down == 0, split.of(split.spectra(guide / peak))
+        bands = [_less_its_guide(*pair, quiet) for pair in zip(bands, guides, strict=True)]
         shares = []
     shares += [_signal_share(band, down, signs) for band in bands[len(shares) :]]
     noise = [_noise(band, np.where(swelling, share, 1), down) for band, share in zip(bands, shares, strict=True)]
@@ -70,11 +73,13 @@ class _Bands:
         low_passes = [ramp(frequency, CROSSOVER[1] * edge, CROSSOVER[0] * edge) for edge in BAND_EDGES]
         self.passes = np.diff([0 * frequency, *low_passes], axis=0).astype(np.float32)
 
-    def of(self, traces: Array) -> list[Array]:
+    def spectra(self, traces: Array) -> Array:
         # Mirrored ends, or the step at each would spread the swell over all bands.
         mirrored = np.pad(traces, ((0, 0), (self.margin, self.size - self.length - self.margin)), "reflect")
-        spectra = np.fft.rfft(mirrored)[:, : self.coarse // 2 + 1]
-        return [np.fft.irfft(spectra * part, self.coarse) for part in self.passes]
+        return spectra_of(mirrored, self.size)[:, : self.coarse // 2 + 1]
+
+    def of(self, spectra: Array, bands: slice = slice(None)) -> list[Array]:
+        return [np.fft.irfft(spectra * part, self.coarse) for part in self.passes[bands]]
 
     def joined(self, bands: list[Array]) -> Array:
         return np.fft.irfft(np.fft.rfft(np.sum(bands, axis=0)), self.size)[:, self.margin : self.margin + self.length]
@@ -91,16 +96,18 @@ def _signal_share(band: Array, down: Array, signs: Signs) -> Array:
     energy = band**2 @ down.T + 1e-30
     # Of noise that is independent on each channel, a second difference has six times the energy.
     rough = np.pad(np.diff(band, 2, axis=0) ** 2 @ down.T / 6, ((3, 3), (1, 1)), "edge")
-    rough = sliding_window_view(rough, (5, 3)).max((2, 3))  # a few noisy channels can be alike by chance
+    rough = running_max(running_max(rough, 3).T, 5).T  # a few noisy channels can be alike by chance
     width = min(CHANNELS, len(band))
     first = np.clip(np.arange(len(band)) - width // 2, 0, len(band) - width)
-    nearby = sliding_window_view(np.pad(energy, ((0, 0), (MOVEOUT, MOVEOUT))), 2 * MOVEOUT + 1, axis=1).max(2)
+    nearby = running_max(zero_padded(energy, MOVEOUT, MOVEOUT), 2 * MOVEOUT + 1)
     signal = np.sort(sliding_window_view(nearby, width, axis=0), axis=2)[first, :, width // 4]
     return np.where((energy > signs.loud * signal) & (rough > signs.rough * energy), signal / energy, 1)
 
 
 def _noise(band: Array, share: Array, down: Array) -> Array:
     """(1 - share) * (band - the weighted mean of its neighbours), in the band's shape (traces, samples)."""
+    if share.min() == 1:
+        return np.zeros_like(band)
     # Interpolating the logarithm keeps a loud window from leaking into the time before the next one.
     trust = np.exp(np.log(share).astype(np.float32) @ down)
     apart = np.subtract.outer(np.arange(len(band)), np.arange(len(band))).astype(np.float32)

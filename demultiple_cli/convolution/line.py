@@ -18,7 +18,7 @@ from demultiple_cli.convolution.water_band import WaterBand
 from demultiple_cli.earth.water_layer import WaterLayer
 from demultiple_cli.kernels.banded import Band, Product, Shape, overlap, places, reach, transposed
 from demultiple_cli.kernels.fourier import Fourier
-from demultiple_cli.kernels.interpolate import SAME_PLACE, kriging
+from demultiple_cli.kernels.interpolate import SAME_PLACE, as_slice, kriging
 from demultiple_cli.kernels.tapers import ramp
 from demultiple_cli.stage import Stage
 from demultiple_cli.survey.layout import Layout
@@ -149,7 +149,10 @@ class LineSum(Sum):
         def finish(i: int) -> None:
             own = self.spreads.traces[numbers[i]]
             spectra = self.grid.back(transposed(shots[i]), offsets, side[i] * self.spreads.offset[own])
-            samples[np.searchsorted(traces, own)] = fourier.inverse(spectra)
+            if isinstance(rows := as_slice(np.searchsorted(traces, own)), slice):
+                fourier.inverse(spectra, out=samples[rows])
+            else:
+                samples[rows] = fourier.inverse(spectra)
 
         spread(finish, range(len(numbers)))
         return samples

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from demultiple_cli.convolution.base import Field, Operand
-from demultiple_cli.convolution.line_ends import MIDPOINTS
+from demultiple_cli.convolution.line_ends import SAMPLES
 from demultiple_cli.convolution.offsets import TAPS
 from demultiple_cli.convolution.sections import Sections
 from demultiple_cli.earth.water_layer import WaterLayer
@@ -17,7 +17,7 @@ from demultiple_cli.traces import Array
 MOST_ROWS = 600  # a longer block gains little, and leaves more to do again after an interruption
 PARTS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64)
 COUNTS = 24  # of blocks that are tried, in geometric steps
-CACHE = 12 << 20  # bytes of matrices that a thread fills before it multiplies them: its share of a processor's cache
+CACHE = 24 << 20  # bytes of matrices that a thread fills before it multiplies them: its share of a processor's cache
 VECTOR = 48  # frequencies that are made at once where the loops run along frequency, not along offset
 MATRIX_SHARE = 4  # the threads' matrices take at most the budget over this
 NEARLY_LEAST = 1.3  # times the least memory that any cut needs: what is allowed where none fits the budget
@@ -104,7 +104,7 @@ class LineBlocks:
         end_rows = sum((own for _, own, _ in self._fields(rows)), 0 * rows)
         lattice = end_rows * sampling.spacing / line.lattice_step * (beyond + 2 * len(line.ends[0].known))
         loaded = self._spreads_read(rows) * len(line.recorded) + end_rows * self._sides * beyond
-        extrapolating = 8 * MIDPOINTS * (beyond + 4 * len(line.ends[0].known)) * sampling.fourier.length
+        extrapolating = 8 * SAMPLES * (beyond + 4 * len(line.ends[0].known))
         threads = THREADS.get() * np.maximum(piece * self._matrix_bytes(rows), extrapolating)
         channels = len(line.recorded) * sampling.spacing / line.grid.channel_spacing
         samples = 4 * self.length * self._spreads(rows) * channels

@@ -6,10 +6,10 @@ from demultiple_cli.convolution.base import Field
 from demultiple_cli.convolution.offsets import End
 from demultiple_cli.convolution.sections import Draw, Sections
 from demultiple_cli.convolution.shot_spectra import shot_spectra
-from demultiple_cli.threads import spread
+from demultiple_cli.threads import shares, spread
 from demultiple_cli.traces import Array
 
-MIDPOINTS = 32  # extrapolated at a time: one batch of the FFT for each offset
+SAMPLES = 1 << 17  # of one offset that are extrapolated at a time: with fewer, the threads wait for each other's calls
 
 
 class Extrapolated:
@@ -51,10 +51,9 @@ class Extrapolated:
         values = np.empty((len(points), len(end.wanted), known.shape[2]), np.complex64)
         reflection = self.field.reflection and self.field.reflection.at(line.a_trace)
 
-        def fill(first: int) -> None:
-            some = slice(first, first + MIDPOINTS)
+        def fill(some: slice) -> None:
             values[some] = end.fill(known[:, some], points[some], reflection).swapaxes(0, 1)
 
         end.prepare()
-        spread(fill, range(0, len(points), MIDPOINTS))
+        spread(fill, shares(len(points), max(SAMPLES // end.sampling.fourier.length, 1)))
         return values

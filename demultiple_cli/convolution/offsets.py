@@ -1,7 +1,7 @@
 """Between a spread's own offsets and the even grid of offsets, and beyond the spread's ends."""
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -33,7 +33,7 @@ class OffsetGrid:
 
     def onto_columns(self, offsets: Array, columns: range) -> "Resampling":
         """From a spread's traces, at these ascending offsets, to these columns."""
-        return self._resampling(offsets, self.sampling.spacing * np.array(columns), self.channel_spacing)
+        return self._resampling(offsets, self._offsets(columns), self.channel_spacing)
 
     def onto(self, spectra: Array, offsets: Array, columns: range) -> Array:
         """(traces, frequencies) at ascending offsets -> (columns, frequencies)"""
@@ -42,7 +42,7 @@ class OffsetGrid:
 
     def back(self, spectra: Array, columns: range, offsets: Array) -> Array:
         """(columns, frequencies) -> (traces, frequencies)"""
-        resampling = self._resampling(self.sampling.spacing * np.array(columns), offsets, self.sampling.spacing)
+        resampling = self._resampling(self._offsets(columns), offsets, self.sampling.spacing)
         return resampling.apply(np.ascontiguousarray(spectra[as_slice(resampling.used)]))
 
     def resampled(self, traces: Traces, own: Array, known: Array, wanted: Array) -> Array:
@@ -52,9 +52,12 @@ class OffsetGrid:
             return traces.read(own[resampling.used][resampling.weights.index[:, 0]])
         return fourier.inverse(resampling.apply(fourier.forward(traces.read(own[resampling.used]))))
 
+    def _offsets(self, columns: range) -> Array:
+        return self.sampling.spacing * np.arange(columns.start, columns.stop, columns.step)
+
     def _resampling(self, known: Array, wanted: Array, spacing: float) -> "Resampling":
         unit = SAME_PLACE * self.sampling.spacing
-        known, wanted = (np.round(offsets / unit).astype(np.int32) for offsets in (known, wanted))
+        known, wanted = (np.rint(offsets / unit).astype(np.int32) for offsets in (known, wanted))
         return _resampling(self.sampling, known.tobytes(), wanted.tobytes(), spacing)
 
     def ends(self, recorded: range) -> list["End"]:
@@ -127,8 +130,11 @@ class Resampling:
         if self.shifts:
             before, after = self.shifts
             return self.weights.apply(spectra[:, part] * before[:, part]) * after[:, part]
-        in_order = np.array_equal(self.weights.index[:, 0], np.arange(len(spectra)))
-        return spectra[:, part] if in_order else self.weights.apply(spectra[:, part])
+        return spectra[:, part] if self._in_order else self.weights.apply(spectra[:, part])
+
+    @cached_property
+    def _in_order(self) -> bool:
+        return np.array_equal(self.weights.index[:, 0], np.arange(len(self.used)))
 
 
 @lru_cache(16)

@@ -96,7 +96,8 @@ class Regridded:
         """(members, frequencies, offsets) of the run."""
         first, last = (abs(k) - self.line.recorded.start for k in (run.offsets[0], run.offsets[-1]))
         columns = spectra[:, :, min(first, last) : max(first, last) + 1][:, :, :: 1 if first <= last else -1]
-        return np.ascontiguousarray(columns[as_slice(np.searchsorted(self.numbers, run.draw.members))])
+        known = columns[as_slice(np.searchsorted(self.numbers, run.draw.members))]
+        return known if run.draw.weights.copies else np.ascontiguousarray(known)
 
     def _mirror(self, values: Array, spectra: Array, run: _Run) -> None:
         """values[f, j, k] = taper * the trace that is interpolated at the grid point rows[j] + offsets[k]."""

@@ -9,10 +9,10 @@ import numpy as np
 from demultiple_cli.convolution.sections import Sections
 from demultiple_cli.kernels.banded import transposed
 from demultiple_cli.stage import Stage
-from demultiple_cli.threads import spread
+from demultiple_cli.threads import shares, spread
 from demultiple_cli.traces import Array, Traces
 
-BATCH = 128  # traces that are read and transformed together, so that short spreads share the cost of the calls
+BATCH = 3 << 18  # samples that are read and transformed together, so that short spreads share the cost of the calls
 BLOCK_BYTES = 32 << 20  # of a block of stored spectra: each of its frequencies is then one write of useful size
 
 
@@ -20,17 +20,16 @@ def shot_spectra(line: Sections, traces: Traces, numbers: Array, columns: range,
     """The spreads `numbers` at these columns, for a part of the band: (spreads, frequencies, columns)."""
     spreads, fourier = line.spreads, line.grid.sampling.fourier
     values = np.empty((len(numbers), len(fourier.frequency[part]), len(columns)), np.complex64)
-    step = max(BATCH // len(columns), 1)
 
-    def load(first: int) -> None:
-        members = [spreads.traces[number] for number in numbers[first : first + step]]
+    def load(some: slice) -> None:
+        members = [spreads.traces[number] for number in numbers[some]]
         moves = [line.grid.onto_columns(spreads.offset[own], columns) for own in members]
         used = [own[move.used] for own, move in zip(members, moves, strict=True)]
         spectra = fourier.forward(traces.read(np.concatenate(used)))
         for i, own in enumerate(np.split(spectra, np.cumsum([len(some) for some in used[:-1]], dtype=int))):
-            values[first + i] = transposed(moves[i].apply(own, part))
+            transposed(moves[i].apply(own, part), out=values[some.start + i])
 
-    spread(load, range(0, len(numbers), step))
+    spread(load, shares(len(numbers), max(BATCH // (len(columns) * fourier.length), 1)))
     return values
 
 
@@ -52,7 +51,7 @@ class StoredSpectra:
         runs = [line.numbers[first : first + size] for line in lines for first in range(0, len(line.numbers), size)]
         blocks = [_rows(np.arange(frequencies), numbers, count) for numbers in runs]
         compute = partial(_table_rows, lines, np.unique(line_of_spread, return_inverse=True)[1], traces, width)
-        need = 16 * frequencies * width * size + 16 * sampling.fourier.length * max(width, BATCH)
+        need = 16 * frequencies * width * size + 16 * max(sampling.fourier.length * width, BATCH)
         return Stage(name, (frequencies * count, 2 * width), blocks, compute, need)
 
     def read(self, line: Sections, numbers: Array, part: slice) -> Array:

@@ -84,14 +84,15 @@ class GatherBlocks:
         compute: Callable[[Array], Sequence[Array]],
         copies: int = WORKING_COPIES,
         together: int = 0,
+        samples: int = BLOCK_SAMPLES,
     ) -> Stage:
         """`compute(numbers)` gives an array (traces, columns) for each of those gathers, in the gather's own order.
 
-        A block holds at least about `together` gathers of the usual size.
+        A block holds about so many `samples`, and at least about `together` gathers of the usual size.
         """
         sizes = np.array([len(traces) for traces in self.gathers])
         least = together * int(np.median(sizes)) if together else 0
-        members = groups(block_numbers(sizes, max(BLOCK_SAMPLES // self.length, least)))
+        members = groups(block_numbers(sizes, max(samples // self.length, least)))
         blocks = [np.sort(np.concatenate([self.gathers[number] for number in numbers])) for numbers in members]
         traces_held = 2 * max(map(len, blocks), default=0) + copies * sizes.max(initial=0)
         return Stage(

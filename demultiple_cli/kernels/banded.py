@@ -11,7 +11,8 @@ from demultiple_cli.traces import Array
 
 # A tile of the product is TILE_FACTOR * sqrt(width of the narrower band) grid points each way. The zeros that it holds
 # cost as its side over that width, and packing it for BLAS as one over its side.
-TILE_FACTOR, SMALLEST_TILE, LARGEST_TILE = 3.0, 24, 96
+TILE_FACTOR, SMALLEST_TILE, LARGEST_TILE = 1.7, 24, 96
+REGISTERS = 8  # a tile's side is a multiple of so many values, which BLAS holds at once: it is slow on what is left over
 STRIP = 128  # rows that are transposed at a time: a cache line of each fits the innermost cache
 PIECE_BYTES = 1 << 20  # of the right operand that `banded_product` copies at a time, so that it stays in the cache
 
@@ -70,7 +71,7 @@ class Product:
 
     def __init__(self, count: int, left: Shape, right: Shape, offsets: range) -> None:
         narrower = min(len(left.offsets), len(right.offsets))
-        side = int(np.clip(TILE_FACTOR * np.sqrt(narrower), SMALLEST_TILE, LARGEST_TILE))
+        side = REGISTERS * round(np.clip(TILE_FACTOR * np.sqrt(narrower), SMALLEST_TILE, LARGEST_TILE) / REGISTERS)
         sources = max(side // left.rows.step, side // 2)
         span = sources * left.rows.step
         a, b, c = (
@@ -118,9 +119,9 @@ def _tiles(left: Shape, right: Shape, offsets: range, height: int, width: int) -
     return tiles
 
 
-def transposed(values: Array) -> Array:
+def transposed(values: Array, out: Array | None = None) -> Array:
     """A copy of values.T, made in strips: NumPy's own would fetch a cache line for every element."""
-    result = np.empty(values.shape[::-1], values.dtype)
+    result = np.empty(values.shape[::-1], values.dtype) if out is None else out
     for first in range(0, len(values), STRIP):
         result[:, first : first + STRIP] = values[first : first + STRIP].T
     return result
@@ -131,8 +132,7 @@ def overlap(*ranges: range) -> range:
 
 
 def _split(whole: range, size: int) -> list[range]:
-    count = -(-len(whole) // size)
-    return [whole[len(whole) * i // count : len(whole) * (i + 1) // count] for i in range(count)]
+    return [whole[first : first + size] for first in range(0, len(whole), size)]
 
 
 def adjoint(band: Band) -> Band:

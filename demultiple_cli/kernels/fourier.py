@@ -98,10 +98,11 @@ class Fourier:
             spectra[first : first + len(part)] = plan.spectra[: len(part), :count]
         return spectra
 
-    def inverse(self, spectra: Array) -> Array:
+    def inverse(self, spectra: Array, out: Array | None = None) -> Array:
         """(traces, frequencies) -> (traces, length). The top of the band is rolled off, or its ringing would grow."""
         plan, count, undo = fftw.plan(self.size), len(self.frequency), 1 / self.gain
-        samples, whole = np.empty((len(spectra), self.length), np.float32), min(self.size, self.length)
+        samples = np.empty((len(spectra), self.length), np.float32) if out is None else out
+        whole = min(self.size, self.length)
         samples[:, : self.first] = 0
         for first in range(0, len(spectra), fftw.BATCH):
             part = spectra[first : first + fftw.BATCH]

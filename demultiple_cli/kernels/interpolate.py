@@ -28,16 +28,25 @@ class Weights:
         return self.index.shape[1] == 1 and bool(np.all(self.weight == 1))
 
     @cached_property
+    def _copied(self) -> Array | slice:
+        return as_slice(self.index[:, 0])
+
+    @cached_property
     def _tiles(self) -> list[tuple[slice, slice, Array]]:
-        tiles = []
-        for first in range(0, len(self.index), TILE):
-            rows = slice(first, first + TILE)
-            index, low = self.index[rows], self.index[rows].min()
-            span = index.max() + 1 - low
-            cells = span * np.arange(len(index))[:, None] + index - low
-            matrix = np.bincount(cells.ravel(), self.weight[rows].ravel(), span * len(index)).astype(np.float32)
-            tiles.append((rows, slice(low, low + span), matrix.reshape(-1, span)))
-        return tiles
+        """The rows of each, the values that they draw on, and its matrix."""
+        if not (count := len(self.index)):
+            return []
+        firsts, tile = np.arange(0, count, TILE), np.arange(count) // TILE
+        low = np.minimum.reduceat(self.index.ravel(), firsts * self.index.shape[1])
+        span = np.maximum.reduceat(self.index.ravel(), firsts * self.index.shape[1]) + 1 - low
+        ends = np.cumsum(span[tile])
+        cells = (ends - (span + low)[tile])[:, None] + self.index
+        matrices = np.bincount(cells.ravel(), self.weight.ravel(), ends[-1]).astype(np.float32)
+        places = zip(firsts.tolist(), low.tolist(), span.tolist(), (ends[firsts] - span).tolist(), strict=True)
+        return [
+            (slice(first, first + TILE), slice(at, at + width), matrices[cell : cell + TILE * width].reshape(-1, width))
+            for first, at, width, cell in places
+        ]
 
     def apply(self, values: Array) -> Array:
         """(known, columns) -> (wanted, columns), float32 or complex64, with contiguous rows."""
@@ -55,7 +64,7 @@ class Weights:
         An element may be left as it is if its row plus its column is not `needed`.
         """
         if self.copies:
-            result[:] = values[as_slice(self.index[:, 0])].swapaxes(0, 1)
+            result[:] = values[self._copied].swapaxes(0, 1)
         elif values.shape[2] < TILE // 2:  # too narrow for a product of its own at each frequency
             flat = np.ascontiguousarray(values).reshape(len(values), -1)
             result[:] = self.apply(flat).reshape(-1, *values.shape[1:]).swapaxes(0, 1)

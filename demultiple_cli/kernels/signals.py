@@ -22,6 +22,15 @@ def smoothed(values: Array, width: int) -> Array:
     return (total[..., 2 * half + 1 :] - total[..., : -2 * half - 1]) / (2 * half + 1)
 
 
+def running_max(values: Array, width: int) -> Array:
+    """The largest of each `width` values in a row along the last axis, which becomes `width` - 1 shorter."""
+    done = 1
+    while done < width:
+        step = min(done, width - done)  # doubles each time
+        values, done = np.maximum(values[..., step:], values[..., :-step]), done + step
+    return values
+
+
 def zero_padded(values: Array, before: int, after: int) -> Array:
     """With so many zeros at the ends of the last axis. On a small gather, np.pad takes longer than the work."""
     length = values.shape[-1]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
+from functools import partial
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from demultiple_cli.segy.headers import column
 from demultiple_cli.segy.scan import classify
 from demultiple_cli.segy.template import Template
 from demultiple_cli.stage import Stage, copying
+from demultiple_cli.threads import one_ahead
 from demultiple_cli.traces import Array, Traces
 
 SU_ORDERS = {"su": "=", "su-xdr": ">"}
@@ -29,11 +31,15 @@ def write_traces(
     members = 1 if data is None else 2
     encode = _encoder(template)
     head = template.file_header(record, members * template.shape[0]) if template.to == "segy" else b""
+
+    def rows_of(first: int, samples: Array, part: slice) -> Array:
+        indices = np.arange(first + part.start, first + part.stop)
+        return encode(indices, [samples[part]] if data is None else [data.read(indices), samples[part]])
+
     with closing(_in_file_order(result, runner)) as blocks:
         for first, samples in blocks:
-            for part in pieces(len(samples), members * (HEADER + 4 * template.shape[1])):
-                indices = np.arange(first + part.start, first + part.stop)
-                rows = encode(indices, [samples[part]] if data is None else [data.read(indices), samples[part]])
+            parts = pieces(len(samples), members * (HEADER + 4 * template.shape[1]))
+            for rows in one_ahead(partial(rows_of, first, samples), parts):
                 write(head)
                 write(as_bytes(rows))
                 head = b""
