@@ -23,6 +23,7 @@ class Densified:
     filler: Filler
     setup: Setup  # of the dense line, with no data of its own
     sum: Sum
+    rough: bool  # the recorded shots alias the data
 
     @classmethod
     def of(cls, setup: Setup, sampling: Sampling, asked: bool = False) -> "Densified | None":
@@ -45,7 +46,7 @@ class Densified:
         assert setup.depth
         depth, shape = replace(setup.depth, water=setup.water.at(0)), (len(line.layout.survey), setup.survey.length)
         dense = replace(setup, data=silence(shape), layout=line.layout, depth=depth)
-        return cls(Filler.of(line, spectra), dense, sum_of(dense, sampling))
+        return cls(Filler.of(line, spectra), dense, sum_of(dense, sampling), share >= ALIASED)
 
     def filled(self, name: str, traces: Traces, reflection: BottomReflection | None, runner: Runner) -> Traces:
         """Recorded traces -> those of the dense line"""

@@ -7,7 +7,7 @@ from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.convolution.base import Field
 from demultiple_cli.earth.water_layer import WaterLayer
 from demultiple_cli.methods.densified import Densified
-from demultiple_cli.methods.mwd.imaging import image_water_bottom, imaging_stage
+from demultiple_cli.methods.mwd.imaging import Imager
 from demultiple_cli.methods.mwd.multiples import WaterMultiples
 from demultiple_cli.stage import Stage
 from demultiple_cli.traces import Combined, Traces
@@ -30,7 +30,7 @@ class RoughBottom:
         )
         model = Combined(receiver_side, self._sum("source side", water, Field(deeper), runner), 1)
         residual, left = (Combined(data, taken, -1) for taken in (model, receiver_side))
-        water = replace(water, image=image_water_bottom(dense, water, residual, left, deeper, runner))
+        water = replace(water, image=Imager.of(dense, water, residual, left, deeper).image(runner))
         imaged = self._sum("receiver side, imaged", Field(data), water, runner)
         deeper = Combined(deeper, Combined(receiver_side, imaged, -1), 1)
         model = Combined(imaged, self._sum("source side, imaged", water, Field(deeper), runner), 1)
@@ -41,7 +41,7 @@ class RoughBottom:
         dense, water, field = self.dense, self.method.water.at(0), Field(self.dense.setup.data)
         filling = dense.filler.stage("missing traces", self.method.setup.data, None)
         sides = [dense.sum.product("receiver side", field, water), dense.sum.product("source side", water, field)]
-        image = imaging_stage(dense, water, *[field.traces] * 3)
+        image = Imager.of(dense, water, *[field.traces] * 3).stage()
         again = replace(filling, name="missing traces, source side")
         imaged = [replace(side, name=f"{side.name}, imaged") for side in sides]
         return [filling, sides[0], again, sides[1], image, *imaged]

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,7 +31,15 @@ CONVINCING, UNFIT = 0.2, 2.0  # misfits, as times the model's energy
 SERIES_STEPS = 3  # of Gauss-Newton; they end sooner if one gains nothing
 JUDGED_TRACES = 400  # on which a step must lower the energy
 
-NextOperands = Callable[[int, Traces], tuple[Field, Field]]  # a round's number and the model so far -> P and D
+
+class Matched(NamedTuple):
+    """What a round gives."""
+
+    model: Traces
+    taps: Array  # (sums, lags): the first is the inverse wavelet A
+
+
+NextOperands = Callable[[int, Matched], tuple[Field, Field]]  # a round's number and the round before -> P and D
 
 
 @dataclass(frozen=True)
@@ -81,25 +90,26 @@ class SurfaceMultiples:
         """
         data = self.sum.stored(self._data, runner)
 
-        def operands(number: int, model: Traces) -> tuple[Field, Field]:
-            return Field(Muted(Combined(self.predictor, model, -1), self.before), self.reflection, self.statics), data
+        def operands(number: int, last: Matched) -> tuple[Field, Field]:
+            primaries = Muted(Combined(self.predictor, last.model, -1), self.before)
+            return Field(primaries, self.reflection, self.statics), data
 
         return self.rounds(Grid(self.sum, self.after), data, operands, iterations, runner)
 
     def rounds(self, grid: Grid, data: Field, operands: NextOperands, iterations: int, runner: Runner) -> Traces:
         """The model at the recorded traces, from rounds on the `grid`. The first multiplies `data` by itself."""
         first = self._first(grid.sum, data, runner)
-        model = self._matched(grid, [first], 1)
-        if (instead := self._instead_of_iterating(grid.as_recorded(first), grid.as_recorded(model))) is not None:
+        last = self._matched(grid, [first], 1)
+        if (instead := self._instead_of_iterating(grid.as_recorded(first), grid.as_recorded(last.model))) is not None:
             return instead
         del first  # which frees its memory or scratch space once the model has moved on
         for number in range(2, iterations + 1):
-            primaries, data = operands(number, model)
+            primaries, data = operands(number, last)
             if number == iterations and (self.oblique or self.water):
                 primaries = grid.sum.stored(primaries, runner, "spectra of the primaries")
             terms = self._terms(grid.sum, primaries, data, number, number == iterations, runner.store)
-            model = self._matched(grid, terms, 2, final=number == iterations)
-        return grid.as_recorded(model)
+            last = self._matched(grid, terms, 2, final=number == iterations)
+        return grid.as_recorded(last.model)
 
     def _terms(
         self, total: Sum, primaries: Field, data: Field, number: int, last: bool, store: Callable[[Stage], Traces]
@@ -208,9 +218,9 @@ class SurfaceMultiples:
         data, plain = (self.after.apply(traces.read(sample), sample) * gain for traces in (self.data, model))
         return Muted(Filtered([model], zero_phase_match(data, plain, reach)[None]), self.after)
 
-    def _matched(self, grid: Grid, models: list[Traces], orders: int, final: bool = False) -> Traces:
+    def _matched(self, grid: Grid, models: list[Traces], orders: int, final: bool = False) -> Matched:
         taps = self.wavelet.fit(self.data, [grid.as_recorded(model) for model in models], orders, final)
-        return Muted(Filtered(models, taps), grid.after)
+        return Matched(Muted(Filtered(models, taps), grid.after), taps)
 
 
 def _polynomial(powers: list[Traces], taps: Array, factors: Array) -> Traces:
