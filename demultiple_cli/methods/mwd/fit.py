@@ -36,6 +36,7 @@ LAYERING_STEP = 0.4  # periods of the band's high frequency between them: a litt
 ABOVE = 2  # such steps ahead of the water bottom, for an error in its depth
 CLEAR_GAIN = 0.04  # in the mean logarithm of the energy left: 0.17 dB, more than a fit to primaries alone gains
 WEAKEST, STRONGEST = 0.05, 0.9  # reflectivity; one that ends at the weakest means that the model does not match
+PAST_CRITICAL = 1.25  # times the critical offset: the reflection changes over a Fresnel zone, not at a point
 SLOWEST_BOTTOM = 0.85  # of the water's velocity
 VELOCITY_RANGE = 1430.0, 1560.0  # m/s: from ice-cold fresh water to the warmest seas
 ENDS = 0.15, 0.85  # along the line: where an error in proportion to depth is measured, clear of the very ends
@@ -50,14 +51,14 @@ def fit_water(setup: Setup, rough: bool = False) -> Estimate:
     same, the stretch that was tried may be broken or soft, and others are. A `rough` bottom needs larger patches.
     """
     for place in PLACES if setup.depth and setup.depth.confirmed else PLACES[:1]:
-        estimate = _fit_on(Patch.at(setup, place, rough=rough), setup)
+        estimate = _fit_on(setup, place, rough)
         if estimate.matched:
             break
     return estimate
 
 
-def _fit_on(patch: Patch, setup: Setup) -> Estimate:
-    start = first_estimate(setup)
+def _fit_on(setup: Setup, place: float, rough: bool) -> Estimate:
+    patch, start = Patch.at(setup, place, rough=rough), first_estimate(setup)
     if not patch.gain(start.water).any():
         log.warning(
             "%s: the record ends before the first multiple, so nothing can be fitted", setup.survey.name, extra=DOUBT
@@ -73,6 +74,9 @@ def _fit_on(patch: Patch, setup: Setup) -> Estimate:
         estimate = _with_layering(patch, estimate, model)
     elif "depth" in free and not _matches(patch, estimate, model):
         return replace(start, matched=False)
+    if "velocity_ratio" in free and not rough and _misses_the_critical_angle(patch, estimate.water, setup):
+        wide = Patch.at(setup, place, rough=True)
+        estimate, _ = _converged(wide, estimate, wide.model(estimate), {"velocity_ratio"})
     if "depth" in free and np.ptp(setup.depths(estimate.water)) > RELIEF * setup.band.wavelength:
         estimate = _stretched(setup, estimate, patch.depth)
     if "depth" in free and setup.layout.geometry.is_areal:
@@ -95,6 +99,14 @@ def refitted(patch: Patch, start: Estimate, free: set[str], screened: bool) -> E
         return start
     estimate, model = _converged(patch, start, before, free)
     return estimate if patch.misfit(model, gain) < misfit else start
+
+
+def _misses_the_critical_angle(patch: Patch, water: WaterLayer, setup: Setup) -> bool:
+    """Whether the cable shows that angle well and the patch does not. Short of it, the velocity hardly matters."""
+    if water.velocity_ratio <= 1 or not setup.layout.geometry.is_line:
+        return False
+    critical = 2 * patch.depth / np.sqrt(water.velocity_ratio**2 - 1)
+    return bool(patch.setup.survey.offset.max() < PAST_CRITICAL * critical < np.median(setup.layout.spreads.farthest))
 
 
 def _after_a_step(patch: Patch, water: WaterLayer, model: Array, free: set[str]) -> Array:
