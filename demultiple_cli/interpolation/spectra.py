@@ -8,11 +8,10 @@ import numpy as np
 from demultiple_cli.gathers.apply import spread_over
 from demultiple_cli.interpolation.dense_line import DenseLine
 from demultiple_cli.kernels.dealias import CHANNELS, PERIODS, SHOTS
-from demultiple_cli.kernels.short_time import ShortTime, windowed_transform
+from demultiple_cli.kernels.short_time import ShortTime, noise_power, windowed_transform
 from demultiple_cli.traces import Array, Traces
 
 PLACES = 5  # along the line
-QUIET = 0.25  # the share of a window's wavenumbers that is taken to hold noise alone
 HEARD = 4.0  # times the noise's power, from which an error in that power does not decide a window's share
 
 
@@ -39,13 +38,12 @@ class WindowSpectra:
     def noise(self) -> Array:
         """(frequencies,): the power of noise that is white in space and steady in time.
 
-        Events take up few wavenumbers, so a low quantile of the power is noise, or else scatter. Scatter fades with
-        time, so the quietest time is taken.
+        Scatter looks the same, but it fades with time, so the quietest time is taken.
         """
         power = self.power[:, 1:-2]  # the first and last windows overhang the record
         if not power.size:
             return np.zeros(len(self.time.frequency))
-        level = np.median(np.quantile(power, QUIET, axis=(3, 4)), axis=0) / -np.log(1 - QUIET)
+        level = np.median(noise_power(power, (3, 4)), axis=0)
         heard = level[level.any(1)]
         return heard.min(0) if len(heard) else level[0]
 

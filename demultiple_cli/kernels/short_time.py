@@ -8,6 +8,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from demultiple_cli.traces import Array
 
+QUIET = 0.25  # the share of a window's wavenumbers that is taken to hold noise alone
+
 
 def sine_window(size: int) -> Array:
     """Applied before and after a change, its squares on half-overlapping windows add up to one."""
@@ -56,3 +58,10 @@ class ShortTime:
         parts = np.ascontiguousarray(spectra).view(np.float32)
         windows = (parts.reshape(-1, parts.shape[-1]) @ self._matrix.T).reshape(*parts.shape[:-1], 2, self.hop)
         return (windows[..., :-1, 1, :] + windows[..., 1:, 0, :]).reshape(*parts.shape[:-2], -1)[..., :length]
+
+
+def noise_power(power: Array, wavenumbers: int | tuple[int, ...]) -> Array:
+    """The mean power of noise that is white along these axes. Events take up few wavenumbers, so a low quantile of the
+    power is noise, or else scatter; and the power of noise is distributed exponentially.
+    """
+    return np.quantile(power, QUIET, axis=wavenumbers) / -np.log(1 - QUIET)

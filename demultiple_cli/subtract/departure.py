@@ -47,16 +47,17 @@ OWN_FLOOR, FLOOR = 3e-4, 2e-3  # of the model's energy in the tile, and of its m
 OVERSHOOT = 1.3  # overlapping windows each take a cautious step, and converge sooner with a longer one
 
 
-def departure(tiles: Tiles, smallest: tuple[float, float], ceiling: float) -> Array:
+def departure(tiles: Tiles, smallest: tuple[float, float], ceiling: float, hiss: float = 0.0) -> Array:
     """Filters (terms, across, down) on the tiles. `smallest` is the local window, in traces and periods.
 
     Below the ceiling, the prior variances are
 
         broad:   BROAD_VARIANCE  * s c
         middle:  MIDDLE_VARIANCE * s c * trust(r)
-        local:   LOCAL_VARIANCE  * (r max(c now, c min(r, POOR) / HOPELESS)) ** LOCAL_POWER * trust(r)
+        local:   LOCAL_VARIANCE  * ((1 - h) r max(c now, c min(r, POOR) / HOPELESS)) ** LOCAL_POWER * trust(r)
 
-    s and c are measured before any departure; r and "c now" on what the larger windows have left.
+    s and c are measured before any departure; r and "c now" on what the larger windows have left. h is the `hiss`:
+    the share of random noise in the residual, which is no error of the model.
     """
     fit = _Fit(tiles)
     wrongness = fit.wrongness()
@@ -69,7 +70,7 @@ def departure(tiles: Tiles, smallest: tuple[float, float], ceiling: float) -> Ar
     # The smallest windows can fit a primary. They are free as far as the residual still looks like the model, or as
     # the model is both wrong and poor, so that there is much to gain and a primary is a small part of what is left.
     ratio = misfit_ratio(fit.misfit, fit.strength)
-    error = ratio * max(fit.wrongness(), wrongness * min(ratio, POOR) / HOPELESS)
+    error = (1 - hiss) * ratio * max(fit.wrongness(), wrongness * min(ratio, POOR) / HOPELESS)
     variance = min(LOCAL_VARIANCE * error**LOCAL_POWER * _trust(ratio), ceiling)
     local = _Level.of(tiles, np.array(smallest), LOCAL_TERMS)
     for _ in range(LOCAL_ROUNDS):

@@ -30,6 +30,7 @@ class Matcher:
     window: tuple[float, float] = (0, 0)  # traces and samples
     half_length: int = 0  # samples of filter on each side of zero lag
     misfit: float = np.inf  # residual over model energy where the global filters fit best
+    hiss: float = 0.0  # the share of random noise in that residual
     earliest: float = np.inf  # samples by which a model may be advanced before it meets the primaries that made it
     gain_power: float = 1.0  # of the time gain under which the match is judged
     noise: NoiseFilter | None = None  # the match looks at the data through it
@@ -94,6 +95,7 @@ class Matcher:
             window=self.window,
             half_length=self.half_length,
             misfit=self.misfit,
+            hiss=self.hiss,
             settings=self.settings,
             interval=self.interval,
             delay=self.delay,

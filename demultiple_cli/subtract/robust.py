@@ -37,5 +37,5 @@ def robust_match(problem: Problem) -> Array:
     for taken, kept in pieces(matched.shape[1], round(LONGEST * period), round(MARGIN * period)):
         if matched[:, taken].any():
             tiles = Tiles.of(problem.data[:, taken], [model[:, taken] for model in problem.models], period, lags)
-            matched[:, taken][:, kept] += tiles.apply(departure(tiles, smallest, ceiling))[:, kept]
+            matched[:, taken][:, kept] += tiles.apply(departure(tiles, smallest, ceiling, problem.hiss))[:, kept]
     return problem.realign(problem.data, problem.unfiltered, matched) if problem.realign else matched

@@ -11,7 +11,8 @@ from demultiple_cli.gathers.apply import spread_over
 from demultiple_cli.gathers.panels import FEWEST
 from demultiple_cli.kernels.band import band_guard
 from demultiple_cli.kernels.filters import convolve
-from demultiple_cli.subtract.global_filter import PATCH, fit_global_filter
+from demultiple_cli.subtract.global_filter import PATCH, filtered, fit_global_filter
+from demultiple_cli.subtract.hiss import hiss_share
 from demultiple_cli.subtract.matching import Matcher
 from demultiple_cli.subtract.realign import DECOY, LONG_FILTER, Realigner
 from demultiple_cli.subtract.robust import Robust
@@ -54,6 +55,7 @@ def tried(
     rows = [_near_end(row, survey, max(SAMPLES // survey.length, TRACES)) for row in spread_over(gathers, GATHERS)]
     quiet = [matcher.quietened(data.read(row), row) for row in rows]
     trial = Trial(rows, quiet, [[model.read(row) for model in models] for row in rows])
+    matcher = _with_hiss(matcher, trial)
     matched = trial.matched(matcher)
     for improve in (_sharpened, _realigning):
         if (better := improve(matcher, trial, matched, survey)) is not matcher:
@@ -69,6 +71,16 @@ def _near_end(row: Array, survey: Survey, count: int) -> Array:
     """The run of `count` traces round the gather's nearest offset."""
     first = np.clip(survey.offset[row].argmin() - count // 2, 0, max(len(row) - count, 0))
     return row[first : first + count]
+
+
+def _with_hiss(matcher: Matcher, trial: Trial) -> Matcher:
+    """With the share of random noise in what the global filters leave."""
+    if not matcher.method.starts_from_robust:
+        return matcher
+    shaped = [np.sum(list(map(filtered, models, matcher.filters)), axis=0) for models in trial.models]
+    share = hiss_share([data - model for data, model in zip(trial.data, shaped, strict=True)], shaped, matcher.period)
+    log.debug("%.2f of what the global filter leaves is random noise", share)
+    return replace(matcher, hiss=share)
 
 
 def _sharpened(matcher: Matcher, trial: Trial, matched: list[Array], survey: Survey) -> Matcher:

@@ -9,6 +9,7 @@ from surveys import bedded, clean, decibels, predict
 from demultiple_cli import api, synth
 from demultiple_cli.kernels.band import band_guard
 from demultiple_cli.kernels.warp import delayed
+from demultiple_cli.subtract.hiss import hiss_share
 from demultiple_cli.subtract.time_shifts import time_shifts
 
 OFFSET, LENGTH = 150 + 25.0 * np.arange(48), 800
@@ -44,6 +45,19 @@ def test_the_default_takes_out_more_than_least_squares(caplog):
 
 def test_a_right_model_is_left_alone():
     assert decibels(MULTIPLES, api.subtract(PRIMARIES + MULTIPLES, MULTIPLES, *PLACES) - PRIMARIES) > 24
+
+
+@pytest.mark.parametrize("share", [0.0, 0.5, 1.0])
+def test_the_share_of_random_noise_in_a_residual_is_found(share):
+    residual = events(0, 6000)  # not aliased
+    noise = np.random.default_rng(0).standard_normal(residual.shape, np.float32) * residual[:, 225:].std()
+    found = hiss_share([np.sqrt(1 - share) * residual + np.sqrt(share) * noise], [MULTIPLES], period=10.0)
+    assert found == pytest.approx(share, abs=0.15)
+
+
+def test_scatter_that_fades_with_time_is_not_taken_for_noise():
+    scatter = np.random.default_rng(0).standard_normal(MULTIPLES.shape, np.float32) * np.exp(-np.arange(LENGTH) / 100)
+    assert hiss_share([scatter], [MULTIPLES], period=10.0) < 0.25
 
 
 @pytest.mark.parametrize("seed", [0, 2, 3])
