@@ -169,7 +169,7 @@ def _against_last_shot(now: _Stack, last: _Stack, own: Array, other: Array, peri
         later, earlier = _spectra(now, size, here, there)
     else:
         (later,), (earlier,) = _spectra(now, size, here), _spectra(last, size, there)
-    cross = np.vecdot(earlier, later * (shared / np.maximum(found, 1)).astype(np.float32)[..., None], axis=1)
+    cross = (later * earlier.conj()).sum(1, where=shared[..., None]) / np.maximum(found, 1).astype(np.float32)
     lags, waves = _at_lags(size, int(LAGS_PER_SAMPLE * period / 2))
     correlation = cross.view(np.float32) @ waves
     lag = np.where(correlation.max(1) > ALIKE / 2, lags[correlation.argmax(1)], np.nan)

@@ -8,14 +8,16 @@ import rough_earth
 from surveys import attenuation, deep, predict, relative, run, set_up
 
 from demultiple_cli.blocks.runner import Runner
+from demultiple_cli.convolution.gap import GapChange
 from demultiple_cli.convolution.scattering import OneWay, Scatterer
 from demultiple_cli.earth.map import Map
 from demultiple_cli.earth.water_layer import WaterLayer
-from demultiple_cli.kernels.banded import Band, reach
+from demultiple_cli.kernels.banded import Band, adjoint, banded_product, reach
 from demultiple_cli.kernels.conjugate_gradients import least_squares
 from demultiple_cli.kernels.fourier import Fourier
 from demultiple_cli.methods import densified
 from demultiple_cli.methods.mwd.flow import water_flow
+from demultiple_cli.methods.srme import near_offsets
 from demultiple_cli.methods.srme.flow import surface_flow
 
 
@@ -49,6 +51,15 @@ def test_the_closed_loop_can_be_asked_for_on_a_split_spread():
 def test_a_geometry_that_cannot_close_the_loop_is_told(caplog):
     assert "scheme" not in surface_flow(set_up(deep(shots=3), scheme="closed-loop")).chosen
     assert "needs one line of evenly spaced shots" in caplog.text
+
+
+def test_in_shallow_water_the_near_offsets_are_recovered_from_their_multiples(monkeypatch):
+    made, runner = rough_earth.towed(depth=100.0, samples=220, every=2, nearest=10), Runner()
+    flow = surface_flow(set_up(made, source="line"))
+    recovered = attenuation(made, run(flow, runner))
+    assert "near offsets" in {stage.name for stage in flow.stages()} & {done.name for done in runner.history}
+    monkeypatch.setattr(near_offsets, "WIDE_GAP", 89.0)
+    assert recovered > attenuation(made, predict("srme", made, source="line")) + 1.2
 
 
 def test_rmwd_images_the_diffractors_that_rays_miss(monkeypatch):
@@ -86,6 +97,47 @@ def test_scattering_and_its_adjoint_pass_the_dot_test():
     operator = Scatterer.of(one_way, left, right, offsets)
     image, data = noise(len(operator.points)), noise(len(offsets), len(shots))
     assert np.vdot(data, operator.forward(image)) == pytest.approx(np.vdot(operator.backward(data), image), rel=1e-4)
+
+
+def random_band(random, rows, offsets):
+    return Band(
+        random.standard_normal((3, len(offsets), len(rows), 2), np.float32).view(np.complex64)[..., 0], rows, offsets
+    )
+
+
+def full(band, points=range(-60, 90)):
+    """The band as whole matrices (frequencies, points, points)."""
+    matrices = np.zeros((len(band.values), len(points), len(points)), complex)
+    rows = np.array(band.rows) - points.start
+    for column, offset in enumerate(band.offsets):
+        matrices[:, rows, rows + offset] = band.values[:, column]
+    return matrices
+
+
+@pytest.mark.parametrize("offsets", [range(-15, -3), range(4, 30), range(-12, 13)])
+def test_the_sum_along_a_line_and_its_adjoints_pass_the_dot_test(offsets):
+    random, shots = np.random.default_rng(5), range(3, 31)
+    left = random_band(random, shots, range(-14, 20))
+    right, result = random_band(random, reach(shots, left.offsets), range(-17, 22)), random_band(random, shots, offsets)
+    expected = np.vdot(full(result), full(left) @ full(right))
+    by_left = banded_product(result, adjoint(right), left.offsets)
+    by_right = banded_product(adjoint(left), result, right.offsets)
+    assert np.vdot(result.values, banded_product(left, right, offsets).values) == pytest.approx(expected, rel=1e-4)
+    assert np.vdot(by_left.values, left.values) == pytest.approx(expected, rel=1e-4)
+    assert np.vdot(by_right.values, right.values) == pytest.approx(expected, rel=1e-4)
+
+
+@pytest.mark.parametrize("offsets", [range(-15, -3), range(4, 30), range(-12, 13)])
+def test_a_change_in_the_gap_is_that_of_whole_matrices_and_passes_the_dot_test(offsets):
+    random, shots, gap = np.random.default_rng(6), range(3, 31), 4
+    wide = range(offsets.start - gap, offsets.stop + gap)
+    left, right = (random_band(random, rows, wide) for rows in (shots, reach(shots, range(-gap, gap + 1))))
+    operator = GapChange(left, right, gap, offsets)
+    traces, result = random_band(random, operator.points, range(gap)), random_band(random, shots, offsets)
+    change = full(traces) + np.triu(full(traces), 1).swapaxes(1, 2)
+    expected = np.vdot(full(result), change @ full(right) + full(left) @ change)
+    assert np.vdot(result.values, operator.forward(traces.values)) == pytest.approx(expected, rel=1e-4)
+    assert np.vdot(operator.backward(result.values), traces.values) == pytest.approx(expected, rel=1e-4)
 
 
 def test_the_inverse_transform_and_its_adjoint_pass_the_dot_test():

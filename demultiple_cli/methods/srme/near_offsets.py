@@ -20,7 +20,9 @@ from demultiple_cli.traces import Array, Traces
 
 ABOVE, BELOW = 0.5, 3.0  # periods round the water bottom's reflection that are recovered
 STEPS = 10  # later ones gain little, and begin to fit primaries
-WIDE_GAP = 20.0  # degrees of incidence on the water bottom at the nearest offset; across less, extrapolation does as well
+WIDE_GAP = (
+    20.0  # degrees of incidence on the water bottom at the nearest offset; across less, extrapolation does as well
+)
 
 
 def gap_is_worth_recovering(dense: Densified) -> bool:
@@ -73,10 +75,10 @@ class GapRecovery:
 
     def _arrivals(self, points: range) -> Array:
         """(points, gap, frequencies): the delay of the water bottom's reflection."""
-        fit, steps = self.fit, np.add.outer(points, range(self.fit.gap))
-        starts, ends = (fit.origin + fit.sampling.spacing * at.ravel() for at in (steps[:, :1] + 0 * steps, steps))
-        path = fit.water.paths(*(np.column_stack([x, 0 * x]) for x in (starts, ends)), np.array([1]))[0][0]
-        return fit.sampling.fourier.delays(path.reshape(steps.shape) / fit.water.velocity)
+        fit, (point, offset) = self.fit, np.meshgrid(points, range(self.fit.gap), indexing="ij")
+        start, end = (np.outer(fit.origin + fit.sampling.spacing * at, [1, 0]) for at in (point, point + offset))
+        path = fit.water.paths(start, end, np.array([1]))[0][0]
+        return fit.sampling.fourier.delays(path.reshape(point.shape) / fit.water.velocity)
 
     def _prior(self, taps: Array) -> Array:
         """Apply the prior covariance: it falls away from the water bottom. Diffractions allow no smoothing."""
