@@ -139,6 +139,19 @@ class WaterLayer:
         paths = [self.at(p).paths(survey.source[p], survey.receiver[p], np.array([order]))[0][0] for p in parts]
         return (np.concatenate(paths) / self.velocity).astype(np.float32)
 
+    def soonest_multiple(self, survey: Survey) -> Array:
+        """A time on each trace before which its first multiple cannot come: twice that of the quicker half of its way.
+
+        `arrival` knows the depth under the midpoint alone, and at long offsets the seabed between may be far higher.
+        """
+
+        def of(part: slice) -> Array:
+            water, ends = self.at(part), (survey.source[part], survey.receiver[part])
+            return np.minimum(*(water.rays(end, np.add(*ends) / 2, steps=1).length for end in ends))
+
+        legs = [of(slice(first, first + BATCH)) for first in range(0, len(survey), BATCH)]
+        return (2 * np.concatenate(legs) / self.velocity).astype(np.float32)
+
     def reflection(self, incidence: Array) -> Array:
         """Rayleigh's coefficient against sine squared of the angle; complex beyond critical."""
         below = np.conj(np.sqrt(1 - self.velocity_ratio**2 * incidence + 0j))

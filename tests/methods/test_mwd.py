@@ -20,8 +20,11 @@ from surveys import (
 
 from demultiple_cli import api
 from demultiple_cli.blocks.runner import Runner
+from demultiple_cli.earth.map import Map
+from demultiple_cli.earth.water_layer import WaterLayer
 from demultiple_cli.methods.mwd.fit import fit_water
 from demultiple_cli.methods.mwd.flow import water_flow
+from demultiple_cli.survey.survey import Survey
 from demultiple_cli.synth import marine
 
 TIME, PERIOD, R = 0.002 * np.arange(1000), 0.2, 0.4
@@ -114,6 +117,26 @@ def test_the_fit_finds_the_seabed_from_wrong_headers():
 def test_the_fit_finds_the_seabeds_velocity():
     water = fit_water(marine_set_up(marine.layered(shots=1, channels=48, samples=300))).water
     assert water.velocity_ratio > 1.05
+
+
+def test_a_soft_seabeds_velocity_is_found_beyond_its_critical_angle(monkeypatch):
+    monkeypatch.setattr(marine, "SEDIMENTS", ((0, 1600, 1850), *marine.SEDIMENTS[1:]))
+    made = marine.layered(shots=1, channels=96, samples=400, frequency=35.0, water_depth=140.0)
+    water = fit_water(marine_set_up(made)).water
+    assert water.velocity_ratio * water.velocity == pytest.approx(1600, abs=15)
+
+
+def test_no_multiple_comes_before_the_soonest_time_over_a_rolling_seabed():
+    """Against a search over all three bounce points of the first multiple."""
+    x = np.arange(-500, 3500, 10.0)
+    depth, sources = 400 + 45 * np.sin(x / 300), np.arange(1600, 3000, 100.0)
+    survey = Survey.from_positions(sources, sources - 1600, 0.004, 700)
+    down = np.hypot(x[:, None] - x, depth)  # (surface, seabed)
+    leg = np.array([(row + down).min(1) for row in down])  # (surface, surface)
+    source, receiver = (np.searchsorted(x, at[:, 0]) for at in (survey.source, survey.receiver))
+    early = (leg[source] + leg[receiver]).min(1) / 1500 - WaterLayer(Map.profile(x, depth)).soonest_multiple(survey)
+    assert early.min() > -0.012
+    assert early.max() < 0.08
 
 
 def test_a_given_depth_is_obeyed_and_doubted_aloud(caplog):

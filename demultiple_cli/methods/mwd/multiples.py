@@ -66,4 +66,4 @@ class WaterMultiples:
         return Muted(left, self.setup.mute(self.water.arrival(self.setup.survey, 1) + pulse + period / 2, 1.0))
 
     def _below_the_multiple(self, model: Traces) -> Traces:
-        return Muted(model, self.setup.lead_in(self.water.arrival(self.setup.survey, 2)))
+        return Muted(model, self.setup.lead_in(self.water.soonest_multiple(self.setup.survey)))

@@ -52,4 +52,4 @@ class RoughBottom:
     @cached_property
     def _below_the_multiple(self) -> Mute:
         setup = self.dense.setup
-        return setup.lead_in(self.method.water.at(0).arrival(setup.survey, 2))
+        return setup.lead_in(self.method.water.at(0).soonest_multiple(setup.survey))

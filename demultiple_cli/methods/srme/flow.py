@@ -58,7 +58,7 @@ def _flow(setup: Setup, record: Record | None) -> Flow:
     record_end = record.end if record else survey.length * survey.interval
     chosen = describe(setup, sampling)
     log.info("first reflector %s", depth_range(setup, setup.water))
-    cascade, multiple = setup.settings.mute_seabed, setup.water.arrival(survey, 2)
+    cascade, multiple = setup.settings.mute_seabed, setup.water.soonest_multiple(survey)
     first_time = 2 * sampling.first_depth / setup.water_velocity
     _warn_if_unsuited(setup, first_time, multiple, record_end)
     wavelet = replace(inverse_wavelet(setup, first_time, setup.water_velocity), record_end=record_end)
@@ -86,7 +86,7 @@ def _flow(setup: Setup, record: Record | None) -> Flow:
     ):
         return flow
     method = replace(method, water=method.water and dense.setup.water)  # which has no tide for each recorded trace
-    loop = ClosedLoop(method, dense, dense.setup.lead_in(dense.setup.water.arrival(dense.setup.survey, 2)))
+    loop = ClosedLoop(method, dense, dense.setup.lead_in(dense.setup.water.soonest_multiple(dense.setup.survey)))
     planned = partial(loop.stages, count)
     return replace(
         flow, run=partial(loop.model, count), chosen=flow.chosen | {"scheme": "closed-loop"}, planned=planned
