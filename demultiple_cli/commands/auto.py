@@ -121,17 +121,20 @@ def _predicted(job: "Job", tables: "Tables", paths: tuple[Path, ...]) -> "Result
     """The primaries by the predictors, and perhaps radon; None after --dry-run."""
     from demultiple_cli.commands.planning import auto_stages
     from demultiple_cli.commands.scme import header_statics
-    from demultiple_cli.methods.auto import Plan, closing_radon
+    from demultiple_cli.methods.auto import Plan, closing_radon, possible_radon
 
     data, flags = tables.data, tables.flags
     subtraction = subtract_options.settings(flags["subtract"], dict(flags))
     setup = prediction.set_up(job, tables)
     plan = Plan.of(setup, header_statics(data))
+    stages = auto_stages(job, data, plan, subtraction)
     if not tables.velocity:
         _print_pipeline(job, paths, plan.methods, plan.reason)
     elif job.dry_run:
-        _print_pipeline(job, paths, plan.methods, f"{plan.reason} (radon may follow)")
-    job.expect(auto_stages(job, data, plan, subtraction))
+        possible = possible_radon(data, data.survey, tables.velocity, flags["max_frequency"])
+        stages += [possible.stage("primaries")] if possible else []
+        _print_pipeline(job, paths, plan.methods, plan.reason + " (radon may follow)" * bool(possible))
+    job.expect(stages)
     if job.dry_run:
         return None
     job.remarks += plan.methods

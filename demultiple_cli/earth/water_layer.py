@@ -11,6 +11,7 @@ from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Array
 
 STEEPEST = 80.0  # degrees from the vertical at which the Green's function has faded out
+GUIDED_WAVES = 1250.0  # m/s: they come ahead of this line
 BATCH = 100_000  # traces whose rays are held at once
 SHALLOWEST = 0.02  # m: a fitted or extrapolated seabed stays under water
 

@@ -41,14 +41,7 @@ class Plan:
 
 def plan(size: int) -> Plan:
     """The calling thread's plan. Estimated plans are about as quick as measured ones here, and give repeatable sums."""
-    known = vars(_plans).setdefault("by_size", {})
-    if size not in known:
-        samples = _pyfftw.zeros_aligned((BATCH, size), "float32")
-        spectra = _pyfftw.zeros_aligned((BATCH, size // 2 + 1), "complex64")
-        forward = _pyfftw.FFTW(samples, spectra, flags=("FFTW_ESTIMATE",))
-        inverse = _pyfftw.FFTW(spectra, samples, direction="FFTW_BACKWARD", flags=("FFTW_ESTIMATE",))
-        known[size] = Plan(samples, spectra, forward.execute, inverse.execute)
-    return known[size]
+    return _own_plan(BATCH, size, "float32", size // 2 + 1)
 
 
 def paired_plan(size: int) -> Plan:
@@ -56,9 +49,14 @@ def paired_plan(size: int) -> Plan:
 
     A filter with real taps keeps the two apart, and FFTW's complex transforms are twice as quick per trace.
     """
-    known = vars(_plans).setdefault("paired_by_size", {})
+    return _own_plan(BATCH // 2, size, "complex64", size)
+
+
+def _own_plan(rows: int, size: int, kind: str, frequencies: int) -> Plan:
+    known = vars(_plans).setdefault(kind, {})
     if size not in known:
-        samples, spectra = (_pyfftw.zeros_aligned((BATCH // 2, size), "complex64") for _ in range(2))
+        samples = _pyfftw.zeros_aligned((rows, size), kind)
+        spectra = _pyfftw.zeros_aligned((rows, frequencies), "complex64")
         forward = _pyfftw.FFTW(samples, spectra, flags=("FFTW_ESTIMATE",))
         inverse = _pyfftw.FFTW(spectra, samples, direction="FFTW_BACKWARD", flags=("FFTW_ESTIMATE",))
         known[size] = Plan(samples, spectra, forward.execute, inverse.execute)

@@ -79,12 +79,20 @@ def marine_methods(setup: Setup) -> tuple[tuple[str, ...], str]:
     return ("rmwd", "srme") if shallow else ("srme",), reason
 
 
-def closing_radon(data: Traces, survey: Survey, velocity: VelocityField, max_frequency: float | None) -> Stage | None:
-    """The primaries after Radon, if the data allow it and enough still curves away from the primaries."""
+def possible_radon(
+    data: Traces, survey: Survey, velocity: VelocityField, max_frequency: float | None
+) -> RadonFlow | None:
+    """None, and the reason in the log, if the survey does not allow Radon."""
     try:
-        flow = RadonFlow.of(data, survey, Radon(velocity=velocity, max_frequency=max_frequency))
+        return RadonFlow.of(data, survey, Radon(velocity=velocity, max_frequency=max_frequency))
     except DemultipleError as error:
         log.info("radon is left out: %s", error)
+        return None
+
+
+def closing_radon(data: Traces, survey: Survey, velocity: VelocityField, max_frequency: float | None) -> Stage | None:
+    """The primaries after Radon, if the data allow it and enough still curves away from the primaries."""
+    if not (flow := possible_radon(data, survey, velocity, max_frequency)):
         return None
     if not flow.helps:
         log.info("radon is left out: only %.0f %% of what is left curves like a multiple", 100 * flow.curved_share)

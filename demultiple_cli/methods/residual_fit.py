@@ -8,7 +8,7 @@ import numpy as np
 from demultiple_cli.convolution.base import Field, Sampling
 from demultiple_cli.convolution.line import LineSum
 from demultiple_cli.convolution.offsets import ON_THE_GRID
-from demultiple_cli.earth.water_layer import WaterLayer
+from demultiple_cli.earth.water_layer import GUIDED_WAVES, WaterLayer
 from demultiple_cli.interpolation.dense_line import DenseLine
 from demultiple_cli.kernels.banded import Band
 from demultiple_cli.kernels.conjugate_gradients import Operator, least_squares
@@ -16,8 +16,6 @@ from demultiple_cli.kernels.interpolate import SAME_PLACE
 from demultiple_cli.kernels.tapers import ramp
 from demultiple_cli.kernels.windows import local_mean
 from demultiple_cli.methods.densified import Densified
-from demultiple_cli.methods.mwd.fit import LAYERING_STEP
-from demultiple_cli.methods.mwd.patch import SLOWEST
 from demultiple_cli.methods.sampling import sum_of
 from demultiple_cli.stage import Stage
 from demultiple_cli.traces import Array, Traces
@@ -52,7 +50,7 @@ class ResidualFit:
         total = sum_of(setup, replace(sampling, fourier=replace(sampling.fourier, length=length, max_frequency=top)))
         assert isinstance(total, LineSum)
         rows = int(np.ptp(shots) / sampling.spacing) + 1
-        return cls(line, total, water, LAYERING_STEP / setup.band.high, float(shots.min()), rows)
+        return cls(line, total, water, setup.band.tap_step, float(shots.min()), rows)
 
     @property
     def sampling(self) -> Sampling:
@@ -126,7 +124,7 @@ class ResidualFit:
         period, time = 1 / sampling.dominant_frequency, fourier.interval * np.arange(fourier.length)
         offset = sampling.spacing * np.abs(self.offsets)
         first = np.hypot(4 * self.water.seabed.values.min(), offset) / self.water.velocity - period
-        window = ramp(time - np.maximum(first, offset / SLOWEST + period)[:, None], 0, period)
+        window = ramp(time - np.maximum(first, offset / GUIDED_WAVES + period)[:, None], 0, period)
         window *= ramp(time[-1] - time, period, 3 * period)
         window *= (offset >= (1 - SAME_PLACE) * self.line.offsets[self.line.gap])[:, None]
         size = ENERGY_WINDOW[0], ENERGY_WINDOW[1] * period / fourier.interval

@@ -64,7 +64,7 @@ def scan(
     with (progress or Progress(False)).step(Step(f"reading {name}", reader.shape), count) as advance:
         for batch in pieces(count, width, BATCH):
             indices = np.arange(batch.start, batch.stop)
-            parts += spread(scan_part, [indices[part] for part in pieces(len(indices), width, BATCH // 32)])
+            parts += spread(scan_part, [indices[part] for part in pieces(len(indices), width, BATCH // 16)])
             if broken[batch].any() and not reader.salvage:
                 raise _not_finite(reader, name, int(np.argmax(broken)))
             advance(len(indices))

@@ -131,21 +131,23 @@ def fit_global_filter(
     filters = np.zeros((len(models), 2 * reach + 1))
     if not len(chosen):
         return filters
-    scales = np.zeros(len(models))
 
     def batch_of(traces: Array) -> Batch:
         below = True if start is None else ~(survey.times < start[traces, None])
         recorded, *predicted = (field.read(traces) * below for field in (data, *models))
         target, design, fold = _patches(recorded, predicted, survey.take(traces), lead, reach, period, gain_power)
-        if not scales.any() and target.any():
-            scales[:] = np.sqrt(np.mean(np.square(design[:, lead], dtype=float), axis=1))
-            scales[scales == 0] = 1
-        design /= np.where(scales > 0, scales, 1)[:, None, None].astype(np.float32)
         return Batch(design.reshape(len(models) * design.shape[1], -1), target, fold)
 
     waiting = [batch_of(chosen)]
-    if not scales.any():
+    if not waiting[0].target.any():
         return filters
+    scales = np.sqrt(np.mean(np.square(waiting[0].design[lead :: lead + reach + 1], dtype=float), axis=1))  # at lag 0
+    scales[scales == 0] = 1
+
+    def scaled(batch: Batch) -> Batch:
+        """With every model of unit strength, so that one prior serves them all."""
+        batch.design[:] /= np.repeat(scales, lead + reach + 1)[:, None].astype(np.float32)
+        return batch
 
     def in_turn() -> Iterator[Batch]:
         yield waiting.pop()
@@ -153,7 +155,7 @@ def fit_global_filter(
         count = min(len(others) // len(chosen), batches - 1)
         yield from filter(lambda batch: batch.target.any(), (batch_of(others[first::count]) for first in range(count)))
 
-    taps = robust_taps(in_turn(), _prior(np.arange(-lead, reach + 1), lead, reach), evidence)
+    taps = robust_taps(map(scaled, in_turn()), _prior(np.arange(-lead, reach + 1), lead, reach), evidence)
     filters[:, reach - lead :] = taps / scales[:, None]
     return filters
 

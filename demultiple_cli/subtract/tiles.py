@@ -46,7 +46,8 @@ class Tiles:
         # After the terms come three more fields: the residual, and the same earlier and later.
         taps = np.zeros((terms + 3, count + 1, len(own) + 2))
         for number, model in enumerate(models):
-            taps[number:terms:count, number, : len(own)] = _term_taps(model[::TRACES], own)
+            sample = model[::TRACES] if model[::TRACES].any() else model
+            taps[number:terms:count, number, : len(own)] = _term_taps(sample, own)
         for field, lag in enumerate((0, -2, -1), terms):
             taps[field, :count, lag], taps[field, count, lag] = -1, 1
         upper, decoyed = _triangle(terms)[0], range(min(2 * count, terms))

@@ -16,6 +16,7 @@ LOWEST = 1 / 14  # of `high`: lower frequencies are swell and bias
 # `top` is the lower of two estimates, each (share of the power, factor on the frequency below which it lies).
 BY_THE_TAIL = 0.9997, 1.2  # just beyond the wavelet's band, but white noise draws it up to Nyquist
 BY_THE_BULK = 0.9, 2.2  # noise moves this one far less
+TAP_STEP = 0.4  # periods of `high`: a little finer than its Nyquist interval
 LOUDEST = 10.0  # times the median power at a frequency: a trace with more there holds noise
 SMOOTHED_PART = 60  # the median spectrum is smoothed over 1/60 of the band, so that its notches clip nothing
 
@@ -48,6 +49,11 @@ class Bandwidth:
             top=min(*tops, float(frequency[-1])),
             amplitude=float(np.abs(samples).max()) or 1.0,
         )
+
+    @property
+    def tap_step(self) -> float:
+        """Seconds between the taps of a fitted response."""
+        return TAP_STEP / self.high
 
     @property
     def wavelength(self) -> float:

@@ -16,7 +16,7 @@ from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.blocks.scratch import Scratch
 from demultiple_cli.blocks.sizes import format_size, parse_size
 from demultiple_cli.stage import Stage
-from demultiple_cli.threads import THREADS
+from demultiple_cli.threads import THREADS, one_ahead, shares, with_threads
 from demultiple_cli.traces import InMemory
 
 SAMPLES = np.random.default_rng(0).standard_normal((60, 100), np.float32)
@@ -149,3 +149,13 @@ def test_sizes():
     for text in ("2", "-1G", "lots", "nanG"):
         with pytest.raises(ValueError, match="unit"):
             parse_size(text)
+
+
+@pytest.mark.parametrize("threads", [1, 3])
+@pytest.mark.parametrize("count", [0, 1, 7, 40])
+def test_work_is_shared_out_whole_and_comes_back_in_order(threads, count):
+    parts = with_threads(threads, lambda most: shares(count, most), 6)
+    assert [item for part in parts for item in range(count)[part]] == list(range(count))
+    assert all(0 < part.stop - part.start <= 6 for part in parts)
+    squares = with_threads(threads, lambda items: list(one_ahead(np.square, items)), range(count))
+    assert squares == [item**2 for item in range(count)]

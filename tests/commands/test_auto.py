@@ -56,6 +56,8 @@ def test_auto_ends_with_radon_only_where_it_helps(demultiple, tmp_path, write_se
         for name in ("first.sgy", "clean.sgy")
     )
     assert "| demultiple radon --velocity velocity.txt --emit primaries" in done.stderr and clean > first + 1
+    plan = demultiple(*poor, "--velocity", "velocity.txt", "--dry-run")
+    assert b"radon" in plan.stdout and "radon may follow" in plan.stderr
     idle = demultiple("auto", "answer.sgy", "--velocity", "velocity.txt", "-o", "same.sgy")
     assert "radon is left out" in idle.stderr and "demultiple radon" not in idle.stderr
 

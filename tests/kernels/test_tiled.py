@@ -7,6 +7,7 @@ from scipy import ndimage
 from demultiple_cli.kernels.tile_windows import TileWindows, solved
 from demultiple_cli.kernels.tiled import TRACES, add_filtered, mixed, take_step, tile_products
 from demultiple_cli.kernels.windows import triangles
+from demultiple_cli.subtract.tiles import Tiles
 
 SIZES = [(1, 3, 2), (7, 50, 3), (12, 131, 4), (9, 700, 19), (5, 90, 40)]  # traces, samples, height
 
@@ -71,3 +72,12 @@ def test_mixing_is_a_convolution(shape):
     values, taps = noise(np.random.default_rng(2), *shape), np.array([0.7, 1, 0.7]) / 2.4
     expected = ndimage.convolve(values, np.outer(taps, taps), mode="constant")
     np.testing.assert_allclose(mixed(values, np.float32(0.7)), expected, atol=1e-5)
+
+
+@pytest.mark.parametrize("first", [0, 1])
+def test_every_term_is_as_strong_as_the_model_whichever_traces_are_silent(first):
+    model = noise(np.random.default_rng(0), 4 * TRACES, 400)
+    model[first::TRACES] = 0
+    tiles = Tiles.of(model, [model], 10.0, [2, 4])
+    energies = np.diagonal(tiles.gram.sum((1, 2))[tiles.place])
+    assert energies == pytest.approx(np.sum(model**2), rel=0.15)

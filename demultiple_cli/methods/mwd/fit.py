@@ -32,8 +32,7 @@ AREAL_TRACES = 60  # on which the 3D sum settles the depth: it is dear, and that
 MOST_STEPS = 6  # of a fit; each ends sooner when it settles
 LAYERING_PERIODS = 3.0  # below the water bottom, in which thin beds count as part of it
 LAYERING_SHARE = 0.4  # of the water's two-way time at most, so that no bed can stand in for a multiple
-LAYERING_STEP = 0.4  # periods of the band's high frequency between them: a little finer than its Nyquist interval
-ABOVE = 2  # such steps ahead of the water bottom, for an error in its depth
+ABOVE = 2  # taps ahead of the water bottom, for an error in its depth
 CLEAR_GAIN = 0.04  # in the mean logarithm of the energy left: 0.17 dB, more than a fit to primaries alone gains
 WEAKEST, STRONGEST = 0.05, 0.9  # reflectivity; one that ends at the weakest means that the model does not match
 PAST_CRITICAL = 1.25  # times the critical offset: the reflection changes over a Fresnel zone, not at a point
@@ -265,7 +264,7 @@ def _with_best_pulse(patch: Patch, estimate: Estimate) -> tuple[Estimate, Array]
 def _with_layering(patch: Patch, estimate: Estimate, model: Array) -> Estimate:
     """Thin beds make a real seabed's reflection longer than a spike. They are kept only if they clearly help."""
     water, gain = estimate.water, patch.gain(estimate.water)
-    step = LAYERING_STEP / patch.setup.band.high
+    step = patch.setup.band.tap_step
     deepest = min(LAYERING_PERIODS * patch.setup.period, LAYERING_SHARE * 2 * patch.depth / water.velocity)
     delays = step * np.arange(-ABOVE, int(deepest / step) + 1)
     taps = (delays == 0).astype(float)

@@ -12,7 +12,7 @@ import numpy as np
 from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.convolution import wedge
 from demultiple_cli.earth.reflection import END_MARGIN, BottomReflection
-from demultiple_cli.earth.water_layer import WaterLayer
+from demultiple_cli.earth.water_layer import GUIDED_WAVES, WaterLayer
 from demultiple_cli.kernels.signals import smoothed
 from demultiple_cli.kernels.tapers import ramp
 from demultiple_cli.methods.mwd.multiples import WaterMultiples
@@ -31,7 +31,6 @@ ROUGH_SPANS = 20.0, 50.0
 SECTION_TRACES, SHOTS = 24, 3  # in a patch of a section, and in one of lone gathers
 BUDGET = 1 << 28  # bytes; a patch is small whatever --memory is
 MOST_REWEIGHTINGS = 20  # of one step; it ends sooner when it settles
-SLOWEST = 1250.0  # m/s: guided waves come ahead of this line
 TOP = 1.3  # times the band's high frequency: above it is too little to move a fit
 FLOOR = 1e-3  # of the data's mean energy: no sample counts as quieter, so noise does not decide
 PRIOR_WEIGHT = 1e-4  # of the samples, as which the prior counts: it decides only what the data leave open
@@ -115,7 +114,7 @@ class Patch:
         """Evens out the spreading; zero above the first multiple, among the guided waves, and at the very end."""
         survey, time = self.setup.survey.take(self.scored), self.setup.survey.times
         start = np.maximum(
-            water.at(self.traces[self.scored]).arrival(survey, 2) - self.setup.period, survey.offset / SLOWEST
+            water.at(self.traces[self.scored]).arrival(survey, 2) - self.setup.period, survey.offset / GUIDED_WAVES
         )
         window = ramp((time - start[:, None]) / self.setup.period, 0, 0.5)
         window *= ramp((time[-1] - time) / self.setup.period, *END_FADE)
