@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from demultiple_cli.convolution.base import Field, Operand
-from demultiple_cli.convolution.line_ends import SAMPLES
+from demultiple_cli.convolution.line_ends import midpoints_at_once
 from demultiple_cli.convolution.offsets import TAPS
 from demultiple_cli.convolution.sections import Sections
 from demultiple_cli.earth.water_layer import WaterLayer
@@ -104,7 +104,8 @@ class LineBlocks:
         end_rows = sum((own for _, own, _ in self._fields(rows)), 0 * rows)
         lattice = end_rows * sampling.spacing / line.lattice_step * (beyond + 2 * len(line.ends[0].known))
         loaded = self._spreads_read(rows) * len(line.recorded) + end_rows * self._sides * beyond
-        extrapolating = 8 * SAMPLES * (beyond + 4 * len(line.ends[0].known))
+        section = 8 * midpoints_at_once(sampling) * sampling.fourier.length
+        extrapolating = section * (beyond + 4 * len(line.ends[0].known))
         threads = THREADS.get() * np.maximum(piece * self._matrix_bytes(rows), extrapolating)
         channels = len(line.recorded) * sampling.spacing / line.grid.channel_spacing
         samples = 4 * self.length * self._spreads(rows) * channels

@@ -2,14 +2,21 @@
 
 import numpy as np
 
-from demultiple_cli.convolution.base import Field
+from demultiple_cli.convolution.base import Field, Sampling
 from demultiple_cli.convolution.offsets import End
 from demultiple_cli.convolution.sections import Draw, Sections
 from demultiple_cli.convolution.shot_spectra import shot_spectra
+from demultiple_cli.kernels.fftw import BATCH
 from demultiple_cli.threads import shares, spread
 from demultiple_cli.traces import Array
 
 SAMPLES = 1 << 17  # of one offset that are extrapolated at a time: with fewer, the threads wait for each other's calls
+BUDGET_BYTES = 4096  # that each of those needs of the budget, of which a thread then takes about a tenth
+
+
+def midpoints_at_once(sampling: Sampling) -> int:
+    """Never fewer than one batch of the FFT."""
+    return max(min(SAMPLES, sampling.budget // BUDGET_BYTES) // sampling.fourier.length, BATCH)
 
 
 class Extrapolated:
@@ -55,5 +62,5 @@ class Extrapolated:
             values[some] = end.fill(known[:, some], points[some], reflection).swapaxes(0, 1)
 
         end.prepare()
-        spread(fill, shares(len(points), max(SAMPLES // end.sampling.fourier.length, 1)))
+        spread(fill, shares(len(points), midpoints_at_once(end.sampling)))
         return values

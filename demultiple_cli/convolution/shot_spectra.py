@@ -13,6 +13,7 @@ from demultiple_cli.threads import shares, spread
 from demultiple_cli.traces import Array, Traces
 
 BATCH = 3 << 18  # samples that are read and transformed together, so that short spreads share the cost of the calls
+BUDGET_BYTES = 256  # that each of those needs of the budget
 BLOCK_BYTES = 32 << 20  # of a block of stored spectra: each of its frequencies is then one write of useful size
 
 
@@ -29,7 +30,7 @@ def shot_spectra(line: Sections, traces: Traces, numbers: Array, columns: range,
         for i, own in enumerate(np.split(spectra, np.cumsum([len(some) for some in used[:-1]], dtype=int))):
             transposed(moves[i].apply(own, part), out=values[some.start + i])
 
-    spread(load, shares(len(numbers), max(BATCH // (len(columns) * fourier.length), 1)))
+    spread(load, shares(len(numbers), max(_batch(line) // (len(columns) * fourier.length), 1)))
     return values
 
 
@@ -51,7 +52,7 @@ class StoredSpectra:
         runs = [line.numbers[first : first + size] for line in lines for first in range(0, len(line.numbers), size)]
         blocks = [_rows(np.arange(frequencies), numbers, count) for numbers in runs]
         compute = partial(_table_rows, lines, np.unique(line_of_spread, return_inverse=True)[1], traces, width)
-        need = 16 * frequencies * width * size + 16 * max(sampling.fourier.length * width, BATCH)
+        need = 16 * frequencies * width * size + 16 * max(sampling.fourier.length * width, _batch(lines[0]))
         return Stage(name, (frequencies * count, 2 * width), blocks, compute, need)
 
     def read(self, line: Sections, numbers: Array, part: slice) -> Array:
@@ -60,6 +61,10 @@ class StoredSpectra:
         frequencies = np.arange(self.table.shape[0] // count)[part]
         rows = self.table.read(_rows(frequencies, numbers, count)).view(np.complex64)
         return rows.reshape(len(frequencies), len(numbers), -1)[:, :, : len(line.recorded)].swapaxes(0, 1)
+
+
+def _batch(line: Sections) -> int:
+    return min(BATCH, line.grid.sampling.budget // BUDGET_BYTES)
 
 
 def _rows(frequencies: Array, numbers: Array, count: int) -> Array:

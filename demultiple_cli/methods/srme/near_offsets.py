@@ -2,8 +2,8 @@
 
 Over shallow water most multiples bounce within the gap, where extrapolation rebuilds the reflections worst. An error
 G there changes the model A P D by G (A D) + (A P) G, and so leaves multiples on the recorded traces. A few steps of
-conjugate gradients fit G to those. As in the estimation of primaries by sparse inversion (van Groenestijn and
-Verschuur, 2009), G is confined in time: to the water bottom's reflection and what closely follows it.
+conjugate gradients fit G to those. As in the estimation of primaries by sparse inversion, G is confined in
+time: to the water bottom's reflection and what closely follows it.
 """
 
 from dataclasses import dataclass
