@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from demultiple_cli.kernels.short_time import ShortTime, noise_power, windowed_transform
+from demultiple_cli.subtract.misfit import QUANTILE
 from demultiple_cli.traces import Array
 
 TRACES, PERIODS = 32, 10.0  # of a window, in which events are nearly straight
@@ -13,7 +14,7 @@ FEWEST = 12  # traces: among fewer, the events take up every wavenumber
 
 
 def hiss_share(residuals: Sequence[Array], models: Sequence[Array], period: float) -> float:
-    """The part of the residuals' energy that is white from trace to trace, averaged where the models are strong.
+    """The part of the residuals' energy that is white from trace to trace, where primaries are fewest.
 
     Scatter is white too, but it fades with time, so the quietest time is taken.
     Both are runs of neighbouring traces (traces, samples); `period` is in samples.
@@ -29,4 +30,8 @@ def hiss_share(residuals: Sequence[Array], models: Sequence[Array], period: floa
                 steady = noise_power(power[INNER][strength > 0], 2).sum(1).min()
                 shares.append(np.minimum(steady / (power[INNER].mean(2).sum(1) + 1e-300), 1))
                 weights.append(strength)
-    return float(np.average(np.concatenate(shares), weights=np.concatenate(weights))) if shares else 0.0
+    if not shares:
+        return 0.0
+    return float(
+        np.quantile(np.concatenate(shares), 1 - QUANTILE, weights=np.concatenate(weights), method="inverted_cdf")
+    )

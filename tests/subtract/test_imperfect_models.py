@@ -49,9 +49,10 @@ def test_a_right_model_is_left_alone():
 
 @pytest.mark.parametrize("share", [0.0, 0.5, 1.0])
 def test_the_share_of_random_noise_in_a_residual_is_found(share):
-    residual = events(0, 6000)  # not aliased
-    noise = np.random.default_rng(0).standard_normal(residual.shape, np.float32) * residual[:, 225:].std()
-    found = hiss_share([np.sqrt(1 - share) * residual + np.sqrt(share) * noise], [MULTIPLES], period=10.0)
+    random = np.random.default_rng(0)
+    noise, trace = random.standard_normal(MULTIPLES.shape), random.standard_normal(LENGTH)
+    dipping = np.array([np.roll(trace, number) for number in range(len(OFFSET))])  # as strong at every time
+    found = hiss_share([np.sqrt(1 - share) * dipping + np.sqrt(share) * noise], [MULTIPLES], period=10.0)
     assert found == pytest.approx(share, abs=0.15)
 
 
