@@ -32,6 +32,5 @@ def hiss_share(residuals: Sequence[Array], models: Sequence[Array], period: floa
                 weights.append(strength)
     if not shares:
         return 0.0
-    return float(
-        np.quantile(np.concatenate(shares), 1 - QUANTILE, weights=np.concatenate(weights), method="inverted_cdf")
-    )
+    share, weight = np.concatenate(shares), np.concatenate(weights)
+    return float(np.quantile(share, 1 - QUANTILE, weights=weight, method="inverted_cdf"))

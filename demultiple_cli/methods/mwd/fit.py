@@ -26,7 +26,7 @@ CLEARLY_LESS = 0.004  # of the energy left, for a longer one to be preferred to 
 # How far off a step expects each parameter to be; depth in wavelengths, velocity in m/s.
 PRIOR_DEVIATIONS = {"reflectivity": 0.5, "depth": 0.09, "velocity_ratio": 0.2, "velocity": 8.0}
 LONGEST_STEPS = {"velocity_ratio": 0.15, "velocity": 20.0}  # beyond them the model is far from linear
-SETTLED = {"reflectivity": 0.003, "velocity_ratio": 0.04, "velocity": 4.0}  # smaller steps change no result
+SETTLED = {"reflectivity": 0.003, "velocity_ratio": 0.04, "velocity": 4.0}  # a smaller step is the last
 NUDGES = {"velocity_ratio": 0.03, "velocity": 4.0}  # for their derivatives
 AREAL_TRACES = 60  # on which the 3D sum settles the depth: it is dear, and that is one number
 MOST_STEPS = 6  # of a fit; each ends sooner when it settles

@@ -2,8 +2,8 @@
 
 Over shallow water most multiples bounce within the gap, where extrapolation rebuilds the reflections worst. An error
 G there changes the model A P D by G (A D) + (A P) G, and so leaves multiples on the recorded traces. A few steps of
-conjugate gradients fit G to those. As in the estimation of primaries by sparse inversion, G is confined in
-time: to the water bottom's reflection and what closely follows it.
+conjugate gradients fit G to those. As in the estimation of primaries by sparse inversion, G is confined in time: to
+the water bottom's reflection and what closely follows it.
 """
 
 from dataclasses import dataclass
@@ -20,9 +20,7 @@ from demultiple_cli.traces import Array, Traces
 
 ABOVE, BELOW = 0.5, 3.0  # periods round the water bottom's reflection that are recovered
 STEPS = 10  # later ones gain little, and begin to fit primaries
-WIDE_GAP = (
-    20.0  # degrees of incidence on the water bottom at the nearest offset; across less, extrapolation does as well
-)
+WIDE_GAP = 20.0  # degrees at which the nearest offset meets the water bottom; below it, extrapolation does as well
 
 
 def gap_is_worth_recovering(dense: Densified) -> bool:
