@@ -12,9 +12,7 @@ from demultiple_cli.traces import Array
 # A tile of the product is TILE_FACTOR * sqrt(width of the narrower band) grid points each way. The zeros that it holds
 # cost as its side over that width, and packing it for BLAS as one over its side.
 TILE_FACTOR, SMALLEST_TILE, LARGEST_TILE = 1.7, 24, 96
-REGISTERS = (
-    8  # a tile's side is a multiple of so many values, which BLAS holds at once: it is slow on what is left over
-)
+REGISTERS = 8  # values that BLAS holds at once: a tile's side is a multiple, since it is slow on what is left over
 STRIP = 128  # rows that are transposed at a time: a cache line of each fits the innermost cache
 PIECE_BYTES = 1 << 20  # of the right operand that `banded_product` copies at a time, so that it stays in the cache
 
