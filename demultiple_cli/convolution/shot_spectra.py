@@ -14,6 +14,7 @@ from demultiple_cli.traces import Array, Traces
 
 BATCH = 3 << 18  # samples that are read and transformed together, so that short spreads share the cost of the calls
 BUDGET_BYTES = 256  # that each of those needs of the budget
+FEWEST = 128  # traces in a batch, however small the budget
 BLOCK_BYTES = 32 << 20  # of a block of stored spectra: each of its frequencies is then one write of useful size
 
 
@@ -64,7 +65,8 @@ class StoredSpectra:
 
 
 def _batch(line: Sections) -> int:
-    return min(BATCH, line.grid.sampling.budget // BUDGET_BYTES)
+    sampling = line.grid.sampling
+    return max(min(BATCH, sampling.budget // BUDGET_BYTES), FEWEST * sampling.fourier.length)
 
 
 def _rows(frequencies: Array, numbers: Array, count: int) -> Array:
