@@ -33,9 +33,9 @@ class Problem:
     delay: Array  # seconds, of every trace of the survey: index it with `traces`
     offset: Array  # metres, likewise
     # Only for a model that no one filter fits: (data, unfiltered models, a match) -> a better match
-    hiss: float = 0.0  # the share of random noise in what the global filters leave
     realign: Callable[[Array, Sequence[Array], Array], Array] | None = None
     unfiltered: Sequence[Array] = ()
+    hiss: float = 0.0  # the share of random noise in what the global filters leave
 
     @property
     def model(self) -> Array:
