@@ -2,14 +2,19 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
 from typing import TypeVar
+
+import numpy as np
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 WORTH_A_THREAD = 16  # items
+# Values in NumPy's buffer. It copies rows through that if several fit, which for whole traces doubles the work.
+BUFFER = 1024
 
 # How many threads the calling thread may use. A new thread starts with one, so loops never nest.
 THREADS: ContextVar[int] = ContextVar("threads", default=1)
@@ -18,7 +23,7 @@ THREADS: ContextVar[int] = ContextVar("threads", default=1)
 @cache
 def pool(size: int) -> ThreadPoolExecutor:
     """Long-lived threads, because each keeps its FFTW plans."""
-    return ThreadPoolExecutor(size)
+    return ThreadPoolExecutor(size, initializer=np.setbufsize, initargs=(BUFFER,))
 
 
 def spread(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
@@ -47,10 +52,19 @@ def shares(count: int, most: int) -> list[slice]:
     return [slice(count * part // parts, count * (part + 1) // parts) for part in range(parts)]
 
 
+@contextmanager
+def using_threads(count: int) -> Iterator[None]:
+    """Meanwhile `spread` uses `count` threads, and the calling thread computes as those of a pool do."""
+    threads, buffer = THREADS.get(), np.setbufsize(BUFFER)
+    THREADS.set(count)
+    try:
+        yield
+    finally:
+        THREADS.set(threads)
+        np.setbufsize(buffer)
+
+
 def with_threads(count: int, function: Callable[[Item], Result], item: Item) -> Result:
     """`function(item)`, during which `spread` uses `count` threads."""
-    token = THREADS.set(count)
-    try:
+    with using_threads(count):
         return function(item)
-    finally:
-        THREADS.reset(token)

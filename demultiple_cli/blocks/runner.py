@@ -18,7 +18,7 @@ from demultiple_cli.blocks.progress import Progress, Step
 from demultiple_cli.blocks.scratch import Scratch
 from demultiple_cli.blocks.sizes import format_size
 from demultiple_cli.stage import Outline, Stage
-from demultiple_cli.threads import THREADS, pool, with_threads
+from demultiple_cli.threads import THREADS, pool, using_threads, with_threads
 from demultiple_cli.traces import Array, InMemory, Traces
 
 if TYPE_CHECKING:
@@ -90,13 +90,8 @@ class Runner:
         """Let `spread` use `jobs` threads on the calling thread, each with one BLAS thread."""
         from threadpoolctl import threadpool_limits
 
-        previous = THREADS.get()
-        THREADS.set(self.jobs)
-        try:
-            with threadpool_limits(1):
-                yield
-        finally:
-            THREADS.set(previous)
+        with using_threads(self.jobs), threadpool_limits(1):
+            yield
 
     def results(self, stage: Stage) -> Generator[tuple[Array, Array], None, None]:
         """(trace indices, samples) of each block, in the stage's order. Later blocks are computed meanwhile."""

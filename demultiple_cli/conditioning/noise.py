@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from demultiple_cli.conditioning.bursts import without_bursts
-from demultiple_cli.conditioning.swell import SURE, swell_in
+from demultiple_cli.conditioning.swell import SURE, low_share, swell_in
 from demultiple_cli.gathers.apply import spread_over
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.threads import spread
@@ -32,7 +32,10 @@ class NoiseFilter:
         def has_swell(traces: Array) -> bool:
             gather = data.read(traces[:SAMPLED_TRACES])
             without_bursts(gather, offset[traces[:SAMPLED_TRACES]], self.period)
-            gain, swell = np.arange(gather.shape[1], dtype=float), swell_in(gather, self.period, SURE)
+            gain = np.arange(gather.shape[1], dtype=float)
+            if low_share(gather * gain, self.period) < MATTERS / 2:  # the higher bands hold less of it than those
+                return False
+            swell = swell_in(gather, self.period, SURE)
             return bool(swell.any() and np.sum((swell * gain) ** 2) > MATTERS * np.sum((gather * gain) ** 2))
 
         return replace(self, swell=any(spread(has_swell, spread_over(gathers, SAMPLED_GATHERS))))

@@ -61,6 +61,18 @@ def swell_in(gather: Array, period: float, signs: Signs = LIKELY, guide: Array |
     return split.joined(noise) * peak
 
 
+def low_share(gather: Array, period: float) -> float:
+    """The share of a gather's energy that lies in the two lowest bands, where swell peaks."""
+    size = fast_size(gather.shape[1])
+    spectra = spectra_of(gather / (np.abs(gather).max() or 1), size)
+    power, frequency = np.vecdot(spectra, spectra, axis=0).real, np.fft.rfftfreq(size) * period
+    return float(power @ _low_pass(frequency, BAND_EDGES[1]) / (power.sum() + 1e-30))
+
+
+def _low_pass(frequency: Array, edge: float) -> Array:
+    return ramp(frequency, CROSSOVER[1] * edge, CROSSOVER[0] * edge)
+
+
 class _Bands:
     """Splits traces of one length into the bands, which are sampled more coarsely."""
 
@@ -70,7 +82,7 @@ class _Bands:
         self.coarse = min(fast_size(3 * BAND_EDGES[-1] * self.size / period), self.size)
         self.windows = triangles(self.coarse, cells_for(self.size, WINDOW * period))
         frequency = np.arange(self.coarse // 2 + 1) * period / self.size
-        low_passes = [ramp(frequency, CROSSOVER[1] * edge, CROSSOVER[0] * edge) for edge in BAND_EDGES]
+        low_passes = [_low_pass(frequency, edge) for edge in BAND_EDGES]
         self.passes = np.diff([0 * frequency, *low_passes], axis=0).astype(np.float32)
 
     def spectra(self, traces: Array) -> Array:

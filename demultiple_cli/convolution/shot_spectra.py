@@ -12,7 +12,7 @@ from demultiple_cli.stage import Stage
 from demultiple_cli.threads import shares, spread
 from demultiple_cli.traces import Array, Traces
 
-BATCH = 3 << 18  # samples that are read and transformed together, so that short spreads share the cost of the calls
+BATCH = 3 << 19  # samples that are read and transformed together, so that short spreads share the cost of the calls
 BUDGET_BYTES = 256  # that each of those needs of the budget
 FEWEST = 128  # traces in a batch, however small the budget
 BLOCK_BYTES = 32 << 20  # of a block of stored spectra: each of its frequencies is then one write of useful size

@@ -1,6 +1,6 @@
 """The water layer: its rays to the seabed and back, and what the seabed reflects."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -114,31 +114,33 @@ class WaterLayer:
         for _ in range(steps):
             depth, slope = self.seabed.tangent(touch)
             depth = depth + self.tide
-            tilt = 1 + (slope * slope).sum(-1)
-            first, last = (np.maximum(depth + ((p - touch) * slope).sum(-1), SHALLOWEST) for p in (station, bounce))
+            tilt = 1 + _dot(slope, slope)
+            first, last = (np.maximum(depth + _dot(p - touch, slope), SHALLOWEST) for p in (station, bounce))
             image_depth = 2 * first / tilt
             image = station - slope * image_depth[..., None]
             touch = image + (bounce - image) * (first / (first + last))[..., None]
-        square = ((bounce - image) ** 2).sum(-1) + image_depth**2
+        across = bounce - image
+        square = _dot(across, across) + image_depth**2
+        length = np.sqrt(square)
         return Rays(
-            length=np.sqrt(square),
-            cosine=image_depth / np.sqrt(square),
+            length=length,
+            cosine=image_depth / length,
             incidence=1 - (first + last) ** 2 / (tilt * square),
             reflectivity=self.reflectivity_at(touch),
         )
 
     def paths(self, source: Array, receiver: Array, orders: Array, steps: int = 1) -> tuple[Array, Array]:
         """Length and squared sine of incidence of the paths that meet the seabed `orders` times: (orders, traces)."""
-        across = ((receiver - source) ** 2).sum(-1)
+        across = _dot(receiver - source, receiver - source)
         vertical = np.maximum(self.rays(source, receiver, steps).length ** 2 - across, SHALLOWEST**2)
         square = across + orders[:, None] ** 2 * vertical
         return np.sqrt(square), across / square
 
     def arrival(self, survey: Survey, order: int) -> Array:
         """The time on each trace of the seabed's reflection (order 1) or of its multiples (2, 3 ...)."""
-        parts = (slice(first, first + BATCH) for first in range(0, len(survey), BATCH))
-        paths = [self.at(p).paths(survey.source[p], survey.receiver[p], np.array([order]))[0][0] for p in parts]
-        return (np.concatenate(paths) / self.velocity).astype(np.float32)
+        return self._times(
+            survey, lambda water, source, receiver: water.paths(source, receiver, np.array([order]))[0][0]
+        )
 
     def soonest_multiple(self, survey: Survey) -> Array:
         """A time on each trace before which its first multiple cannot come: twice that of the quicker half of its way.
@@ -146,12 +148,17 @@ class WaterLayer:
         `arrival` knows the depth under the midpoint alone, and at long offsets the seabed between may be far higher.
         """
 
-        def of(part: slice) -> Array:
-            water, ends = self.at(part), (survey.source[part], survey.receiver[part])
-            return np.minimum(*(water.rays(end, np.add(*ends) / 2, steps=1).length for end in ends))
+        def length(water: WaterLayer, source: Array, receiver: Array) -> Array:
+            middle = (source + receiver) / 2
+            return 2 * np.minimum(*(water.rays(end, middle, steps=1).length for end in (source, receiver)))
 
-        legs = [of(slice(first, first + BATCH)) for first in range(0, len(survey), BATCH)]
-        return (2 * np.concatenate(legs) / self.velocity).astype(np.float32)
+        return self._times(survey, length)
+
+    def _times(self, survey: Survey, length: Callable[["WaterLayer", Array, Array], Array]) -> Array:
+        """The time that sound takes over each trace's `length(water, source, receiver)`, a batch at a time."""
+        parts = (slice(first, first + BATCH) for first in range(0, len(survey), BATCH))
+        lengths = [length(self.at(part), survey.source[part], survey.receiver[part]) for part in parts]
+        return (np.concatenate(lengths) / self.velocity).astype(np.float32)
 
     def reflection(self, incidence: Array) -> Array:
         """Rayleigh's coefficient against sine squared of the angle; complex beyond critical."""
@@ -171,3 +178,8 @@ class WaterLayer:
         """-R exp(-i omega 2 h / v) at each point: (points, frequencies)."""
         strength = -self.reflectivity_at(points)[..., None].astype(np.float32)
         return strength * self.colour(fourier) * fourier.delays(2 * self.depth(points) / self.velocity)
+
+
+def _dot(first: Array, second: Array) -> Array:
+    """Of vectors (..., 2). NumPy's sum is many times slower along so short an axis."""
+    return first[..., 0] * second[..., 0] + first[..., 1] * second[..., 1]

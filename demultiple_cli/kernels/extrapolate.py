@@ -42,6 +42,11 @@ class Extrapolation:
 
     def apply(self, gathers: Array) -> Array:
         """(known offsets, midpoints, samples) -> (wanted offsets, midpoints, samples)"""
-        flat = [w.apply(np.ascontiguousarray(section.T)) for w, section in zip(self.flatten, gathers, strict=True)]
-        mixed = self.mix @ np.stack(flat, 1)
-        return np.stack([weights.apply(mixed[:, i]).T for i, weights in enumerate(self.restore)])
+        known, midpoints, length = gathers.shape
+        flat = np.empty((length, known, midpoints), np.float32)
+        for i, weights in enumerate(self.flatten):
+            weights.multiply(gathers[i].T, out=flat[:, i])
+        mixed, made = self.mix @ flat, np.empty((len(self.restore), midpoints, length), np.float32)
+        for i, weights in enumerate(self.restore):
+            weights.multiply(mixed[:, i], out=made[i].T)
+        return made

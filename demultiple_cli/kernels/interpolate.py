@@ -36,16 +36,15 @@ class Weights:
         """The rows of each, the values that they draw on, and its matrix."""
         if not (count := len(self.index)):
             return []
-        firsts, tile = np.arange(0, count, TILE), np.arange(count) // TILE
-        low = np.minimum.reduceat(self.index.ravel(), firsts * self.index.shape[1])
-        span = np.maximum.reduceat(self.index.ravel(), firsts * self.index.shape[1]) + 1 - low
-        ends = np.cumsum(span[tile])
-        cells = (ends - (span + low)[tile])[:, None] + self.index
-        matrices = np.bincount(cells.ravel(), self.weight.ravel(), ends[-1]).astype(np.float32)
-        places = zip(firsts.tolist(), low.tolist(), span.tolist(), (ends[firsts] - span).tolist(), strict=True)
+        firsts = np.arange(0, count, TILE)
+        lows, highs = np.minimum.reduceat(self.index.min(1), firsts), np.maximum.reduceat(self.index.max(1), firsts) + 1
+        # All matrices are made at once, one under the other: each row's taps count from its tile's first value.
+        row, width = np.arange(count), int((highs - lows).max())
+        cells = self.index + (width * row - lows[row // TILE])[:, None]
+        stacked = np.bincount(cells.ravel(), self.weight.ravel(), count * width).astype(np.float32).reshape(count, -1)
         return [
-            (slice(first, first + TILE), slice(at, at + width), matrices[cell : cell + TILE * width].reshape(-1, width))
-            for first, at, width, cell in places
+            (slice(first, first + TILE), slice(low, high), stacked[first : first + TILE, : high - low])
+            for first, low, high in zip(firsts.tolist(), lows.tolist(), highs.tolist(), strict=True)
         ]
 
     def apply(self, values: Array) -> Array:
@@ -54,9 +53,13 @@ class Weights:
             return values[self.index[:, 0]]
         real = values.view(np.float32)
         result = np.empty((len(self.index), real.shape[1]), np.float32)
-        for rows, span, matrix in self._tiles:
-            np.matmul(matrix, real[span], out=result[rows])
+        self.multiply(real, result)
         return result.view(values.dtype)
+
+    def multiply(self, values: Array, out: Array) -> None:
+        """`apply` to float32, written into `out`. Either may be a transposed view, which costs BLAS nothing."""
+        for rows, span, matrix in self._tiles:
+            np.matmul(matrix, values[span], out=out[rows])
 
     def into(self, result: Array, values: Array, needed: range | None = None) -> None:
         """`apply` to complex64 (known, frequencies, columns), written into `result` (frequencies, wanted, columns).

@@ -64,12 +64,14 @@ def _flow(setup: Setup, record: Record | None) -> Flow:
     wavelet = replace(inverse_wavelet(setup, first_time, setup.water_velocity), record_end=record_end)
     if cascade:  # what is left begins anywhere, and is too weak for its orders to matter
         wavelet = replace(wavelet, length=FILTER_PERIODS * period, tail=0.0, first_time=survey.length * survey.interval)
+    bottom = setup.water.arrival(survey, 1)
+    before = _before(setup, bottom)
     method = SurfaceMultiples(
-        sum=_surface_sum(setup, sampling),
+        sum=_surface_sum(setup, sampling, before, _onset(setup, bottom)),
         survey=survey,
         data=setup.data,
         predictor=setup.data,
-        before=_before(setup),
+        before=before,
         after=setup.lead_in(multiple),
         wavelet=wavelet,
         oblique=setup.layout.geometry.is_line,
@@ -93,26 +95,25 @@ def _flow(setup: Setup, record: Record | None) -> Flow:
     )
 
 
-def _surface_sum(setup: Setup, sampling: Sampling) -> Sum:
+def _surface_sum(setup: Setup, sampling: Sampling, before: Mute, onset: float) -> Sum:
     """Shots that are carried on up the dip may begin before any recorded one, so their sum has no onset."""
     layout = setup.layout
-    data, options = Muted(setup.data, _before(setup)), SumOptions(setup.spreading)
+    data, options = Muted(setup.data, before), SumOptions(setup.spreading)
     lengthened = RunOutSum.if_needed(data, layout, sampling, options) if layout.is_one_line else None
-    return lengthened or sum_of(setup, replace(sampling, onset=_onset(setup)))
+    return lengthened or sum_of(setup, replace(sampling, onset=onset))
 
 
-def _before(setup: Setup) -> Mute:
+def _before(setup: Setup, bottom: Array) -> Mute:
     """Takes out what must not predict: the direct wave, and after rmwd the water bottom's reflection too."""
-    bottom = setup.water.arrival(setup.survey, 1)
     return (
         setup.mute(bottom + SEABED_PERIODS * setup.period, 1.0) if setup.settings.mute_seabed else setup.lead_in(bottom)
     )
 
 
-def _onset(setup: Setup) -> float:
+def _onset(setup: Setup, bottom: Array) -> float:
     """The time before which `_before` leaves nothing, even of what is extrapolated to zero offset."""
     live = setup.survey.live
-    vertical = setup.water.arrival(setup.survey, 1)[live] ** 2 - (setup.survey.offset[live] / setup.water_velocity) ** 2
+    vertical = bottom[live] ** 2 - (setup.survey.offset[live] / setup.water_velocity) ** 2
     return max(float(np.sqrt(max(vertical.min(), 0))) - (setup.lead + ONSET_MARGIN) * setup.period, 0.0)
 
 
