@@ -58,7 +58,8 @@ FOR_SAMPLES, FOR_DIPS, FOR_SEARCHES = 5, 10, 20  # samples: of each of two opera
 class ArealSum(Sum):
     survey: Survey
     sail_line: Array
-    sampling: Sampling
+    sampling: Sampling  # of the operands, whose end may not be needed
+    result: Sampling
     spreading: float
     selective: bool
     time_variant: bool
@@ -68,14 +69,16 @@ class ArealSum(Sum):
 
     @classmethod
     def of(cls, layout: Layout, sampling: Sampling, options: SumOptions) -> "ArealSum":
+        operands, result = (replace(sampling, fourier=fourier) for fourier in sampling.fourier.after(sampling.onset))
         return cls(
-            *(layout.survey, layout.sail_line, sampling, options.spreading, options.selective, options.time_variant),
+            *(layout.survey, layout.sail_line, operands, result),
+            *(options.spreading, options.selective, options.time_variant),
             coverage=Coverage.of(layout.survey, layout.sail_line, sampling.spacing, sampling.wavelength),
             searches=Searches(sampling.budget // FOR_SEARCHES),
         )
 
     def preparations(self, data: Traces) -> list[Stage]:
-        return [dips_stage(data, self.survey, self.coverage.index, self.sail_line, self.sampling, self.spreading)]
+        return [dips_stage(data, self.survey, self.coverage.index, self.sail_line, self.result, self.spreading)]
 
     def prepared(self, data: Traces, runner: Runner) -> "ArealSum":
         return replace(self, measured_dips=runner.store(self.preparations(data)[0]))
@@ -85,7 +88,7 @@ class ArealSum(Sum):
         return self.measured_dips or InMemory(np.broadcast_to(np.float32(0), (len(self.survey), 2)))
 
     def product(self, name: str, left: Operand, right: Operand) -> Stage:
-        fourier, threads = self.sampling.fourier, THREADS.get()
+        fourier, threads = self.result.fourier, THREADS.get()
         per_trace = (
             8 * padded(len(fourier.frequency)) * (len(ZONE_RADII) + 1) * threads
             + 4 * fourier.length
@@ -109,7 +112,7 @@ class ArealSum(Sum):
         sides = aligned_zeros((2, len(points), 2, padded(count)))
         tile.left(sides[0], station, points, every)
         tile.right(sides[1], station, points, every)
-        terms = self.sampling.fourier.inverse(joined(sides, count).prod(0))
+        terms = self.result.fourier.inverse(joined(sides, count).prod(0))
         return points, tile.apertures.blend(weights.T[:, :, None] * terms[:, None], station, self.survey.times)
 
     def _block(self, left: Operand, right: Operand, traces: Array) -> Array:
@@ -192,7 +195,7 @@ class _Tile:
 
     def samples(self, total: Array, rows: Array) -> Array:
         """The sums of these traces in time, moved from their stations to their true receivers."""
-        sampling, spectra = self.whole.sampling, joined(total, len(self.whole.sampling.fourier.frequency))
+        sampling, spectra = self.whole.result, joined(total, len(self.whole.result.fourier.frequency))
         zones = sampling.fourier.inverse(spectra.reshape(-1, spectra.shape[2])).reshape(*spectra.shape[:2], -1)
         samples = np.ascontiguousarray(self.apertures.blend(zones, rows, self.survey.times))
         given = geometry(self.sources[self.source_of[rows]], self.receivers[self.receiver_of[rows]])

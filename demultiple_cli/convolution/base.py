@@ -87,6 +87,10 @@ class Sampling:
         """The dominant one in water: the unit of the sums' other sizes."""
         return USUAL_WATER_VELOCITY / self.dominant_frequency
 
+    def traces_at_once(self, samples: int, budget_each: int, fewest: int) -> int:
+        """A batch of so many `samples`, or of fewer if the budget has not `budget_each` bytes for each."""
+        return max(min(samples, self.budget // budget_each) // self.fourier.length, fewest)
+
     @cached_property
     def coarse(self) -> Fourier:
         return self.fourier.coarser(self.top_frequency)

@@ -16,7 +16,7 @@ BUDGET_BYTES = 4096  # that each of those needs of the budget, of which a thread
 
 def midpoints_at_once(sampling: Sampling) -> int:
     """Never fewer than one batch of the FFT."""
-    return max(min(SAMPLES, sampling.budget // BUDGET_BYTES) // sampling.fourier.length, BATCH)
+    return sampling.traces_at_once(SAMPLES, BUDGET_BYTES, fewest=BATCH)
 
 
 class Extrapolated:

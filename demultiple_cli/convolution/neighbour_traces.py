@@ -8,12 +8,13 @@ from demultiple_cli.convolution.base import Sampling
 from demultiple_cli.convolution.neighbours import Neighbours
 from demultiple_cli.earth.reflection import BottomReflection
 from demultiple_cli.kernels import fftw
-from demultiple_cli.kernels.areal import split
+from demultiple_cli.kernels.areal import split_pairs
 from demultiple_cli.kernels.moveout import differential_moveout, move, moves_between
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Array, Traces
 
 BATCH = 256  # traces read at a time, where they are not held
+AT_ONCE = 1 << 16  # samples that are moved and transformed together: enough to hide the calls, and within the cache
 INWARD = 0.1  # wavelengths of offset: over less, moveout is as good as the modelled reflection
 
 
@@ -61,13 +62,16 @@ class NeighbourTraces:
     def _transform(self, parts: Array, places: Array, samples: Array, dips: Array, rows: Array, moves: Array) -> None:
         """parts[places] = the spectra of samples[rows] after their moves, which go straight into FFTW's buffer."""
         coarse, slowness, dips = self.sampling.coarse, self.sampling.slowness_squared, dips.reshape(len(dips), 2, -1)
-        plan, stride, count = fftw.plan(coarse.size), coarse.interval / self.survey.interval, len(coarse.frequency)
+        plan = fftw.paired_plan(coarse.size, max(AT_ONCE // coarse.size, fftw.BATCH))
+        stride, half = coarse.interval / self.survey.interval, len(plan.samples)
         plan.samples[:, coarse.length :] = 0
-        for first in range(0, len(rows), len(plan.samples)):
-            part = slice(first, first + len(plan.samples))
-            move(plan.samples, coarse.gain, samples, dips, rows[part], moves[part], slowness, self.spreading, stride)
+        for first in range(0, len(rows), 2 * half):
+            for side, start in ((plan.samples.real, first), (plan.samples.imag, first + half)):
+                part = slice(start, start + half)
+                move(side, coarse.gain, samples, dips, rows[part], moves[part], slowness, self.spreading, stride)
+                side[len(rows[part]) :] = 0
             plan.forward()
-            split(plan.spectra, count, parts, places[part])
+            split_pairs(plan.spectra, len(coarse.frequency), parts, places[first : first + 2 * half])
 
     def _moved(self, samples: Array, distinct: Array, rows: Array, wanted: Array) -> Array:
         dips, given, coarse = self.dips[distinct], self.neighbours.geometry[distinct[rows]], self.sampling.coarse

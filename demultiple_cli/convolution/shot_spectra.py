@@ -31,7 +31,7 @@ def shot_spectra(line: Sections, traces: Traces, numbers: Array, columns: range,
         for i, own in enumerate(np.split(spectra, np.cumsum([len(some) for some in used[:-1]], dtype=int))):
             transposed(moves[i].apply(own, part), out=values[some.start + i])
 
-    spread(load, shares(len(numbers), max(_batch(line) // (len(columns) * fourier.length), 1)))
+    spread(load, shares(len(numbers), max(_batch(line) // len(columns), 1)))
     return values
 
 
@@ -53,7 +53,7 @@ class StoredSpectra:
         runs = [line.numbers[first : first + size] for line in lines for first in range(0, len(line.numbers), size)]
         blocks = [_rows(np.arange(frequencies), numbers, count) for numbers in runs]
         compute = partial(_table_rows, lines, np.unique(line_of_spread, return_inverse=True)[1], traces, width)
-        need = 16 * frequencies * width * size + 16 * max(sampling.fourier.length * width, _batch(lines[0]))
+        need = 16 * frequencies * width * size + 16 * sampling.fourier.length * max(width, _batch(lines[0]))
         return Stage(name, (frequencies * count, 2 * width), blocks, compute, need)
 
     def read(self, line: Sections, numbers: Array, part: slice) -> Array:
@@ -65,8 +65,7 @@ class StoredSpectra:
 
 
 def _batch(line: Sections) -> int:
-    sampling = line.grid.sampling
-    return max(min(BATCH, sampling.budget // BUDGET_BYTES), FEWEST * sampling.fourier.length)
+    return line.grid.sampling.traces_at_once(BATCH, BUDGET_BYTES, FEWEST)
 
 
 def _rows(frequencies: Array, numbers: Array, count: int) -> Array:

@@ -146,6 +146,22 @@ def split(spectra: Array, count: int, parts: Array, rows: Array) -> None:
 
 
 @compiled
+def split_pairs(spectra: Array, count: int, parts: Array, rows: Array) -> None:
+    """`split`, from the transforms of traces x + i y. `rows` are those of each x, and then those of each y.
+
+    With Z such a transform, X(f) = (Z(f) + Z*(-f)) / 2 and Y(f) = (Z(f) - Z*(-f)) / 2i.
+    """
+    (pairs, size), spare, half = spectra.shape, np.empty_like(parts[0]), np.float32(0.5)
+    for pair in range(min(pairs, len(rows))):
+        both, x, y = spectra[pair], parts[rows[pair]], parts[rows[pairs + pair]] if pairs + pair < len(rows) else spare
+        x[0, 0], x[1, 0], y[0, 0], y[1, 0] = both[0].real, 0, both[0].imag, 0
+        for f in range(1, count):
+            up, down = both[np.uintp(f)], both[np.uintp(size - f)]  # unsigned, or Numba tests for a negative index
+            x[0, f], x[1, f] = half * (up.real + down.real), half * (up.imag - down.imag)
+            y[0, f], y[1, f] = half * (up.imag + down.imag), half * (down.real - up.real)
+
+
+@compiled
 def multiply(parts: Array, factors: Array, rows: Array) -> None:
     """parts[i] *= factors[rows[i]], for spectra (2, frequencies) and complex factors (frequencies,)."""
     for row in range(len(rows)):

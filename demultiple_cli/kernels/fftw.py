@@ -44,23 +44,23 @@ def plan(size: int) -> Plan:
     return _own_plan(BATCH, size, "float32", size // 2 + 1)
 
 
-def paired_plan(size: int) -> Plan:
-    """As `plan`, but both buffers are (BATCH // 2, size) complex64: one trace is the real part, another the imaginary.
+def paired_plan(size: int, traces: int = BATCH) -> Plan:
+    """As `plan`, but both buffers are (traces // 2, size) complex64: one trace is the real part, another the imaginary.
 
     A filter with real taps keeps the two apart, and FFTW's complex transforms are twice as quick per trace.
     """
-    return _own_plan(BATCH // 2, size, "complex64", size)
+    return _own_plan(traces // 2, size, "complex64", size)
 
 
 def _own_plan(rows: int, size: int, kind: str, frequencies: int) -> Plan:
-    known = vars(_plans).setdefault(kind, {})
-    if size not in known:
+    known, key = vars(_plans).setdefault(kind, {}), (rows, size)
+    if key not in known:
         samples = _pyfftw.zeros_aligned((rows, size), kind)
         spectra = _pyfftw.zeros_aligned((rows, frequencies), "complex64")
         forward = _pyfftw.FFTW(samples, spectra, flags=("FFTW_ESTIMATE",))
         inverse = _pyfftw.FFTW(spectra, samples, direction="FFTW_BACKWARD", flags=("FFTW_ESTIMATE",))
-        known[size] = Plan(samples, spectra, forward.execute, inverse.execute)
-    return known[size]
+        known[key] = Plan(samples, spectra, forward.execute, inverse.execute)
+    return known[key]
 
 
 def spectra_of(samples: Array, size: int) -> Array:

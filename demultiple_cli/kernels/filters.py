@@ -13,6 +13,7 @@ BLOCK = 32  # samples that one product makes: more would add zeros to it, and fe
 LONG = 150  # taps from which two FFTs cost less than the products
 USABLE = 0.75  # of the coarser sampling's Nyquist frequency: below it, a change of sampling errs by 0.1 % at most
 REACH, KAISER = 8, 6.2  # coarse samples to each side, and the window's parameter, that achieve this
+COARSE_BLOCK = 2 * REACH  # as BLOCK, in the coarse samples of a change of sampling: half its matrix is then zeros
 
 
 def convolve(traces: Array, taps: Array) -> Array:
@@ -55,18 +56,18 @@ def _response(taps_bytes: bytes, size: int) -> Array:
 def decimated(traces: Array, stride: int) -> Array:
     """Every `stride`-th sample from the first on, without what would alias into the USABLE band."""
     matrix = _low_pass(stride)[:, ::stride] / np.float32(stride)
-    return _banded(traces, matrix, BLOCK * stride, REACH * stride, -(-traces.shape[1] // stride))
+    return _banded(traces, matrix, COARSE_BLOCK * stride, REACH * stride, -(-traces.shape[1] // stride))
 
 
 def interpolated(traces: Array, stride: int, length: int) -> Array:
     """The reverse of `decimated`, cut or padded to `length` samples."""
-    return _banded(traces, _low_pass(stride)[::stride].copy(), BLOCK, REACH, length)
+    return _banded(traces, _low_pass(stride)[::stride].copy(), COARSE_BLOCK, REACH, length)
 
 
 @cache
 def _low_pass(stride: int) -> Array:
     lags = np.arange(-REACH * stride, REACH * stride + 1)
-    return _toeplitz(np.sinc(lags / stride) * np.kaiser(len(lags), KAISER), BLOCK * stride)
+    return _toeplitz(np.sinc(lags / stride) * np.kaiser(len(lags), KAISER), COARSE_BLOCK * stride)
 
 
 def _toeplitz(taps: Array, columns: int) -> Array:

@@ -36,15 +36,16 @@ class Weights:
         """The rows of each, the values that they draw on, and its matrix."""
         if not (count := len(self.index)):
             return []
-        firsts = np.arange(0, count, TILE)
-        lows, highs = np.minimum.reduceat(self.index.min(1), firsts), np.maximum.reduceat(self.index.max(1), firsts) + 1
-        # All matrices are made at once, one under the other: each row's taps count from its tile's first value.
-        row, width = np.arange(count), int((highs - lows).max())
-        cells = self.index + (width * row - lows[row // TILE])[:, None]
-        stacked = np.bincount(cells.ravel(), self.weight.ravel(), count * width).astype(np.float32).reshape(count, -1)
+        firsts, tile, taps = np.arange(0, count, TILE), np.arange(count) // TILE, self.index.shape[1]
+        lows, highs = (extreme.reduceat(self.index.ravel(), taps * firsts) for extreme in (np.minimum, np.maximum))
+        widths = highs + 1 - lows
+        # The rows of all matrices lie end to end in one array, each as long as its own tile is wide.
+        starts = np.append(0, np.cumsum(widths[tile]))
+        cells = self.index + (starts[:-1] - lows[tile])[:, None]
+        packed = np.bincount(cells.ravel(), self.weight.ravel(), starts[-1]).astype(np.float32)
         return [
-            (slice(first, first + TILE), slice(low, high), stacked[first : first + TILE, : high - low])
-            for first, low, high in zip(firsts.tolist(), lows.tolist(), highs.tolist(), strict=True)
+            (slice(first, first + TILE), slice(low, low + width), packed[at : at + TILE * width].reshape(-1, width))
+            for first, low, width, at in np.column_stack([firsts, lows, widths, starts[firsts]]).tolist()
         ]
 
     def apply(self, values: Array) -> Array:

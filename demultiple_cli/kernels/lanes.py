@@ -88,11 +88,21 @@ def _store(builder: Any, pointer: Any, vector: Any) -> None:
 
 
 def _runs(builder: Any, pointer: Any, index: Any, count: int) -> list[Any]:
-    """`count` vectors: the kth holds the elements k after each lane's index."""
+    """For each lane, the `count` elements from its index on."""
     whole = builder.fptosi(index, _INTEGERS)
     starts = [builder.gep(pointer, [builder.extract_element(whole, _INTEGER(lane))]) for lane in range(LANES)]
-    rows = _joined(builder, [_load(builder, start, count) for start in starts])
-    return [_shuffle(builder, rows, rows, range(k, count * LANES, count)) for k in range(count)]
+    return [_load(builder, start, count) for start in starts]
+
+
+def _transposed(builder: Any, vectors: Sequence[Any]) -> list[Any]:
+    """Four vectors, with each square of four lanes transposed. No value leaves its square, which is quick."""
+
+    def mixed(first: Any, second: Any, own: tuple[int, ...]) -> Any:
+        return _shuffle(builder, first, second, [square + lane for square in range(0, LANES, 4) for lane in own])
+
+    a, b, c, d = vectors
+    halves = [(mixed(a, b, own), mixed(c, d, own)) for own in ((0, LANES, 1, LANES + 1), (2, LANES + 2, 3, LANES + 3))]
+    return [mixed(*half, own) for half in halves for own in ((0, 1, LANES, LANES + 1), (2, 3, LANES + 2, LANES + 3))]
 
 
 @intrinsic
@@ -111,8 +121,10 @@ def store_in_turn(_: Any, array: Any, position: Any, a: Any, b: Any, c: Any, d: 
     """Store a[0], b[0], c[0], d[0], a[1] ..."""
 
     def build(builder: Any, pointer: Any, *vectors: Any) -> None:
-        rows = _joined(builder, list(vectors))
-        _store(builder, pointer, _shuffle(builder, rows, rows, [k * LANES + i for i in range(LANES) for k in range(4)]))
+        squares = _transposed(builder, vectors)
+        for lane in range(LANES):
+            four = _shuffle(builder, squares[lane % 4], squares[lane % 4], range(lane - lane % 4, lane - lane % 4 + 4))
+            _store(builder, builder.gep(pointer, [_INTEGER(4 * lane)]), four)
 
     return _lowered(types.void, (array, position, a, b, c, d), build, True)
 
@@ -120,14 +132,22 @@ def store_in_turn(_: Any, array: Any, position: Any, a: Any, b: Any, c: Any, d: 
 @intrinsic
 def take(_: Any, array: Any, position: Any, index: Any) -> Any:
     """The element at position + int(index), for each lane."""
-    return _lowered(_LANES, (array, position, index), lambda *given: _runs(given[0], given[1], given[2], 1)[0], True)
+
+    def build(builder: Any, pointer: Any, index: Any) -> Any:
+        return _joined(builder, _runs(builder, pointer, index, 1))
+
+    return _lowered(_LANES, (array, position, index), build, True)
 
 
 @intrinsic
 def take_four(_: Any, array: Any, position: Any, index: Any) -> Any:
     """As `take`, and the three elements that follow each: four vectors."""
-    result = types.UniTuple(_LANES, 4)
-    return _lowered(result, (array, position, index), lambda *given: _runs(given[0], given[1], given[2], 4), True)
+
+    def build(builder: Any, pointer: Any, index: Any) -> Any:
+        runs = _runs(builder, pointer, index, 4)
+        return _transposed(builder, [_joined(builder, runs[lane::4]) for lane in range(4)])
+
+    return _lowered(types.UniTuple(_LANES, 4), (array, position, index), build, True)
 
 
 @intrinsic

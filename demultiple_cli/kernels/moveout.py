@@ -92,6 +92,9 @@ def _resample(moved: Array, samples: Array, trace: int, times: Array, sources: A
     """Read a trace at `sources`, linear between the knots. A stretch with an end outside the trace is zero."""
     first, last = trace * samples.shape[1], samples.shape[1] - 2
     for knot in range(0, len(moved) // KNOT, LANES):
+        if sources[knot] < 0 and sources[knot + LANES - 1] < 0 and sources[knot : knot + LANES].max() < 0:
+            moved[KNOT * knot : KNOT * (knot + LANES)] = 0  # all ahead of the direct wave
+            continue
         start, end = lanes.load(sources, knot), lanes.load(sources, knot + 1)
         inside = lanes.if_below(start, 1, 0, lanes.if_below(start, last, 1, 0))
         inside = lanes.if_below(end, 1, 0, lanes.if_below(end, last, inside, 0))

@@ -22,9 +22,10 @@ from surveys import (
 from demultiple_cli import api, synth
 from demultiple_cli.conditioning.bursts import without_bursts
 from demultiple_cli.conditioning.noise import NoiseFilter
-from demultiple_cli.conditioning.swell import swell_in
+from demultiple_cli.conditioning.swell import low_share, swell_in
 from demultiple_cli.kernels.trend import roughness
 from demultiple_cli.synth.blemishes import DELAY, GAIN_POWER
+from demultiple_cli.traces import InMemory
 
 CHANNEL = np.arange(14 * 40) % 40
 
@@ -141,6 +142,21 @@ def test_swell_on_one_channel_is_found_even_at_the_end_of_the_cable(channel):
     noise = rumble(channel, [channel])
     found = swell_in(bedded().data[:40] + noise, 10.0)
     assert decibels(noise[:, 200:], (noise - found)[:, 200:]) > 10
+
+
+def test_the_low_share_of_two_tones_is_that_of_the_lower_one():
+    time = np.arange(800)
+    tones = np.hanning(800) * (np.sin(2 * np.pi * time / 100) + 3 * np.sin(2 * np.pi * time / 10))
+    assert low_share(1e-20 * np.tile(tones, (3, 1)), 10.0) == pytest.approx(0.1, rel=0.01)
+    assert low_share(np.zeros((3, 800)), 10.0) == 0
+
+
+@pytest.mark.parametrize(("share", "matters"), [(0.001, False), (0.03, True)])
+def test_swell_is_filtered_once_it_holds_a_few_hundredths_of_the_gained_energy(share, matters):
+    tidy, noise, gain = bedded().data[:40], rumble(0, [20, 21]), np.arange(400)
+    noise *= np.sqrt(share) * np.linalg.norm(tidy * gain) / np.linalg.norm(noise * gain)
+    found = NoiseFilter(10.0).suited_to(InMemory(tidy + noise), bedded().survey.offset, [np.arange(40)])
+    assert found.swell == matters
 
 
 def test_the_next_shots_give_back_what_swell_hides():

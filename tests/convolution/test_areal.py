@@ -16,6 +16,7 @@ from demultiple_cli.earth.velocity import Velocity
 from demultiple_cli.errors import DemultipleError
 from demultiple_cli.methods.scme import land_flow
 from demultiple_cli.methods.settings import Table
+from demultiple_cli.methods.srme import flow as flow_of_srme
 from demultiple_cli.methods.srme.flow import surface_flow
 from demultiple_cli.synth import land
 from demultiple_cli.traces import InMemory
@@ -85,6 +86,17 @@ def test_contributions_cover_an_area_and_add_up():
     points, terms = flow.sum.contributions(100, *flow.operands[0][1:])
     assert np.ptp(points, axis=0).min() > 400
     assert relative(terms.sum(0)[20:-8], flow.sum.product(*flow.operands[0]).compute(trace)[0, 20:-8]) < 0.01
+
+
+@pytest.mark.parametrize("velocity", [None, Velocity((0.5, 1.3), (1500.0, 2200.0))])
+def test_deep_water_shortens_the_transforms_but_not_the_model(monkeypatch, velocity):
+    made = claims.swath(**TINY | {"samples": 340, "water_depth": 400.0})
+    setup = set_up(made, iterations=1, aperture=150.0, velocity=velocity)
+    short = surface_flow(setup)
+    monkeypatch.setattr(flow_of_srme, "_onset", lambda *_: 0.0)
+    whole = surface_flow(setup)
+    assert short.sum.sampling.fourier.size < 0.7 * whole.sum.sampling.fourier.size
+    assert relative(run(short), run(whole)) < 0.04  # twice what wraps round, after the damping
 
 
 def test_blocks_threads_and_reading_piecemeal_change_only_the_rounding():

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from surveys import relative
 
-from demultiple_cli.kernels.areal import accumulate, joined, table_products
+from demultiple_cli.kernels.areal import accumulate, joined, split_pairs, table_products
 
 COUNT = 32  # frequencies
 
@@ -29,3 +29,13 @@ def test_table_products_multiplies_a_row_of_each_table():
     table_products(parts, strength, tuple(tables), rows)
     expected = strength[:, None] * joined(tables, COUNT)[np.arange(3)[:, None], rows].prod(0)
     assert relative(joined(parts, COUNT), expected) < 1e-6
+
+
+@pytest.mark.parametrize("count", [1, 4, 6, 8])
+def test_traces_that_shared_a_transform_are_parted_again(count):
+    random = np.random.default_rng(count)
+    traces, rows = np.zeros((8, 24)), random.permutation(count)
+    traces[:count] = random.standard_normal((count, 24))
+    parts = np.zeros((count, 2, 16), np.float32)
+    split_pairs(np.fft.fft(traces[:4] + 1j * traces[4:]).astype(np.complex64), 13, parts, rows)
+    assert joined(parts, 13)[rows] == pytest.approx(np.fft.rfft(traces[:count]), abs=1e-5)
