@@ -57,7 +57,8 @@ def test_in_shallow_water_the_near_offsets_are_recovered_from_their_multiples(mo
     made, runner = rough_earth.towed(depth=100.0, samples=220, every=2, nearest=10), Runner()
     flow = surface_flow(set_up(made, source="line"))
     recovered = attenuation(made, run(flow, runner))
-    assert "near offsets" in {stage.name for stage in flow.stages()} & {done.name for done in runner.history}
+    planned = [stage.name for stage in flow.stages()]
+    assert "near offsets" in planned and planned == [done.name for done in runner.history]
     monkeypatch.setattr(near_offsets, "WIDE_GAP", 89.0)
     assert recovered > attenuation(made, predict("srme", made, source="line")) + 1.2
 

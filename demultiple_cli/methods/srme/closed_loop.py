@@ -1,6 +1,6 @@
 """Closed-loop SRME: the primaries and the missing traces, estimated together."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.convolution.base import Field
@@ -52,11 +52,14 @@ class ClosedLoop:
     def stages(self, iterations: int) -> list[Stage]:
         """Like those that `model` runs, for a plan."""
         method, dense, data = self.method, self.dense, Field(self.dense.setup.data)
-        names = ["missing traces"] if method.water else ["missing traces", "missing primaries"]
-        stages = [dense.filler.stage(name, method.predictor, None) for name in names]
+        filling, storing = dense.filler.stage("missing traces", method.predictor, None), dense.sum.storing(data)
+        if method.water:
+            before = {1: [filling, *storing]}
+        else:
+            before = {1: [filling], 2: [replace(filling, name="missing primaries"), *storing]}
         if self._recovers(iterations):
-            stages += [GapRecovery.of(dense, *[data.traces] * 3).stage(), *dense.sum.storing(data)]
-        return stages + method.planned_rounds(dense.sum, data, iterations)
+            before[iterations] = [GapRecovery.of(dense, *[data.traces] * 3).stage(), *storing]
+        return method.planned_rounds(dense.sum, data, iterations, before)
 
     def _recovers(self, iterations: int) -> bool:
         return iterations > SETTLED and not self.method.water and gap_is_worth_recovering(self.dense)

@@ -13,7 +13,6 @@ from demultiple_cli.earth.reflection import BottomReflection
 from demultiple_cli.gathers.apply import spread_over
 from demultiple_cli.interpolation.run_out import RunOutSum
 from demultiple_cli.kernels.signals import rounded
-from demultiple_cli.methods.densified import Densified
 from demultiple_cli.methods.flow import Flow, depth_range
 from demultiple_cli.methods.mwd.fit import PULSES
 from demultiple_cli.methods.mwd.patch import Patch
@@ -21,7 +20,6 @@ from demultiple_cli.methods.prepare import at_sea
 from demultiple_cli.methods.record import Record
 from demultiple_cli.methods.sampling import describe, marine_sampling, sum_of
 from demultiple_cli.methods.setup import Setup
-from demultiple_cli.methods.srme.closed_loop import ClosedLoop
 from demultiple_cli.methods.srme.inverse_wavelet import InverseWavelet
 from demultiple_cli.methods.srme.multiples import SurfaceMultiples
 from demultiple_cli.stage import Stage
@@ -80,12 +78,18 @@ def _flow(setup: Setup, record: Record | None) -> Flow:
         witnesses=() if setup.depth and setup.depth.confirmed else _near_ends(setup),
     )
     flow = iterating(setup, method, chosen, first_time + SEABED_PERIODS * period, record)
-    count, scheme = int(flow.chosen["iterations"]), setup.settings.scheme
-    if (
-        count == 1
-        or scheme not in ("auto", "closed-loop")
-        or not (dense := Densified.of(setup, sampling, scheme != "auto"))
-    ):
+    if flow.chosen["iterations"] == 1 or setup.settings.scheme not in ("auto", "closed-loop"):
+        return flow
+    return _with_the_loop_closed(flow, method, sampling)
+
+
+def _with_the_loop_closed(flow: Flow, method: SurfaceMultiples, sampling: Sampling) -> Flow:
+    """The same flow on a dense line, where the line needs and allows that."""
+    from demultiple_cli.methods.densified import Densified
+    from demultiple_cli.methods.srme.closed_loop import ClosedLoop
+
+    count, asked = int(flow.chosen["iterations"]), flow.setup.settings.scheme != "auto"
+    if not (dense := Densified.of(flow.setup, sampling, asked)):
         return flow
     method = replace(method, water=method.water and dense.setup.water)  # which has no tide for each recorded trace
     loop = ClosedLoop(method, dense, dense.setup.lead_in(dense.setup.water.soonest_multiple(dense.setup.survey)))

@@ -129,19 +129,20 @@ class SurfaceMultiples:
         if iterations == 1:
             return [self.plain()]
         method = replace(self, oblique=False, water=None) if series else self
-        return method.planned_rounds(self.sum, self._data, iterations)
+        return method.planned_rounds(self.sum, self._data, iterations, {1: self.sum.storing(self._data)})
 
-    def planned_rounds(self, total: Sum, data: Field, iterations: int) -> list[Stage]:
-        """Like those that `rounds` runs, with the storing of its data."""
-        stages, primaries = total.storing(data), Field(silence(data.traces.shape))
+    def planned_rounds(self, total: Sum, data: Field, iterations: int, before: dict[int, list[Stage]]) -> list[Stage]:
+        """Like those that `rounds` runs. `before` has the stages that make the operands, by the number of the round."""
+        stages, primaries = list(before[1]), Field(silence(data.traces.shape))
 
         def noted(stage: Stage) -> Traces:
             stages.append(stage)
             return silence(stage.shape)
 
-        data = replace(data, spectra=silence(stages[0].shape) if stages else None)
+        data = replace(data, spectra=silence(storing[0].shape) if (storing := total.storing(data)) else None)
         noted(total.product("iteration 1", data, data))
         for number in range(2, iterations + 1):
+            stages += before.get(number, [])
             if number == iterations and (self.oblique or self.water):
                 for stage in total.storing(primaries, "spectra of the primaries"):
                     primaries = replace(primaries, spectra=noted(stage))
