@@ -9,6 +9,7 @@ from typing import Any
 
 from numba import njit
 from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 
 log = logging.getLogger(__name__)
 
@@ -42,8 +43,10 @@ class _ForgivingCache(FunctionCache):
         self._cache_file: Any = _CheckedFiles(self._cache_file)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        """Numba's own first loads its whole compiler, for half a second. Finished code needs only its allocator."""
         try:
-            return super().load_overload(signature, context)
+            rtsys.initialize(context)
+            return self._load_overload(signature, context)
         except Exception as error:  # unpickling damaged bytes can raise anything
             log.debug("Numba's cache in %s is damaged (%r); compiling again", self.cache_path, error)
             with suppress(OSError):
