@@ -65,7 +65,7 @@ def low_share(gather: Array, period: float) -> float:
     """The share of a gather's energy that lies in the two lowest bands, where swell peaks."""
     size = fast_size(gather.shape[1])
     spectra = spectra_of(gather / (np.abs(gather).max() or 1), size)
-    power, frequency = np.vecdot(spectra, spectra, axis=0).real, np.fft.rfftfreq(size) * period
+    power, frequency = np.vecdot(spectra.T, spectra.T).real, np.fft.rfftfreq(size) * period
     return float(power @ _low_pass(frequency, BAND_EDGES[1]) / (power.sum() + 1e-30))
 
 
