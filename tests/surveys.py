@@ -98,6 +98,8 @@ def write(write_segy, path, made, samples=None, **changes):
 @cache
 def bedded(*blemishes, **changes):
     """Deep water over fine beds, shot with an air gun."""
+    if blemishes:
+        return with_blemishes(bedded(**changes), blemishes, seed=0)
     sizes = {
         "shots": 14,
         "channels": 40,
@@ -107,7 +109,7 @@ def bedded(*blemishes, **changes):
         "frequency": 18.0,
         "noise": 1e-3,
     }
-    return with_blemishes(marine.bedded(**sizes | changes), blemishes, seed=0)
+    return marine.bedded(**sizes | changes)
 
 
 @cache

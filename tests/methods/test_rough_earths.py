@@ -1,6 +1,7 @@
 """Closed-loop srme, and rmwd with an image of the water bottom, against exactly solved multiples."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
@@ -63,10 +64,25 @@ def test_in_shallow_water_the_near_offsets_are_recovered_from_their_multiples(mo
     assert recovered > attenuation(made, predict("srme", made, source="line")) + 1.2
 
 
+@cache
+def rmwd_on_the_shallow_line(way):
+    """Its survey, flow, runner and model, when the boat sails up (1) or down (-1) the x axis."""
+    made, runner = rough_earth.towed(depth=100.0, samples=220, every=2), Runner()
+    survey = replace(made.survey, source=way * made.survey.source, receiver=way * made.survey.receiver)
+    flow = water_flow(set_up(made, survey, source="line"), True)
+    return survey, flow, runner, run(flow, runner)
+
+
+def test_the_plan_of_rmwd_on_a_rough_line_names_every_stage_that_runs():
+    _, flow, runner, _ = rmwd_on_the_shallow_line(1)
+    planned, done = ([(stage.name, stage.shape) for stage in stages] for stages in (flow.stages(), runner.history))
+    assert planned == done
+
+
 def test_rmwd_images_the_diffractors_that_rays_miss(monkeypatch):
     """The gain is bounded by what stays: the water bottom's own diffractions in the gap, and two deep legs."""
     made = rough_earth.towed(depth=100.0, samples=220, every=2)
-    imaged = attenuation(made, predict("rmwd", made, source="line"))
+    imaged = attenuation(made, rmwd_on_the_shallow_line(1)[-1])
     monkeypatch.setattr(densified, "ALIASED", np.inf)
     assert imaged > attenuation(made, predict("rmwd", made, source="line")) + 2
 
@@ -75,8 +91,7 @@ def test_the_cascade_does_not_depend_on_which_way_the_boat_sails():
     made = rough_earth.towed(depth=100.0, samples=220, every=2)
     scores = []
     for way in (1, -1):
-        survey = replace(made.survey, source=way * made.survey.source, receiver=way * made.survey.receiver)
-        water = predict("rmwd", made, survey=survey, source="line")
+        survey, _, _, water = rmwd_on_the_shallow_line(way)
         rest = predict(
             "srme", made, survey=survey, data=made.data - water, source="line", mute_seabed=True, scheme="closed-loop"
         )
@@ -166,14 +181,3 @@ def test_little_memory_and_a_checkpoint_change_only_the_rounding(method, demulti
     tight = demultiple(method, given, "--source", "line", "--memory", "10M", "--checkpoint", tmp_path / "saved")
     assert "rebuilding shots" in str(plain.stderr)
     assert relative(read_segy(tight.stdout).samples, read_segy(plain.stdout).samples) < 0.02
-
-
-def test_the_plan_of_rmwd_on_a_rough_line_names_every_stage_that_runs():
-    flow, runner = (
-        water_flow(set_up(rough_earth.towed(depth=100.0, samples=220, every=2), source="line"), True),
-        Runner(),
-    )
-    run(flow, runner)
-    assert [(stage.name, stage.shape) for stage in flow.stages()] == [
-        (done.name, done.shape) for done in runner.history
-    ]
