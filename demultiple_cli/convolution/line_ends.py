@@ -51,16 +51,17 @@ class Extrapolated:
         draws = [line.draw(column, midpoints) for column in end.known]
         numbers = np.unique(np.concatenate([draw.members for draw in draws]))
         shots = shot_spectra(line, self.field.traces, numbers, end.known, slice(None))
-        known = np.stack([
-            draw.apply(np.ascontiguousarray(shots[:, :, i]), np.searchsorted(numbers, draw.members))
-            for i, draw in enumerate(draws)
-        ])  # fmt: skip
+        known = np.empty((len(draws), len(points), shots.shape[1]), np.complex64)
         values = np.empty((len(points), len(end.wanted), known.shape[2]), np.complex64)
         reflection = self.field.reflection and self.field.reflection.at(line.a_trace)
+
+        def draw_section(i: int) -> None:
+            known[i] = draws[i].apply(np.ascontiguousarray(shots[:, :, i]), np.searchsorted(numbers, draws[i].members))
 
         def fill(some: slice) -> None:
             values[some] = end.fill(known[:, some], points[some], reflection).swapaxes(0, 1)
 
         end.prepare()
+        spread(draw_section, range(len(draws)))
         spread(fill, shares(len(points), midpoints_at_once(end.sampling)))
         return values

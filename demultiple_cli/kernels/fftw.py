@@ -11,6 +11,7 @@ import numpy as np
 from demultiple_cli.traces import Array
 
 BATCH = 32  # traces of one plan, which fit the cache
+CACHED = 1 << 17  # samples of a larger plan for short traces, with which threads wait less for each other's calls
 
 
 def _load_pyfftw() -> Any:
@@ -39,9 +40,14 @@ class Plan:
     inverse: Any
 
 
-def plan(size: int) -> Plan:
+def batch(size: int, traces: int) -> int:
+    """How many of these traces to transform at a time: BATCH, or twice as many where that is no more work."""
+    return 2 * BATCH if 2 * BATCH * size <= CACHED and -traces % (2 * BATCH) < max(BATCH, traces / 8) else BATCH
+
+
+def plan(size: int, traces: int = BATCH) -> Plan:
     """The calling thread's plan. Estimated plans are about as quick as measured ones here, and give repeatable sums."""
-    return _own_plan(BATCH, size, "float32", size // 2 + 1)
+    return _own_plan(traces, size, "float32", size // 2 + 1)
 
 
 def paired_plan(size: int, traces: int = BATCH) -> Plan:

@@ -88,11 +88,12 @@ class Fourier:
 
     def forward(self, samples: Array) -> Array:
         """(traces, length or more) -> (traces, frequencies)"""
-        plan, count = fftw.plan(self.size), len(self.frequency)
+        batch = fftw.batch(self.size, len(samples))
+        plan, count = fftw.plan(self.size, batch), len(self.frequency)
         spectra = np.empty((len(samples), count), np.complex64)
         plan.samples[:, self.length :] = 0
-        for first in range(0, len(samples), fftw.BATCH):
-            part = samples[first : first + fftw.BATCH, : self.length]
+        for first in range(0, len(samples), batch):
+            part = samples[first : first + batch, : self.length]
             np.multiply(part, self.gain, out=plan.samples[: len(part), : self.length])
             plan.forward()
             spectra[first : first + len(part)] = plan.spectra[: len(part), :count]
@@ -100,12 +101,13 @@ class Fourier:
 
     def inverse(self, spectra: Array, out: Array | None = None) -> Array:
         """(traces, frequencies) -> (traces, length). The top of the band is rolled off, or its ringing would grow."""
-        plan, count, undo = fftw.plan(self.size), len(self.frequency), 1 / self.gain
+        batch = fftw.batch(self.size, len(spectra))
+        plan, count, undo = fftw.plan(self.size, batch), len(self.frequency), 1 / self.gain
         samples = np.empty((len(spectra), self.length), np.float32) if out is None else out
         whole = min(self.size, self.length)
         samples[:, : self.first] = 0
-        for first in range(0, len(spectra), fftw.BATCH):
-            part = spectra[first : first + fftw.BATCH]
+        for first in range(0, len(spectra), batch):
+            part = spectra[first : first + batch]
             plan.spectra[:, count:] = 0
             np.multiply(part, self._roll_off, out=plan.spectra[: len(part), :count])
             plan.inverse()

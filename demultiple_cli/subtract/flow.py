@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import pairwise, starmap
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -80,7 +81,9 @@ def _stage(
     blocks = _blocks(owner, BLOCK_SAMPLES // survey.length)
     largest = max((panel.traces.size for panel in panels), default=1)
     method, shape = load_method(settings.method), (len(survey), survey.length)
-    need = 4 * survey.length * (max(map(len, blocks)) + method.working_copies * models * largest)
+    together = max(sum(panels[n].traces.size for n in np.unique(owner[b])) for b in blocks) if panels else largest
+    held = max(map(len, blocks)) + (2 + models) * (together - largest) + method.working_copies * models * largest
+    need = 4 * survey.length * held
     alone = largest * survey.length < method.threaded_from
     return Stage(f"{settings.method} subtraction", shape, blocks, work, need, spreads=alone)
 
@@ -102,15 +105,20 @@ class _Subtract:
         live = self.live[block]
         if self.emit == "primaries" and not live.all():
             result[~live] = self.data.read(block[~live])
-        order = np.argsort(block)
-        for number in np.unique(self.owner[block[live]]):
-            panel = self.panels[number]
-            members, own = panel.members, panel.own
-            data = self.data.read(members)
-            multiples = self.matcher(data, [model.read(members) for model in self.models], panel.traces)
-            output = np.subtract(data, multiples, out=data) if self.emit == "primaries" else multiples
-            rows = order[np.searchsorted(block, members[own], sorter=order)]
-            result[rows] = output if own.all() else output[own]
+        if not (panels := [self.panels[number] for number in np.unique(self.owner[block[live]])]):
+            return result
+        members = [panel.members for panel in panels]
+        every, ends = np.concatenate(members), np.cumsum([len(some) for some in members])
+        data, *models = (field.read(every) for field in (self.data, *self.models))
+        quiet = self.matcher.quietened(data, [panel.traces for panel in panels])
+        for panel, some in zip(panels, starmap(slice, pairwise([0, *ends])), strict=True):
+            multiples = self.matcher(quiet[some], [model[some] for model in models], panel.traces)
+            if self.emit == "primaries":
+                data[some] -= multiples
+            else:
+                data[some] = multiples
+        own, order = np.concatenate([panel.own for panel in panels]), np.argsort(block)
+        result[order[np.searchsorted(block, every[own], sorter=order)]] = data if own.all() else data[own]
         return result
 
 

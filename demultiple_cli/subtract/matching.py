@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import groupby
 
 import numpy as np
 
@@ -38,23 +39,25 @@ class Matcher:
     band: Array | None = None  # taps that keep what is removed within the data's band
 
     def __call__(self, data: Array, models: Sequence[Array], traces: Array) -> Array:
-        """The multiples in the data (traces, samples). `traces` is a gather, or a grid with -1 in its holes."""
-        data = self.quietened(data, traces)
+        """The multiples in `quietened` data (traces, samples). `traces` is a gather, or a grid with -1 in its holes."""
         if self.start is None:
             return self._match(data, models, traces)
         fade = fade_in(self.start[traces[traces >= 0]], models, self.interval, self.period)
         below = fade > 0
         return fade * self._match(data * below, [model * below for model in models], traces)
 
-    def quietened(self, data: Array, traces: Array) -> Array:
-        """The data without bursts and swell, which would draw the filters away from the multiples."""
+    def quietened(self, data: Array, panels: Sequence[Array]) -> Array:
+        """The data of these panels without bursts and swell, which would draw the filters away from the multiples.
+
+        Gathers of one size are mended together, since on a small one the calls cost more than the arithmetic.
+        """
         if not self.noise:
             return data
         data, first = data.copy(), 0
-        for row in np.atleast_2d(traces):
-            present = row[row >= 0]
-            self.noise.mend(data[first : first + len(present)], self.offset[present])
-            first += len(present)
+        for _, alike in groupby((row[row >= 0] for traces in panels for row in np.atleast_2d(traces)), len):
+            if (gathers := np.array(list(alike))).size:
+                self.noise.mend(data[first : first + gathers.size].reshape(*gathers.shape, -1), self.offset[gathers])
+                first += gathers.size
         return data
 
     def gain(self, traces: Array, length: int) -> Array:

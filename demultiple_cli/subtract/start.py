@@ -1,6 +1,7 @@
 """Where subtraction may act: below a start time, and only where the model holds something."""
 
 from collections.abc import Sequence
+from functools import reduce
 
 import numpy as np
 
@@ -47,7 +48,7 @@ def fade_in(start: Array, models: Sequence[Array], interval: float, period: floa
 
 def near_model(models: Sequence[Array], half_length: int) -> Array:
     """True within `half_length` samples of any sample of the models that is not zero."""
-    near, done = np.any([model != 0 for model in models], axis=0), 0
+    near, done = reduce(np.logical_or, (model != 0 for model in models)), 0
     while done < half_length and not near.all():
         step = min(done + 1, half_length - done)  # doubles each time
         before = near.copy()

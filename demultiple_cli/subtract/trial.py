@@ -43,7 +43,7 @@ class Trial:
         """The multiples of each run. The robust match stands for the methods that only refine it."""
         if matcher.method.starts_from_robust:
             matcher = replace(matcher, method=Robust())
-        return list(map(replace(matcher, noise=None), self.data, self.models, self.traces))
+        return list(map(matcher, self.data, self.models, self.traces))
 
 
 def tried(
@@ -53,7 +53,7 @@ def tried(
     if matcher.method.plain_difference or not gathers:
         return matcher
     rows = [_near_end(row, survey, max(SAMPLES // survey.length, TRACES)) for row in spread_over(gathers, GATHERS)]
-    quiet = [matcher.quietened(data.read(row), row) for row in rows]
+    quiet = [matcher.quietened(data.read(row), [row]) for row in rows]
     trial = Trial(rows, quiet, [[model.read(row) for model in models] for row in rows])
     matcher = _with_hiss(matcher, trial)
     matched = trial.matched(matcher)
