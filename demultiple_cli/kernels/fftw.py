@@ -34,14 +34,14 @@ _plans = threading.local()
 class Plan:
     """Fill one buffer, call a direction, read the other. Neither direction scales; `inverse` wipes `spectra`."""
 
-    samples: Array  # (BATCH, size) float32
-    spectra: Array  # (BATCH, size // 2 + 1) complex64
+    samples: Array  # (traces, size) float32
+    spectra: Array  # (traces, size // 2 + 1) complex64
     forward: Any
     inverse: Any
 
 
 def batch(size: int, traces: int) -> int:
-    """How many of these traces to transform at a time: BATCH, or twice as many where that is no more work."""
+    """How many of these traces to transform at a time: BATCH, or twice as many if they fit and few rows stay empty."""
     return 2 * BATCH if 2 * BATCH * size <= CACHED and -traces % (2 * BATCH) < max(BATCH, traces / 8) else BATCH
 
 

@@ -155,3 +155,11 @@ def test_the_areal_sum_equals_its_numpy_twin():
     accumulate(total, traces, weights, parts[0], rows[0], parts[1], rows[1])
     expected = np.einsum("tzp,tpf->tzf", weights, spectra[0][rows[0]] * spectra[1][rows[1]])
     assert relative((total[:, :, 0] + 1j * total[:, :, 1])[traces], expected) < 1e-5
+
+
+@pytest.mark.parametrize("count", [1, 32, 33, 64, 70, 120, 300])
+def test_a_trace_is_transformed_alike_in_any_batch(count):
+    fourier, traces = Fourier(250, 0.004, 80), np.random.default_rng(count).standard_normal((count, 250), np.float32)
+    spectra = fourier.forward(traces)
+    assert relative(spectra, np.fft.rfft(traces * fourier.gain, fourier.size)[:, : spectra.shape[1]]) < 1e-5
+    assert relative(fourier.inverse(spectra), np.concatenate([fourier.inverse(one[None]) for one in spectra])) < 1e-5

@@ -9,6 +9,7 @@ import pytest
 from shot_gathers import INTERVAL, LENGTH, event, hyperbolas, line
 
 from demultiple_cli.blocks.runner import Runner
+from demultiple_cli.conditioning.noise import NoiseFilter
 from demultiple_cli.earth.velocity import Velocity
 from demultiple_cli.gathers.cubes import cube_panels
 from demultiple_cli.gathers.panels import gathers, panels
@@ -19,6 +20,7 @@ from demultiple_cli.subtract.curvelet import LARGEST_GAIN, match_curvelet
 from demultiple_cli.subtract.flow import Subtraction, subtraction_stage
 from demultiple_cli.subtract.global_filter import Filtered, fit_global_filter
 from demultiple_cli.subtract.least_squares import DAMPING, match_least_squares
+from demultiple_cli.subtract.matching import Matcher
 from demultiple_cli.subtract.registry import SUBTRACTIONS
 from demultiple_cli.subtract.settings import DOMAINS
 from demultiple_cli.subtract.wavelet import estimate_wavelets
@@ -363,3 +365,20 @@ def test_the_other_gathers_protect_the_few_where_every_primary_lies_on_a_multipl
     data = primaries + multiples + 0.002 * np.random.default_rng(0).standard_normal(multiples.shape)
     left = subtract(data, [multiples], survey) - primaries
     assert decibels(primaries[survey.shot == 5], left[survey.shot == 5]) > 12
+
+
+@pytest.mark.parametrize("swell", [False, True])
+def test_panels_that_are_quietened_together_are_mended_as_each_gather_alone(swell):
+    rng, noise = np.random.default_rng(3), NoiseFilter(period=8.0, swell=swell)
+    gathers = np.split(np.arange(74), [12, 24, 33, 45, 57, 69])
+    grid = np.array([gathers[3], np.full(12, -1), gathers[4], gathers[5], np.r_[gathers[6], np.full(7, -1)]])
+    offset = np.concatenate([100 + 10.0 * np.arange(len(gather)) for gather in gathers])
+    data = rng.standard_normal((74, 400), np.float32)
+    for gather in gathers:
+        data[gather[2], 200] = 500
+        data[gather] *= 10.0 ** rng.integers(-3, 4)
+    alone = [data[gather] for gather in gathers]
+    assert all(noise.mend(own, offset[gather])[2] for own, gather in zip(alone, gathers, strict=True))
+    known = {"interval": INTERVAL, "delay": 0 * offset, "offset": offset, "filters": np.ones((1, 1)), "noise": noise}
+    matcher = Matcher(method=load_method("ls"), settings=Subtraction(), **known)
+    assert matcher.quietened(data, [*gathers[:3], grid]) == pytest.approx(np.concatenate(alone), rel=1e-5)
