@@ -87,11 +87,12 @@ def _erratic_share(words: Array) -> float:
 
 def _format_shown(raw: Array, structure: FileStructure) -> int:
     words = raw.view(structure.sample_order + "u4")
-    values = np.unique(words[words & 0xFFFFFF != 0])
+    values = np.sort(words[words & 0xFFFFFF != 0].astype(np.uint32))
+    values = values[np.diff(values, prepend=0) != 0]  # np.unique takes ten times as long on so many
     if len(values) < FEWEST_VALUES:
         return structure.format
     digits = np.bincount((values >> 20) & 15, minlength=16) / len(values)
-    varied = len(np.unique((values >> 24) & 127)) >= 3  # exponents; within fewer, the digits follow the amplitudes
+    varied = np.count_nonzero(np.bincount((values >> 24) & 127)) >= 3  # in fewer exponents, digits follow amplitudes
     if (digits[0] == 0) == (structure.format == IBM):
         return structure.format
     ibm, ieee = (_roughness(raw, code, structure.sample_order) for code in (IBM, IEEE))
