@@ -8,7 +8,7 @@ import numpy as np
 
 from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.convolution.base import Field, Memo, Operand, Sampling, Sum, SumOptions
-from demultiple_cli.convolution.line_blocks import Cut, LineBlocks
+from demultiple_cli.convolution.line_blocks import SHOTS_PER_THREAD, Cut, LineBlocks, room_for_spectra
 from demultiple_cli.convolution.offsets import TAPS, OffsetGrid
 from demultiple_cli.convolution.regridded import Regridded
 from demultiple_cli.convolution.scattering import OneWay
@@ -143,26 +143,34 @@ class LineSum(Sum):
         line, side = self._line(numbers[0]), self.spreads.side[numbers]
         ends = side * np.array([self.spreads.nearest[numbers], self.spreads.farthest[numbers]]) / self.sampling.spacing
         offsets = range(int(np.floor(ends.min())) - TAPS // 2, int(np.ceil(ends.max())) + TAPS // 2 + 1)
-        shots = self._shots(line, left, right, self._place(line, numbers), offsets, cuts[line.a_trace])
+        own = [self.spreads.traces[number] for number in numbers]
+        rows = [np.searchsorted(traces, some) for some in own]
         samples = np.empty((len(traces), fourier.length), np.float32)
+        shots = room_for_spectra(samples, rows, (len(self.sampling.fourier.frequency), len(offsets)))
+        self._multiply(line, left, right, self._place(line, numbers), offsets, cuts[line.a_trace], shots)
 
-        def finish(i: int) -> None:
-            own = self.spreads.traces[numbers[i]]
-            spectra = self.grid.back(transposed(shots[i]), offsets, side[i] * self.spreads.offset[own])
-            if isinstance(rows := as_slice(np.searchsorted(traces, own)), slice):
-                fourier.inverse(spectra, out=samples[rows])
+        def at_the_channels(i: int) -> Array:
+            return self.grid.back(transposed(shots[i]), offsets, side[i] * self.spreads.offset[own[i]])
+
+        def finish(shot: tuple[Array, Array]) -> None:
+            spectra, some = shot[0], as_slice(shot[1])
+            if isinstance(some, slice):
+                fourier.inverse(spectra, out=samples[some])
             else:
-                samples[rows] = fourier.inverse(spectra)
+                samples[some] = fourier.inverse(spectra)
 
-        spread(finish, range(len(numbers)))
+        # A shot's samples may overwrite the shots up to it, so those are read first.
+        for some in _pieces(slice(0, len(numbers)), SHOTS_PER_THREAD * THREADS.get()):
+            spread(finish, zip(spread(at_the_channels, range(some.start, some.stop)), rows[some], strict=True))
         return samples
 
-    def _shots(self, line: Sections, left: Operand, right: Operand, place: Array, offsets: range, cut: Cut) -> Array:
-        """The product (shots, frequencies, offsets) for sources at these places on the grid."""
+    def _multiply(
+        self, line: Sections, left: Operand, right: Operand, place: Array, offsets: range, cut: Cut, shots: Array
+    ) -> None:
+        """Write the product into `shots` (shots, frequencies, offsets), for sources at these places on the grid."""
         rows, threads = _rows(place), THREADS.get()
         operands = _Operands(self, line, left, right, Shape(rows, offsets))
         weights = kriging(np.array(rows, float), place, 1.0, SHOT_TAPS)
-        shots = np.empty((len(place), len(self.sampling.fourier.frequency), len(offsets)), np.complex64)
 
         def multiply(pieces: list[slice]) -> None:
             product = operands.product(cut.piece)
@@ -176,7 +184,6 @@ class LineSum(Sum):
             operands.load(part)
             pieces = _pieces(part, cut.piece)
             spread(multiply, [pieces[thread::threads] for thread in range(min(threads, len(pieces)))])
-        return shots
 
 
 class _Operands:

@@ -1,5 +1,6 @@
 """How the sum along a line is cut to fit in memory: into blocks of shots, and parts of the band of frequencies."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -21,6 +22,7 @@ CACHE = 24 << 20  # bytes of matrices that a thread fills before it multiplies t
 VECTOR = 48  # frequencies that are made at once where the loops run along frequency, not along offset
 MATRIX_SHARE = 4  # the threads' matrices take at most the budget over this
 NEARLY_LEAST = 1.3  # times the least memory that any cut needs: what is allowed where none fits the budget
+SHOTS_PER_THREAD = 6  # that are turned into samples between two waits for the other threads
 
 
 class Cut(NamedTuple):
@@ -110,4 +112,18 @@ class LineBlocks:
         channels = len(line.recorded) * sampling.spacing / line.grid.channel_spacing
         samples = 4 * self.length * self._spreads(rows) * channels
         result = spectrum * self._spreads(rows) * self._result_width
-        return result + np.maximum(spectrum * (loaded / parts + lattice) + threads, samples)
+        finishing = spectrum * channels * np.minimum(SHOTS_PER_THREAD * THREADS.get(), self._spreads(rows))
+        return result + np.maximum(spectrum * (loaded / parts + lattice) + threads, samples + finishing)
+
+
+def room_for_spectra(samples: Array, rows: Sequence[Array], shape: tuple[int, int]) -> Array:
+    """Empty complex64 (shots, *shape), for shots that will in turn be transformed into their `rows` of `samples`.
+
+    It is the end of `samples` itself, unless a shot's samples would then overwrite the spectra of a later one.
+    """
+    flat, size = samples.reshape(-1), 2 * shape[0] * shape[1]
+    first = (len(flat) - len(rows) * size) // 2 * 2  # aligned for complex numbers
+    written = samples.shape[1] * np.array([some.max() + 1 for some in rows[:-1]])
+    if first < 0 or (written > first + size * np.arange(1, len(rows))).any():
+        return np.empty((len(rows), *shape), np.complex64)
+    return flat[first : first + len(rows) * size].view(np.complex64).reshape(len(rows), *shape)

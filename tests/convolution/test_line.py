@@ -7,7 +7,9 @@ import pytest
 from surveys import attenuation, deep, marine_set_up, predict, relative, set_up
 
 from demultiple_cli.blocks.runner import Runner
+from demultiple_cli.convolution import line as line_sum
 from demultiple_cli.convolution.base import Field
+from demultiple_cli.convolution.line_blocks import room_for_spectra
 from demultiple_cli.convolution.sections import TAPS
 from demultiple_cli.kernels.interpolate import kriging
 from demultiple_cli.methods.sampling import marine_sampling, sum_of
@@ -48,3 +50,35 @@ def test_the_plan_has_every_stage_that_runs(settings):
     flow, runner = surface_flow(set_up(deep(**SMALL, interval=0.0015, samples=900), **settings)), Runner()
     flow.model(runner)
     assert [stage.shape for stage in flow.stages()] == [stage.shape for stage in runner.history]
+
+
+def test_no_shot_is_overwritten_before_its_turn():
+    random, shared = np.random.default_rng(0), 0
+    for trial in range(300):
+        ends = np.cumsum(random.integers(1, 9, random.integers(1, 7)))
+        rows = np.split(np.arange(ends[-1]) if trial % 3 else random.permutation(ends[-1]), ends[:-1])
+        samples = np.empty((ends[-1], random.integers(5, 30)), np.float32)
+        shots = room_for_spectra(samples, rows, tuple(random.integers(1, 7, 2)))
+        shots[:] = expected = random.random(shots.shape).astype(np.complex64)
+        for shot, own in enumerate(rows):
+            assert np.array_equal(shots[shot], expected[shot])
+            samples[own] = np.nan
+        shared += np.shares_memory(shots, samples)
+    assert 50 < shared < 250
+
+
+@pytest.mark.parametrize("jobs", [1, 3])
+def test_a_product_held_in_its_own_samples_is_the_same(jobs, monkeypatch):
+    setup, shared = marine_set_up(deep(**SMALL | {"shots": 40}, interval=0.002, samples=800)), []
+    field, every = Field(setup.data), np.arange(len(setup.survey))
+    stage = sum_of(setup, marine_sampling(setup)).product("", field, field)
+
+    def watched(samples, *rest):
+        shared.append(np.shares_memory(room := room_for_spectra(samples, *rest), samples))
+        return room
+
+    monkeypatch.setattr(line_sum, "room_for_spectra", watched)
+    found = Runner(jobs).store(stage).read(every)
+    monkeypatch.setattr(line_sum, "room_for_spectra", lambda samples, *rest: room_for_spectra(samples.copy(), *rest))
+    assert any(shared)
+    assert np.array_equal(found, Runner(jobs).store(stage).read(every))
