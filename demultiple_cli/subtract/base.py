@@ -55,6 +55,7 @@ class Method(ABC):
     half_lengths_per_window = 0  # the default window is at least so many half-lengths of the filter long
     working_copies = 36  # of a panel that `match` holds at once, for each model; --memory relies on it
     threaded_from = 0  # samples of a panel: on smaller ones, threads would only queue for the interpreter
+    takes_stacks = False  # `match` may get several panels of one size at once: `traces` is then (panels, traces)
     time_gain = True  # the problem is gained with time, so that late events count as much as early ones
     uses_velocity = False  # it reads `settings.velocity`
     starts_from_robust = False  # it refines the robust match, which can then stand for it in the trials

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import pairwise, starmap
+from itertools import groupby
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -82,7 +82,8 @@ def _stage(
     largest = max((panel.traces.size for panel in panels), default=1)
     method, shape = load_method(settings.method), (len(survey), survey.length)
     together = max(sum(panels[n].traces.size for n in np.unique(owner[b])) for b in blocks) if panels else largest
-    held = max(map(len, blocks)) + (2 + models) * (together - largest) + method.working_copies * models * largest
+    at_once = together if method.takes_stacks else largest
+    held = max(map(len, blocks)) + (2 + models) * (together - at_once) + method.working_copies * models * at_once
     need = 4 * survey.length * held
     alone = largest * survey.length < method.threaded_from
     return Stage(f"{settings.method} subtraction", shape, blocks, work, need, spreads=alone)
@@ -107,12 +108,14 @@ class _Subtract:
             result[~live] = self.data.read(block[~live])
         if not (panels := [self.panels[number] for number in np.unique(self.owner[block[live]])]):
             return result
-        members = [panel.members for panel in panels]
-        every, ends = np.concatenate(members), np.cumsum([len(some) for some in members])
+        every = np.concatenate([panel.members for panel in panels])
         data, *models = (field.read(every) for field in (self.data, *self.models))
         quiet = self.matcher.quietened(data, [panel.traces for panel in panels])
-        for panel, some in zip(panels, starmap(slice, pairwise([0, *ends])), strict=True):
-            multiples = self.matcher(quiet[some], [model[some] for model in models], panel.traces)
+        first = 0
+        for traces in _stacked(panels) if self.matcher.method.takes_stacks else (panel.traces for panel in panels):
+            some = slice(first, first + int(np.count_nonzero(traces >= 0)))
+            first = some.stop
+            multiples = self.matcher(quiet[some], [model[some] for model in models], traces)
             if self.emit == "primaries":
                 data[some] -= multiples
             else:
@@ -120,6 +123,11 @@ class _Subtract:
         own, order = np.concatenate([panel.own for panel in panels]), np.argsort(block)
         result[order[np.searchsorted(block, every[own], sorter=order)]] = data if own.all() else data[own]
         return result
+
+
+def _stacked(panels: Sequence[Panel]) -> list[Array]:
+    """The traces (panels, traces) of each run of one size: on a small panel, calls cost more than the arithmetic."""
+    return [np.array(list(alike)) for _, alike in groupby((panel.traces for panel in panels), len)]
 
 
 def _owners(found: Sequence[Panel], count: int) -> Array:

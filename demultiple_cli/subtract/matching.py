@@ -1,6 +1,6 @@
 """Match one panel: what every method has done for it before and after its own `match`."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 
@@ -39,7 +39,10 @@ class Matcher:
     band: Array | None = None  # taps that keep what is removed within the data's band
 
     def __call__(self, data: Array, models: Sequence[Array], traces: Array) -> Array:
-        """The multiples in `quietened` data (traces, samples). `traces` is a gather, or a grid with -1 in its holes."""
+        """The multiples in `quietened` data (traces, samples).
+
+        `traces` is a gather, a stack of gathers, or a grid with -1 in its holes.
+        """
         if self.start is None:
             return self._match(data, models, traces)
         fade = fade_in(self.start[traces[traces >= 0]], models, self.interval, self.period)
@@ -69,11 +72,15 @@ class Matcher:
     def _match(self, data: Array, models: Sequence[Array], traces: Array) -> Array:
         if self.method.plain_difference:
             return self.method.match(self._problem(data, models, traces))
-        shaped = [filtered(model, taps) for model, taps in zip(models, self.filters, strict=True)]
-        largest = max(peak_of(field) for field in (data, *shaped))
-        if largest < 1e-30:
+        panels = len(np.atleast_2d(traces)) if self.method.takes_stacks else 1
+        shaped = [_apart(filtered, model, taps, panels) for model, taps in zip(models, self.filters, strict=True)]
+        each = zip(*(field.reshape(panels, -1) for field in (data, *shaped)), strict=True)
+        largest = np.array([max(map(peak_of, fields)) for fields in each])
+        if (silent := largest < 1e-30).all():
             return np.zeros_like(data)
-        gain = np.full(1, 1 / largest, np.float32)  # squares must stay within single precision
+        gain = (1 / np.where(silent, 1, largest)).astype(np.float32)  # squares must stay within single precision
+        if panels > 1:
+            gain = np.repeat(gain, traces.shape[1])[:, None]
         if self.method.time_gain:
             gain = gain * self.gain(traces, data.shape[1])
         for model in shaped:
@@ -83,7 +90,7 @@ class Matcher:
         near = near_model(models, self.half_length)
         matched *= near
         if self.band is not None:
-            matched = convolve_long(matched, self.band)
+            matched = _apart(convolve_long, matched, self.band, panels)
             matched *= near
         return matched
 
@@ -106,6 +113,13 @@ class Matcher:
             realign=self.realigner.improved if self.realigner else None,
             unfiltered=unfiltered,
         )
+
+
+def _apart(convolution: Callable[[Array, Array], Array], stack: Array, taps: Array, panels: int) -> Array:
+    """Each panel convolved on its own, so that its rounding does not depend on the others. One tap only scales."""
+    if panels == 1 or len(taps) == 1:
+        return convolution(stack, taps)
+    return np.concatenate([convolution(panel, taps) for panel in np.split(stack, panels)])
 
 
 def peak_of(samples: Array) -> float:

@@ -57,6 +57,20 @@ def test_a_wrong_model_is_matched(method, least):
     assert decibels(multiples, subtract(primaries + multiples, [model], survey, method) - primaries) > least
 
 
+@pytest.mark.parametrize("settings", [{}, {"filter_time": 0.04}, {"start_time": 0.4}])
+def test_gathers_matched_as_a_stack_come_out_as_each_would_alone(settings, monkeypatch):
+    survey = line(7)
+    primaries, multiples, model = earth(survey)
+    survey = replace(survey, live=np.arange(len(survey)) != 48 * 5 + 9)  # a shorter gather parts two stacks
+    scale = np.repeat([1, 1e-17, 1, 0, 3, 1, 1], 48)[:, None]
+    data, model = ((scale * field).astype(np.float32) for field in (primaries + multiples, model))
+    stacked = subtract(data, [model, np.roll(model, 9, 1)], survey, "ls", **settings)
+    monkeypatch.setattr(type(load_method("ls")), "takes_stacks", False)
+    alone = subtract(data, [model, np.roll(model, 9, 1)], survey, "ls", **settings)
+    assert np.abs(alone - data).max() > 0.3 * np.abs(multiples).max()
+    np.testing.assert_array_equal(stacked, alone)
+
+
 def test_direct_is_the_plain_difference():
     data, first, second = np.random.default_rng(1).standard_normal((3, 48, LENGTH), np.float32)
     np.testing.assert_array_equal(subtract(data, [first, second], line(), "direct"), data - (first + second))
