@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import groupby
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,7 +13,7 @@ from demultiple_cli.gathers.panels import Panel, middle_rows
 from demultiple_cli.stage import Stage
 from demultiple_cli.subtract.base import load_method
 from demultiple_cli.subtract.choosing import choose_matcher
-from demultiple_cli.subtract.matching import Matcher
+from demultiple_cli.subtract.matching import Matcher, stacked
 from demultiple_cli.subtract.settings import Subtraction
 from demultiple_cli.subtract.trial import tried
 from demultiple_cli.survey.survey import Survey, groups
@@ -110,9 +109,9 @@ class _Subtract:
             return result
         every = np.concatenate([panel.members for panel in panels])
         data, *models = (field.read(every) for field in (self.data, *self.models))
-        quiet = self.matcher.quietened(data, [panel.traces for panel in panels])
-        first = 0
-        for traces in _stacked(panels) if self.matcher.method.takes_stacks else (panel.traces for panel in panels):
+        laid_out = [panel.traces for panel in panels]
+        quiet, first = self.matcher.quietened(data, laid_out), 0
+        for traces in stacked(laid_out) if self.matcher.method.takes_stacks else laid_out:
             some = slice(first, first + int(np.count_nonzero(traces >= 0)))
             first = some.stop
             multiples = self.matcher(quiet[some], [model[some] for model in models], traces)
@@ -123,11 +122,6 @@ class _Subtract:
         own, order = np.concatenate([panel.own for panel in panels]), np.argsort(block)
         result[order[np.searchsorted(block, every[own], sorter=order)]] = data if own.all() else data[own]
         return result
-
-
-def _stacked(panels: Sequence[Panel]) -> list[Array]:
-    """The traces (panels, traces) of each run of one size: on a small panel, calls cost more than the arithmetic."""
-    return [np.array(list(alike)) for _, alike in groupby((panel.traces for panel in panels), len)]
 
 
 def _owners(found: Sequence[Panel], count: int) -> Array:

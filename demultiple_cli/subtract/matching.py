@@ -1,6 +1,6 @@
 """Match one panel: what every method has done for it before and after its own `match`."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 
@@ -50,15 +50,12 @@ class Matcher:
         return fade * self._match(data * below, [model * below for model in models], traces)
 
     def quietened(self, data: Array, panels: Sequence[Array]) -> Array:
-        """The data of these panels without bursts and swell, which would draw the filters away from the multiples.
-
-        Gathers of one size are mended together, since on a small one the calls cost more than the arithmetic.
-        """
+        """The data of these panels without bursts and swell, which would draw the filters away from the multiples."""
         if not self.noise:
             return data
         data, first = data.copy(), 0
-        for _, alike in groupby((row[row >= 0] for traces in panels for row in np.atleast_2d(traces)), len):
-            if (gathers := np.array(list(alike))).size:
+        for gathers in stacked(row[row >= 0] for traces in panels for row in np.atleast_2d(traces)):
+            if gathers.size:
                 self.noise.mend(data[first : first + gathers.size].reshape(*gathers.shape, -1), self.offset[gathers])
                 first += gathers.size
         return data
@@ -113,6 +110,11 @@ class Matcher:
             realign=self.realigner.improved if self.realigner else None,
             unfiltered=unfiltered,
         )
+
+
+def stacked(gathers: Iterable[Array]) -> list[Array]:
+    """Each run of gathers of one size as (gathers, traces): on a small one, the calls cost more than the arithmetic."""
+    return [np.array(list(alike)) for _, alike in groupby(gathers, len)]
 
 
 def _apart(convolution: Callable[[Array, Array], Array], stack: Array, taps: Array, panels: int) -> Array:
