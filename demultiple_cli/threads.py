@@ -9,6 +9,8 @@ from typing import TypeVar
 
 import numpy as np
 
+from demultiple_cli.messages import AUDIENCE, addressing
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
@@ -29,7 +31,18 @@ def pool(size: int) -> ThreadPoolExecutor:
 def spread(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
     """`[function(item) for item in items]` on the threads that the caller may use."""
     size = THREADS.get()
-    return list(map(function, items) if size == 1 else pool(size).map(function, items))
+    return list(map(function, items) if size == 1 else pool(size).map(for_a_thread(function), items))
+
+
+def for_a_thread(function: Callable[[Item], Result]) -> Callable[[Item], Result]:
+    """The function, with its messages worded and heard as the calling thread's are."""
+    audience = AUDIENCE.get()
+
+    def call(item: Item) -> Result:
+        with addressing(audience):
+            return function(item)
+
+    return call
 
 
 def one_ahead(function: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:

@@ -8,11 +8,11 @@ from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 
-from demultiple_cli.api.wording import naming_arguments
 from demultiple_cli.blocks.machine import MOST_JOBS, cores
 from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.blocks.sizes import LEAST_MEMORY, parse_size
 from demultiple_cli.errors import ParameterError
+from demultiple_cli.messages import Audience, addressing
 from demultiple_cli.stage import Stage
 from demultiple_cli.traces import Array, Traces
 
@@ -35,7 +35,7 @@ def public(function: Callable[Parameters, Result]) -> Callable[Parameters, Resul
         for name in given.keys() & keywords:
             if isinstance(given[name], np.generic | np.ndarray) and not given[name].ndim:
                 given[name] = given[name].item()
-        with naming_arguments():
+        with addressing(Audience(in_python=True)):
             return function(*arguments, **given)
 
     return call

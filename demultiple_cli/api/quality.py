@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 
 from demultiple_cli.api import arguments
 from demultiple_cli.api.calls import public, running
-from demultiple_cli.api.wording import reworded
 from demultiple_cli.methods.auto import is_seabed
 from demultiple_cli.qc.review import review
 
@@ -55,5 +54,4 @@ def qc(
             records=survey.shot + 1,
             runner=runner,
         )
-    summary = found.summary()
-    return summary | {"notes": [reworded(note) for note in summary["notes"]]}
+    return found.summary()

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from demultiple_cli.api import arguments
 from demultiple_cli.api.calls import public, running, samples_of
-from demultiple_cli.api.wording import silently
 from demultiple_cli.errors import DemultipleError, ParameterError
+from demultiple_cli.messages import silently
 from demultiple_cli.methods.settings import WATER_VELOCITY, Prediction
 from demultiple_cli.methods.water_depths import WaterDepths
 from demultiple_cli.subtract.base import load_method

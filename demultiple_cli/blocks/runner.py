@@ -17,8 +17,9 @@ from demultiple_cli.blocks.files import OnDisk
 from demultiple_cli.blocks.progress import Progress, Step
 from demultiple_cli.blocks.scratch import Scratch
 from demultiple_cli.blocks.sizes import format_size
+from demultiple_cli.messages import flag
 from demultiple_cli.stage import Outline, Stage
-from demultiple_cli.threads import THREADS, pool, using_threads, with_threads
+from demultiple_cli.threads import THREADS, for_a_thread, pool, using_threads, with_threads
 from demultiple_cli.traces import Array, InMemory, Traces
 
 if TYPE_CHECKING:
@@ -174,7 +175,7 @@ class Runner:
         waiting: deque[Future[Array]] = deque()
         try:
             for block in blocks:
-                waiting.append(pool(count).submit(with_threads, inner, stage.compute, block))
+                waiting.append(pool(count).submit(with_threads, inner, for_a_thread(stage.compute), block))
                 if len(waiting) > count + count // 2:
                     yield waiting.popleft().result()
             while waiting:
@@ -186,4 +187,6 @@ class Runner:
     def _warn_if_too_large(self, stage: Stage) -> None:
         if stage.block_bytes > self._free:
             needed = format_size(stage.block_bytes + self.reserved)
-            log.warning("%s: its smallest block needs about %s, which is more than --memory", stage.name, needed)
+            log.warning(
+                f"%s: its smallest block needs about %s, which is more than {flag('memory')}", stage.name, needed
+            )

@@ -13,6 +13,7 @@ from pathlib import Path
 
 from demultiple_cli.blocks import system
 from demultiple_cli.blocks.files import OpenFile, cannot_write
+from demultiple_cli.messages import either
 
 # Locks need not reach across machines, so each machine sweeps only its own files.
 PREFIX = f".demultiple-{zlib.crc32(system.machine_name().encode()):08x}-"
@@ -54,7 +55,7 @@ class Scratch:
 
     def file(self, size: int = 0) -> OpenFile:
         """A file of `size` zero bytes, freed when it is no longer referenced."""
-        name = f"a scratch file in {self.place} (--scratch)"
+        name = f"a scratch file in {self.place}{either(' (--scratch)')}"
         try:
             file = named_file(self.place, name, mode=0o600, flags=0 if self.shared else system.DELETE_ON_CLOSE)
             if file.path and not self.shared and system.OPEN_FILES_CAN_MOVE:

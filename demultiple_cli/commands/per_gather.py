@@ -35,7 +35,7 @@ def gather_command(
         subtraction = subtract_options.settings(subtract, flags)  # which leaves only the method's own flags
         data = job.open(file)
         data.require_geometry()
-        gathers = sort_into(data.survey, gather, flag="--gather")
+        gathers = sort_into(data.survey, gather, chosen_by="gather")
         of_one_gather = partial(_of_one_gather, partial(multiples, **flags), data, data.survey)
         name = str(click.get_current_context().command.name)
         write_emitted(job, data, partial(demultiple_stage, name, data, gathers, of_one_gather), emit, subtraction)

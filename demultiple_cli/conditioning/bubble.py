@@ -4,7 +4,6 @@ No mute can part an event's bubble from the events below it, and NMO bends it wr
 divided by the train, and the model is multiplied by it again.
 """
 
-import logging
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,9 +13,8 @@ from demultiple_cli.kernels.fftw import fast_size
 from demultiple_cli.kernels.fourier import Fourier
 from demultiple_cli.kernels.signals import smoothed
 from demultiple_cli.kernels.tapers import ramp
+from demultiple_cli.messages import log
 from demultiple_cli.traces import Array, Traces
-
-log = logging.getLogger(__name__)
 
 SHORTEST, LONGEST = 3.0, 14.0  # dominant periods between two pulses of the train
 STRONGEST, SLOWEST_DECAY = 1.2, 0.85  # beyond these the train has no stable inverse

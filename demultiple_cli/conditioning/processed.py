@@ -1,6 +1,5 @@
 """Processing that no prediction survives: NMO, AGC and envelopes. It cannot be undone, only noticed."""
 
-import logging
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,10 +7,9 @@ import numpy as np
 from demultiple_cli.doubts import DOUBT
 from demultiple_cli.gathers.apply import spread_over
 from demultiple_cli.kernels.signals import envelope
+from demultiple_cli.messages import log
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Array, Traces
-
-log = logging.getLogger(__name__)
 
 SAMPLED_TRACES, SAMPLED_GATHERS, TRACES_OF_A_GATHER = 60, 5, 48  # few do, since processing treats all alike
 AGC_WINDOW = 6.0  # periods: no longer than the window of an AGC usually is

@@ -1,9 +1,8 @@
 """Say what conditioning found."""
 
-import logging
 from collections.abc import Mapping
 
-log = logging.getLogger(__name__)
+from demultiple_cli.messages import log
 
 OF_TRACES = ("bursts", "noisy", "reversed", "weak", "strong", "misfires")  # the kinds of finding that name traces
 SPOILERS = ("envelopes", "agc", "nmo")  # these have a warning of their own

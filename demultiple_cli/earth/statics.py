@@ -7,6 +7,7 @@ import numpy as np
 from demultiple_cli.earth.map import Map
 from demultiple_cli.errors import DemultipleError
 from demultiple_cli.gathers.panels import trace_spacing
+from demultiple_cli.messages import either
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.survey.tables import require_seconds
 from demultiple_cli.traces import Array
@@ -34,7 +35,8 @@ class Statics:
         spacing = trace_spacing(survey)
         if apart > MARGIN * spacing:
             raise DemultipleError(
-                f"{name} lies {apart:.0f} m from the shots of {survey.name}: give metres, as in bytes 73-80"
+                f"{name} lies {apart:.0f} m from the shots of {survey.name}: "
+                f"give metres, as in {either('bytes 73-80', 'sources')}"
             )
         surface = Map.fit(
             np.pad(places, ((0, 0), (0, 2 - places.shape[1]))), delays, DETAIL * spacing, MARGIN * spacing

@@ -1,6 +1,5 @@
 """The water bottom from the headers or from a table."""
 
-import logging
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,11 +7,10 @@ import numpy as np
 from demultiple_cli.earth.map import NARROW, Map
 from demultiple_cli.earth.wild import wild_depths
 from demultiple_cli.errors import DemultipleError
+from demultiple_cli.messages import either, log
 from demultiple_cli.survey.layout import SECTION_STEP, Layout
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Array
-
-log = logging.getLogger(__name__)
 
 DETAIL = 0.9  # wavelengths: finer relief is within a Fresnel zone, and header depths are often whole metres
 MARGIN = 11.0  # wavelengths beyond the last depth over which its trend goes on
@@ -66,8 +64,8 @@ class WaterBottom:
         depths = np.concatenate([survey.source_water[at_source], survey.receiver_water[at_receiver]]).astype(float)
         if depths.max() > DEEPEST:
             raise DemultipleError(
-                f"{survey.name}: trace {traces[depths.argmax()] + 1} has {depths.max():.0f} m of water: mend "
-                "bytes 61-68 or their scalar in bytes 69-70, or give --water-depth"
+                f"{survey.name}: trace {traces[depths.argmax()] + 1} has {depths.max():.0f} m of water: "
+                + either("mend bytes 61-68 or their scalar in bytes 69-70, or give --water-depth")
             )
         points = np.concatenate([survey.source[at_source], survey.receiver[at_receiver]])
         return cls.through(points, depths, traces, layout)
@@ -104,8 +102,8 @@ def require_positions(mapped: Survey, layout: Layout, what: str) -> None:
     live = mapped.live
     if np.ptp(layout.survey.source[live, 0]) and not np.ptp(mapped.source[live], axis=0).any():
         raise DemultipleError(
-            f"{mapped.name} has no positions in bytes 73-88 for {what}: place its shots with "
-            "`demultiple convert --shot-spacing` first"
+            f"{mapped.name} has no positions{either(' in bytes 73-88')} for {what}: "
+            + either("place its shots with `demultiple convert --shot-spacing` first", "check sources")
         )
 
 
@@ -117,7 +115,8 @@ def _require_over_the_survey(table: Array, name: str, quantity: str, mapped: Sur
     apart = np.maximum(places.min(0) - beside.max(0), beside.min(0) - places.max(0)).max()
     if len(table) > 1 and apart > MARGIN * layout.wavelength:
         raise DemultipleError(
-            f"{name} lies {apart:.0f} m from the shots of {mapped.name}: give metres, as in bytes 73-80"
+            f"{name} lies {apart:.0f} m from the shots of {mapped.name}: "
+            f"give metres, as in {either('bytes 73-80', 'sources')}"
         )
     if table.shape[1] == 2 and np.ptp(table[:, 1]) and np.ptp(shots[:, 0]) < ALONG_Y * np.ptp(shots[:, 1]):
         raise DemultipleError(

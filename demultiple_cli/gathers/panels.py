@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from demultiple_cli.errors import ParameterError
+from demultiple_cli.messages import either, flag
 from demultiple_cli.survey.survey import Survey, groups
 from demultiple_cli.traces import Array
 
@@ -58,14 +59,14 @@ def middle_rows(found: Sequence[Panel]) -> list[Array]:
     return [row[row >= 0] for row in rows if (row >= 0).any()]
 
 
-def sort_into(survey: Survey, domain: str, flag: str = "--domain") -> list[Array]:
+def sort_into(survey: Survey, domain: str, chosen_by: str = "domain") -> list[Array]:
     """The live traces of each shot, receiver, cmp or offset gather, in spatial order, a cable or line at a time.
 
-    `flag` is the one that chose the domain, for messages.
+    `chosen_by` is the parameter that chose the domain, for messages.
     """
     if not survey.live.any():
         return []
-    return _in_runs(survey, *_sorting(survey, domain, flag))
+    return _in_runs(survey, *_sorting(survey, domain, chosen_by))
 
 
 def gathers(survey: Survey, domain: str) -> list[Array]:
@@ -109,14 +110,14 @@ def _in_runs(survey: Survey, found: list[Array], places: Array) -> list[Array]:
     return [gather[run] for gather in found for run in runs(places[gather], survey.offset[gather])]
 
 
-def _sorting(survey: Survey, domain: str, flag: str = "--domain") -> tuple[list[Array], Array]:
+def _sorting(survey: Survey, domain: str, chosen_by: str = "domain") -> tuple[list[Array], Array]:
     """The live traces of each gather in file order, and each trace's place within its gather."""
-    keys, places = _keys(survey, domain, flag)
+    keys, places = _keys(survey, domain, chosen_by)
     live = np.flatnonzero(survey.live)
     return [live[group] for group in groups(keys[live])], places
 
 
-def _keys(survey: Survey, domain: str, flag: str) -> tuple[Array, Array]:
+def _keys(survey: Survey, domain: str, chosen_by: str) -> tuple[Array, Array]:
     """For each trace, the gather it belongs to and its place (x + iy) within that gather."""
     if domain == "shot":
         return survey.shot, _complex(survey.receiver)
@@ -124,8 +125,8 @@ def _keys(survey: Survey, domain: str, flag: str) -> tuple[Array, Array]:
         return offset_classes(survey), _complex(survey.midpoint)
     if not (survey.source.any() or survey.receiver.any()):
         raise ParameterError(
-            f"{survey.name}: {flag} {domain} needs coordinates in trace header bytes 73-88; "
-            f"use {flag} shot, or set the geometry with `demultiple convert`"
+            f"{survey.name}: {flag(chosen_by, domain)} needs coordinates{either(' in trace header bytes 73-88')}; "
+            f"use {flag(chosen_by, 'shot')}{either(', or set the geometry with `demultiple convert`')}"
         )
     if domain == "receiver":
         return _areal_bins(survey, survey.receiver, trace_spacing(survey)), _complex(survey.source)

@@ -4,7 +4,6 @@ A multiple bounces between its source and its receiver. So for a cable's length 
 shots that were never fired. A plain copy of the first shot would predict it at the wrong time.
 """
 
-import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 
@@ -13,12 +12,11 @@ import numpy as np
 from demultiple_cli.convolution.base import Field, Operand, Sampling, SumOptions
 from demultiple_cli.convolution.line import LineSum
 from demultiple_cli.kernels.warp import better_delay, carried
+from demultiple_cli.messages import log
 from demultiple_cli.stage import Stage
 from demultiple_cli.survey.layout import Layout
 from demultiple_cli.survey.survey import groups
 from demultiple_cli.traces import Array, Traces
-
-log = logging.getLogger(__name__)
 
 BASELINES = (1, 1, 2, 4, 8)  # shots over which dips are measured in turn: the first is unaliased, the last precise
 SAME_OFFSET = 0.2  # channel spacings

@@ -1,6 +1,5 @@
 """Compile loops with Numba. Its cache only saves time, so no fault of the cache may end a run."""
 
-import logging
 import pickle
 import zlib
 from collections.abc import Callable
@@ -11,7 +10,7 @@ from numba import njit
 from numba.core.caching import FunctionCache
 from numba.core.runtime import rtsys
 
-log = logging.getLogger(__name__)
+from demultiple_cli.messages import log
 
 
 class _CheckedFiles:

@@ -1,6 +1,5 @@
 """Choose the methods that suit a survey, from its headers and its data, and run them."""
 
-import logging
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from typing import Any
@@ -12,6 +11,7 @@ from demultiple_cli.earth.statics import Statics
 from demultiple_cli.earth.velocity import VelocityField
 from demultiple_cli.errors import DemultipleError, ParameterError
 from demultiple_cli.kernels.signals import rounded
+from demultiple_cli.messages import flag, log
 from demultiple_cli.methods.depth import DATA
 from demultiple_cli.methods.flow import Flow
 from demultiple_cli.methods.mwd.flow import water_flow
@@ -29,8 +29,6 @@ from demultiple_cli.stage import Stage
 from demultiple_cli.subtract.settings import Subtraction
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Array, Traces
-
-log = logging.getLogger(__name__)
 
 HYDROPHONE, VERTICALS = 11, (12, 15)  # trace identification codes
 ON_THE_BOTTOM = 0.8  # of the water depth, from which a receiver lies on the seabed
@@ -63,7 +61,7 @@ def is_land(survey: Survey, statics: Statics | None) -> bool:
 def seabed_flow(data: Traces, survey: Survey, codes: Array, given: Mapping[str, Any]) -> SeabedFlow:
     """obc4c, with whichever of its settings are among those `given`, by name, and not None."""
     if not isinstance(given.get("water_depth"), int | float | None):
-        raise ParameterError(f"{survey.name} is seabed data, for which --water-depth is one number of metres")
+        raise ParameterError(f"{survey.name} is seabed data, for which {flag('water_depth')} is one number of metres")
     own = {field.name: given[field.name] for field in fields(Settings) if given.get(field.name) is not None}
     return SeabedFlow.plan(Recording(data, survey, components_of(codes)), Settings(**own))
 
@@ -120,7 +118,7 @@ class Plan:
             return cls(methods, reason, water_flow(setup, recursive=True))
         if setup.depth and setup.depth.origin == DATA and not setup.depth.confirmed:
             log.warning(
-                "%s: no multiple confirms the water bottom that was picked: check it, or give --water-depth",
+                f"%s: no multiple confirms the water bottom that was picked: check it, or give {flag('water_depth')}",
                 setup.survey.name,
                 extra=DOUBT,
             )

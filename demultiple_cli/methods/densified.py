@@ -1,6 +1,5 @@
 """A line with its missing shots and near offsets, ready for a prediction."""
 
-import logging
 from dataclasses import dataclass, replace
 
 from demultiple_cli.blocks.runner import Runner
@@ -9,11 +8,10 @@ from demultiple_cli.earth.reflection import BottomReflection
 from demultiple_cli.interpolation.dense_line import AsRecorded, DenseLine
 from demultiple_cli.interpolation.filling import Filler
 from demultiple_cli.interpolation.spectra import WindowSpectra
+from demultiple_cli.messages import flag, log
 from demultiple_cli.methods.sampling import sum_of
 from demultiple_cli.methods.setup import Setup
 from demultiple_cli.traces import Traces, silence
-
-log = logging.getLogger(__name__)
 
 ALIASED = 0.01  # of `aliased_share`: interpolation errors of about -20 dB, which is what rebuilding the shots leaves
 
@@ -32,8 +30,8 @@ class Densified:
         if not line:
             if asked:
                 log.warning(
-                    "%s: --scheme closed-loop needs one line of evenly spaced shots with like spreads, so the scheme "
-                    "is iterative",
+                    f"%s: {flag('scheme', 'closed-loop')} needs one line of evenly spaced shots "
+                    "with like spreads, so the scheme is iterative",
                     setup.survey.name,
                 )
             return None

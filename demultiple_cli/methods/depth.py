@@ -1,6 +1,5 @@
 """The one water depth that every step uses: given, from the headers or picked, and checked against the data."""
 
-import logging
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,15 +9,14 @@ from demultiple_cli.earth.picking import Picks, Reverberation
 from demultiple_cli.earth.water_bottom import WaterBottom
 from demultiple_cli.earth.water_layer import WaterLayer
 from demultiple_cli.errors import DemultipleError
+from demultiple_cli.messages import either, flag, log
 from demultiple_cli.methods.notes import Notes
 from demultiple_cli.methods.settings import Table
 from demultiple_cli.survey.layout import Layout
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Array
 
-log = logging.getLogger(__name__)
-
-HEADERS, DATA, FLAG, EARLIER = "the headers", "the data", "--water-depth", "the step before"
+HEADERS, DATA, FLAG, EARLIER = "the headers", "the data", "what was given", "the step before"
 SAMPLED = 5000  # midpoints, which give the range and the median of the depths
 DISAGREE = 0.08, 0.25  # of the depth, and wavelengths: more than an echo sounder and a pick can differ by
 
@@ -76,9 +74,12 @@ def choose_depth(
         return depth
     figures = mapped.name, np.median(stated), np.median(shown)
     if given is None:
-        log.warning("%s: bytes 61-68 give %.4g m of water, but the data show %.4g m, which is used", *figures)
+        text = (
+            f"%s: {either('bytes 61-68', 'the headers')} give %.4g m of water, but the data show %.4g m, which is used"
+        )
+        log.warning(text, *figures)
         return picked
-    remedy = f"--water-depth, and the heading of {origin}" if isinstance(given, Table) else "--water-depth"
+    remedy = flag("water_depth") + f", and the heading of {origin}" * isinstance(given, Table)
     log.warning("%s: %.4g m of water is given, but the data show %.4g m: check %s", *figures, remedy, extra=DOUBT)
     return depth
 
@@ -90,5 +91,8 @@ def _stated(given: float | Table | str | None, mapped: Survey, layout: Layout) -
         return WaterBottom.level(given, layout), FLAG
     bottom = None if given == "data" else WaterBottom.from_headers(layout)
     if given == "headers" and not bottom:
-        raise DemultipleError(f"{mapped.name} has no water depth in bytes 61-68: give --water-depth data, or metres")
+        raise DemultipleError(
+            f"{mapped.name} has no water depth{either(' in bytes 61-68', ' in headers')}: "
+            f"give {flag('water_depth', 'data')}, or metres"
+        )
     return bottom, HEADERS

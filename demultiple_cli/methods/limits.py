@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from numbers import Real
 
 from demultiple_cli.errors import ParameterError
+from demultiple_cli.messages import flag
 
 PREDICTION_LIMITS = {  # least, most, unit
     "spacing": (1e-3, 100_000, "m"),
@@ -25,5 +26,4 @@ def require_within(settings: object, limits: Mapping[str, tuple[float, float, st
     for name, (least, most, unit) in limits.items():
         value = getattr(settings, name)
         if isinstance(value, Real) and not least <= float(value) <= most:
-            flag = "--" + name.replace("_", "-")
-            raise ParameterError(f"{flag} cannot be {value:g}: give {least:g} to {most:g} {unit}".strip())
+            raise ParameterError(f"{flag(name)} cannot be {value:g}: give {least:g} to {most:g} {unit}".strip())

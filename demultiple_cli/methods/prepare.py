@@ -1,6 +1,5 @@
 """From the data as recorded to the conditioned copy that predicts. Each step leaves its way back in the setup."""
 
-import logging
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -17,6 +16,7 @@ from demultiple_cli.conditioning.statics_sign import statics_scale
 from demultiple_cli.doubts import DOUBT
 from demultiple_cli.earth.picking import Picks, Reverberation
 from demultiple_cli.gathers.apply import each_gather, spread_over
+from demultiple_cli.messages import flag, log
 from demultiple_cli.methods.depth import Depth, choose_depth, with_noted_depth
 from demultiple_cli.methods.mwd.bubble import find_bubble
 from demultiple_cli.methods.mwd.gain import POWERS, best_gain_power
@@ -25,8 +25,6 @@ from demultiple_cli.survey.bandwidth import Bandwidth
 from demultiple_cli.survey.layout import Layout
 from demultiple_cli.traces import Array
 from demultiple_cli.views import Delayed, Gained, Scaled, moved
-
-log = logging.getLogger(__name__)
 
 SAMPLED_GATHERS = 12  # the delay, the gain and the direct wave are alike on all shots, so a few show them
 SECTION_PIECE = 256  # traces of a section that are inspected together
@@ -128,7 +126,7 @@ def _check_sign(setup: Setup, statics: Array) -> None:
         return
     if statics_scale(setup.data, setup.survey, setup.layout.spreads.traces, statics, setup.period) == -1:
         log.warning(
-            "%s: its statics make the events rougher, so their sign looks wrong: try the other --statics-sign",
+            f"%s: its statics make the events rougher, so their sign looks wrong: try the other {flag('statics_sign')}",
             setup.survey.name,
             extra=DOUBT,
         )

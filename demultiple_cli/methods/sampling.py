@@ -1,6 +1,5 @@
 """The choice of a survey's sum over bounce points: its band, its spacing and its aperture."""
 
-import logging
 from pkgutil import resolve_name
 
 import numpy as np
@@ -10,9 +9,8 @@ from demultiple_cli.earth.velocity import Velocity
 from demultiple_cli.errors import ParameterError
 from demultiple_cli.kernels.fourier import Fourier
 from demultiple_cli.kernels.signals import rounded
+from demultiple_cli.messages import flag, log
 from demultiple_cli.methods.setup import Setup
-
-log = logging.getLogger(__name__)
 
 MOST_COLUMNS = 4000  # bounce points along one spread
 MOST_ACROSS = 300  # bounce points along the radius of a 3D aperture
@@ -120,12 +118,12 @@ def _require_sensible(setup: Setup, spacing: float, aperture: float) -> None:
     if not 2 <= longest / spacing <= MOST_COLUMNS:
         raise ParameterError(
             f"{setup.survey.name}: bounce points {spacing:g} m apart do not suit offsets up to {longest:.0f} m: "
-            f"give --spacing between {longest / MOST_COLUMNS:.2g} and {longest / 2:.0f}"
+            f"give {flag('spacing')} between {longest / MOST_COLUMNS:.2g} and {longest / 2:.0f}"
         )
     if setup.layout.geometry.is_areal and aperture / spacing > MOST_ACROSS:
         raise ParameterError(
             f"an aperture of {aperture:g} m holds too many bounce points {spacing:g} m apart: "
-            f"give a --spacing of at least {aperture / MOST_ACROSS:.3g}, or a smaller --aperture"
+            f"give a {flag('spacing')} of at least {aperture / MOST_ACROSS:.3g}, or a smaller {flag('aperture')}"
         )
     if not spacing <= aperture <= (widest := WIDEST[0] * longest + WIDEST[1]):
-        raise ParameterError(f"--aperture cannot be {aperture:g} m: give {spacing:g} to {widest:.0f}")
+        raise ParameterError(f"{flag('aperture')} cannot be {aperture:g} m: give {spacing:g} to {widest:.0f}")

@@ -5,7 +5,6 @@ applied in three parts: every trace loses its own statics before any NMO, the su
 point, and the model gets its own trace's statics back.
 """
 
-import logging
 from dataclasses import replace
 
 import numpy as np
@@ -15,6 +14,7 @@ from demultiple_cli.earth.statics import Statics
 from demultiple_cli.earth.velocity import Velocity
 from demultiple_cli.errors import DemultipleError
 from demultiple_cli.kernels.signals import rounded
+from demultiple_cli.messages import either, flag, log
 from demultiple_cli.methods.flow import Flow
 from demultiple_cli.methods.prepare import SOONEST_ON_LAND, on_land
 from demultiple_cli.methods.sampling import choose_sampling, describe, sum_of
@@ -22,8 +22,6 @@ from demultiple_cli.methods.setup import Setup
 from demultiple_cli.methods.srme.flow import SURFACE_APERTURE, inverse_wavelet, iterating
 from demultiple_cli.methods.srme.multiples import SurfaceMultiples
 from demultiple_cli.traces import Traces
-
-log = logging.getLogger(__name__)
 
 USUAL_VELOCITY = 2000.0  # m/s, of consolidated sediment under the weathering
 FIRST_BREAK = 1.2  # periods after its ray's time by which a first break has passed
@@ -33,14 +31,18 @@ PICKED = 100  # nearest traces, whose median pick is the multiple generator
 def land_flow(setup: Setup, statics: Statics, predictor: Traces | None = None) -> Flow:
     """scme. `predictor` is a cleaner copy of the data from which to predict; it is taken as it is."""
     if setup.settings.scheme == "closed-loop":
-        log.warning("--scheme closed-loop cannot rebuild shots across the weathering, so the scheme is iterative")
+        log.warning(
+            f"{flag('scheme', 'closed-loop')} cannot rebuild shots across the weathering, so the scheme is iterative"
+        )
     survey, own = setup.survey, statics.source + statics.receiver
     if not statics.given and not own[survey.live].any():
         raise DemultipleError(
-            f"{survey.name} has no statics in bytes 99-102: give a table with --statics, or use srme, which needs none"
+            f"{survey.name} has no statics{either(' in bytes 99-102')}: give "
+            + either("a table with --statics", "source_delays and receiver_delays that are not all zero")
+            + ", or use srme, which needs none"
         )
     if not setup.settings.velocity:
-        log.warning("no --velocity given, so missing traces are moved out at %.0f m/s", USUAL_VELOCITY)
+        log.warning(f"no {flag('velocity')} given, so missing traces are moved out at %.0f m/s", USUAL_VELOCITY)
     velocity = setup.settings.velocity or Velocity.constant(USUAL_VELOCITY)
     to_datum = own * (not statics.applied)
     if predictor:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from demultiple_cli.errors import ParameterError
+from demultiple_cli.messages import flag
 from demultiple_cli.methods.limits import PREDICTION_LIMITS, require_within
 from demultiple_cli.survey.geometries import GEOMETRIES
 
@@ -72,20 +73,20 @@ class Prediction:
         for name, allowed in CHOICES.items():
             if getattr(self, name) not in allowed:
                 choices = ", ".join(filter(None, allowed))
-                raise ParameterError(f"{_flag(name)} cannot be {getattr(self, name)!r}: give one of {choices}")
+                raise ParameterError(f"{flag(name)} cannot be {getattr(self, name)!r}: give one of {choices}")
         require_within(self, PREDICTION_LIMITS)
         for name in ("reflectivity", "seabed_velocity"):
             if isinstance(table := getattr(self, name), Table):
                 table.require_within(name.replace("_", " "), *PREDICTION_LIMITS[name])
         for part in set(self.skip_conditioning) - {*CONDITIONING, "all"}:
-            raise ParameterError(f"--skip-conditioning cannot be {part!r}: give {', '.join(CONDITIONING)} or all")
+            raise ParameterError(
+                f"{flag('skip_conditioning')} cannot be {part!r}: give {', '.join(CONDITIONING)} or all"
+            )
         if isinstance(self.water_depth, str) and self.water_depth not in ("headers", "data"):
-            raise ParameterError(f"--water-depth cannot be {self.water_depth!r}: give metres, a table, headers or data")
+            raise ParameterError(
+                f"{flag('water_depth')} cannot be {self.water_depth!r}: give metres, a table, headers or data"
+            )
 
     @property
     def skipped(self) -> tuple[str, ...]:
         return CONDITIONING if "all" in self.skip_conditioning else tuple(self.skip_conditioning)
-
-
-def _flag(name: str) -> str:
-    return "--" + name.replace("_", "-")

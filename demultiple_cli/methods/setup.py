@@ -10,6 +10,7 @@ from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.earth.water_layer import WaterLayer
 from demultiple_cli.errors import DemultipleError, ParameterError
 from demultiple_cli.gathers.midpoints import as_shots
+from demultiple_cli.messages import either, flag
 from demultiple_cli.methods.depth import Depth, depths_under
 from demultiple_cli.methods.settings import WATER_VELOCITY, Prediction
 from demultiple_cli.survey.bandwidth import Bandwidth
@@ -54,11 +55,11 @@ class Setup:
         if not SHORTEST_RECORD <= length <= LONGEST_DELAYED * survey.length:
             raise DemultipleError(
                 f"{survey.name}: {survey.length} samples after a delay of {survey.delay[survey.live].max():g} s hold "
-                "too little to predict from: check the delay in bytes 109-110"
+                f"too little to predict from: check {either('the delay in bytes 109-110', 'recording_delay')}"
             )
         if settings.max_frequency and settings.max_frequency > 0.5 / survey.interval:
             raise ParameterError(
-                f"--max-frequency is above {survey.name}'s limit: give {0.5 / survey.interval:g} Hz or less"
+                f"{flag('max_frequency')} is above {survey.name}'s limit: give {0.5 / survey.interval:g} Hz or less"
             )
         if settings.geometry == "auto" or GEOMETRIES[settings.geometry].lone_gathers:
             survey = as_shots(survey)

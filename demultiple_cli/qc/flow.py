@@ -1,6 +1,5 @@
 """Choose what to look at: the component, the water bottom, the shots and the pictures."""
 
-import logging
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
@@ -13,6 +12,7 @@ from demultiple_cli.errors import DemultipleError, ParameterError
 from demultiple_cli.gathers.apply import spread_over
 from demultiple_cli.gathers.cmp import midpoints_of
 from demultiple_cli.gathers.midpoints import as_shots
+from demultiple_cli.messages import either, log
 from demultiple_cli.methods.settings import Prediction
 from demultiple_cli.qc.comparison import Comparison
 from demultiple_cli.qc.measures import shot_numbers
@@ -25,7 +25,6 @@ from demultiple_cli.traces import Array, Traces
 if TYPE_CHECKING:
     from demultiple_cli.qc.pictures import Row
 
-log = logging.getLogger(__name__)
 
 HYDROPHONE, GEOPHONES = 11, (12, 13, 14, 15, 16, 17)  # trace identification codes
 FAINTEST_REVERBERATION = 0.1  # that confirms a water depth found in the data
@@ -40,7 +39,9 @@ def of_one_component(before: Traces, after: Traces, survey: Survey, kinds: Array
         log.info("%s has several components; looking at the hydrophone", survey.name)
         survey = replace(survey, live=survey.live & (kinds == HYDROPHONE))
     if not survey.live.any():
-        raise DemultipleError(f"{survey.name} has no live trace to look at; check the trace codes in bytes 29-30")
+        raise DemultipleError(
+            f"{survey.name} has no live trace to look at; check {either('the trace codes in bytes 29-30', 'codes')}"
+        )
     dry = Comparison(before, after, replace(survey, shot=as_shots(survey).shot))
     return replace(dry, nmo_applied=carries_nmo(before, survey, spread_over(dry.cmps, 2), dry.period))
 
@@ -67,8 +68,8 @@ def choose_shots(comparison: Comparison, records: Array, wanted: Sequence[int], 
     numbers = shot_numbers(records, np.array([shot[0] for shot in shots]))
     for number in set(wanted) - set(numbers):
         raise ParameterError(
-            f"{comparison.survey.name} has no live shot {number}; its record numbers (bytes 9-12) run from "
-            f"{numbers.min()} to {numbers.max()}"
+            f"{comparison.survey.name} has no live shot {number}; "
+            f"its record numbers{either(' (bytes 9-12)')} run from {numbers.min()} to {numbers.max()}"
         )
     usual = [] if comparison.is_section else spread_over(range(len(shots)), count)
     chosen = [int(np.argmax(numbers == number)) for number in wanted] or usual
@@ -87,9 +88,11 @@ def choose_parts(comparison: Comparison, asked: Collection[str]) -> tuple[list[s
     if comparison.is_section and not asked:
         reasons["shots"] = reasons["stack"] = "the traces form a section, not shot gathers"
     elif len(comparison.shots) < FEWEST_SHOTS and not asked:
-        reasons["section"] = reasons["stack"] = f"there are fewer than {FEWEST_SHOTS} shots; --show draws it anyway"
+        reasons["section"] = reasons["stack"] = (
+            f"there are fewer than {FEWEST_SHOTS} shots{either('; --show draws it anyway')}"
+        )
     elif not comparison.survey.midpoint.any() and not asked:
-        reasons["stack"] = "the traces have no coordinates in bytes 73-88"
+        reasons["stack"] = "the traces have no coordinates" + either(" in bytes 73-88")
     wanted = [part for part in PARTS if part in asked or not asked]
     notes = [f"Left out: {part}, because {reasons[part]}." for part in wanted if part in reasons]
     return [part for part in wanted if part not in reasons], notes

@@ -1,6 +1,5 @@
 """A run's figures, verdicts and report, from the traces before and after it."""
 
-import logging
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,6 +14,7 @@ from demultiple_cli.earth.velocity import Velocity, VelocityField
 from demultiple_cli.earth.velocity_analysis import picked_velocities
 from demultiple_cli.errors import DemultipleError, ParameterError
 from demultiple_cli.gathers.apply import spread_over
+from demultiple_cli.messages import either, flag, log
 from demultiple_cli.methods.notes import Notes
 from demultiple_cli.methods.settings import Prediction, Table
 from demultiple_cli.qc.comparison import Comparison
@@ -26,8 +26,6 @@ from demultiple_cli.qc.spectra import Autocorrelations
 from demultiple_cli.qc.verdicts import FAIL, Verdict, judge, overall, table
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Array, Combined, Traces
-
-log = logging.getLogger(__name__)
 
 TITLE = "Before and after"
 Headers = Sequence[tuple[str, str]]  # (name, text header)
@@ -66,14 +64,14 @@ class Review:
         if self.comparison.depth is None:
             notes.append(
                 "Left out: the multiples' times and the figures that need them, because no water layer was found; "
-                "for marine data, give --water-depth."
+                f"for marine data, give {flag('water_depth')}."
             )
         elif self.figures["reverberation_before"] is None:
             notes.append("Left out: the reverberation, because the record is shorter than the water period.")
         if self.figures["primaries_kept"] is None and self.figures["planted_kept"] is None:
             notes.append(
-                "Left out: harm to the primaries among the multiples, because none could be picked apart from them; "
-                "--write-planted and --planted measure it."
+                "Left out: harm to the primaries among the multiples, because none could be picked apart from them"
+                + either("; --write-planted and --planted measure it.", ".")
             )
         return notes
 
@@ -98,7 +96,7 @@ class Review:
         """As a table that --velocity reads."""
         if self.velocity is None:
             cause = "already carries NMO" if self.comparison.nmo_applied else "has no CMP gather with events to pick"
-            raise DemultipleError(f"{self.comparison.survey.name} {cause}; leave out --write-velocity")
+            raise DemultipleError(f"{self.comparison.survey.name} {cause}; leave out {flag('write_velocity')}")
         rows = self.velocity.rows()
         names = [*("x (m)", "y (m)")[: rows.shape[1] - 2], "time (s)", "velocity (m/s)"]
         formats = [*["%.3f"] * (rows.shape[1] - 2), "%.6g", "%.1f"]
@@ -122,7 +120,7 @@ class Review:
         shown, notes = choose_parts(comparison, show)
         velocity = self.velocity if {"cmp", "velocities", "stack"} & set(shown) else None
         if velocity is None and "stack" in shown and not comparison.nmo_applied:
-            notes.append("The stack is at the water velocity, because none could be picked; give --velocity.")
+            notes.append(f"The stack is at the water velocity, because none could be picked; give {flag('velocity')}.")
         for note in notes:
             log.info("%s", note)
         velocity = velocity or VelocityField.uniform(Velocity.constant(comparison.water_velocity))
@@ -161,7 +159,7 @@ def review(
     """
     suffix = suffix_of(report) if report else ""
     for part in set(show) - set(PARTS):
-        raise ParameterError(f"--show cannot be {part!r}: give one of {', '.join(PARTS)}")
+        raise ParameterError(f"{flag('show')} cannot be {part!r}: give one of {', '.join(PARTS)}")
     treated = Notes.read(history_before) is not None
     water = Prediction(water_depth=water_depth, water_velocity=water_velocity, mute_seabed=treated)
     comparison, found = compare(before, after, survey, kinds, water, history)

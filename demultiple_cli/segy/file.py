@@ -15,17 +15,17 @@ from demultiple_cli.blocks.files import PIECE
 from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.blocks.sizes import format_size
 from demultiple_cli.errors import ParameterError
-from demultiple_cli.segy import checks, floats, head, timing
+from demultiple_cli.segy import checks, floats, head, notes, timing
 from demultiple_cli.segy.auxiliary import AUXILIARY, DEAD, find_auxiliary
 from demultiple_cli.segy.fields import HEADER, Field
 from demultiple_cli.segy.geometry import survey_of
-from demultiple_cli.segy.joining import Part, join
+from demultiple_cli.segy.joining import Part, join, traces_in
 from demultiple_cli.segy.positions import Positions, find_positions
 from demultiple_cli.segy.reader import Reader
 from demultiple_cli.segy.recognise import recognise
 from demultiple_cli.segy.samples import FORMATS
 from demultiple_cli.segy.scan import scan
-from demultiple_cli.segy.scanned import ScannedFile
+from demultiple_cli.segy.scanned import Input, ScannedFile
 from demultiple_cli.segy.seal import Content
 from demultiple_cli.segy.source import open_source
 from demultiple_cli.segy.weights import has_weights
@@ -110,6 +110,10 @@ class SegyFile(ScannedFile):
         """All the text in the file's headers, with the records of the commands that wrote it."""
         return head.history(self.reader)
 
+    def notes(self) -> notes.Notes:
+        """What earlier commands found, and left in the file's headers."""
+        return notes.read_notes(bytes(head.plain_head(self.reader)), self.history())
+
     def digest(self) -> str:
         """A hash of every byte of the file."""
         file, digest = self.reader.file, hashlib.sha256()
@@ -152,22 +156,28 @@ def open_segy(
     """Recognise and scan a file, or several as one line. The tables count against the runner's memory."""
     runner = runner or Runner()
     paths = [path] if path is None or isinstance(path, Path | str) else list(path)
+    inputs: list[Input] = []
 
     def parts_of(place: Source) -> Iterator[Part]:
         source, whole_name, spooled = open_source(None if place is None else Path(place), runner.scratch)
+        headers, count = None, 0
         for name, structure in recognise(source, whole_name, salvage):
             if not structure.whole or structure.count < structure.promised:
                 log.warning("%s is cut short; keeping its %d whole traces", name, structure.count)
             structure = floats.settled(source, structure, name, sample_format, sample_order)
             reader = Reader(source, structure, overrides or {}, salvage=salvage)
+            headers, count = headers or head.FileHeaders.of(reader), count + traces_in(structure)
             yield Part(name, reader, timing.sample_interval(reader, name, interval), spooled)
+        assert headers
+        inputs.append(Input(None if place is None else Path(place), count, headers))
 
     parts = chain.from_iterable(map(parts_of, paths))
     whole = next(parts)
     if second := next(parts, None):
         whole = join(whole, chain([second], parts), runner.scratch.file())
     name = whole.name if len(paths) == 1 else f"{whole.name} (with {len(paths) - 1} more)"
-    return _scanned(SegyFile(name, whole.reader, whole.interval, whole.spooled), runner, interval is not None)
+    file = SegyFile(name, whole.reader, whole.interval, whole.spooled, inputs=inputs)
+    return _scanned(file, runner, interval is not None)
 
 
 def _scanned(file: SegyFile, runner: Runner, interval_given: bool) -> SegyFile:

@@ -2,8 +2,9 @@
 
 import logging
 import struct
+from typing import NamedTuple
 
-from demultiple_cli.segy import seal, text
+from demultiple_cli.segy import notes, seal, text
 from demultiple_cli.segy.reader import Reader
 from demultiple_cli.segy.structure import HEAD
 
@@ -11,6 +12,15 @@ log = logging.getLogger(__name__)
 
 NOTE = slice(3300, seal.PLACE.start)  # unassigned bytes that take the record when the text header is full
 NOTE_MARK = b"DEMULTIPLE: "
+
+
+class FileHeaders(NamedTuple):
+    first: bytes  # as `plain_head` gives it
+    extended: list[bytes]
+
+    @classmethod
+    def of(cls, reader: Reader | None) -> "FileHeaders":
+        return cls(bytes(plain_head(reader)), text_headers(reader)[1:] if reader else [])
 
 
 def text_headers(reader: Reader) -> list[bytes]:
@@ -28,7 +38,10 @@ def plain_head(reader: Reader | None) -> bytearray:
         return bytearray(text.blank_header() + bytes(54) + struct.pack(">H", 1) + bytes(344))  # in metres
     head = reader.file.peek(reader.structure.origin, HEAD)
     values = struct.unpack_from(reader.structure.order + "3I24H", head, text.BLOCK)
-    return bytearray(head[: text.BLOCK] + struct.pack(">3I24H", *values) + bytes(40) + head[3300:3500] + bytes(100))
+    plain = bytearray(head[: text.BLOCK] + struct.pack(">3I24H", *values) + bytes(40) + head[3300:3500] + bytes(100))
+    if head[notes.PLACE].startswith(notes.MAGIC):
+        plain[notes.PLACE] = head[notes.PLACE]
+    return plain
 
 
 def traces_per_record(reader: Reader) -> tuple[int, int]:

@@ -46,18 +46,18 @@ def join(first: Part, others: Iterable[Part], copy: OpenFile) -> Part:
     return Part(first.name, replace(first.reader, file=copy, structure=structure), first.interval, spooled=True)
 
 
-def _traces_in(structure: FileStructure) -> int:
+def traces_in(structure: FileStructure) -> int:
     return structure.count - structure.count % 2 * structure.paired  # a salvaged pairs stream may end on half a pair
 
 
 def _append(rows: Rows, count: int, reader: Reader) -> int:
     """Copy a part after `count` traces, and return the new count."""
-    for piece in reader.pieces(_traces_in(reader.structure)):
+    for piece in reader.pieces(traces_in(reader.structure)):
         indices = np.arange(piece.start, piece.stop)
         raw, samples = reader.raw(indices), np.empty((len(indices), reader.structure.length), np.float32)
         reader.decode(raw, samples)
         rows.write(count + indices, np.hstack([reader.headers_of(raw), samples.astype(">f4").view(np.uint8)]))
-    return count + _traces_in(reader.structure)
+    return count + traces_in(reader.structure)
 
 
 def _joined_structure(structures: list[FileStructure], rows: Rows, count: int) -> FileStructure:
@@ -81,7 +81,7 @@ def _joined_structure(structures: list[FileStructure], rows: Rows, count: int) -
 def _clear_revision_0(rows: Rows, structures: list[FileStructure], reader: Reader) -> None:
     """Among later revisions, what a part of revision 0 has in bytes 181-232 would gain a meaning."""
     old = np.repeat(
-        [not structure.revision for structure in structures], [_traces_in(structure) for structure in structures]
+        [not structure.revision for structure in structures], [traces_in(structure) for structure in structures]
     )
     traces, cleared = np.flatnonzero(old), np.flatnonzero(disputed_bytes(reader.overrides, weight=False))
     for piece in pieces(len(traces), rows.width):

@@ -1,13 +1,17 @@
 """A file's header values in metres and seconds."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from demultiple_cli.errors import DemultipleError
 from demultiple_cli.segy.dialects import fields_of
 from demultiple_cli.segy.fields import SCALARS, Field, standard_field
+from demultiple_cli.segy.head import FileHeaders
 from demultiple_cli.segy.headers import FOOT, apply_scalar, column, usable_time_scalar
 from demultiple_cli.segy.reader import Reader
 from demultiple_cli.segy.scan import Scan, scan
@@ -15,6 +19,14 @@ from demultiple_cli.segy.structure import FileStructure
 from demultiple_cli.traces import Array
 
 LARGEST_VALUE = 1e15  # of a header field in floating point
+
+
+class Input(NamedTuple):
+    """One of the files that were opened as one."""
+
+    path: Path | None  # None is standard input
+    traces: int  # that it holds
+    headers: FileHeaders
 
 
 @dataclass(eq=False)
@@ -26,6 +38,7 @@ class ScannedFile:
     interval: float  # seconds
     spooled: bool = False
     scanned: Scan | None = None
+    inputs: Sequence[Input] = ()
 
     @property
     def structure(self) -> FileStructure:

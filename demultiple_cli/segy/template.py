@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from demultiple_cli.errors import ParameterError
-from demultiple_cli.segy import head, seal
+from demultiple_cli.segy import head, notes, seal
 from demultiple_cli.segy.dialects import disputed_bytes
 from demultiple_cli.segy.fields import FIELDS, HEADER, INTERVAL, SAMPLE_COUNT, Field
 from demultiple_cli.segy.file import SegyFile
@@ -34,6 +34,9 @@ class Template:
     to: str = "segy"
     paired: bool = False
     content: seal.Content = seal.Content.DATA
+    traces: Array | None = None  # those of `like` that are written, if not all
+    headers: head.FileHeaders | None = None  # in place of those of `like`
+    noted: notes.Notes | None = None  # in place of those of `like`
 
     @property
     def microseconds(self) -> float:
@@ -63,6 +66,7 @@ class Template:
         return self.like.reader.weight if self.like and not self._cleared[FIELDS["weight"].span].any() else None
 
     def trace_headers(self, indices: Array) -> Array:
+        indices = indices if self.traces is None else self.traces[indices]
         headers = self.like.headers(indices) if self.like else np.zeros((len(indices), HEADER), np.uint8)
         if self._cleared.any():
             headers[:, self._cleared] = 0
@@ -73,8 +77,11 @@ class Template:
 
     def file_header(self, record: str, count: int) -> bytes:
         """Text and binary headers."""
-        first = head.plain_head(self.like.reader if self.like else None)
-        extended = head.recorded(first, self.like.text_headers()[1:] if self.like else [], record)
+        kept = self.headers or head.FileHeaders.of(self.like.reader if self.like else None)
+        first = bytearray(kept.first)
+        extended = head.recorded(first, kept.extended, record)
+        if self.noted is not None:
+            first[notes.PLACE] = notes.packed(self.noted)
         words = {3217: self.words[1], 3221: self.words[0], 3225: IEEE, 3501: self.revision << 8}
         for byte, value in (words | {3503: 1, 3505: len(extended)}).items():  # 3503: all traces have one length
             struct.pack_into(">H", first, byte - 1, value)

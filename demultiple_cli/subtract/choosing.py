@@ -1,6 +1,5 @@
 """Choose the filters and windows that the processor left open, from a sample of the traces."""
 
-import logging
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from demultiple_cli.conditioning.noise import NoiseFilter
 from demultiple_cli.errors import ParameterError
+from demultiple_cli.messages import flag, log
 from demultiple_cli.subtract.base import Method
 from demultiple_cli.subtract.global_filter import Filtered, fit_global_filter, sample_traces
 from demultiple_cli.subtract.matching import Matcher, peak_of
@@ -18,8 +18,6 @@ from demultiple_cli.subtract.spectrum import peak_period
 from demultiple_cli.subtract.start import start_times
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Array, Traces
-
-log = logging.getLogger(__name__)
 
 SAMPLES = 60_000  # read from each file: enough for a spectrum and a misfit
 FILTER_PERIODS = 2.2  # the global filter's length; a longer one could move a wrong model onto other events
@@ -134,11 +132,11 @@ def _require_room(settings: Subtraction, survey: Survey) -> None:
     """Refuse sizes that the record cannot hold."""
     if settings.window_time and settings.window_time < SHORTEST_WINDOW * survey.interval:
         raise ParameterError(
-            f"--window-time {settings.window_time:g} holds under {SHORTEST_WINDOW} samples of {survey.name}; "
+            f"{flag('window_time')} {settings.window_time:g} holds under {SHORTEST_WINDOW} samples of {survey.name}; "
             "give a longer time"
         )
     longest = min(survey.length / 2, LONGEST_FILTER) * survey.interval
     if settings.filter_time is not None and settings.filter_time > longest:
         raise ParameterError(
-            f"--filter-time {settings.filter_time:g} is too long for {survey.name}; give at most {longest:g} s"
+            f"{flag('filter_time')} {settings.filter_time:g} is too long for {survey.name}; give at most {longest:g} s"
         )

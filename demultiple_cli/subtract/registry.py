@@ -38,7 +38,7 @@ SUBTRACTIONS = (
         "pattern",
         "pattern:Pattern",
         "The robust match, then what has the model's pattern in cubes of time, midpoint and offset, whatever its "
-        "wavelet. With --velocity the cubes follow the NMO.",
+        "wavelet. With a velocity the cubes follow the NMO.",
     ),
     Entry(
         "curvelet",

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from demultiple_cli.errors import ParameterError
+from demultiple_cli.messages import flag
 from demultiple_cli.subtract.registry import BY_NAME, DEFAULT
 
 METHODS = tuple(BY_NAME)
@@ -30,15 +31,18 @@ class Subtraction:
         for name, value, choices in (("method", self.method, METHODS), ("domain", self.domain, DOMAINS)):
             if value not in choices:
                 raise ParameterError(f"{value!r} is no subtraction {name}; choose from {', '.join(choices)}")
-        for flag, size in (("--window-time", self.window_time), ("--window-traces", self.window_traces)):
+        for name in ("window_time", "window_traces"):
+            size = getattr(self, name)
             if size is not None and not 0 < size < float("inf"):
-                raise ParameterError(f"{flag} is {size}; it must be above zero")
+                raise ParameterError(f"{flag(name)} is {size}; it must be above zero")
         if self.filter_time is not None and not 0 <= self.filter_time < float("inf"):
-            raise ParameterError(f"--filter-time is {self.filter_time}; give seconds, or 0 to match amplitude alone")
+            raise ParameterError(
+                f"{flag('filter_time')} is {self.filter_time}; give seconds, or 0 to match amplitude alone"
+            )
         if self.window_time and self.filter_time and self.filter_time >= self.window_time:
             raise ParameterError(
-                f"--filter-time {self.filter_time:g} is not shorter than --window-time {self.window_time:g}, so the "
-                "filter could remove anything; both are in seconds"
+                f"{flag('filter_time')} {self.filter_time:g} is not shorter than {flag('window_time')} "
+                f"{self.window_time:g}, so the filter could remove anything; both are in seconds"
             )
         if isinstance(self.start_time, str) and self.start_time != FIRST_MULTIPLE:
-            raise ParameterError(f"--start-time is {self.start_time!r}; give seconds or {FIRST_MULTIPLE}")
+            raise ParameterError(f"{flag('start_time')} is {self.start_time!r}; give seconds or {FIRST_MULTIPLE}")

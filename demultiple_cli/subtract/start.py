@@ -6,6 +6,7 @@ from functools import reduce
 import numpy as np
 
 from demultiple_cli.errors import ParameterError
+from demultiple_cli.messages import flag
 from demultiple_cli.subtract.settings import FIRST_MULTIPLE, Subtraction
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Array
@@ -31,7 +32,7 @@ def start_times(survey: Survey, settings: Subtraction, period: float) -> Array |
     end = survey.delay.max() + survey.interval * (survey.length - 1)
     if not float(settings.start_time) < end:
         raise ParameterError(
-            f"--start-time is {settings.start_time}, but {survey.name} ends at {end:g} s; give seconds"
+            f"{flag('start_time')} is {settings.start_time}, but {survey.name} ends at {end:g} s; give seconds"
         )
     return float(settings.start_time) - survey.delay
 

@@ -1,6 +1,5 @@
 """Trials on a few gathers, which settle how the whole survey is matched."""
 
-import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -11,6 +10,7 @@ from demultiple_cli.gathers.apply import spread_over
 from demultiple_cli.gathers.panels import FEWEST
 from demultiple_cli.kernels.band import band_guard
 from demultiple_cli.kernels.filters import convolve
+from demultiple_cli.messages import log
 from demultiple_cli.subtract.global_filter import PATCH, filtered, fit_global_filter
 from demultiple_cli.subtract.hiss import hiss_share
 from demultiple_cli.subtract.matching import Matcher
@@ -18,8 +18,6 @@ from demultiple_cli.subtract.realign import DECOY, LONG_FILTER, Realigner
 from demultiple_cli.subtract.robust import Robust
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Array, InMemory, Traces
-
-log = logging.getLogger(__name__)
 
 GATHERS, SAMPLES, TRACES = 3, 50_000, 48  # that are tried; each has so many samples, or at least so many traces
 BEST_FIT = 1e-4  # of the model's energy: no patch counts as better fitted

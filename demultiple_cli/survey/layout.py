@@ -1,12 +1,12 @@
 """What kind of survey this is, and a frame in which its lines run along x."""
 
-import logging
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from demultiple_cli.errors import DemultipleError
+from demultiple_cli.messages import either, flag, log
 from demultiple_cli.survey import tracks
 from demultiple_cli.survey.frame import Frame
 from demultiple_cli.survey.geometries import AREA, GATHER, GEOMETRIES, LINE, TRACE, Geometry
@@ -14,8 +14,6 @@ from demultiple_cli.survey.piecewise import piecewise
 from demultiple_cli.survey.spreads import Spreads
 from demultiple_cli.survey.survey import Survey, groups
 from demultiple_cli.traces import Array
-
-log = logging.getLogger(__name__)
 
 FEWEST_SHOTS = 8  # for a 2D line
 SHORTEST_LINE = 0.25  # of the longest offset: shots that span less leave most bounce points without one
@@ -56,11 +54,12 @@ class Layout:
         section = no_offsets or len(first) == len(live)
         if asked.is_section if asked else section:
             if not section:
-                log.warning("%s has a range of offsets, which --geometry trace takes for zero", survey.name)
+                log.warning(f"%s has a range of offsets, which {flag('geometry', 'trace')} takes for zero", survey.name)
             return cls._section(survey, asked or TRACE, wavelength)
         if no_offsets:
             raise DemultipleError(
-                f"{survey.name} has no offsets, which --geometry {geometry} needs: use --geometry trace"
+                f"{survey.name} has no offsets, which {flag('geometry', geometry)} needs: "
+                f"use {flag('geometry', 'trace')}"
             )
         shots, sample = survey.source[first], live[:: max(1, len(live) // SAMPLED_TRACES)]
         directions = np.concatenate([shots - shots.mean(0), survey.receiver[sample] - survey.source[sample]])
@@ -112,7 +111,8 @@ class Layout:
         if not np.ptp(shots[:, 0]):  # offsets alone: set the shots well apart, so that each has its own water bottom
             if asked and not asked.lone_gathers:
                 raise DemultipleError(
-                    f"{survey.name} has all its shots in one place: use --geometry gather, or place them with convert"
+                    f"{survey.name} has all its shots in one place: use {flag('geometry', 'gather')}, "
+                    f"or {either('place them with convert', 'check sources')}"
                 )
             along = along + survey.shot * (2 * survey.offset.max() + WIDEST_SHOT_STEP * wavelength)
         signed = np.copysign(survey.offset, (survey.receiver - survey.source) @ frame.turn[:, 0])
@@ -145,7 +145,7 @@ class Layout:
             return self.spreads.receiver_spacing(self.survey) or self.wavelength / 4
         spacing = self.spreads.channel_spacing()
         if not spacing:
-            raise DemultipleError(f"{self.survey.name} has one offset in each shot: use --geometry trace")
+            raise DemultipleError(f"{self.survey.name} has one offset in each shot: use {flag('geometry', 'trace')}")
         return spacing
 
     def near_gathers(self) -> list[Array]:
@@ -171,4 +171,6 @@ class Layout:
 
 def require_live(survey: Survey) -> None:
     if not survey.live.any():
-        raise DemultipleError(f"{survey.name} has no live trace: all are zero, or marked dead in bytes 29-30")
+        raise DemultipleError(
+            f"{survey.name} has no live trace: all are zero{either(', or marked dead in bytes 29-30')}"
+        )

@@ -4,17 +4,15 @@ They do as it was recorded or stacked. After migration they hardly do, and uneve
 water layers are fitted, and the data decide.
 """
 
-import logging
 from dataclasses import replace
 
 import numpy as np
 
 from demultiple_cli.kernels.signals import smoothed
+from demultiple_cli.messages import log
 from demultiple_cli.methods.mwd.fit import CLEAR_GAIN, fit_water
 from demultiple_cli.methods.mwd.patch import SECTION_TRACES, Estimate, Patch
 from demultiple_cli.methods.setup import Setup
-
-log = logging.getLogger(__name__)
 
 EARLY = 0.01  # periods by which the dip must advance the second multiple: an error of -24 dB
 

@@ -1,6 +1,5 @@
 """Fit the water layer to the data: find the one whose recursive model leaves the least behind."""
 
-import logging
 from dataclasses import replace
 from functools import partial
 
@@ -11,14 +10,13 @@ from demultiple_cli.earth.map import Map
 from demultiple_cli.earth.water_bottom import map_of_table
 from demultiple_cli.earth.water_layer import WaterLayer
 from demultiple_cli.kernels.signals import rounded
+from demultiple_cli.messages import log
 from demultiple_cli.methods.mwd.multiples import WaterMultiples
 from demultiple_cli.methods.mwd.patch import Estimate, Patch
 from demultiple_cli.methods.sampling import choose_sampling, sum_of
 from demultiple_cli.methods.settings import Table
 from demultiple_cli.methods.setup import Setup
 from demultiple_cli.traces import Array
-
-log = logging.getLogger(__name__)
 
 PLACES = (0.5, 0.75, 0.25)  # along the line: the middle has shots on both sides
 PULSES = (1.8, 4.5, 6.8)  # periods after the peak: the lengths of the water bottom's reflection that are tried

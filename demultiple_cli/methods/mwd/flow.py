@@ -1,6 +1,5 @@
 """mwd and rmwd, from data and settings to a model."""
 
-import logging
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +8,7 @@ from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.doubts import DOUBT
 from demultiple_cli.earth.water_layer import WaterLayer
 from demultiple_cli.errors import DemultipleError
+from demultiple_cli.messages import either, flag, log
 from demultiple_cli.methods.densified import Densified
 from demultiple_cli.methods.depth import DATA, HEADERS
 from demultiple_cli.methods.flow import Flow, depth_range
@@ -25,8 +25,6 @@ from demultiple_cli.methods.setup import Setup
 from demultiple_cli.subtract.period import shortest_period
 from demultiple_cli.traces import Traces, silence
 
-log = logging.getLogger(__name__)
-
 SHORTEST_WATER_TIME = 0.8  # periods: a shorter one is the wavelet's own side lobe
 PADDING = 1.2  # periods past the end of a decimated record: as far as the interpolation back to its samples reaches
 
@@ -38,14 +36,16 @@ def _fitted(setup: Setup) -> tuple[Setup, Estimate]:
     if not estimate.matched and setup.settings.water_depth is None and depth.origin == HEADERS:
         picked = replace(setup, depth=depth.from_the_data())
         if _has_a_water_period(picked, picked.water) and (second := fit_water(picked)).matched:
-            log.warning("%s: the water depths in bytes 61-68 do not fit the data, so they are not used", name)
+            log.warning(
+                f"%s: the water depths{either(' in bytes 61-68')} do not fit the data, so they are not used", name
+            )
             return picked, following_the_dip(picked, second)
     if depth.origin == DATA and not _has_a_water_period(setup, estimate.water):
         raise DemultipleError(
-            f"{name}: no water period can be told apart from the wavelet: give --water-depth in metres"
+            f"{name}: no water period can be told apart from the wavelet: give {flag('water_depth')} in metres"
         )
     if not estimate.matched:
-        log.warning("%s: no reverberation found at this water depth: check --water-depth", name, extra=DOUBT)
+        log.warning(f"%s: no reverberation found at this water depth: check {flag('water_depth')}", name, extra=DOUBT)
     return setup, estimate
 
 

@@ -1,19 +1,17 @@
 """A water bottom that changes from place to place: the fit repeated at stations, between which it is interpolated."""
 
-import logging
 from dataclasses import replace
 
 import numpy as np
 
 from demultiple_cli.earth.map import Map
 from demultiple_cli.earth.water_layer import Station, WaterLayer
+from demultiple_cli.messages import log
 from demultiple_cli.methods.mwd.fit import STRONGEST, free_parameters, given_map, refitted, with_local_reflectivity
 from demultiple_cli.methods.mwd.patch import SECTION_TRACES, SHOTS, Estimate, Patch, lines_by_offset
 from demultiple_cli.methods.setup import Setup
 from demultiple_cli.threads import spread
 from demultiple_cli.traces import Array
-
-log = logging.getLogger(__name__)
 
 APART = 10.0  # wavelengths between stations: a little more than a patch is long
 SECTION_APART = 3 * SECTION_TRACES  # traces between the stations of a section, which may have no positions

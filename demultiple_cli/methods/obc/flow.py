@@ -11,6 +11,7 @@ from demultiple_cli.conditioning.blemishes import Blemishes, Cables
 from demultiple_cli.conditioning.report import report_findings
 from demultiple_cli.errors import DemultipleError
 from demultiple_cli.gathers.panels import runs
+from demultiple_cli.messages import either, flag
 from demultiple_cli.methods.obc import operator, report, sensors
 from demultiple_cli.methods.obc.calibrate import calibrate
 from demultiple_cli.methods.obc.calibration import Calibration, row_length
@@ -60,11 +61,12 @@ class SeabedFlow:
 
     @classmethod
     def plan(cls, recording: Recording, settings: Settings) -> "SeabedFlow":
-        recording.require(PRESSURE, "the operator needs pressure: name its file too, or give --component-codes")
+        remedy = either("name its file too, or give --component-codes", "include its traces, and check codes")
+        recording.require(PRESSURE, f"the operator needs pressure: {remedy}")
         if settings.method in ("pz", *UP_DOWN):
-            recording.require(VERTICAL, f"--method {settings.method} needs it: name its file too")
+            recording.require(VERTICAL, f"{flag('method', settings.method)} needs it: {remedy}")
         elif settings.signature is None:
-            recording.require(VERTICAL, "without it the signature cannot be estimated: give --signature FILE")
+            recording.require(VERTICAL, f"without it the signature cannot be estimated: give {flag('signature')}")
         dominant = Bandwidth.of(recording.traces, replace(recording.survey, live=recording.has(PRESSURE))).dominant
         similarity = Similarity.for_pitch(dominant, settings.source)
         if settings.method != "pz":
@@ -80,7 +82,7 @@ class SeabedFlow:
         if settings.method != "pz" and len(np.unique(recording.survey.offset[fullest].round(1))) < FEWEST // 2:
             raise DemultipleError(
                 f"{recording.survey.name}: its {kind} gathers have too few offsets for a plane-wave transform; "
-                "check the coordinates in bytes 73-88, or use --method pz"
+                f"check the coordinates{either(' in bytes 73-88')}, or use {flag('method', 'pz')}"
             )
         highest = settings.max_frequency or _band(recording, fullest)
         return cls(
@@ -240,8 +242,8 @@ def _require_source_in_water(recording: Recording, settings: Settings, clearance
     water = settings.water_depth or np.median(np.maximum(survey.receiver_depth, survey.receiver_water)[heard])
     if water and source > water - clearance:
         raise DemultipleError(
-            f"{survey.name}: a source at {source:g} m (bytes 49-52) is not clear of a seabed at {water:g} m "
-            "(bytes 41-44 and 65-68); give the right --source-depth and --water-depth"
+            f"{survey.name}: a source at {source:g} m{either(' (bytes 49-52)')} is not clear of a seabed at {water:g} m"
+            f"{either(' (bytes 41-44 and 65-68)')}; give the right {flag('source_depth')} and {flag('water_depth')}"
         )
 
 

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from demultiple_cli.errors import DemultipleError
+from demultiple_cli.messages import either
 from demultiple_cli.survey.survey import Survey, groups
 from demultiple_cli.traces import Array, Traces
 
@@ -116,7 +117,8 @@ class Recording:
         if not self.has(component).any():
             code = next(code for code, meaning in SEGY_CODES.items() if meaning == component)
             raise DemultipleError(
-                f"{self.survey.name} has no live {NAMES[component]} trace (code {code} in bytes 29-30); {remedy}"
+                f"{self.survey.name} has no live {NAMES[component]} trace "
+                f"(code {code} in {either('bytes 29-30', 'codes')}); {remedy}"
             )
 
     def read(self, indices: Array, samples: Array | None = None) -> Gather:

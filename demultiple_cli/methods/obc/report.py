@@ -1,32 +1,35 @@
 """Say what was chosen, and where an assumption fails."""
 
-import logging
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from demultiple_cli.doubts import DOUBT
 from demultiple_cli.errors import DemultipleError
+from demultiple_cli.messages import either, flag, log
 from demultiple_cli.methods.obc.calibrate import GOOD_FIT, WRONG_SIGNATURE
 from demultiple_cli.methods.obc.calibration import Calibration, Outcome
 from demultiple_cli.methods.obc.recording import NAMES, OTHER, PRESSURE, Recording
 from demultiple_cli.methods.obc.settings import Settings
 from demultiple_cli.traces import Array
 
-log = logging.getLogger(__name__)
-
 STEEP = 1.0  # degrees of slope
 GAP = 0.6  # nearest offset in water depths
-UNCHANGED = {
-    Outcome.TOO_FEW: "too few live hydrophone traces",
-    Outcome.SHORT_SPREAD: "the offsets must reach beyond the water depth; try the other --gather, or --method pz",
-    Outcome.NO_VERTICAL: "no live vertical geophone; give --signature to work from the hydrophone alone",
-    Outcome.NO_NEAR_OFFSETS: "no near offsets, which the operator needs; try the other --gather, or --method pz",
-    Outcome.NO_DIRECT_WAVE: "no direct wave at the time that the water depth implies; "
-    "give unmuted data, check --water-depth, or try --method pz",
-    Outcome.NO_FIT: "no flat water layer fits; the direct wave must be there, unclipped and without gain, "
-    "so check that, the vertical, --water-depth and --source, or try --method pz",
-}
+
+
+def _reasons() -> dict[Outcome, str]:
+    """Why a gather is left unchanged."""
+    other = f"try the other {flag('gather')}, or {flag('method', 'pz')}"
+    return {
+        Outcome.TOO_FEW: "too few live hydrophone traces",
+        Outcome.SHORT_SPREAD: f"the offsets must reach beyond the water depth; {other}",
+        Outcome.NO_VERTICAL: f"no live vertical geophone; give {flag('signature')} to work from the hydrophone alone",
+        Outcome.NO_NEAR_OFFSETS: f"no near offsets, which the operator needs; {other}",
+        Outcome.NO_DIRECT_WAVE: "no direct wave at the time that the water depth implies; "
+        f"give unmuted data, check {flag('water_depth')}, or try {flag('method', 'pz')}",
+        Outcome.NO_FIT: "no flat water layer fits; the direct wave must be there, unclipped and without gain, "
+        f"so check that, the vertical, {flag('water_depth')} and {flag('source')}, or try {flag('method', 'pz')}",
+    }
 
 
 def layout(recording: Recording, settings: Settings, count: int, highest: float) -> None:
@@ -51,7 +54,7 @@ def summation(recording: Recording, scalars: Array | None) -> None:
     if scalars is None or not scalars.any():
         raise DemultipleError(
             f"{recording.survey.name}: no hydrophone and vertical trace share a shot and a receiver; "
-            "check their coordinates in bytes 73-88"
+            f"check their coordinates{either(' in bytes 73-88')}"
         )
     log.info("PZ summation with the scalar %s; horizontals are left unchanged", _span(scalars[scalars != 0], ".4g"))
     if lone := np.count_nonzero(scalars == 0):
@@ -79,10 +82,10 @@ def calibrations(recording: Recording, settings: Settings, gathers: Sequence[Arr
         _chosen(good, settings)
         if not settings.source_depth and not recording.survey.source_depth[recording.has(PRESSURE)].any():
             log.warning(
-                "%s has no source depth in bytes 49-52; it was fitted, roughly: give --source-depth",
-                recording.survey.name,
+                f"{recording.survey.name} has no source depth{either(' in bytes 49-52')}; "
+                f"it was fitted, roughly: give {flag('source_depth')}"
             )
-    for outcome, reason in UNCHANGED.items():
+    for outcome, reason in _reasons().items():
         warn(lambda one: one.outcome == outcome, lambda _: f"left unchanged: {reason}")  # noqa: B023
     warn(
         lambda one: one.slope > STEEP,
@@ -101,7 +104,11 @@ def calibrations(recording: Recording, settings: Settings, gathers: Sequence[Arr
         lambda one: one.works and one.mismatch > WRONG_SIGNATURE,
         lambda hits: (
             "the signature does not match the direct wave (it must lack the ghost and have the data's filters); "
-            + ("used all the same" if hits[0].scale else "used one estimated from the data; --scale insists on yours")
+            + (
+                "used all the same"
+                if hits[0].scale
+                else f"used one estimated from the data; {flag('scale')} insists on yours"
+            )
         ),
     )
     warn(
@@ -116,7 +123,7 @@ def calibrations(recording: Recording, settings: Settings, gathers: Sequence[Arr
 def harmful(recording: Recording, traces: Array) -> None:
     log.warning(
         "%s: the gather at trace %d is left unchanged, as the operator would add more than it removes; "
-        "suspect a sloping seabed, no near offsets, or a wrong --scale or --water-depth",
+        f"suspect a sloping seabed, no near offsets, or a wrong {flag('scale')} or {flag('water_depth')}",
         *(recording.survey.name, traces[0] + 1),
         extra=DOUBT,
     )

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from demultiple_cli.errors import ParameterError
+from demultiple_cli.messages import flag
 
 if TYPE_CHECKING:  # the command line reads the choices from here, before it needs NumPy
     from demultiple_cli.methods.obc.signature import Signature
@@ -35,10 +36,12 @@ class Settings:
             if getattr(self, name) not in allowed:
                 raise ParameterError(f"--{name} {getattr(self, name)} does not apply; use {' or '.join(allowed)}")
         if self.scale is not None and self.signature is None:
-            raise ParameterError("--scale multiplies the signature; give --signature as well")
+            raise ParameterError(f"{flag('scale')} multiplies the signature; give {flag('signature')} as well")
         if self.scale == 0:
-            raise ParameterError("--scale cannot be zero; leave it out to have it fitted")
+            raise ParameterError(f"{flag('scale')} cannot be zero; leave it out to have it fitted")
         if self.method == "pz" and self.signature is not None:
-            raise ParameterError("--method pz uses no signature; leave --signature out")
+            raise ParameterError(f"{flag('method', 'pz')} uses no signature; leave {flag('signature')} out")
         if self.max_frequency is not None and self.max_frequency < NARROWEST_BAND:
-            raise ParameterError(f"--max-frequency leaves too little to calibrate on; give {NARROWEST_BAND} or more")
+            raise ParameterError(
+                f"{flag('max_frequency')} leaves too little to calibrate on; give {NARROWEST_BAND} or more"
+            )

@@ -1,16 +1,14 @@
 """The source's signature: its pressure at one metre, without the ghost."""
 
-import logging
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from demultiple_cli.errors import DemultipleError
+from demultiple_cli.messages import flag, log
 from demultiple_cli.survey.headings import read_columns
 from demultiple_cli.traces import Array
-
-log = logging.getLogger(__name__)
 
 USUAL_LAG = 0.04  # seconds from the shot to the strong part of a signature
 LONGEST_LAG = 0.25  # a signature that peaks farther from time zero is not timed from the shot
@@ -82,5 +80,5 @@ def read_text_signature(path: Path, interval: float) -> Signature:
 
 def checked(signature: Signature, name: Path | str) -> Signature:
     if not signature.samples.any():
-        raise DemultipleError(f"{name} (signature) is all zeros; give another, or leave --signature out")
+        raise DemultipleError(f"{name} (signature) is all zeros; give another, or leave {flag('signature')} out")
     return signature

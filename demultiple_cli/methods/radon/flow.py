@@ -1,6 +1,5 @@
 """Radon demultiple of a survey: sort it, choose what the user left open, and make the stage."""
 
-import logging
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,6 +13,7 @@ from demultiple_cli.gathers.apply import demultiple_stage, spread_over
 from demultiple_cli.gathers.cmp import FEWEST, FOLD, CmpGathers
 from demultiple_cli.kernels.radon import PATTERNS, TAPS, Curvatures
 from demultiple_cli.kernels.signals import rounded
+from demultiple_cli.messages import either, flag, log
 from demultiple_cli.methods.radon.corrected import Corrector
 from demultiple_cli.methods.radon.scan import SPARE, Scan
 from demultiple_cli.methods.radon.separation import Separation
@@ -23,8 +23,6 @@ from demultiple_cli.survey.bandwidth import Bandwidth
 from demultiple_cli.survey.layout import NO_OFFSET, require_live
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Array, Traces
-
-log = logging.getLogger(__name__)
 
 # The sizes and thresholds were set by trial.
 ROUNDS, SCAN_ROUNDS = 3, 2  # of reweighting
@@ -127,10 +125,12 @@ class RadonFlow:
             log.warning("%s has too few shots for CMP gathers; taking shots, as if the earth were flat", name)
         sizes = np.array([len(traces) for traces in gathers.traces])
         if (thin := sizes[sizes < FEWEST].sum() / sizes.sum()) > THIN:
-            text = "%s: %.0f %% of the traces are in gathers of fewer than %d and stay as they are; raise --bin-size"
-            log.warning(text, name, 100 * thin, FEWEST, extra=DOUBT)
+            text = "%s: %.0f %% of the traces are in gathers of fewer than %d and stay as they are; raise %s"
+            log.warning(text, name, 100 * thin, FEWEST, flag("bin_size"), extra=DOUBT)
         if self.curved_share < NEGLIGIBLE:
-            text = "%s has next to nothing beyond the cut: its offsets may be too short, or --velocity too slow"
+            text = (
+                f"%s has next to nothing beyond the cut: its offsets may be too short, or {flag('velocity')} too slow"
+            )
             log.warning(text, name, extra=DOUBT)
 
     def stage(self, emit: str = "model") -> Stage:
@@ -164,19 +164,23 @@ class RadonFlow:
 def _require_moveout(survey: Survey, gathers: CmpGathers, band: Bandwidth, settings: Radon) -> None:
     if max(np.ptp(survey.offset[traces]) for traces in gathers.traces) < NO_OFFSET * band.wavelength:
         raise DemultipleError(
-            f"{survey.name} has one offset at each midpoint (bytes 37-40 and 73-88), so no moveout: "
-            "give Radon the gathers before stack"
+            f"{survey.name} has one offset at each midpoint{either(' (bytes 37-40 and 73-88)')}, "
+            "so no moveout: give Radon the gathers before stack"
         )
     if max(map(len, gathers.traces)) < FEWEST:
-        raise DemultipleError(f"{survey.name} has no gather of {FEWEST} traces or more: give a larger --bin-size")
+        raise DemultipleError(
+            f"{survey.name} has no gather of {FEWEST} traces or more: give a larger {flag('bin_size')}"
+        )
     if survey.length * survey.interval * band.dominant < SHORTEST_RECORD:
         raise DemultipleError(f"{survey.name}: {survey.length} samples are too few for Radon: give the whole record")
     if (settings.max_frequency or 0) > 0.5 / survey.interval:
         raise ParameterError(
-            f"--max-frequency is above {survey.name}'s limit: give {0.5 / survey.interval:g} Hz or less"
+            f"{flag('max_frequency')} is above {survey.name}'s limit: give {0.5 / survey.interval:g} Hz or less"
         )
     if settings.max_frequency and settings.max_frequency < band.dominant / 4:
-        raise ParameterError(f"--max-frequency is below {survey.name}'s band: give {band.dominant / 4:.3g} Hz or more")
+        raise ParameterError(
+            f"{flag('max_frequency')} is below {survey.name}'s band: give {band.dominant / 4:.3g} Hz or more"
+        )
 
 
 def _velocity(
@@ -186,12 +190,15 @@ def _velocity(
     if settings.nmo_applied or (settings.nmo_applied is None and carries_nmo(data, survey, sample, period)):
         if settings.velocity:
             log.warning(
-                "%s already carries NMO, so --velocity is not used; if it does not, give --uncorrected", survey.name
+                f"{survey.name} already carries NMO, so {flag('velocity')} is not used; "
+                f"if it does not, give {either('--uncorrected', 'nmo_applied=False')}"
             )
         return None
     velocity = settings.velocity or picked_velocities(data, survey, spread_over(full, PICKED), period)
     if velocity is None:
-        raise DemultipleError(f"{survey.name} shows no reflection to pick: give --velocity, or --nmo-applied")
+        raise DemultipleError(
+            f"{survey.name} shows no reflection to pick: give {flag('velocity')}, or {flag('nmo_applied', True)}"
+        )
     return velocity
 
 
@@ -202,7 +209,9 @@ def _curvatures(scan: Scan, settings: Radon, top: float) -> tuple[float, float, 
     cut = settings.cut or rounded(scan.cut(), 2)
     most = settings.max_curvature or rounded(max(most, BEYOND_CUT * cut + SPARE * scan.period), 2)
     if cut >= most:
-        raise ParameterError(f"--max-curvature is below the cut at {cut:g} s: give more, or a smaller --cut")
+        raise ParameterError(
+            f"{flag('max_curvature')} is below the cut at {cut:g} s: give more, or a smaller {flag('cut')}"
+        )
     if (most - least) * top > MOST_CURVATURES:
         raise ParameterError(
             f"curvatures from {least:g} to {most:g} s are too many: give seconds, not milliseconds, "

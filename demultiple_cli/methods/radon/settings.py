@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from demultiple_cli.earth.velocity import VelocityField
 from demultiple_cli.errors import ParameterError
+from demultiple_cli.messages import flag
 from demultiple_cli.methods.limits import require_within
 
 LIMITS = {  # least, most, unit
@@ -36,6 +37,10 @@ class Radon:
     def __post_init__(self) -> None:
         require_within(self, LIMITS)
         if self.nmo_applied and self.velocity:
-            raise ParameterError("--nmo-applied says that no --velocity is needed: give one or the other")
+            raise ParameterError(
+                f"{flag('nmo_applied', True)} says that no {flag('velocity')} is needed: give one or the other"
+            )
         if self.cut and self.max_curvature and self.cut >= self.max_curvature:
-            raise ParameterError("--cut leaves no curvature for the multiples: give less than --max-curvature")
+            raise ParameterError(
+                f"{flag('cut')} leaves no curvature for the multiples: give less than {flag('max_curvature')}"
+            )

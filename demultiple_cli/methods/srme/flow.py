@@ -1,6 +1,5 @@
 """srme, from data and settings to a model."""
 
-import logging
 from dataclasses import replace
 from functools import partial
 
@@ -13,6 +12,7 @@ from demultiple_cli.earth.reflection import BottomReflection
 from demultiple_cli.gathers.apply import spread_over
 from demultiple_cli.interpolation.run_out import RunOutSum
 from demultiple_cli.kernels.signals import rounded
+from demultiple_cli.messages import flag, log
 from demultiple_cli.methods.flow import Flow, depth_range
 from demultiple_cli.methods.mwd.fit import PULSES
 from demultiple_cli.methods.mwd.patch import Patch
@@ -26,8 +26,6 @@ from demultiple_cli.stage import Stage
 from demultiple_cli.subtract.period import safe_half_length
 from demultiple_cli.traces import Array, Traces
 from demultiple_cli.views import Mute, Muted
-
-log = logging.getLogger(__name__)
 
 ITERATIONS = 4  # each gives one more order its strength, and records seldom hold more
 CASCADE_ITERATIONS = 2  # without the seabed, high orders are weak
@@ -143,10 +141,14 @@ def inverse_wavelet(setup: Setup, first_time: float, speed: float) -> InverseWav
 def _warn_if_unsuited(setup: Setup, first_time: float, multiple: Array, record_end: float) -> None:
     survey = setup.survey
     if multiple[survey.live].min() > record_end:
-        log.warning("%s: the record ends before the first multiple: check --water-depth", survey.name, extra=DOUBT)
+        log.warning(
+            f"%s: the record ends before the first multiple: check {flag('water_depth')}", survey.name, extra=DOUBT
+        )
     elif first_time < SHALLOW_PERIODS * setup.period and not setup.settings.mute_seabed:
         log.warning(
-            "%s: the water is too shallow for srme alone: use rmwd, then srme --mute-seabed", survey.name, extra=DOUBT
+            f"%s: the water is too shallow for srme alone: use rmwd, then srme {flag('mute_seabed', True)}",
+            survey.name,
+            extra=DOUBT,
         )
 
 

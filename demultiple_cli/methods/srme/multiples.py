@@ -1,6 +1,5 @@
 """Surface-related multiple elimination: the data predict their own multiples (Verschuur et al., 1992)."""
 
-import logging
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -15,6 +14,7 @@ from demultiple_cli.earth.map import Map
 from demultiple_cli.earth.reflection import BottomReflection
 from demultiple_cli.earth.water_layer import WaterLayer
 from demultiple_cli.kernels.band import zero_phase_match
+from demultiple_cli.messages import log
 from demultiple_cli.methods.srme.inverse_wavelet import JUDGED_SAMPLES, InverseWavelet, gained_energy
 from demultiple_cli.stage import Stage
 from demultiple_cli.subtract.global_filter import Filtered, sample_traces
@@ -24,8 +24,6 @@ from demultiple_cli.subtract.realign import Realigner
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Array, Combined, Traces, silence
 from demultiple_cli.views import Mute, Muted
-
-log = logging.getLogger(__name__)
 
 CONVINCING, UNFIT = 0.2, 2.0  # misfits, as times the model's energy
 SERIES_STEPS = 3  # of Gauss-Newton; they end sooner if one gains nothing
