@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -9,16 +10,16 @@ from scipy.spatial import KDTree
 from demultiple_cli import synth
 from demultiple_cli.blocks.machine import reuse_freed_memory
 from demultiple_cli.blocks.runner import Runner
-from demultiple_cli.convolution.base import Field, Sampling
-from demultiple_cli.convolution.neighbours import MULTIPLES, geometry
+from demultiple_cli.estimates.trace_names import TraceNames
 from demultiple_cli.kernels import banded, fftw
 from demultiple_cli.kernels.fourier import Fourier
-from demultiple_cli.methods.prepare import at_sea
+from demultiple_cli.methods.flow import Flow, begin, flow_of
+from demultiple_cli.methods.inputs import Inputs
 from demultiple_cli.methods.sampling import marine_sampling, sum_of
-from demultiple_cli.methods.settings import Prediction
-from demultiple_cli.methods.setup import Setup
 from demultiple_cli.survey.survey import Survey
-from demultiple_cli.traces import InMemory
+from demultiple_cli.traces import InMemory, Traces
+from demultiple_cli.wavefield.field import Field, Sampling
+from demultiple_cli.wavefield.neighbours import MULTIPLES, geometry
 
 FLOPS = 8  # of one complex multiplication and addition
 
@@ -76,9 +77,15 @@ def plain_areal_sum(data: np.ndarray, survey: Survey, sampling: Sampling, tree: 
     return np.fft.irfft(product.sum(0))[: survey.length]
 
 
+def flow_on(command: str, data: Traces, survey: Survey, emit: str, **given: Any) -> Flow:
+    """On one thread."""
+    inputs = Inputs(data, survey, TraceNames.by_order(survey))
+    return flow_of(command, begin(inputs, Runner()), inputs, given, emit)
+
+
 def areal_sum() -> str:
     made = synth.swath(lines=1, shots=60, water_depth=250.0)
-    setup = at_sea(Setup.of(InMemory(made.data), made.survey, Prediction(), 1 << 30))
+    setup = flow_on("srme", InMemory(made.data), made.survey, "model", iterations=1).first.setup
     sampling, survey, field = marine_sampling(setup), setup.survey, Field(setup.data)
     stage = sum_of(setup, sampling).product("", field, field)
     stage.compute(np.arange(2))  # compile

@@ -11,7 +11,7 @@ import numpy as np
 from running import shell
 
 from demultiple_cli.convolution.areal import ArealSum
-from demultiple_cli.convolution.base import Field, Sampling, SumOptions
+from demultiple_cli.convolution.base import SumOptions
 from demultiple_cli.earth.velocity import Velocity
 from demultiple_cli.kernels.fourier import Fourier
 from demultiple_cli.segy.columns import Columns
@@ -21,6 +21,7 @@ from demultiple_cli.segy.headers import column
 from demultiple_cli.segy.scan import Scan, pieces_of
 from demultiple_cli.survey.layout import Layout
 from demultiple_cli.traces import silence
+from demultiple_cli.wavefield.field import Field, Sampling
 
 CABLES, CHANNELS, SHOTS = 8, 500, 250  # a million traces to a sail line
 SHOTS_AT_A_TIME = 5

@@ -14,12 +14,7 @@ import numpy as np
 from scipy import special
 from threadpoolctl import threadpool_limits
 
-from demultiple_cli import synth
-from demultiple_cli.blocks.runner import Runner
-from demultiple_cli.methods.obc.flow import remove_multiples
-from demultiple_cli.methods.obc.recording import components_of
-from demultiple_cli.methods.obc.settings import Settings
-from demultiple_cli.methods.obc.signature import Signature
+from demultiple_cli import api, synth
 
 GATHERS, SHOTS, SAMPLES, SPACING = 6, 481, 600, 12.5
 DEPTH, SOURCE_DEPTH, VELOCITY = 110.0, 6.0, 1500.0
@@ -69,16 +64,16 @@ def score(made: synth.Synthetic, result: np.ndarray) -> float:
 def measure() -> list[str]:
     """Markdown rows: what | ours | peer | ratio."""
     made = synth.cable(shots=SHOTS, channels=GATHERS, channel_spacing=SPACING, samples=SAMPLES, water_depth=DEPTH)
-    component = components_of(made.fields["kind"])
-    settings = Settings(method="hydrophone", signature=Signature(made.signature, made.survey.interval))
+    arrays = made.data, made.survey.source, made.survey.receiver, made.survey.interval
+    given = {"codes": made.fields["kind"], "signature": made.signature, "source_depth": SOURCE_DEPTH}
     rates, rows = {}, []
     with threadpool_limits(1):
         for jobs in sorted({1, min(os.cpu_count() or 1, GATHERS)}):
             start = time.perf_counter()
-            ours, result = remove_multiples(made.data, made.survey, component, settings, Runner(jobs))
+            ours, found = api.obc4c(*arrays, method="hydrophone", jobs=jobs, return_estimates=True, **given)
             rates[jobs] = GATHERS / (time.perf_counter() - start)
         start = time.perf_counter()
-        theirs = plain(made, float(result.chosen["max_frequency"]))
+        theirs = plain(made, found["obc4c.max_frequency"])
         peer = GATHERS / (time.perf_counter() - start)
     for jobs, rate in rates.items():
         what = f"obc4c from the hydrophone, {SHOTS} shots x 4 x {SAMPLES} samples, {jobs} thread{'s' * (jobs > 1)}"

@@ -7,21 +7,14 @@ import json
 import logging
 import sys
 import tempfile
-from collections.abc import Callable
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from kernels import FLOPS, product_rate
+from kernels import FLOPS, flow_on, product_rate
 from running import attenuation, measured, shell
 
 from demultiple_cli import synth
 from demultiple_cli.blocks.runner import Runner
-from demultiple_cli.methods.flow import Flow
-from demultiple_cli.methods.mwd.flow import water_flow
-from demultiple_cli.methods.settings import Prediction
-from demultiple_cli.methods.setup import Setup
-from demultiple_cli.methods.srme.flow import surface_flow
 from demultiple_cli.traces import InMemory
 
 
@@ -38,7 +31,6 @@ ROWS = {
     "deep swath": Row("swath", {"water_depth": 300, "noise": 0.001}, "srme"),
     "shallow swath": Row("swath", {"noise": 0.001}, "rmwd"),
 }
-FLOWS: dict[str, Callable[[Setup], Flow]] = {"srme": surface_flow, "rmwd": partial(water_flow, recursive=True)}
 FEW_SHOTS = 12  # enough for the choices of band, spacing and aperture, which do not depend on the survey's length
 
 
@@ -47,13 +39,13 @@ def operations_per_trace(row: Row) -> float:
 
     They are counted on a short survey of the same kind, at the quartiles of offset.
     """
-    made, runner = getattr(synth, row.kind)(**row.sizes | {"shots": FEW_SHOTS}), Runner()
-    settings = Prediction(geometry="3d" if row.kind == "swath" else "2d")  # so few shots would each be taken alone
-    flow = FLOWS[row.command](Setup.of(InMemory(made.data), made.survey, settings, runner.block_budget))
+    made = getattr(synth, row.kind)(**row.sizes | {"shots": FEW_SHOTS})
+    geometry = "3d" if row.kind == "swath" else "2d"  # so few shots would each be taken alone
+    flow = flow_on(row.command, InMemory(made.data), made.survey, "model", geometry=geometry)
     traces = np.argsort(made.survey.offset)[[len(made.survey) // 4, 3 * len(made.survey) // 4]]
-    points = np.mean([len(at) for trace in traces for at, _ in flow.contributions(trace)])
-    sums = sum(stage.spreads for stage in flow.stages())
-    return FLOPS * sums * points * len(flow.sum.sampling.fourier.frequency)
+    points = np.mean([len(at) for trace in traces for at, _ in flow.first.contributions(trace, flow.run.runner)])
+    sums = sum(stage.spreads for stage in flow.plan()[0].stages)
+    return FLOPS * sums * points * len(flow.first.multiples.sums.sum.sampling.fourier.frequency)
 
 
 def measure(name: str, row: Row) -> str:

@@ -4,13 +4,14 @@ import logging
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
-from typing import NamedTuple
+from typing import NamedTuple, SupportsFloat
 
 
 class Audience(NamedTuple):
     in_python: bool = False  # or else at a command line
     listening: bool = True
     doubts: list[str] | None = None  # collects the warnings that are marked with DOUBT
+    gates: dict[str, dict[str, tuple[float, float]]] | None = None  # collects measures and limits, by entry
 
 
 AUDIENCE: ContextVar[Audience] = ContextVar("audience", default=Audience())  # noqa: B039 (a tuple cannot change)
@@ -43,9 +44,15 @@ def silently() -> AbstractContextManager[None]:
     return addressing(AUDIENCE.get()._replace(listening=False))
 
 
-def noting_doubts(doubts: list[str]) -> AbstractContextManager[None]:
-    """Also add to `doubts` each doubt that is logged meanwhile."""
-    return addressing(AUDIENCE.get()._replace(doubts=doubts))
+def gate(entry: str, measured: str, measure: SupportsFloat, limit: float) -> bool:
+    """Whether `measure` is over `limit`, where that switches to another way of working.
+
+    Both are reported, under the name `measured`, with the `entry` of the estimates that the switch decides.
+    """
+    log.debug("%s: %s is %.3g; the limit is %.3g", entry, measured.replace("_", " "), measure, limit)
+    if (gates := AUDIENCE.get().gates) is not None:
+        gates.setdefault(entry, {})[measured] = float(measure), float(limit)
+    return bool(float(measure) > limit)
 
 
 def _is_heard(record: logging.LogRecord) -> bool:

@@ -41,6 +41,12 @@ class Stage:
     def outline(self) -> Outline:
         return Outline(self.name, self.shape, len(self.blocks), self.block_bytes, self.spreads)
 
+    def only(self, traces: Array) -> "Stage":
+        """Without the blocks that hold none of these traces."""
+        wanted = np.zeros(self.shape[0], bool)
+        wanted[traces] = True
+        return replace(self, blocks=[block for block in self.blocks if wanted[block].any()])
+
     def in_file_order(self) -> "Stage | None":
         """The same work with each block wholly after the one before, or None if blocks interleave."""
         blocks = sorted((block for block in self.blocks if len(block)), key=lambda block: block.min())

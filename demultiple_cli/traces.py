@@ -68,6 +68,21 @@ class Repeated:
         return self.samples[self.rows[indices]].astype(np.float32, copy=False)
 
 
+@dataclass(frozen=True)
+class Rows:
+    """Trace i is trace rows[i] of the others."""
+
+    traces: Traces
+    rows: Array
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.rows), self.traces.shape[1]
+
+    def read(self, indices: Array) -> Array:
+        return self.traces.read(self.rows[indices])
+
+
 def silence(shape: tuple[int, int]) -> Traces:
     """Zeros that take no memory."""
     return InMemory(np.broadcast_to(np.float32(0), shape))

@@ -9,18 +9,15 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
-from surveys import marine_set_up, matched, run, set_up
+from surveys import marine_set_up, matched, predict
 
 from demultiple_cli.blocks.runner import Runner
-from demultiple_cli.convolution.base import Field
 from demultiple_cli.earth.statics import Statics
-from demultiple_cli.earth.velocity import Velocity
 from demultiple_cli.methods.sampling import marine_sampling, sum_of
-from demultiple_cli.methods.scme import land_flow
-from demultiple_cli.methods.srme.flow import surface_flow
 from demultiple_cli.synth import land, marine
 from demultiple_cli.traces import InMemory
 from demultiple_cli.views import Muted
+from demultiple_cli.wavefield.field import Field
 
 SWATH = {"shots": 36, "channels": 20, "samples": 220, "frequency": 18.0}
 
@@ -92,9 +89,9 @@ def statics(smoothing):
     """In 3D, where most bounce points have no station. On a dense line the data hold those delays themselves."""
     made = land(lines=4, shots=8, channels=8, smoothing=smoothing)
     known = Statics(-made.fields["source_static"], -made.fields["receiver_static"])
-    settings = {"velocity": Velocity.constant(2000), "iterations": 2}
-    with_statics = run(land_flow(set_up(made, **settings), known))
-    without = run(surface_flow(set_up(made, water_depth=150.0, water_velocity=2000, **settings)))
+    settings = {"velocity": 2000, "iterations": 2}
+    with_statics = predict("scme", made, statics=known, **settings)
+    without = predict("srme", made, water_depth=150.0, water_velocity=2000, **settings)
     near = (made.survey.offset < 250) & (np.abs(made.survey.midpoint).max(1) < 250)
     weight = made.survey.times * (made.survey.times < 0.52) * near[:, None]
     return tuple(matched(made.data - made.answer, model, weight) for model in (with_statics, without))

@@ -6,12 +6,11 @@ from functools import cache
 import numpy as np
 
 from demultiple_cli.blocks.runner import Runner
-from demultiple_cli.methods.mwd.flow import water_flow
-from demultiple_cli.methods.prepare import at_sea
-from demultiple_cli.methods.settings import Prediction
+from demultiple_cli.estimates.trace_names import TraceNames
+from demultiple_cli.methods.flow import begin, flow_of
+from demultiple_cli.methods.inputs import Inputs
+from demultiple_cli.methods.prepare import at_sea, prediction_settings
 from demultiple_cli.methods.setup import Setup
-from demultiple_cli.methods.srme.flow import surface_flow
-from demultiple_cli.subtract.settings import Subtraction
 from demultiple_cli.synth import marine, with_blemishes
 from demultiple_cli.traces import InMemory
 
@@ -29,25 +28,69 @@ def deep(**changes):
     return marine.deep(**SMALL | {"water_depth": 160.0, "samples": 300} | changes)
 
 
-def set_up(made, survey=None, data=None, budget=1 << 30, **settings):
-    data = made.data if data is None else data
-    return Setup.of(InMemory(data), survey or made.survey, Prediction(**settings), budget)
+class Budgeted(Runner):
+    """Its blocks get `budget` bytes, whatever its memory."""
+
+    budget = 1 << 30
+    block_budget = property(lambda self: self.budget)
 
 
-def marine_set_up(made, *arguments, **settings):
-    return at_sea(set_up(made, *arguments, **settings))
+def begun(made, survey=None, data=None, budget=1 << 30, jobs=1):
+    survey, runner = survey or made.survey, Budgeted(jobs)
+    runner.budget = budget
+    inputs = Inputs(InMemory(made.data if data is None else data), survey, TraceNames.by_order(survey))
+    return begin(inputs, runner), inputs
 
 
-def run(flow, runner=None):
-    runner = runner or Runner()
-    with runner.threads():
-        model = runner.stored(flow.model(runner))
-        return model.read(np.arange(model.shape[0]))
+def flow(command, made, survey=None, data=None, budget=1 << 30, jobs=1, emit="model", **given):
+    return flow_of(command, *begun(made, survey, data, budget, jobs), given, emit)
 
 
-def predict(method, made, runner=None, **settings):
-    setup = set_up(made, **settings)
-    return run(surface_flow(setup) if method == "srme" else water_flow(setup, method == "rmwd"), runner)
+def set_up(made, survey=None, data=None, budget=1 << 30, **given):
+    started, inputs = begun(made, survey, data, budget)
+    return Setup.of(started, inputs.data, prediction_settings(started, "", given))
+
+
+def prepared(made, survey=None, data=None, budget=1 << 30, **given):
+    """The run and the conditioned copy, before any method is fitted."""
+    started, inputs = begun(made, survey, data, budget)
+    return started, at_sea(
+        started, inputs.data, Setup.of(started, inputs.data, prediction_settings(started, "", given))
+    )
+
+
+def marine_set_up(*arguments, **given):
+    conditioned = prepared(*arguments, **given)[1]
+    return replace(conditioned.setup, depth=conditioned.start())
+
+
+def findings(*arguments, **given):
+    return prepared(*arguments, **given)[1].findings
+
+
+def conditioning(*arguments, **given):
+    """That section of the estimates."""
+    return prepared(*arguments, **given)[0].section("conditioning")
+
+
+def run(flow):
+    with flow.run.runner.threads():
+        result = flow.run.runner.stored(flow.result())
+        return result.read(np.arange(result.shape[0]))
+
+
+def predict(method, made, **given):
+    return run(flow(method, made, **given))
+
+
+def planned(flow):
+    return flow.plan()[0].stages
+
+
+def first_sum(flow, term=0):
+    """The sum of a predictor, and the name and the operands of one of its first products."""
+    multiples = flow.first.multiples
+    return multiples.sums.sum, multiples.first_terms(flow.run.runner)[term]
 
 
 def without_depths(survey):
@@ -120,11 +163,8 @@ def tidy_attenuation(samples):
 
 def clean(made, method="srme", survey=None, data=None, **settings):
     """What `--emit primaries` removes."""
-    setup, runner = set_up(made, survey, data, **settings), Runner()
-    data = made.data if data is None else data
-    flow = surface_flow(setup) if method == "srme" else water_flow(setup, method == "rmwd")
-    stage = flow.primaries(InMemory(data), survey or made.survey, Subtraction(), runner)
-    return data - runner.store(stage).read(np.arange(len(data)))
+    kept = run(flow(method, made, survey, data, emit="primaries", **settings))
+    return (made.data if data is None else data) - kept
 
 
 def inside_the_mute(survey):

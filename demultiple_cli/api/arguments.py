@@ -1,6 +1,6 @@
 """Check the arrays of a call, and turn them into the objects that the methods take."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -8,21 +8,29 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from demultiple_cli.earth.statics import Statics
-from demultiple_cli.earth.velocity import Velocity, VelocityField
 from demultiple_cli.errors import ParameterError
+from demultiple_cli.estimates.trace_names import TraceNames
+from demultiple_cli.methods.inputs import Inputs
 from demultiple_cli.methods.obc.signature import Signature
-from demultiple_cli.methods.settings import Prediction, Table
+from demultiple_cli.parameters.kinds import Table
+from demultiple_cli.parameters.prediction import Prediction
 from demultiple_cli.survey.survey import Survey
-from demultiple_cli.traces import Array, InMemory
+from demultiple_cli.traces import Array, InMemory, Traces
 
 LONGEST_INTERVAL = 0.1  # s; more is a slip for milliseconds
 LONGEST_DELAY = 32.767  # s: the most that a SEG-Y header holds
+TABLES = {name: one.kind.columns for name, one in Prediction.parameters().items() if one.kind.columns}
 UNEVEN = 0.01  # of a step: more than rounding does to the times in a text table
 
 
-def traces_and_survey(
-    data: ArrayLike, sources: ArrayLike, receivers: ArrayLike, interval: float, recording_delay: ArrayLike
-) -> tuple[InMemory, Survey]:
+def inputs(
+    data: ArrayLike,
+    sources: ArrayLike,
+    receivers: ArrayLike,
+    interval: float,
+    options: Mapping[str, Any],
+    codes: ArrayLike | None = None,
+) -> Inputs:
     samples = finite(data, "the data").astype(np.float32, copy=False)
     if samples.ndim != 2 or not samples.size:
         raise ParameterError(f"the data have shape {samples.shape}; give (traces, samples)")
@@ -36,23 +44,24 @@ def traces_and_survey(
         interval=float(interval),
         length=length,
     )
-    delay = per_trace(recording_delay, "recording_delay", survey).astype(np.float32)
+    delay = per_trace(options.get("recording_delay", 0.0), "recording_delay", survey).astype(np.float32)
     if np.abs(delay).max() > LONGEST_DELAY:
         raise ParameterError(f"recording_delay cannot be {delay[np.abs(delay).argmax()]:g}; give seconds")
-    return InMemory(samples), replace(survey, live=np.asarray(samples.any(1)), delay=delay)
+    survey = replace(survey, live=np.asarray(samples.any(1)), delay=delay)
+    found = Inputs(InMemory(samples), survey, TraceNames.by_order(survey))
+    if codes is None:
+        return found
+    kinds = finite(codes, "codes", [(count,)]).astype(int)
+    return replace(found, codes=lambda: kinds)
 
 
-def like_the_data(values: ArrayLike, name: str, data: InMemory) -> InMemory:
+def like_the_data(values: ArrayLike, name: str, data: Traces) -> InMemory:
     return InMemory(finite(values, name, [data.shape]).astype(np.float32, copy=False))
 
 
 def per_trace(values: ArrayLike, name: str, survey: Survey) -> Array:
     """(traces,) from that, or from one number."""
     return np.broadcast_to(finite(values, name, [(), (len(survey),)]), len(survey))
-
-
-def trace_codes(codes: ArrayLike, survey: Survey) -> Array:
-    return finite(codes, "codes", [(len(survey),)]).astype(int)
 
 
 def statics(source_delays: ArrayLike, receiver_delays: ArrayLike, survey: Survey) -> Statics:
@@ -62,59 +71,40 @@ def statics(source_delays: ArrayLike, receiver_delays: ArrayLike, survey: Survey
     )
 
 
-def prediction(
-    survey: Survey,
-    *,
-    velocity: Velocity | None,
-    sail_lines: ArrayLike | None,
-    skip_conditioning: str | Sequence[str],
-    water_depth: ArrayLike | str | None = None,
-    reflectivity: ArrayLike | None = None,
-    seabed_velocity: ArrayLike | None = None,
-    **settings: Any,
-) -> Prediction:
-    """`settings` are the fields of a Prediction that need no converting."""
-    return Prediction(
-        velocity=velocity,
-        sail_line=None if sail_lines is None else per_trace(sail_lines, "sail_lines", survey),
-        skip_conditioning=names(skip_conditioning),
-        water_depth=number_or_table(water_depth, "water_depth"),
-        reflectivity=number_or_table(reflectivity, "reflectivity"),
-        seabed_velocity=number_or_table(seabed_velocity, "seabed_velocity"),
-        **settings,
-    )
+def parameters(options: Mapping[str, Any], survey: Survey) -> dict[str, Any]:
+    """The options as the methods take them: rows become tables, and one word a list where several may be given."""
+    given = dict(options)
+    for name, widths in TABLES.items():
+        if np.ndim(given.get(name, 0)):
+            given[name] = Table(name, _rows(given[name], name, *widths))
+    if "signature" in given:
+        given["signature"] = _signature(given["signature"], survey.interval)
+    if parts := given.get("skip_conditioning"):
+        given["skip_conditioning"] = (parts,) if isinstance(parts, str) else tuple(parts)
+    return given | {name: bool(given[name]) for name in given.keys() & {"mute_seabed", "nmo_applied"}}
 
 
-def names(given: str | Sequence[str]) -> tuple[str, ...]:
-    return (given,) if isinstance(given, str) else tuple(given)
-
-
-def number_or_table(given: Any, name: str) -> Any:
-    """A number, a word or None as it is; rows of (x, value) or (x, y, value) as a Table."""
-    return Table(name, _rows(given, name, 2, 3)) if np.ndim(given) else given
-
-
-def velocity_function(velocity: ArrayLike | None) -> Velocity | None:
-    """From a number, or rows of (time, velocity)."""
-    return None if velocity is None else Velocity.from_rows(_velocity_rows(velocity, 2), "velocity")
-
-
-def velocity_field(velocity: ArrayLike | None) -> VelocityField | None:
-    """From a number, or rows of (time, velocity), (x, time, velocity) or (x, y, time, velocity)."""
-    return None if velocity is None else VelocityField.from_rows(_velocity_rows(velocity, 2, 3, 4), "velocity")
-
-
-def source_signature(signature: ArrayLike | None, interval: float) -> Signature | None:
-    """From samples at the data's interval that start at the shot, or from rows of (time, amplitude)."""
-    if signature is None:
+def selected(select: ArrayLike | None, survey: Survey) -> Array | None:
+    """The ascending traces, from their indices or from a truth value for each."""
+    if select is None:
         return None
+    chosen = finite(select, "select")
+    traces = np.flatnonzero(per_trace(chosen, "select", survey)) if chosen.dtype == bool else np.unique(chosen)
+    if not len(traces) or traces.dtype.kind not in "iu" or traces[0] < 0 or traces[-1] >= len(survey):
+        raise ParameterError(f"select must be true for some traces, or hold indices from 0 to {len(survey) - 1}")
+    return traces
+
+
+def _signature(signature: ArrayLike, interval: float) -> Table:
+    """From samples at the data's interval that start at the shot, or from rows of (time, amplitude)."""
     if np.ndim(signature) == 1:
-        return Signature(finite(signature, "the signature"), interval)
-    times, samples = _rows(signature, "the signature", 2).T
-    steps = np.diff(times)
+        samples = finite(signature, "the signature")
+        return Signature(samples if len(samples) > 1 else np.append(samples, 0), interval).table()
+    rows = _rows(signature, "the signature", 2)
+    steps = np.diff(rows[:, 0])
     if not len(steps) or not 0 < steps.mean() <= LONGEST_INTERVAL or np.ptp(steps) > UNEVEN * steps.mean():
         raise ParameterError("the times of the signature do not rise evenly in seconds; give rows of (time, amplitude)")
-    return Signature(samples, float(steps.mean()), start=float(times[0]))
+    return Table("the signature", rows)
 
 
 def finite(values: ArrayLike, name: str, shapes: Sequence[tuple[int, ...]] = ()) -> Array:
@@ -130,10 +120,6 @@ def finite(values: ArrayLike, name: str, shapes: Sequence[tuple[int, ...]] = ())
     return array
 
 
-def _velocity_rows(velocity: Any, *widths: int) -> Array:
-    return _rows(velocity if np.ndim(velocity) else [(0, velocity)], "velocity", *widths)
-
-
 def _rows(values: ArrayLike, name: str, *widths: int) -> Array:
     count = max(len(np.atleast_1d(values)), 1)
-    return finite(values, name, [(count, width) for width in widths])
+    return finite(values, name, [(count, width) for width in widths]).astype(float)

@@ -1,10 +1,11 @@
 """What surrounds every public call: its keywords, its messages, its threads and its memory."""
 
 import inspect
+import textwrap
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import wraps
-from typing import Any, ParamSpec, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -13,48 +14,58 @@ from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.blocks.sizes import LEAST_MEMORY, parse_size
 from demultiple_cli.errors import ParameterError
 from demultiple_cli.messages import Audience, addressing
-from demultiple_cli.stage import Stage
-from demultiple_cli.traces import Array, Traces
+from demultiple_cli.parameters.kinds import Parameter
 
-Parameters = ParamSpec("Parameters")
-Result = TypeVar("Result")
+Function = Callable[..., Any]
+OF_EVERY_CALL: dict[str, Any] = {"recording_delay": 0.0, "jobs": None, "memory": "2G"}
+OF_A_RUN = {"select": None, "estimates": None, "write_estimates": None, "return_estimates": False}
 
 
-def public(function: Callable[Parameters, Result]) -> Callable[Parameters, Result]:
-    """Make an unknown keyword a DemultipleError, like any bad input, and have all messages name arguments.
+def public(parameters: dict[str, Parameter], **more: Any) -> Callable[[Function], Function]:
+    """Give a function of `**options` a real keyword for each of the `parameters`, and for `more` with their defaults.
 
-    Keywords that are NumPy scalars reach the function as Python's own numbers.
+    `options` then holds those that the caller passed, unless as None. NumPy scalars arrive as Python's own numbers.
+    An unknown keyword is a DemultipleError, like any bad input, and all messages name arguments.
     """
-    parameters = inspect.signature(function).parameters
-    keywords = [name for name, parameter in parameters.items() if parameter.kind == parameter.KEYWORD_ONLY]
 
-    @wraps(function)
-    def call(*arguments: Any, **given: Any) -> Result:
-        if unknown := given.keys() - parameters.keys():
-            raise ParameterError(f"there is no option {min(unknown)}; choose from {', '.join(keywords)}")
-        for name in given.keys() & keywords:
-            if isinstance(given[name], np.generic | np.ndarray) and not given[name].ndim:
-                given[name] = given[name].item()
-        with addressing(Audience(in_python=True)):
-            return function(*arguments, **given)
+    def decorate(function: Function) -> Function:
+        *own, _ = inspect.signature(function).parameters.values()
+        defaults = {name: one.default for name, one in parameters.items()} | more | OF_EVERY_CALL
+        added = [inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=one) for name, one in defaults.items()]
+        signature = inspect.signature(function).replace(parameters=[*own, *added])
+        keywords = [name for name, one in signature.parameters.items() if one.kind == one.KEYWORD_ONLY]
 
-    return call
+        @wraps(function)
+        def call(*arguments: Any, **given: Any) -> Any:
+            if unknown := given.keys() - signature.parameters.keys():
+                raise ParameterError(f"there is no option {min(unknown)}; choose from {', '.join(keywords)}")
+            for name in given.keys() & keywords:
+                if isinstance(given[name], np.generic | np.ndarray) and not given[name].ndim:
+                    given[name] = given[name].item()
+            with addressing(Audience(in_python=True)):
+                return function(
+                    *arguments, **{name: one for name, one in given.items() if one is not None or name not in defaults}
+                )
+
+        helps = (
+            textwrap.fill(f"{name}: {one.help}", 112, subsequent_indent="    ") for name, one in parameters.items()
+        )
+        call.__doc__ = "\n".join([inspect.cleandoc(function.__doc__ or ""), "", *helps])
+        call.__signature__ = signature  # type: ignore[attr-defined]
+        return call
+
+    return decorate
 
 
 @contextmanager
-def running(jobs: int | None, memory: int | str) -> Iterator[Runner]:
-    """A runner with these resources, whose threads are in use meanwhile."""
+def running(options: dict[str, Any]) -> Iterator[Runner]:
+    """A runner with the resources that the options name, whose threads are in use meanwhile."""
+    jobs = options.get("jobs")
     if jobs is not None and not (isinstance(jobs, int) and 1 <= jobs <= MOST_JOBS):
         raise ParameterError(f"jobs cannot be {jobs!r}: give 1 to {MOST_JOBS} threads")
-    runner = Runner(jobs=jobs or cores(), memory=_bytes(memory))
+    runner = Runner(jobs=jobs or cores(), memory=_bytes(options.get("memory", OF_EVERY_CALL["memory"])))
     with runner.threads():
         yield runner
-
-
-def samples_of(result: Traces | Stage, runner: Runner) -> Array:
-    """All its traces, as float32 (traces, samples)."""
-    stored = runner.stored(result)
-    return stored.read(np.arange(stored.shape[0]))
 
 
 def _bytes(memory: int | str) -> int:

@@ -1,14 +1,13 @@
 """What a run found out about the water and the source."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from demultiple_cli.earth.water_layer import WaterLayer
+from demultiple_cli.estimates.entries import Section
 from demultiple_cli.methods.flow import Flow
-from demultiple_cli.methods.obc.flow import Result
-from demultiple_cli.survey.survey import Survey
+from demultiple_cli.methods.obc.flow import SeabedFlow
+from demultiple_cli.methods.predictor import FittedPredictor
 from demultiple_cli.traces import Array
 
 FIT_A_REFLECTIVITY = ("mwd", "rmwd")
@@ -25,37 +24,34 @@ class Fit:
     signature: Array | None = None  # rows of (time, amplitude): the source's pressure at 1 m, without its ghost
 
 
-def under_the_midpoints(water: WaterLayer, survey: Survey) -> tuple[Array, Array]:
-    """Each trace's water depth, with its tide, and reflectivity. `survey` is in the frame of `water`."""
-    return water.depth(survey.midpoint), water.reflectivity_at(survey.midpoint)
-
-
-def predictor_fit(flow: Flow, methods: tuple[str, ...]) -> Fit:
-    """`flow` is that of the first method."""
-    if flow.water is None:
+def fit_of(flow: Flow) -> Fit:
+    """Of a flow that has run. The water is that of its first method."""
+    first, methods = flow.first, tuple(name for name in flow.fitted if "." not in name)
+    if isinstance(first, SeabedFlow):
+        return _seabed_fit(first, flow.run.section("obc4c"))
+    if not isinstance(first, FittedPredictor) or not (water := first.water):
         return Fit(methods=methods)
-    depth, reflectivity = under_the_midpoints(flow.water, flow.setup.survey)
+    midpoints = first.setup.survey.midpoint
     return Fit(
         methods=methods,
-        water_depth=depth,
-        reflectivity=reflectivity if methods[0] in FIT_A_REFLECTIVITY else None,
-        water_velocity=float(flow.water.velocity),
+        water_depth=water.depth(midpoints),
+        reflectivity=water.reflectivity_at(midpoints) if methods[0] in FIT_A_REFLECTIVITY else None,
+        water_velocity=float(water.velocity),
     )
 
 
-def seabed_fit(result: Result, gathers: Sequence[Array], count: int) -> Fit:
-    """`gathers` are the indices, among `count` traces, that each of the result's calibrations is for."""
-    if not result.calibrations:  # PZ summation fits no water layer
+def _seabed_fit(flow: SeabedFlow, found: Section) -> Fit:
+    if not (calibrations := flow.found_calibrations(found)):  # PZ summation fits no water layer
         return Fit(methods=("obc4c",))
-    depth, velocities = np.full(count, np.nan), []
-    for traces, calibration in zip(gathers, result.calibrations, strict=True):
+    depth, velocities = np.full(len(flow.recording.survey), np.nan), []
+    for number, calibration in calibrations.items():
         if calibration.works:
-            depth[traces] = calibration.depth
+            depth[flow.gathers[number]] = calibration.depth
             velocities.append(calibration.velocity)
-    signature = result.signature
+    signature = flow.found_signature(found)
     return Fit(
         methods=("obc4c",),
         water_depth=depth,
         water_velocity=float(np.median(velocities)) if velocities else None,
-        signature=np.column_stack([signature.times, signature.samples]) if signature else None,
+        signature=signature.table().rows if signature else None,
     )

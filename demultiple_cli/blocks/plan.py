@@ -1,10 +1,29 @@
-"""What a run would need, for --dry-run."""
+"""What a run would need, for --dry-run and the progress display."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.blocks.sizes import format_size
 from demultiple_cli.stage import Stage
+from demultiple_cli.traces import Traces, silence
+
+
+@dataclass
+class Planner(Runner):
+    """Lists the stages that it is given, and gives silence in place of their results."""
+
+    stages: list[Stage] = field(default_factory=list)
+
+    @classmethod
+    def like(cls, runner: Runner) -> "Planner":
+        planner = cls()
+        vars(planner).update(vars(runner))
+        return planner
+
+    def store(self, stage: Stage) -> Traces:
+        self.stages.append(stage)
+        return silence(stage.shape)
 
 
 def describe_plan(runner: Runner, stages: Sequence[Stage], spooled: int, output: int) -> str:

@@ -11,6 +11,7 @@ from demultiple_cli.commands.types import NumberOrFile
 from demultiple_cli.errors import ParameterError
 
 NOT_IN_CONFIGS = ("config", "write-config", "write-water-bottom", "help")  # a table may have been edited since
+SERVE_THE_LINE = ("survey", "source", "max_frequency")  # of what a run chooses
 
 
 def nearest(word: str, choices: Iterable[str]) -> str:
@@ -37,7 +38,10 @@ def load_config(context: click.Context, _option: click.Parameter, path: Path | N
     """Make the command's section the defaults of its flags. The keys of all sections are checked."""
     if path is None or context.resilient_parsing:
         return path
-    sections = {name: _checked_section(context, path, name, section) for name, section in _parse(path).items()}
+    from demultiple_cli.survey.toml import read_toml
+
+    tables = read_toml(path, "config", 'spacing = 12.5 or geometry = "2d"')
+    sections = {name: _checked_section(context, path, name, section) for name, section in tables.items()}
     name, options = str(context.command.name), options_of(context.command)
     if name not in sections:
         click.echo(f"demultiple {name}: warning: {path} has no [{name}] section, so it changes nothing", err=True)
@@ -46,19 +50,6 @@ def load_config(context: click.Context, _option: click.Parameter, path: Path | N
         for key, value in sections.get(name, {}).items()
     }
     return path
-
-
-def _parse(path: Path) -> dict[str, Any]:
-    import tomllib
-
-    from demultiple_cli.survey.text import read_text
-
-    try:
-        return tomllib.loads(read_text(path, "config").replace("\u00a0", " "))
-    except (ValueError, RecursionError) as error:
-        raise ParameterError(
-            f'{path} is not valid TOML: {error}; write lines such as spacing = 12.5 or geometry = "2d"'
-        ) from None
 
 
 def _checked_section(context: click.Context, path: Path, name: str, section: Any) -> dict[str, Any]:
@@ -111,14 +102,23 @@ def _located(option: click.Option, value: str, config: Path) -> str:
     return str(config.parent / os.path.expanduser(value)) if names_file(option, value) else value
 
 
-def format_config(command: click.Command, values: Mapping[str, Any], folder: Path) -> str:
-    """The TOML section that sets these parameters, for a config in `folder`."""
-    lines = [f"[{command.name}]"]
+def format_config(command: click.Command, given: Mapping[str, Any], chosen: Mapping[str, Any], folder: Path) -> str:
+    """The TOML section that sets these parameters, for a config in `folder`.
+
+    A choice that follows from the extent of the data, or from their water, is only a comment: set from a test on a few
+    shots, it would spoil the whole line.
+    """
+    lines, comments = [f"[{command.name}]"], []
     for key, option in options_of(command).items():
-        value = values.get(str(option.name))
-        if value is not None and value != ():
-            lines.append(f"{key} = {_toml(option, value, folder)}")
-    return "\n".join(lines) + "\n"
+        name = str(option.name)
+        if name in given:
+            lines.append(f"{key} = {_toml(option, given[name], folder)}")
+        elif name in chosen and chosen[name] != option.default:
+            line = f"{key} = {_toml(option, chosen[name], folder)}"
+            lines += [line] * (name in SERVE_THE_LINE)
+            comments += [f"# {line}"] * (name not in SERVE_THE_LINE)
+    heading = ["", "# Chosen for these data. Each is chosen again unless you take its # away."] * bool(comments)
+    return "\n".join([*lines, *heading, *comments]) + "\n"
 
 
 def _toml(option: click.Option, value: Any, folder: Path) -> str:

@@ -52,7 +52,7 @@ if TYPE_CHECKING:
     help="What the traces are, if another program has changed that.  [default: what the input was]",
 )
 @click.option("--salvage", is_flag=True, help="Keep the whole traces of a truncated file, and zero NaN samples.")
-@options.common
+@options.job_flags(*options.ESTIMATES)
 def command(
     job: "Job",
     paths: tuple[Path, ...],
@@ -86,23 +86,23 @@ def command(
     """
     from demultiple_cli.segy.edits import edits_for
     from demultiple_cli.segy.seal import Content
-    from demultiple_cli.segy.template import Template
     from demultiple_cli.segy.towed import Spread
+    from demultiple_cli.traces import Rows
 
     if line is not None and not navigation:
         raise click.UsageError("--line chooses among the lines of a navigation file; give one with --navigation")
     file = job.open(paths, salvage)
     data, model = file.pair() or (file, None)
-    template = Template(
-        shape=data.shape,
-        interval=data.interval,
-        like=data,
+    wanted, result = job.aim([data]), model or data
+    job.write(
+        [data],
+        result if wanted is None else Rows(result, wanted),
+        wanted,
+        Content[content.upper()] if content else data.content,
+        paired=file.paired,
         edits=edits_for(data, _new_values(data, Spread(**spread), navigation, line), su=to != "segy"),
         to=to,
-        paired=file.paired,
-        content=Content[content.upper()] if content else data.content,
     )
-    job.write_as(template, model or data, data=data if model else None)
 
 
 def _new_values(data: "SegyFile", spread: "Spread", navigation: tuple[Path, ...], line: str | None) -> "Values":

@@ -7,14 +7,13 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from demultiple_cli.commands import options
-from demultiple_cli.commands.prediction import set_up
 from demultiple_cli.commands.types import FILE
 from demultiple_cli.errors import DemultipleError
+from demultiple_cli.parameters.prediction import Prediction
 
 if TYPE_CHECKING:
     from demultiple_cli.commands.job import Job
-    from demultiple_cli.earth.statics import Statics
-    from demultiple_cli.methods.setup import Setup
+    from demultiple_cli.methods.flow import Flow
     from demultiple_cli.segy.file import SegyFile
 
 UNITS = {"interval": "s", "delay": "s", "statics": "s", "dominant_frequency": "Hz", "max_frequency": "Hz"}
@@ -24,8 +23,9 @@ UNITS |= dict.fromkeys(("offsets", "channel_spacing", "water_depth", "spacing", 
 @click.command()
 @click.argument("file", metavar="[INPUT...]", type=FILE, nargs=-1)
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object, for scripts.")
-@options.reporting
-def command(job: "Job", file: tuple[Path, ...], as_json: bool) -> None:
+@options.flags_of(Prediction, "info")
+@options.job_flags("select", *options.ESTIMATES, *options.OF_WRITING, writes_traces=False)
+def command(job: "Job", file: tuple[Path, ...], as_json: bool, survey: str | None) -> None:
     """Tell what a file holds, and what the commands would choose for it.
 
     The water depth is the one from which mwd and rmwd start their fit. The findings are the blemishes that a
@@ -47,15 +47,16 @@ def command(job: "Job", file: tuple[Path, ...], as_json: bool) -> None:
 def _choices(job: "Job", data: "SegyFile") -> dict[str, Any]:
     import numpy as np
 
-    from demultiple_cli.commands.scme import header_statics
-    from demultiple_cli.commands.tables import Tables
-    from demultiple_cli.methods.auto import is_land, is_seabed
+    from demultiple_cli.commands.processing import inputs_of
+    from demultiple_cli.methods.flow import begin, flow_of
 
-    survey, statics = data.survey, header_statics(data)
-    if is_seabed(survey, data.field("kind")):
-        found = _on_the_seabed(data)
-    else:
-        found = _towed_or_on_land(set_up(job, Tables({}, data)), statics if is_land(survey, statics) else None)
+    given, inputs, survey = job.given(), inputs_of(data), data.survey
+    if given.get("survey") != "section":
+        data.require_geometry()
+    flow = flow_of("auto", begin(inputs, job.runner), inputs, given)
+    found = {"survey": flow.run.section("survey").get("survey")}
+    found["auto"] = " then ".join(step.name for step in flow.steps if "." not in step.name)
+    found |= _on_the_seabed(data) if found["survey"] == "seabed" else _towed_or_on_land(flow)
     return {
         "shots": len(np.unique(survey.shot[survey.live])),
         "offsets": _span(survey.offset[survey.live], 1),
@@ -71,12 +72,9 @@ def _on_the_seabed(data: "SegyFile") -> dict[str, Any]:
     from demultiple_cli.methods.obc.recording import NAMES, Recording, components_of
     from demultiple_cli.survey.bandwidth import Bandwidth
 
-    data.require_geometry()
     survey, recording = data.survey, Recording(data, data.survey, components_of(data.field("kind")))
     depths = np.maximum(survey.receiver_water, survey.receiver_depth)[survey.live]
     return {
-        "survey": "seabed",
-        "auto": "obc4c",
         "components": [name for component, name in enumerate(NAMES) if recording.has(component).any()],
         "receivers": len(recording.receivers),
         "dominant_frequency": round(Bandwidth.of(data, survey).dominant, 1),
@@ -86,27 +84,31 @@ def _on_the_seabed(data: "SegyFile") -> dict[str, Any]:
     }
 
 
-def _towed_or_on_land(setup: "Setup", statics: "Statics | None") -> dict[str, Any]:
-    from demultiple_cli.methods.auto import marine_methods
-    from demultiple_cli.methods.prepare import at_sea
-    from demultiple_cli.methods.sampling import choices, marine_sampling
-    from demultiple_cli.methods.scme import land_flow
+def _towed_or_on_land(flow: "Flow") -> dict[str, Any]:
+    from dataclasses import replace
 
-    if statics:
-        flow = land_flow(setup, statics)
-        setup, chosen = flow.setup, {name: value for name, value in flow.chosen.items() if name != "iterations"}
-        facts: dict[str, Any] = {"survey": "land", "auto": "scme", "water_depth": None, "water_depth_from": None}
+    from demultiple_cli.methods.depth import depth_origin
+    from demultiple_cli.methods.predictor import Predictor
+    from demultiple_cli.methods.sampling import marine_sampling
+
+    step = flow.steps[0]
+    assert isinstance(step, Predictor)
+    setup, chosen = step.prepared.setup, flow.run.section(step.name)
+    facts: dict[str, Any] = {"water_depth": None, "water_depth_from": None}
+    if step.prepared.start:
+        depth = step.prepared.start()
+        marine_sampling(replace(setup, depth=depth), chosen)
+        facts["water_depth"] = _span(setup.depths(depth.water), 1)
+        facts["water_depth_from"] = depth_origin(flow.run.section("water"), depth.source)
+        facts["water_bottom_confirmed"] = depth.confirmed
     else:
-        setup = at_sea(setup)
-        assert setup.depth
-        chosen, facts = choices(setup, marine_sampling(setup)), {"survey": "towed"}
-        facts["auto"] = " then ".join(marine_methods(setup)[0])
-        facts |= {"water_depth": _span(setup.depths(setup.water), 1), "water_depth_from": setup.depth.origin}
-        facts["water_bottom_confirmed"] = setup.depth.confirmed
+        step.fit(flow.run, flow.data, ())
     facts |= {"sail_lines": int(setup.layout.sail_line.max()) + 1, "dominant_frequency": round(setup.band.dominant, 1)}
     if not setup.layout.geometry.is_section:
         facts["channel_spacing"] = round(setup.layout.channel_spacing, 2)
-    return facts | chosen | {"findings": list(setup.findings.values())}
+    facts |= {"geometry": setup.layout.geometry.name, "source": setup.settings.source}
+    facts |= {name: chosen.get(name) for name in ("max_frequency", "spacing", "aperture") if chosen.get(name)}
+    return facts | {"findings": list(step.prepared.findings.values())}
 
 
 def _span(values: Any, digits: int) -> list[float]:

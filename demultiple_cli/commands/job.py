@@ -4,9 +4,9 @@ import hashlib
 import logging
 import os
 import stat
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -22,31 +22,38 @@ from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.blocks.scratch import Scratch
 from demultiple_cli.commands.config import format_config, names_file, options_of
 from demultiple_cli.commands.messages import reporting
+from demultiple_cli.commands.outputs import EACH, output_paths, shares
+from demultiple_cli.commands.selecting import selected
 from demultiple_cli.doubts import DOUBT
 from demultiple_cli.errors import ParameterError
 from demultiple_cli.segy.fields import FIELDS, HEADER, parse_override
 from demultiple_cli.segy.file import SegyFile, open_segy
 from demultiple_cli.segy.headers import encode_fields
+from demultiple_cli.segy.notes import Notes
 from demultiple_cli.segy.seal import Content
 from demultiple_cli.segy.structure import HEAD
 from demultiple_cli.segy.template import Template
 from demultiple_cli.segy.writer import write_traces, writing
 from demultiple_cli.stage import Stage
 from demultiple_cli.survey.text import read_bytes
-from demultiple_cli.traces import Array, InMemory, Traces
+from demultiple_cli.traces import Array, InMemory, Rows, Traces
 
 log = logging.getLogger(__name__)
 
 INTERPRETER_BYTES = 80 << 20  # Python with NumPy and FFTW, before any data
-READING_FLAGS = ("header", "interval", "sample_format", "sample_order")  # the common flags that change a result
+# The shared flags that change a result
+DECIDING_FLAGS = ("header", "interval", "sample_format", "sample_order", "select", "estimates")
 Place = Path | str | None  # None and "-" are the standard stream
 
 
 @dataclass(frozen=True)
 class Flags:
-    """The values of `options.common`."""
+    """The values of `options.job_flags`."""
 
     output: Path | None = None
+    select: tuple[str, ...] = ()
+    estimates: Path | None = None
+    write_estimates: Path | None = None
     config: Path | None = None
     write_config: Path | None = None
     header: tuple[str, ...] = ()
@@ -71,11 +78,13 @@ class Job:
         self.flags, self.dry_run, self.output = flags, flags.dry_run, _path(flags.output)
         self._context, self._writes_traces = context, writes_traces
         self._options = {str(option.name): option for option in options_of(context.command).values()}
-        given = {**values, **{name: getattr(flags, name) for name in READING_FLAGS}}
+        given = {**values, **{name: getattr(flags, name) for name in DECIDING_FLAGS}}
         self._parameters = {name: value for name, value in given.items() if name in self._options}
         self._overrides = dict(map(parse_override, flags.header))
         self._chosen: dict[str, Any] = {}
         self.remarks: list[str] = []  # words for the record in the text header
+        self.at_the_end: list[Callable[[], None]] = []  # of a run that succeeds
+        self._outputs = [self.output]
         self._inputs: list[SegyFile] = []
         self._read_from: dict[str, os.stat_result] = {}
         self._planned = self._read_standard_input = False
@@ -102,6 +111,8 @@ class Job:
 
                 runner.checkpoint = stack.enter_context(Checkpoint(flags.checkpoint, self._identity))
             yield self
+            for finish in self.at_the_end:
+                finish()
             if flags.write_config:
                 self._write_config(flags.write_config)
 
@@ -112,17 +123,38 @@ class Job:
         if paths.count(None) + self._read_standard_input > 1:
             raise ParameterError("only one input can come from standard input; name the others as files")
         self._read_standard_input |= None in paths
-        if self._writes_traces and not self.dry_run:
+        one_output = self._writes_traces and EACH not in str(self.output)
+        if one_output and not self.dry_run:
             check_output(self.output)
         samples = {"sample_format": self.flags.sample_format, "sample_order": self.flags.sample_order}
         file = open_segy(paths, self.runner, self._overrides, self.flags.interval, salvage, **samples)
         self._inputs.append(file)
         self._read_from |= {str(path or "standard input"): path.stat() if path else os.fstat(0) for path in paths}
-        if self._writes_traces:
+        if one_output:
             self._protect_inputs(self.output)
         if config := _path(self.flags.write_config):
             self._protect_inputs(config)
         return file
+
+    def aim(self, files: Sequence[SegyFile]) -> Array | None:
+        """Before any work: check the outputs of these inputs, and give the traces that --select asks for."""
+        self._outputs = output_paths(self.output, files)
+        for path in self._outputs if EACH in str(self.output) else ():
+            check_output(path)
+            self._protect_inputs(path)
+        return selected(self.flags.select, files)
+
+    def input_names(self) -> list[str]:
+        return list(self._read_from)
+
+    def given(self) -> dict[str, Any]:
+        """The command's own flags that were typed or are in the config. A switch that is off says nothing."""
+        source = self._context.get_parameter_source
+        return {
+            name: value
+            for name, value in self._parameters.items()
+            if source(name) != click.core.ParameterSource.DEFAULT and value not in (None, ()) and value is not False
+        }
 
     def was_given(self, name: str) -> bool:
         """Whether a flag was typed, and is not a default or a config's value."""
@@ -139,24 +171,43 @@ class Job:
                 given[name] = [word for item in shown for word in [f"--{key}", str(item)][: 1 if item is True else 2]]
         return given
 
-    def chose(self, **values: Any) -> None:
-        """Note what was chosen from the data, by flag. A table (rows, columns) is saved as a file of its own."""
-        self._chosen |= {name: v.item() if isinstance(v, np.generic) else v for name, v in values.items()}
+    def chose(self, name: str, value: Any) -> None:
+        """Note for a config what was chosen from the data. One that differs between the steps is left out."""
+        if isinstance(value, int | float | str) and not isinstance(value, bool):
+            self._chosen[name] = value if self._chosen.get(name, value) == value else None
 
-    def write(self, like: SegyFile, result: Traces | Stage, path: Place = None, content: Content | None = None) -> None:
-        """Write a result under the headers of `like`, by default to -o or standard output.
+    def write(
+        self,
+        files: Sequence[SegyFile],
+        result: Traces | Stage,
+        wanted: Array | None = None,
+        content: Content | None = None,
+        paired: bool = False,
+        noted: Notes | None = None,
+        **template: Any,
+    ) -> None:
+        """Write a result for the `wanted` traces of the files, under their headers, to -o or standard output.
 
-        It is sealed as primaries, unless `content` or --emit says that it is a model.
+        It is sealed as primaries, unless `content` or --emit says that it is a model. If `paired`, each trace of the
+        files is followed by that of the result, as one stream for `subtract`. `template` has more of a `Template`.
         """
+        if self.dry_run:
+            self.expect([result] if isinstance(result, Stage) else [], self.runner)
+            return
         if content is None:
-            _warn_if_model(like)
-            content = Content.MODEL if self._parameters.get("emit") in ("model", "multiples") else Content.PRIMARIES
-        self.write_as(Template(like.shape, like.interval, like, content=content), result, path)
-
-    def write_pairs(self, like: SegyFile, model: Traces | Stage) -> None:
-        """Write each trace of `like` followed by its model, as one stream for `subtract`."""
-        _warn_if_model(like)
-        self.write_as(Template(like.shape, like.interval, like, paired=True, content=like.content), model, data=like)
+            _warn_if_model(files[0])
+            is_model = self._parameters.get("emit") in ("model", "multiples")
+            content = files[0].content if paired else Content.MODEL if is_model else Content.PRIMARIES
+        parts, outputs = shares(self.output, files, wanted), []
+        result = self.runner.stored(result) if len(parts) > 1 else result
+        for path, like, headers, traces, rows in parts:
+            own = result if rows is None else Rows(self.runner.stored(result), rows)
+            form = Template(own.shape, like.interval, like, paired=paired, content=content, **template)
+            data = like if traces is None else Rows(like, traces)
+            outputs.append(
+                (path, replace(form, traces=traces, headers=headers, noted=noted), own, data if paired else None)
+            )
+        self._write(outputs)
 
     def write_new(
         self, samples: Array | Traces | Stage, interval: float, fields: Mapping[str, Array], path: Place = None
@@ -167,19 +218,24 @@ class Job:
         places = FIELDS | {"sail_line": FIELDS["sail_line"]._replace(byte=233)} | self._overrides
         self.write_as(Template(result.shape, interval, edits=encode_fields(usual | dict(fields), places)), result, path)
 
-    def write_as(
-        self, template: Template, result: Traces | Stage, path: Place = None, data: Traces | None = None
-    ) -> None:
+    def write_as(self, template: Template, result: Traces | Stage, path: Place = None) -> None:
+        """Write one file, by default to -o or standard output."""
         if self.dry_run:
-            self.plan([result] if isinstance(result, Stage) else [])
-            return
-        target = self.output if path is None else _path(path)
-        self._protect_inputs(target)
+            self.expect([result] if isinstance(result, Stage) else [], self.runner)
+        else:
+            self._write([(self._outputs[0] if path is None else _path(path), template, result, None)])
+
+    def _write(self, outputs: Sequence[tuple[Path | None, Template, Traces | Stage, Traces | None]]) -> None:
+        """No output appears before all are complete."""
         if self.runner.checkpoint:
             self.runner.checkpoint.claim()
         self.vouch()
-        with open_output(target) as write:
-            write_traces(write, template, result, self.runner, self._record(), data)
+        with ExitStack() as stack:
+            for path, template, result, data in outputs:
+                self._protect_inputs(path)
+                write_traces(
+                    stack.enter_context(open_output(path)), template, result, self.runner, self._record(), data
+                )
             self.vouch()
 
     def vouch(self) -> None:
@@ -189,38 +245,35 @@ class Job:
 
     def check_side_output(self, path: Path, flag: str, others: Sequence[Path | None] = ()) -> None:
         """Before any work: `flag` names a file that can be written, and that is no input and no other output."""
-        taken = [_path(other) for other in (self.output, self.flags.write_config, *others)]
+        taken = [_path(other) for other in (*self._outputs, self.flags.write_config, *others)]
         if not _path(path) or path.resolve() in [other.resolve() for other in taken if other]:
             raise ParameterError(f"{flag} needs a file of its own, apart from the output; choose another than {path}")
         check_output(path)
         self._protect_inputs(path)
+        self._outputs.append(path)
 
     def side_file(self, path: Path | str) -> AbstractContextManager[Path]:
         """A temporary path, which takes the place of `path` if the `with` block succeeds."""
         self._protect_inputs(Path(path))
         return atomic_path(Path(path))
 
-    def expect(self, stages: Sequence[Stage]) -> None:
-        """Announce the stages to come: as the plan under --dry-run, and else to the progress display."""
-        if self.dry_run:
-            self.plan(stages)
-        elif stages:
+    def expect(self, stages: Sequence[Stage], runner: Runner) -> None:
+        """Announce the stages to come: to the progress display, or under --dry-run as the plan, once."""
+        if not self.dry_run:
             steps = [Step(stage.name, stage.shape) for stage in stages]
-            self.runner.display.expect([*steps, writing(stages[-1].shape)])
-
-    def plan(self, stages: Sequence[Stage]) -> None:
-        """Print the plan for --dry-run, once."""
-        if not self._planned:
+            self.runner.display.expect([*steps, *(writing(step.shape) for step in steps[-1:])])
+        elif not self._planned:
             self._planned = True
             count, length = self._inputs[0].shape if self._inputs else stages[-1].shape if stages else (0, 0)
             members = 2 if self._parameters.get("emit") == "pairs" else 1
             spooled = sum(file.reader.file.size for file in self._inputs if file.spooled)
-            click.echo(describe_plan(self.runner, stages, spooled, HEAD + members * count * (HEADER + 4 * length)))
+            click.echo(describe_plan(runner, stages, spooled, HEAD + members * count * (HEADER + 4 * length)))
 
     def _check_outputs(self) -> None:
         config = self.flags.write_config
         for path in filter(None, (self.output, _path(config))):
-            check_output(path)
+            if EACH not in str(path):
+                check_output(path)
         if self.output:
             self._protect_inputs(self.output)
         places = {path and path.resolve() for path in (self.output, _path(config))}
@@ -233,7 +286,9 @@ class Job:
         output = os.fstat(1) if path is None else path.stat()
         inputs = dict(self._read_from)
         for name, files in self._named_files().items():
-            if path == self.output or getattr(self._options[name].type, "exists", True):  # or it may be a side output
+            # A file that need not exist may be a side output; and estimates may be brought up to date on purpose.
+            is_read = getattr(self._options[name].type, "exists", True) or name == "estimates"
+            if (path in self._outputs[:1] or is_read) and (name, path) != ("estimates", self.flags.write_estimates):
                 inputs |= {str(file): file.stat() for file in files}
         config = _path(self.flags.config)
         if config and path != self.flags.write_config:  # a config may be brought up to date on purpose
@@ -273,13 +328,9 @@ class Job:
         return identity | {"input data": " ".join(file.digest() for file in self._inputs)}
 
     def _write_config(self, path: Path) -> None:
-        values = self._parameters | {name: value for name, value in self._chosen.items() if value is not None}
-        for name, table in values.items():
-            if isinstance(table, np.ndarray):
-                values[name] = path.with_name(f"{path.stem}-{name.replace('_', '-')}.txt")
-                with self.side_file(values[name]) as temporary:
-                    np.savetxt(temporary, table, fmt="%.17g")
-        text = format_config(self._context.command, values, path.parent)
+        given = {name: value for name, value in self.given().items() if name != "select"}
+        chosen = {name: value for name, value in self._chosen.items() if value is not None}
+        text = format_config(self._context.command, given, chosen, path.parent)
         with open_output(_path(path), text=True) as write:
             write(f"# Given to or chosen by demultiple {__version__}\n{text}".encode(errors="replace"))
 

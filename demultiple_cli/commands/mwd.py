@@ -3,11 +3,11 @@
 from pathlib import Path
 from typing import Any
 
-from demultiple_cli.commands.prediction import WATER_LAYER, predict, predictor
+from demultiple_cli.commands.prediction import opened, predict, predictor, write_water_bottom
 
 
-@predictor(*WATER_LAYER)
-def command(job: Any, file: tuple[Path, ...], **flags: Any) -> None:
+@predictor("mwd", write_water_bottom)
+def command(job: Any, paths: tuple[Path, ...], **flags: Any) -> None:
     """Predict water-layer multiples from a model of the water.
 
     Adds one trip through the water at the source and at the receiver: Gs D + D Gr. Times are right for every
@@ -20,6 +20,4 @@ def command(job: Any, file: tuple[Path, ...], **flags: Any) -> None:
     Example:
       demultiple mwd shots.sgy | demultiple subtract shots.sgy - > clean.sgy
     """
-    from demultiple_cli.methods.mwd.flow import water_flow
-
-    predict(job, file, flags, lambda setup, _: water_flow(setup, recursive=False))
+    predict("mwd", job, opened(job, paths, flags), flags)

@@ -1,79 +1,91 @@
-"""The flags that commands share, each declared once. A default of None means: chosen from the data."""
+"""Flags: those that follow from the declared parameters, and those about files and resources that commands share."""
 
 import gc
 from collections.abc import Callable
-from functools import wraps
+from functools import partial, wraps
+from math import isfinite
 from typing import Any
 
 import click
 
 from demultiple_cli.blocks.machine import MOST_JOBS
 from demultiple_cli.commands.config import load_config
-from demultiple_cli.commands.types import FILE, FOLDER, METRES, SECONDS, HeaderPlace, Number, NumberOrFile, Size
-from demultiple_cli.survey.geometries import GEOMETRIES
+from demultiple_cli.commands.types import FILE, FOLDER, TEXT_FILE, HeaderPlace, Number, NumberOrFile, Selection, Size
+from demultiple_cli.parameters.kinds import SWITCH, Kind, Parameter, Settings
+from demultiple_cli.parameters.subtraction import Subtraction
 
 Command = Callable[..., Any]
+Decorator = Callable[[Any], Any]
+METAVARS = {"metres": "METRES", "seconds": "SECONDS", "hertz": "HZ", "metres per second": "M/S", "degrees": "DEGREES"}
 
-geometry = click.option(
-    "--geometry",
-    type=click.Choice(["auto", *GEOMETRIES]),
-    default="auto",
+inputs = click.argument("paths", metavar="[INPUT...]", type=FILE, nargs=-1)
+emit = click.option(
+    "--emit",
+    type=click.Choice(["model", "primaries", "pairs"]),
+    default="model",
     show_default=True,
-    help="How to sum over bounce points: each trace alone, each shot alone, along a line, or over an area.",
+    help="Write the modelled multiples, the data less them, or both in one stream for `subtract`.",
 )
-source = click.option(
-    "--source",
-    type=click.Choice(["point", "line", "plane"]),
-    help="How the waves spread: point for field data, line for 2D modelling, plane for none.  [default: chosen]",
-)
-water_depth = click.option(
-    "--water-depth",
-    type=NumberOrFile(Number(0, 12_000, above=True, hint="Give metres below the sea surface."), ("headers", "data")),
-    metavar="METRES|FILE|headers|data",
-    help="Water depth: a number or a text table of x, [y,] depth, both obeyed; or bytes 61-68, or the data alone, "
-    "both refined by mwd and rmwd.  [default: headers, else data]",
-)
-water_velocity = click.option(
-    "--water-velocity",
-    type=Number(1000, 2000, hint="Give metres per second."),
-    default=1500.0,
-    show_default=True,
-    metavar="M/S",
-    help="Speed of sound in the water.",
-)
-velocity = click.option(
-    "--velocity",
-    type=NumberOrFile(Number(100, 10_000, hint="Give metres per second.")),
-    metavar="M/S|FILE",
-    help="NMO velocity, or a text table of times in seconds and velocities.  [default: chosen]",
-)
-spacing = click.option(
-    "--spacing", type=METRES, metavar="METRES", help="Distance between bounce points.  [default: from the geometry]"
-)
-max_frequency = click.option(
-    "--max-frequency",
-    type=Number(0, above=True, hint="Give hertz."),
-    metavar="HZ",
-    help="Highest frequency to work on.  [default: from the data's spectrum]",
-)
-iterations = click.option(
-    "--iterations", type=click.IntRange(1, 100), metavar="N", help="Rounds of prediction.  [default: chosen]"
-)
-window_time = click.option(
-    "--window-time", type=SECONDS, metavar="SECONDS", help="Length of a matching window.  [default: chosen]"
-)
-window_traces = click.option(
-    "--window-traces", type=click.IntRange(1), metavar="N", help="Width of a matching window.  [default: chosen]"
-)
-filter_time = click.option(
-    "--filter-time",
-    type=Number(0, 2, hint="Give seconds, not milliseconds."),
-    metavar="SECONDS",
-    help="Length of the matching filter.  [default: chosen]",
-)
+
+
+def flags_of(settings: type[Settings], command: str, *left_out: str) -> Decorator:
+    """A flag for each parameter that the command has."""
+    return stacked(*(_flag(name, one) for name, one in settings.parameters(command).items() if name not in left_out))
+
+
+def subtract_method(default: str = Subtraction.method) -> Decorator:
+    """For a command that models the multiples itself, and whose --method would mean something else."""
+    return _flag("subtract", Subtraction.parameters()["method"]._replace(default=default))
+
+
+def subtraction(command: str, default: str = Subtraction.method) -> Decorator:
+    return stacked(subtract_method(default), flags_of(Subtraction, command, "method"))
+
+
+def _flag(name: str, declared: Parameter) -> Decorator:
+    text = declared.help + f"  [default: {declared.otherwise}]" * bool(declared.otherwise)
+    default = {"default": declared.default, "show_default": True} if declared.default else {}
+    return click.option("--" + name.replace("_", "-"), help=text, **default, **_values(declared.kind))
+
+
+def _values(kind: Kind) -> dict[str, Any]:
+    words = tuple(map(str, kind.words))
+    if kind == SWITCH:
+        return {"is_flag": True}
+    if kind.least is None:
+        return {"type": click.Choice(words) if words else TEXT_FILE, "multiple": kind.several}
+    least, most = (limit if isfinite(limit) else None for limit in (kind.least, kind.most))
+    if kind.whole:
+        return {"type": click.IntRange(int(kind.least), int(most) if most else None), "metavar": "N"}
+    number = Number(least, most, kind.above, f"Give {kind.unit}." * bool(kind.unit))
+    metavar = "|".join([METAVARS.get(kind.unit, "X"), *["FILE"] * bool(kind.columns), *words])
+    return {
+        "type": NumberOrFile(number, words, bool(kind.columns)) if words or kind.columns else number,
+        "metavar": metavar,
+    }
+
 
 _JOB_OPTIONS = {
-    "output": click.option("-o", "--output", type=FILE, help="Where to write.  [default: standard output]"),
+    "output": click.option(
+        "-o",
+        "--output",
+        type=FILE,
+        help="Where to write. With {} in the name, each input gets an output, and {} is its "
+        "name without folder or ending.  [default: standard output]",
+    ),
+    "select": click.option(
+        "--select",
+        type=Selection(),
+        multiple=True,
+        help="Take only the traces with these numbers, both ends included: shot=A:B[:STEP] by record, or cdp=, line= "
+        "or receiver=. The others still predict. May be repeated.",
+    ),
+    "estimates": click.option(
+        "--estimates", type=FILE, help="Obey what this file holds, and fit only what it lacks. Flags override it."
+    ),
+    "write_estimates": click.option(
+        "--write-estimates", type=FILE, help="Save all that the run found and decided, as TOML that can be edited."
+    ),
     "config": click.option(
         "--config",
         type=FILE,
@@ -82,7 +94,7 @@ _JOB_OPTIONS = {
         help="TOML file with a section per command; flags override it.",
     ),
     "write_config": click.option(
-        "--write-config", type=FILE, help="Save the parameters given and chosen, as a config that repeats the run."
+        "--write-config", type=FILE, help="Save the parameters given and chosen, as a config for the whole line."
     ),
     "header": click.option(
         "--header",
@@ -144,15 +156,10 @@ def stacked(*decorators: Callable[[Any], Any]) -> Callable[[Any], Any]:
     return decorate
 
 
-def common(function: Command) -> Command:
-    """For commands that write traces: add the flags about files and resources, and pass them as one `job`."""
-    return _with_job(function, list(_JOB_OPTIONS), writes_traces=True)
-
-
-def reporting(function: Command) -> Command:
-    """Like `common`, for commands that only look at traces. They declare any -o of their own."""
-    left_out = ("output", "checkpoint", "scheduler", "dry_run", "strict")
-    return _with_job(function, [name for name in _JOB_OPTIONS if name not in left_out], writes_traces=False)
+def job_flags(*left_out: str, writes_traces: bool = True) -> Decorator:
+    """Add the flags about files and resources, and pass them as one `job`."""
+    names = [name for name in _JOB_OPTIONS if name not in left_out]
+    return partial(_with_job, names=names, writes_traces=writes_traces)
 
 
 def _with_job(function: Command, names: list[str], writes_traces: bool) -> Command:
@@ -171,3 +178,8 @@ def _with_job(function: Command, names: list[str], writes_traces: bool) -> Comma
     for name in reversed(names):
         command = _JOB_OPTIONS[name](command)
     return command
+
+
+ESTIMATES, OF_WRITING = ("estimates", "write_estimates"), ("output", "checkpoint", "scheduler", "dry_run", "strict")
+processing = job_flags()  # for commands that model or remove multiples
+common = job_flags("select", *ESTIMATES)  # for others that write traces

@@ -7,19 +7,17 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from demultiple_cli.commands import options, subtract_options
-from demultiple_cli.commands.emitting import check_emit, emit_flags, write_emitted
-from demultiple_cli.commands.types import FILE
-from demultiple_cli.subtract.settings import DOMAINS
+from demultiple_cli.commands import options
+from demultiple_cli.errors import ParameterError
+from demultiple_cli.parameters.subtraction import DOMAINS, Subtraction
 
 if TYPE_CHECKING:
     from demultiple_cli.commands.job import Job
-    from demultiple_cli.survey.survey import Survey
-    from demultiple_cli.traces import Array, Traces
+    from demultiple_cli.traces import Array
 
 
 def gather_command(
-    multiples: Callable[..., "Array"], *own_flags: Callable[[Any], Any], gather: str, subtract: str = "direct"
+    multiples: Callable[..., "Array"], *own_flags: options.Decorator, gather: str, subtract: str = "direct"
 ) -> click.Command:
     """The command that applies `multiples(samples, survey, **own flags)` to every gather. Its docstring is the help.
 
@@ -27,22 +25,23 @@ def gather_command(
     result has the same shape. `gather` and `subtract` are the defaults of the flags of those names.
     """
 
-    def run(job: "Job", file: tuple[Path, ...], emit: str, subtract: str, gather: str, **flags: Any) -> None:
-        from demultiple_cli.gathers.apply import demultiple_stage
-        from demultiple_cli.gathers.panels import sort_into
+    def run(job: "Job", paths: tuple[Path, ...], emit: str, gather: str, **flags: Any) -> None:
+        from demultiple_cli.commands.processing import Processing
+        from demultiple_cli.methods.flow import Flow
+        from demultiple_cli.methods.gatherwise import EachGather
 
         check_emit(job, emit)
-        subtraction = subtract_options.settings(subtract, flags)  # which leaves only the method's own flags
-        data = job.open(file)
+        data = job.open(paths)
         data.require_geometry()
-        gathers = sort_into(data.survey, gather, chosen_by="gather")
-        of_one_gather = partial(_of_one_gather, partial(multiples, **flags), data, data.survey)
-        name = str(click.get_current_context().command.name)
-        write_emitted(job, data, partial(demultiple_stage, name, data, gathers, of_one_gather), emit, subtraction)
+        processing, name = Processing(job, [data]), str(click.get_current_context().command.name)
+        own = {key: value for key, value in flags.items() if key not in ("subtract", *Subtraction.parameters(name))}
+        step = EachGather(name, {}, multiples=partial(multiples, **own), gather=gather)
+        steps = step.with_subtraction(processing.run, processing.given, subtract) if emit == "primaries" else [step]
+        processing.carry_out(Flow(processing.run, steps, data), emit)
 
     command: click.Command = options.stacked(
         click.command(help=multiples.__doc__),
-        click.argument("file", metavar="[INPUT...]", type=FILE, nargs=-1),
+        options.inputs,
         *own_flags,
         click.option(
             "--gather",
@@ -51,12 +50,13 @@ def gather_command(
             show_default=True,
             help="The gathers that the method works on. The traces may come in any order.",
         ),
-        emit_flags(subtract),
-        subtract_options.subtraction_flags,
-        options.common,
+        options.emit,
+        options.subtraction("any other", subtract),
+        options.processing,
     )(run)
     return command
 
 
-def _of_one_gather(multiples: Callable[..., "Array"], data: "Traces", survey: "Survey", traces: "Array") -> "Array":
-    return multiples(data.read(traces), survey.take(traces))
+def check_emit(job: "Job", emit: str) -> None:
+    if emit != "primaries" and job.was_given("subtract"):
+        raise ParameterError(f"--subtract changes nothing in the {emit}: add --emit primaries")

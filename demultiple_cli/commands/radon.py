@@ -1,67 +1,28 @@
 """`demultiple radon`"""
 
-from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from demultiple_cli.commands import options
-from demultiple_cli.commands.emitting import check_emit, emit_flags, write_emitted
-from demultiple_cli.commands.types import FILE, METRES, SECONDS, Number, NumberOrFile
+from demultiple_cli.commands.per_gather import check_emit
+from demultiple_cli.commands.types import FILE
 from demultiple_cli.errors import ParameterError
-from demultiple_cli.subtract.settings import Subtraction
+from demultiple_cli.parameters.radon import Radon
 
 if TYPE_CHECKING:
     from demultiple_cli.commands.job import Job
     from demultiple_cli.methods.radon.flow import RadonFlow
     from demultiple_cli.segy.file import SegyFile
 
-IN_SECONDS = "Give seconds, not milliseconds."
-
-velocity_field_option = click.option(
-    "--velocity",
-    type=NumberOrFile(Number(100, 10_000, hint="Give metres per second.")),
-    metavar="M/S|FILE",
-    help="The primaries' NMO velocity, or a text table of time and velocity. Under a heading, a column of cdp, or of "
-    "x and y, lets it vary over the survey.  [default: picked]",
-)
-
 
 @click.command("radon")
-@click.argument("file", metavar="[INPUT...]", type=FILE, nargs=-1)
-@emit_flags("direct")  # the model is fitted to the data already
-@velocity_field_option
-@click.option("--nmo-applied", is_flag=True, help="The data carry NMO.  [default: if the first reflections are flat]")
+@options.inputs
+@options.emit
+@options.subtract_method("direct")  # the model is fitted to the data already
+@options.flags_of(Radon, "radon")
 @click.option("--uncorrected", is_flag=True, help="The data carry no NMO, however flat they look.")
-@click.option(
-    "--min-curvature",
-    type=Number(-30, 0, hint=IN_SECONDS),
-    metavar="SECONDS",
-    help="The least residual moveout modelled, at the longest offset.  [default: chosen]",
-)
-@click.option("--max-curvature", type=SECONDS, metavar="SECONDS", help="The greatest.  [default: chosen]")
-@click.option(
-    "--cut",
-    type=SECONDS,
-    metavar="SECONDS",
-    help="Events with more residual moveout than this, across the unmuted traces, are multiples.  [default: chosen]",
-)
-@click.option(
-    "--start-time",
-    type=Number(0, 30, hint=IN_SECONDS),
-    metavar="SECONDS",
-    help="Zero-offset time above which nothing is removed.  [default: just above twice each gather's first reflection]",
-)
-@options.max_frequency
-@click.option(
-    "--fold",
-    type=click.IntRange(1, 10_000),
-    metavar="N",
-    help="Join neighbouring CMPs, over at most a wavelength, until they hold this many traces.  [default: 48]",
-)
-@click.option("--bin-size", type=METRES, metavar="METRES", help="Of a CMP.  [default: half the channel spacing]")
-@click.option("--iterations", type=click.IntRange(1, 100), metavar="N", help="Rounds of reweighting.  [default: 3]")
 @click.option(
     "--write-panel",
     type=FILE,
@@ -70,8 +31,8 @@ velocity_field_option = click.option(
 @click.option(
     "--panel-cdp", type=int, metavar="N", help="That gather, by its number in bytes 21-24.  [default: the middle one]"
 )
-@options.common
-def command(job: "Job", file: tuple[Path, ...], emit: str, subtract: str, **flags: Any) -> None:
+@options.processing
+def command(job: "Job", paths: tuple[Path, ...], emit: str, **flags: Any) -> None:
     """Model the multiples from their moveout in CMP gathers.
 
     High-resolution parabolic Radon. It sorts the traces into CMP gathers, applies NMO to a copy, and takes what still
@@ -85,25 +46,22 @@ def command(job: "Job", file: tuple[Path, ...], emit: str, subtract: str, **flag
       demultiple radon shots.sgy --velocity velocity.txt --emit primaries -o clean.sgy
       demultiple radon gathers.sgy --nmo-applied --cut 0.05 --write-panel panel.sgy -o multiples.sgy
     """
+    from demultiple_cli.commands.processing import Processing
     from demultiple_cli.methods.radon.flow import RadonFlow
-    from demultiple_cli.methods.radon.settings import Radon
-    from demultiple_cli.navigation.profiles import velocity_field
 
     check_emit(job, emit)
     _check_panel(job, flags["write_panel"], flags["panel_cdp"])
     if flags["nmo_applied"] and flags["uncorrected"]:
         raise ParameterError("--nmo-applied contradicts --uncorrected: give one or the other")
-    data = job.open(file)
+    data = job.open(paths)
     data.require_geometry()
-    given = {field.name: flags[field.name] for field in fields(Radon)}
-    given["velocity"] = velocity_field(flags["velocity"], data)
-    given["nmo_applied"] = False if flags["uncorrected"] else flags["nmo_applied"] or None
-    flow = RadonFlow.of(data, data.survey, Radon(**given))
-    flow.report()
-    job.chose(**{name: getattr(flow.chosen, name) for name in given if name not in ("velocity", "nmo_applied")})
+    processing = Processing(job, [data])
+    processing.given |= {"nmo_applied": False} if flags["uncorrected"] else {}
+    flow = processing.flow("radon", emit)
+    assert isinstance(flow.first, RadonFlow)
     if flags["write_panel"] and not job.dry_run:
-        _write_panel(job, data, flow, flags["panel_cdp"], flags["write_panel"])
-    write_emitted(job, data, flow.stage, emit, Subtraction(subtract))
+        _write_panel(job, data, flow.first, flags["panel_cdp"], flags["write_panel"])
+    processing.carry_out(flow, emit)
 
 
 def _check_panel(job: "Job", panel: Path | None, cdp: int | None) -> None:

@@ -1,36 +1,32 @@
 """What `qc` and `auto --qc` share: the review of a run on a file, and its report."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 from demultiple_cli.commands.job import Job
-from demultiple_cli.commands.tables import Tables
 from demultiple_cli.qc.parts import suffix_of
 from demultiple_cli.qc.review import Review, review
 from demultiple_cli.segy.file import SegyFile
 from demultiple_cli.segy.text import readable
-from demultiple_cli.traces import Traces
+from demultiple_cli.traces import Array, Rows, Traces
 
 
 def review_run(
-    job: Job, tables: Tables, after: Traces, history: str, answer: Traces | None = None, planted: Traces | None = None
+    job: Job, before: SegyFile, wanted: Array | None, after: Traces, given: Mapping[str, Any], **more: Any
 ) -> Review:
-    """Measure and judge what a run made of `tables.data`. `history` is the text of the result's headers."""
-    before = tables.data
+    """Measure and judge what a run made of the `wanted` traces of a file. `more` are arguments of `review`."""
+    rows: Any = slice(None) if wanted is None else wanted
     return review(
-        before,
+        before if wanted is None else Rows(before, wanted),
         after,
-        before.survey,
-        answer=answer,
-        planted=planted,
-        velocity=tables.velocity,
-        water_depth=tables.water_depth,
-        water_velocity=tables.flags["water_velocity"],
-        history=history,
-        history_before=before.history(),
-        kinds=before.field("kind"),
-        records=before.field("record"),
+        before.survey.take(rows),
+        given=given,
+        treated="water_depth" in before.notes(),
+        kinds=before.field("kind")[rows],
+        records=before.field("record")[rows],
         runner=job.runner,
+        **more,
     )
 
 

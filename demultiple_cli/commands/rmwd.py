@@ -3,11 +3,11 @@
 from pathlib import Path
 from typing import Any
 
-from demultiple_cli.commands.prediction import WATER_LAYER, predict, predictor
+from demultiple_cli.commands.prediction import opened, predict, predictor, write_water_bottom
 
 
-@predictor(*WATER_LAYER)
-def command(job: Any, file: tuple[Path, ...], **flags: Any) -> None:
+@predictor("rmwd", write_water_bottom)
+def command(job: Any, paths: tuple[Path, ...], **flags: Any) -> None:
     """Predict water-layer multiples at their true strength.
 
     Recursive MWD: every order of reverberation and peg-leg is predicted once, so the model can be subtracted
@@ -20,6 +20,4 @@ def command(job: Any, file: tuple[Path, ...], **flags: Any) -> None:
     Example:
       demultiple rmwd shots.sgy --emit primaries -o clean.sgy
     """
-    from demultiple_cli.methods.mwd.flow import water_flow
-
-    predict(job, file, flags, lambda setup, _: water_flow(setup, recursive=True))
+    predict("rmwd", job, opened(job, paths, flags), flags)

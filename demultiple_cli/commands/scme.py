@@ -6,14 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from demultiple_cli.commands.prediction import SURFACE, predict, predictor
-from demultiple_cli.commands.types import FILE, SECONDS, TEXT_FILE
+from demultiple_cli.commands.prediction import opened, predict, predictor
+from demultiple_cli.commands.types import FILE, TEXT_FILE
 
 if TYPE_CHECKING:
     from demultiple_cli.commands.job import Job
     from demultiple_cli.earth.statics import Statics
-    from demultiple_cli.methods.flow import Flow
-    from demultiple_cli.methods.setup import Setup
     from demultiple_cli.segy.file import SegyFile
 
 _OWN = [
@@ -36,18 +34,12 @@ _OWN = [
         type=click.Choice(["surface", "datum"]),
         help="Whether the statics have been applied to the data.  [default: datum if bytes 103-104 say so]",
     ),
-    click.option(
-        "--mute-time",
-        type=SECONDS,
-        metavar="SECONDS",
-        help="Zero-offset time, from the datum, of the multiple generator; nothing above it predicts.",
-    ),
     click.option("--predictor", type=FILE, help="A separately cleaned copy of the data, to predict from."),
 ]
 
 
-@predictor(*SURFACE, *_OWN)
-def command(job: "Job", file: tuple[Path, ...], **flags: Any) -> None:
+@predictor("scme", *_OWN)
+def command(job: "Job", paths: tuple[Path, ...], **flags: Any) -> None:
     """Predict surface multiples on land, with statics at the bounce points.
 
     SRME in which each bounce is delayed by twice the weathering static, interpolated from the sources and
@@ -60,32 +52,23 @@ def command(job: "Job", file: tuple[Path, ...], **flags: Any) -> None:
     Example:
       demultiple scme land.sgy --velocity 2000 --emit primaries -o clean.sgy
     """
-    from demultiple_cli.methods.scme import land_flow
-
-    def flow_of(setup: "Setup", data: "SegyFile") -> "Flow":
-        cleaned = job.open(flags["predictor"]) if flags["predictor"] else None
-        if cleaned:
-            data.require_same_traces(cleaned)
-        level = flags["level"] or ("datum" if header_statics(data).applied else "surface")
-        job.chose(level=level)
-        return land_flow(setup, _statics(data, flags["statics"], flags["statics_sign"], level == "datum"), cleaned)
-
-    predict(job, file, flags, flow_of)
+    data = opened(job, paths, flags)
+    cleaner = job.open(flags["predictor"]) if flags["predictor"] else None
+    if cleaner:
+        data.require_same_traces(cleaner)
+    data.require_plain()
+    stated = job.given().keys() & {"statics", "statics_sign", "level"}
+    predict("scme", job, data, flags, _statics(data, flags) if stated else None, cleaner=cleaner)
 
 
-def _statics(data: "SegyFile", table: Path | None, meaning: str, applied: bool) -> "Statics":
+def _statics(data: "SegyFile", flags: dict[str, Any]) -> "Statics":
+    from demultiple_cli.commands.processing import header_statics
     from demultiple_cli.earth.statics import Statics
     from demultiple_cli.navigation.profiles import static_rows
 
-    if table is not None:
-        return Statics.from_table(static_rows(table, data, meaning), str(table), data.survey, applied)
-    return replace(header_statics(data, meaning), applied=applied)
-
-
-def header_statics(data: "SegyFile", meaning: str = "correction") -> "Statics":
-    """The delays by bytes 99-102, which hold a "correction" or a "delay". Bytes 103-104 say if they were applied."""
-    from demultiple_cli.earth.statics import Statics
-
-    sign = -1 if meaning == "correction" else 1
-    applied = bool(data.field("total_static").any())
-    return Statics(sign * data.field("source_static"), sign * data.field("receiver_static"), applied)
+    own, table = header_statics(data, flags["statics_sign"]), flags["statics"]
+    applied = flags["level"] == "datum" if flags["level"] else own.applied
+    if table is None:
+        return replace(own, applied=applied)
+    data.require_geometry()
+    return Statics.from_table(static_rows(table, data, flags["statics_sign"]), str(table), data.survey, applied)

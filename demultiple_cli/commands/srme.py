@@ -3,22 +3,18 @@
 from pathlib import Path
 from typing import Any
 
-import click
-
-from demultiple_cli.commands.prediction import MARINE, SURFACE, predict, predictor
-
-mute_seabed = click.option(
-    "--mute-seabed", is_flag=True, help="Keep the seabed's reflection from predicting: rmwd removes its multiples."
-)
+from demultiple_cli.commands.prediction import opened, predict, predictor
 
 
-@predictor(*MARINE, *SURFACE, mute_seabed)
-def command(job: Any, file: tuple[Path, ...], **flags: Any) -> None:
+@predictor("srme")
+def command(job: Any, paths: tuple[Path, ...], **flags: Any) -> None:
     """Predict every surface multiple from the data themselves.
 
     Convolves the primaries so far with the data, and matches the result with one filter for the line between
-    rounds. --iterations 1 is one plain, unmatched prediction. The first choice in deep water. The water depth only
-    places the mute that keeps the direct wave out.
+    rounds. --iterations 1 is one plain, unmatched prediction. The first choice in deep water.
+
+    The water depth places the mutes and the water bottom's reflection in the near-offset gap. It also sets the
+    aperture, and the length of the filter and where that is fitted.
 
     Reads positions from bytes 73-88 (or offsets from 37-40), water depths from 61-68, trace codes from 29-30 and the
     delay from 109-110. Lengths are metres, times seconds, frequencies hertz.
@@ -28,6 +24,4 @@ def command(job: Any, file: tuple[Path, ...], **flags: Any) -> None:
       demultiple srme shots.sgy --emit primaries -o clean.sgy
       demultiple rmwd shots.sgy --emit primaries | demultiple srme --mute-seabed --emit primaries > clean.sgy
     """
-    from demultiple_cli.methods.srme.flow import surface_flow
-
-    predict(job, file, flags, lambda setup, _: surface_flow(setup))
+    predict("srme", job, opened(job, paths, flags), flags)

@@ -1,18 +1,15 @@
 """`demultiple subtract`"""
 
 import textwrap
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from demultiple_cli.commands import options
-from demultiple_cli.commands.subtract_options import settings, subtraction_flags
 from demultiple_cli.commands.types import FILE
 from demultiple_cli.errors import ParameterError
-from demultiple_cli.subtract.registry import DEFAULT, SUBTRACTIONS
-from demultiple_cli.subtract.settings import METHODS
+from demultiple_cli.parameters.subtraction import SUBTRACTIONS, Subtraction
 
 if TYPE_CHECKING:
     from demultiple_cli.commands.job import Job
@@ -52,18 +49,13 @@ def _method_table() -> str:
 @click.argument("data_path", metavar="[DATA", type=FILE, required=False)
 @click.argument("model_paths", metavar="[MODEL...]]", type=FILE, nargs=-1)
 @click.option(
-    "--method", type=click.Choice(METHODS), default=DEFAULT, show_default=True, help="How to match; see above."
-)
-@click.option(
     "--emit",
     type=click.Choice(["primaries", "multiples"]),
     default="primaries",
     show_default=True,
     help="The data less the matched models, or what was removed.",
 )
-@subtraction_flags
-@options.velocity
-@options.water_velocity
+@options.flags_of(Subtraction, "subtract")
 @click.option(
     "--write-wavelet", type=FILE, help="Also write, as SEG-Y, the filter that turns what was removed into the model."
 )
@@ -74,37 +66,57 @@ def _method_table() -> str:
     show_default=True,
     help="What each trace of --write-wavelet stands for.",
 )
-@options.common
-def command(
-    job: "Job", data_path: Path | None, model_paths: tuple[Path, ...], method: str, emit: str, **flags: Any
-) -> None:
-    from demultiple_cli.earth.velocity import Velocity
+@options.processing
+def command(job: "Job", data_path: Path | None, model_paths: tuple[Path, ...], emit: str, **flags: Any) -> None:
+    from demultiple_cli.commands.processing import Processing
     from demultiple_cli.segy.contents import content_after_subtraction
     from demultiple_cli.subtract.base import load_method
-    from demultiple_cli.subtract.flow import subtraction_stage
-    from demultiple_cli.subtract.period import noted_period
     from demultiple_cli.traces import Combined
 
-    how = load_method(method)
+    data, models = _open(job, data_path, model_paths)
+    processing, wavelet = Processing(job, [data], models=models, notes=_notes(data, models)), flags["write_wavelet"]
+    how = load_method(
+        processing.given.get("method") or processing.run.section("subtract").get("method", flags["method"])
+    )
     if flags["velocity"] is not None and not how.uses_velocity:
         served = " or ".join(entry.name for entry in SUBTRACTIONS if load_method(entry.name).uses_velocity)
         raise ParameterError(f"--velocity serves only --method {served}; leave it out, or choose that method")
-    chosen = settings(method, flags, water_velocity=flags["water_velocity"], velocity=Velocity.given(flags["velocity"]))
-    data, models = _open(job, data_path, model_paths)
     content = content_after_subtraction(data, models, plain_difference=how.plain_difference, emit=emit)
-    texts = (model.history() for model in models)
-    chosen = replace(chosen, water_period=noted_period(texts))
-    if flags["write_wavelet"] is None:
-        job.write(data, subtraction_stage(data, models, data.survey, chosen, job.runner, emit), content=content)
-        return
-    _check_wavelet(job, flags["write_wavelet"], len(models))
-    stage = subtraction_stage(data, models, data.survey, chosen, job.runner, "multiples")
+    if wavelet:
+        _check_wavelet(job, wavelet, len(models))
+    flow = processing.flow("subtract", "multiples" if wavelet else emit)
+    processing.planned(flow)
     if job.dry_run:
-        job.plan([stage])
         return
-    multiples = job.runner.store(stage)
-    _write_wavelets(job, data, multiples, models[0], flags["wavelet_per"], flags["write_wavelet"])
-    job.write(data, multiples if emit == "multiples" else Combined(data, multiples, -1), content=content)
+    result = flow.result()
+    job.remarks += [_described(model, data) for model in models]
+    if wavelet:
+        result = job.runner.stored(result)
+        _write_wavelets(job, data, result, models[0], flags["wavelet_per"], wavelet)
+        result = result if emit == "multiples" else Combined(data, result, -1)
+    processing.write(flow, result, content=content)
+
+
+def _notes(data: "SegyFile", models: list["SegyFile"]) -> dict[str, Any]:
+    """The water as it was first found, and the shortest of the models' periods."""
+    every = [file.notes() for file in (data, *models)]
+    periods = [own["water_period"] for own in every[1:] if "water_period" in own]
+    notes = {
+        name: value
+        for name, value in next((own for own in every if "water_depth" in own), {}).items()
+        if name != "water_period"
+    }
+    return notes | ({"water_period": min(periods)} if periods else {})
+
+
+def _described(model: "SegyFile", data: "SegyFile") -> str:
+    """For the record: the model's file, and the commands that made it from the data."""
+    from demultiple_cli.segy.notes import records
+
+    own = records(model.history())
+    made = own[-1:] if model.structure.paired else [one for one in own if one not in records(data.history())]
+    commands = [word for one in made for word in one.split()[2:3] if word.isalnum()]
+    return f"model={Path(model.name).name.replace('standard input', '-')}" + f"({','.join(commands)})" * bool(commands)
 
 
 def _open(job: "Job", data_path: Path | None, model_paths: tuple[Path, ...]) -> tuple["SegyFile", list["SegyFile"]]:
@@ -124,6 +136,8 @@ def _open(job: "Job", data_path: Path | None, model_paths: tuple[Path, ...]) -> 
 def _check_wavelet(job: "Job", path: Path, models: int) -> None:
     if models > 1:
         raise ParameterError("--write-wavelet compares what was removed with one model; give only one")
+    if job.flags.select:
+        raise ParameterError("--write-wavelet measures the whole input; leave out --select")
     job.check_side_output(path, "--write-wavelet")
 
 

@@ -1,55 +1,54 @@
-"""The values of the flags that may name text tables. Each table is read once, when needed."""
+"""Read the text tables that flags name."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from demultiple_cli.earth.velocity import VelocityField
-from demultiple_cli.methods.limits import PREDICTION_LIMITS
-from demultiple_cli.methods.settings import WATER_VELOCITY, Table
-from demultiple_cli.navigation.profiles import bottom_property_rows, depth_columns, velocity_field, water_depth_rows
-from demultiple_cli.segy.file import SegyFile
-from demultiple_cli.survey.headings import Columns
+from demultiple_cli.errors import DemultipleError
+from demultiple_cli.messages import log
+from demultiple_cli.parameters.kinds import WATER_SPEED, Table, require_rows
+from demultiple_cli.parameters.prediction import WATER_VELOCITY
+from demultiple_cli.segy.file import SegyFile, open_segy
+from demultiple_cli.survey.text import read_text
 
 
-@dataclass(frozen=True)
-class Tables:
-    flags: Mapping[str, Any]
-    data: SegyFile  # its headers place the rows that are keyed by shot, station or CDP
+def with_tables(given: Mapping[str, Any], data: SegyFile) -> dict[str, Any]:
+    """The parameters, with a `Table` for each file. The headers of `data` place rows that are keyed by shot or CDP."""
+    given, files = dict(given), {name: value for name, value in given.items() if isinstance(value, Path)}
+    if not files:
+        return given
+    from demultiple_cli.navigation import profiles
 
-    @cached_property
-    def velocity(self) -> VelocityField | None:
-        return velocity_field(self.flags.get("velocity"), self.data)
+    if path := files.get("water_depth"):
+        columns = profiles.depth_columns(path)
+        # Unless the flag gives another, depths keep the velocity that their table says they were found with.
+        if (speeds := columns.values.get("water_velocity")) is not None and "water_velocity" not in given:
+            require_rows(Table(columns.label, speeds[:, None]), "water velocity", WATER_SPEED)
+            given["water_velocity"] = float(np.median(speeds))
+        speed = given.get("water_velocity", WATER_VELOCITY)
+        given["water_depth"] = Table(str(path), profiles.water_depth_rows(columns, data, speed))
+    for name in files.keys() & {"reflectivity", "seabed_velocity"}:
+        given[name] = Table(str(files[name]), profiles.bottom_property_rows(files[name], data, name))
+    if (path := files.get("velocity")) and (field := profiles.velocity_field(path, data)):
+        given["velocity"] = Table(str(path), field.rows())
+    if path := files.get("signature"):
+        given["signature"] = _signature(path, data.interval)
+    return given
 
-    @cached_property
-    def water_depth(self) -> float | Table | str | None:
-        given = self.flags.get("water_depth")
-        if not self._depth_columns:
-            return given
-        return Table(
-            str(given), water_depth_rows(self._depth_columns, self.data, self.water_velocity or WATER_VELOCITY)
-        )
 
-    @cached_property
-    def water_velocity(self) -> float | None:
-        """Unless the flag gives another, depths keep the velocity that their table says they were found with."""
-        given, table = self.flags.get("water_velocity"), self._depth_columns
-        if given or not table or "water_velocity" not in table.values:
-            return given
-        speeds = table.values["water_velocity"]
-        Table(table.label, speeds[:, None]).require_within("water velocity", *PREDICTION_LIMITS["water_velocity"])
-        return float(np.median(speeds))
+def _signature(path: Path, interval: float) -> Table:
+    """From text, or else from a SEG-Y trace."""
+    from demultiple_cli.methods.obc.signature import Signature, checked, read_text_signature
 
-    def bottom_property(self, name: str) -> float | Table | None:
-        """Of --reflectivity or --seabed-velocity."""
-        given = self.flags.get(name)
-        return Table(str(given), bottom_property_rows(given, self.data, name)) if isinstance(given, Path) else given
-
-    @cached_property
-    def _depth_columns(self) -> Columns | None:
-        given = self.flags.get("water_depth")
-        return depth_columns(given) if isinstance(given, Path) else None
+    try:
+        read_text(path, "signature")
+    except DemultipleError:
+        file = open_segy(path)
+    else:
+        return read_text_signature(path, interval).table(str(path))
+    if file.shape[0] > 1:
+        log.warning("%s (signature) has %d traces; using the first", file.name, file.shape[0])
+    samples = file.read(np.arange(1))[0].astype(float)
+    return checked(Signature(samples, file.interval, float(file.field("delay")[0])), path).table(str(path))

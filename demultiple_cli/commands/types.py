@@ -2,8 +2,9 @@
 
 import math
 import os
+import re
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import click
 from click.shell_completion import CompletionItem
@@ -13,6 +14,7 @@ from demultiple_cli.segy.fields import FIELDS, parse_override
 
 Parameter = click.Parameter | None
 Context = click.Context | None
+SELECTION_KEYS = "shot", "cdp", "line", "receiver"
 
 
 class Number(click.FloatRange):
@@ -35,23 +37,25 @@ class Number(click.FloatRange):
 
 
 class NumberOrFile(click.ParamType):
-    """A float, one of some words (a str), or an existing file (a Path)."""
+    """A float, one of some words (a str), or if `files` are allowed an existing one (a Path)."""
 
     name = "number|file"
 
-    def __init__(self, number: Number, words: tuple[str, ...] = ()) -> None:
-        self.number, self.words = number, words
+    def __init__(self, number: Number, words: tuple[str, ...] = (), files: bool = True) -> None:
+        self.number, self.words, self.files = number, words, files
 
     def names_file(self, value: Any) -> bool:
         try:
             float(value)
         except (TypeError, ValueError):
-            return value not in self.words
+            return self.files and value not in self.words
         return False
 
     def convert(self, value: Any, param: Parameter, ctx: Context) -> float | str | Path:
+        if value in self.words:
+            return str(value)
         if not self.names_file(value):
-            return str(value) if value in self.words else self.number.convert(value, param, ctx)
+            return self.number.convert(value, param, ctx)
         if not os.path.exists(value) or os.path.isdir(value):
             choices = ", ".join(["a number", *map(repr, self.words)])
             self.fail(f"{str(value)!r} is not {choices} or an existing file.", param, ctx)
@@ -87,6 +91,38 @@ class HeaderPlace(click.ParamType):
 
     def shell_complete(self, ctx: click.Context, param: click.Parameter, incomplete: str) -> list[CompletionItem]:
         return [CompletionItem(f"{name}=") for name in FIELDS if name.startswith(incomplete)]
+
+
+class Range(NamedTuple):
+    key: str
+    first: int | None
+    last: int | None
+    step: int
+
+
+def parse_selection(text: str) -> Range:
+    """'shot=120:130:2', 'shot=120:' or 'shot=120'. Raises ValueError."""
+    found = re.fullmatch(r"(\w+)=(-?\d{1,18})?(:(-?\d{1,18})?(?::([1-9]\d{0,17}))?)?", text.replace(" ", "").lower())
+    if not found or found[1] not in SELECTION_KEYS or not (found[2] or found[3]):
+        raise ValueError(
+            f"{text!r} is not KEY=FIRST:LAST[:STEP] with one of {', '.join(SELECTION_KEYS)}, as in shot=120:130"
+        )
+    first, last = (int(number) if number else None for number in (found[2], found[4] if found[3] else found[2]))
+    return Range(found[1], first, last, int(found[5] or 1))
+
+
+class Selection(click.ParamType):
+    name = "key=a:b[:step]"
+
+    def convert(self, value: Any, param: Parameter, ctx: Context) -> str:
+        try:
+            parse_selection(str(value))
+        except ValueError as error:
+            self.fail(f"{error}.", param, ctx)
+        return str(value)
+
+    def shell_complete(self, ctx: click.Context, param: click.Parameter, incomplete: str) -> list[CompletionItem]:
+        return [CompletionItem(f"{key}=") for key in SELECTION_KEYS if key.startswith(incomplete)]
 
 
 FILE = click.Path(dir_okay=False, allow_dash=True, path_type=Path)

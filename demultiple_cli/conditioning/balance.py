@@ -18,6 +18,7 @@ from demultiple_cli.conditioning.inspection import (
     SHOT_LEVEL,
 )
 from demultiple_cli.kernels.trend import roughness, spread_of
+from demultiple_cli.messages import gate
 from demultiple_cli.survey.survey import groups
 from demultiple_cli.traces import Array
 
@@ -46,11 +47,12 @@ def channel_levels(facts: Array, channel: Array, live: Array) -> Terms:
     rough = facts[:, ROUGHNESS]
     usual, each = _medians(rough, channel, live & (facts[:, POLARITY] != 0))
     spread = spread_of(each)
-    level = usual if spread > UNEVEN else np.zeros_like(usual)
+    uneven = gate("channel_strengths", "spread", spread, UNEVEN)
+    level = usual if uneven else np.zeros_like(usual)
     wayward = np.abs(rough - level) > max(WAYWARD, OUTLIER * spread_of((rough - level)[live]))
     level = np.where(wayward, np.where(np.abs(rough - usual) < WAYWARD, usual, rough), level)
     noisy = facts[:, POLARITY] == 0  # its noise says nothing of its signal, unless it is weak as well
-    return Terms(np.where(noisy, np.minimum(level, 0), level) * live, spread * (spread > UNEVEN))
+    return Terms(np.where(noisy, np.minimum(level, 0), level) * live, spread * uneven)
 
 
 def polarities(facts: Array, channel: Array, live: Array) -> Array:
@@ -70,11 +72,14 @@ def shot_terms(facts: Array, lines: Sequence[Array], place: Array, shot: Array, 
     levels = np.concatenate([_rough_part(place[line], facts[line, SHOT_LEVEL], FINEST_LEVEL) for line in lines])
     lags = np.concatenate([_rough_times(place[line], facts[line, SHOT_LAG]) for line in lines])
     found = []
-    for values, even, wayward in ((levels, UNEVEN, WAYWARD), (lags, JITTER * period, WAYWARD_TIME * period)):
+    for name, values, even, wayward in (
+        ("shot_strengths", levels, UNEVEN, WAYWARD),
+        ("firing_times", lags, JITTER * period, WAYWARD_TIME * period),
+    ):
         of_shot = np.zeros(shot.max() + 1, np.float32)
         of_shot[shot[firsts]], each = _medians(values, shot[firsts], np.ones(len(firsts), bool))
         spread = spread_of(each)
-        uneven = spread > even
+        uneven = gate(name, "spread", spread, even)
         applied = of_shot * (uneven | (np.abs(of_shot) > wayward))
         found.append(Terms(applied[shot], spread * uneven))
     return found[0], found[1]

@@ -9,11 +9,12 @@ from functools import cached_property
 
 import numpy as np
 
+from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.kernels.fftw import fast_size
 from demultiple_cli.kernels.fourier import Fourier
 from demultiple_cli.kernels.signals import smoothed
 from demultiple_cli.kernels.tapers import ramp
-from demultiple_cli.messages import log
+from demultiple_cli.messages import gate
 from demultiple_cli.traces import Array, Traces
 
 SHORTEST, LONGEST = 3.0, 14.0  # dominant periods between two pulses of the train
@@ -82,9 +83,9 @@ class Bubble:
         simplex = [start, *(start + np.diag(units * FIRST_STEPS))]
         options = {"initial_simplex": simplex, "maxfev": MOST_TRIALS, "fatol": CLEAR_GAIN / 200, "xatol": np.inf}
         best = minimize(misfit, start, method="Nelder-Mead", options=options)
-        log.debug("bubble: %s lowers the misfit by %.3f", best.x, without - best.fun)
         found = cls(*map(float, best.x))
-        return found if without - best.fun > CLEAR_GAIN and found.width > NARROWEST * period else None
+        clear = gate("bubble", "misfit_gained", without - best.fun, CLEAR_GAIN)
+        return found if clear and gate("bubble", "width_in_periods", found.width / period, NARROWEST) else None
 
     def _is_possible(self, period: float) -> bool:
         return (
@@ -93,6 +94,18 @@ class Bubble:
             and 0 <= self.decay <= SLOWEST_DECAY
             and WIDTHS[0] * period <= self.width <= WIDTHS[1] * period
         )
+
+
+@dataclass(frozen=True)
+class BubbleTrain:
+    bubble: Bubble
+    interval: float
+
+    def removed(self, data: Traces, runner: Runner) -> Traces:
+        return Bubbled(data, self.bubble, self.interval, inverse=True)
+
+    def restored(self, model: Traces) -> Traces:
+        return Bubbled(model, self.bubble, self.interval)
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.kernels.signals import analytic_signal, smoothed
 from demultiple_cli.kernels.tapers import ramp
 from demultiple_cli.kernels.trend import robust_slope
+from demultiple_cli.messages import gate
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Array, Traces
 from demultiple_cli.views import delayed_traces
@@ -54,7 +56,7 @@ class DirectPulse:
             trials.append((*_first_straight_event(flat, cycle), speed, flat))
         semblance, peak, speed, flat = max(trials, key=lambda trial: trial[0])
         pulse = np.gradient(flat, axis=1)[:, max(peak - round(cycle / 2), 0) : peak + round(cycle / 2) + 1]
-        if semblance < STRAIGHT:
+        if not gate("direct_wave", "agreement_of_phase", semblance, STRAIGHT):
             return None
         amplitude = pulse @ pulse.mean(0) / (np.sum(pulse.mean(0) ** 2) + 1e-30)
         return cls(traces, float(speed), (peak - LEAD * cycle) * survey.interval, amplitude)
@@ -94,38 +96,57 @@ def _first_straight_event(flat: Array, cycle: float) -> tuple[float, int]:
 
 
 @dataclass(frozen=True)
-class WithoutDirectWave:
-    """Traces less w(t - offset / velocity) / offset ** falloff.
+class DirectWave:
+    """w(t - offset / velocity) / offset ** falloff, on each trace.
 
-    A mute above the water bottom leaves the bubble in, and that would predict events that are not there.
+    It is subtracted: a mute above the water bottom would leave its bubble in, to predict events that are not there.
     """
 
-    traces: Traces
-    start: Array  # the sample of each trace at which the wavelet begins
+    start: Array  # the sample of each trace at which w begins
     strength: Array
-    wavelets: Array  # (FINE + 1, samples): w, each row a fraction of a sample later
+    wavelet: Array  # w
 
     @classmethod
-    def fit(
-        cls, data: Traces, survey: Survey, pulse: DirectPulse, water_bottom: Array, spreading: float, period: float
-    ) -> "WithoutDirectWave | None":
-        """Least squares on the pulse's traces, ahead of the water bottom; None if that explains too little."""
-        cycle, offset, wavelength = period / survey.interval, survey.offset, pulse.velocity * period
-        start = (offset / pulse.velocity + pulse.delay) / survey.interval - LEAD * cycle
+    def of(
+        cls, survey: Survey, spreading: float, period: float, velocity: float, delay: float, wavelet: Array
+    ) -> "DirectWave":
+        offset, wavelength = survey.offset, velocity * period
+        start = (offset / velocity + delay - LEAD * period) / survey.interval
         strength = (wavelength / np.maximum(offset, wavelength / 2)) ** (spreading + 1) * (offset > wavelength / 2)
-        near = pulse.traces
-        room = (water_bottom[near] + pulse.delay) / survey.interval - CLEAR * cycle - start[near]
-        length = int(min(room.max(), (LEAD + BUBBLE) * cycle, survey.length))
+        return cls(start, strength, wavelet)
+
+    def fitted_wavelet(self, data: Traces, near: Array, water_bottom: Array, cycle: float) -> Array | None:
+        """Least squares on the `near` traces, ahead of the water bottom; None if that explains too little.
+
+        `water_bottom` is the sample of that reflection's peak on each of those, and `cycle` the period in samples.
+        """
+        room = water_bottom - CLEAR * cycle - self.start[near]
+        length = int(min(room.max(), (LEAD + BUBBLE) * cycle, data.shape[1]))
         if length < 2 * LEAD * cycle:
             return None
         ahead = np.arange(length) < room[:, None]
-        flat, basis = flattened(data.read(near), start[near], length) * ahead, strength[near, None] * ahead
+        flat, basis = flattened(data.read(near), self.start[near], length) * ahead, self.strength[near, None] * ahead
         wavelet = (basis * flat).sum(0) / ((basis**2).sum(0) + 1e-300)
-        if np.sum((flat - basis * wavelet) ** 2) >= (1 - EXPLAINED) * np.square(flat, dtype=float).sum():
+        left = (np.sum((flat - basis * wavelet) ** 2) + 1e-300) / (np.square(flat, dtype=float).sum() + 1e-300)
+        if not gate("direct_wave", "share_explained", 1 - left, EXPLAINED):
             return None
         wavelet *= ramp(np.arange(length), length, length - cycle) * ramp(np.arange(length), 0, cycle / 2)
-        wavelets = delayed_traces(np.tile(wavelet.astype(np.float32), (FINE + 1, 1)), np.arange(FINE + 1) / FINE)
-        return cls(data, start.astype(np.float32), strength.astype(np.float32), wavelets)
+        return wavelet.astype(np.float32)
+
+    def removed(self, data: Traces, runner: Runner) -> Traces:
+        wavelets = delayed_traces(np.tile(self.wavelet, (FINE + 1, 1)), np.arange(FINE + 1) / FINE)
+        return _Without(data, self.start.astype(np.float32), self.strength.astype(np.float32), wavelets)
+
+    def restored(self, model: Traces) -> Traces:
+        return model
+
+
+@dataclass(frozen=True)
+class _Without:
+    traces: Traces
+    start: Array
+    strength: Array
+    wavelets: Array  # (FINE + 1, samples): w, each row a fraction of a sample later
 
     @property
     def shape(self) -> tuple[int, int]:

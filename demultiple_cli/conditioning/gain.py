@@ -1,12 +1,15 @@
 """A gain that was applied to the data: a power of time."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
+from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.kernels.trend import robust_slope
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Array, Traces
+from demultiple_cli.views import Gained
 
 WINDOW = 1.4  # each window in which the amplitude is measured ends this many times later than it starts: 7 a decade
 NEAR_TRACES = 4  # of each gather: farther out, angle changes the decay
@@ -20,6 +23,17 @@ def time_gain(survey: Survey, power: float, first: float) -> Array:
     Nothing that predicts lies so early, and dividing by the gain must not blow up the noise there.
     """
     return (np.maximum(survey.times / first, LEVEL_ABOVE) ** power).astype(np.float32)
+
+
+@dataclass(frozen=True)
+class TimeGain:
+    gain: Array  # (samples,)
+
+    def removed(self, data: Traces, runner: Runner) -> Traces:
+        return Gained(data, 1 / self.gain)
+
+    def restored(self, model: Traces) -> Traces:
+        return Gained(model, self.gain)
 
 
 def amplitude_growth(data: Traces, survey: Survey, gathers: Sequence[Array], first: float) -> float | None:

@@ -5,18 +5,36 @@ chance, about a third of the guns' own spread does so. The direct wave has not b
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
+from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.conditioning.direct_wave import CLEAR, DirectPulse, flattened
+from demultiple_cli.gathers.apply import each_gather
 from demultiple_cli.kernels.trend import spread_of
 from demultiple_cli.survey.survey import Survey, groups
 from demultiple_cli.traces import Array, Traces
+from demultiple_cli.views import Delayed, Scaled
 
 CHANNELS = 6  # nearest the gun: the direct wave falls off faster than any noise
 BY_CHANCE = 0.6  # of the spread already taken out. More is the cable's or the navigation's doing, not the guns'
 
 WILD = 3.0  # times that spread: the direct wave itself is damaged
+
+
+@dataclass(frozen=True)
+class GunResiduals:
+    cables: Sequence[Array]
+    strengths: Array  # their logarithms, for each trace
+    times: Array  # samples
+
+    def removed(self, data: Traces, runner: Runner) -> Traces:
+        evened = Delayed(Scaled(data, np.exp(-self.strengths)), -self.times)
+        return runner.store(each_gather("guns", self.cables, data.shape, evened.read))
+
+    def restored(self, model: Traces) -> Traces:
+        return Delayed(Scaled(model, np.exp(self.strengths)), self.times)
 
 
 def gun_residuals(

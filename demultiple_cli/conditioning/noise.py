@@ -7,7 +7,9 @@ import numpy as np
 
 from demultiple_cli.conditioning.bursts import without_bursts
 from demultiple_cli.conditioning.swell import SURE, low_share, swell_in
+from demultiple_cli.estimates.entries import Section
 from demultiple_cli.gathers.apply import spread_over
+from demultiple_cli.messages import gate
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.threads import spread
 from demultiple_cli.traces import Array, Repeated, Traces
@@ -24,21 +26,23 @@ class NoiseFilter:
     bursts: bool = True
     swell: bool = True
 
-    def suited_to(self, data: Traces, offset: Array, gathers: Sequence[Array]) -> "NoiseFilter":
+    def suited_to(self, data: Traces, offset: Array, gathers: Sequence[Array], found: Section) -> "NoiseFilter":
         """Without the swell filter, unless a sample of the gathers needs it."""
-        if not self.swell:
-            return self
 
-        def has_swell(traces: Array) -> bool:
+        def swell_share(traces: Array) -> float:
             gather = data.read(traces[:SAMPLED_TRACES])
             without_bursts(gather, offset[traces[:SAMPLED_TRACES]], self.period)
             gain = np.arange(gather.shape[1], dtype=float)
-            if low_share(gather * gain, self.period) < MATTERS / 2:  # the higher bands hold less of it than those
-                return False
+            if low_share(gather * gain, self.period) < MATTERS / 2:  # swell lies mostly in the lowest band
+                return 0.0
             swell = swell_in(gather, self.period, SURE)
-            return bool(swell.any() and np.sum((swell * gain) ** 2) > MATTERS * np.sum((gather * gain) ** 2))
+            return float(np.sum((swell * gain) ** 2) / (np.sum((gather * gain) ** 2) + 1e-300))
 
-        return replace(self, swell=any(spread(has_swell, spread_over(gathers, SAMPLED_GATHERS))))
+        def has_swell() -> bool:
+            shares = spread(swell_share, spread_over(gathers, SAMPLED_GATHERS))
+            return gate("swell", "share_of_a_gather", max(shares, default=0), MATTERS)
+
+        return replace(self, swell=self.swell and found.settle("swell", has_swell, guess=False))
 
     def on_a_sample(self, data: Traces, survey: Survey, gathers: Sequence[Array]) -> tuple[Traces, Survey]:
         """A few gathers, mended; and the survey with only their traces live."""

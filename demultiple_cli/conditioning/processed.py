@@ -7,7 +7,7 @@ import numpy as np
 from demultiple_cli.doubts import DOUBT
 from demultiple_cli.gathers.apply import spread_over
 from demultiple_cli.kernels.signals import envelope
-from demultiple_cli.messages import log
+from demultiple_cli.messages import gate, log
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Array, Traces
 
@@ -22,23 +22,29 @@ RIVAL = 0.6  # of the strongest event within the bend, which may be a multiple
 STRONG = 0.6  # of the nearest trace's peak: its first reflection
 MUTED = 0.02  # of that reflection: a trace with less there was taken by a stretch mute
 MOSTLY = 0.7  # of the far traces must be flat: the rest may be dead, or crossed by multiples
+SPOILERS = {  # the sign of each, and the remedy
+    "envelopes": ("has no negative sample, so it holds envelopes", "give the traces themselves"),
+    "agc": ("is as loud at every time, as after AGC, which spoils the prediction", "give it without that gain"),
+    "nmo": ("has flat reflections, as after NMO, which spoils the prediction", "give it without that moveout"),
+}
 
 
-def warn_of_processing(
-    data: Traces, survey: Survey, gathers: Sequence[Array], velocity: float, period: float
-) -> dict[str, str]:
-    """Warn, and return the findings by kind. `velocity` is the fastest at which the first reflection could travel."""
-    samples, found = data.read(survey.sample(SAMPLED_TRACES)), {}
+def spoilers(data: Traces, survey: Survey, gathers: Sequence[Array], velocity: float, period: float) -> list[str]:
+    """Those of `SPOILERS` that the data show, each with a warning.
+
+    `velocity` is the fastest at which the first reflection could travel.
+    """
+    samples, found = data.read(survey.sample(SAMPLED_TRACES)), []
     if samples.min() >= 0 and survey.length > 4 * period / survey.interval:
-        found["envelopes"] = "has no negative sample, so it holds envelopes; give the traces themselves"
+        found.append("envelopes")
     elif _has_agc(samples, period / survey.interval):
-        found["agc"] = "is as loud at every time, as after AGC, which spoils the prediction; give it without that gain"
+        found.append("agc")
     flat = [_has_nmo(data, survey, gather, velocity, period) for gather in spread_over(gathers, SAMPLED_GATHERS)]
-    if np.mean(flat) > 0.5:
-        found["nmo"] = "has flat reflections, as after NMO, which spoils the prediction; give it without that moveout"
-    for text in found.values():
-        log.warning("%s %s", survey.name, text, extra=DOUBT)
-    return {kind: text.partition(";")[0] for kind, text in found.items()}
+    if gate("spoilt_by", "share_of_flat_gathers", float(np.mean(flat)), 0.5):
+        found.append("nmo")
+    for kind in found:
+        log.warning("%s %s; %s", survey.name, *SPOILERS[kind], extra=DOUBT)
+    return found
 
 
 def _has_agc(samples: Array, cycle: float) -> bool:
@@ -52,7 +58,7 @@ def _has_agc(samples: Array, cycle: float) -> bool:
     if len(windows) < 3 * len(samples) / 2:
         return False
     quiet, loud = np.quantile(windows.std(1), QUIET_AND_LOUD)
-    return bool(loud < LEVEL * quiet)
+    return not gate("spoilt_by", "loud_over_quiet", loud / (quiet + 1e-300), LEVEL) and bool(loud)
 
 
 def _has_nmo(data: Traces, survey: Survey, traces: Array, velocity: float, period: float) -> bool:

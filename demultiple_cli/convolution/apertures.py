@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from demultiple_cli.convolution.base import Operand
 from demultiple_cli.earth.water_layer import WaterLayer
 from demultiple_cli.kernels.tapers import ramp
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Array
+from demultiple_cli.wavefield.field import Operand
 
 ZONE_ORDERS = (2, 5)  # each zone is whole at the time of the seabed multiple with this many bounces
 ZONE_RADII = (0.9, 1.3)  # of the aperture: late multiples have lower frequencies, and wider Fresnel zones

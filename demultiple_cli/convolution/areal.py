@@ -13,20 +13,7 @@ import numpy as np
 from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.convolution.apertures import ZONE_RADII, Apertures
 from demultiple_cli.convolution.areal_green import ArealGreen
-from demultiple_cli.convolution.base import Field, Operand, Sampling, Sum, SumOptions
-from demultiple_cli.convolution.coverage import Coverage
-from demultiple_cli.convolution.dips import dips_stage
-from demultiple_cli.convolution.neighbour_traces import Held, NeighbourTraces
-from demultiple_cli.convolution.neighbours import (
-    MULTIPLES,
-    PRIMARIES,
-    WATER_LAYER,
-    Likeness,
-    Neighbours,
-    Searches,
-    geometry,
-    geometry_of,
-)
+from demultiple_cli.convolution.base import Sum, SumOptions
 from demultiple_cli.earth.water_layer import WaterLayer
 from demultiple_cli.kernels.areal import (
     accumulate,
@@ -43,6 +30,20 @@ from demultiple_cli.survey.layout import Layout
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.threads import THREADS, spread
 from demultiple_cli.traces import Array, InMemory, Traces
+from demultiple_cli.wavefield.coverage import Coverage
+from demultiple_cli.wavefield.dips import dips_stage
+from demultiple_cli.wavefield.field import Field, Operand, Sampling
+from demultiple_cli.wavefield.neighbour_traces import Held, NeighbourTraces
+from demultiple_cli.wavefield.neighbours import (
+    MULTIPLES,
+    PRIMARIES,
+    WATER_LAYER,
+    Likeness,
+    Neighbours,
+    Searches,
+    geometry,
+    geometry_of,
+)
 
 PATCH = 4  # bounce points are taken in squares of this side, whose weights fill one vector
 LEAST_TRACES, MOST_TRACES = 200, 60_000  # in a block: fewer share too little, and more gain nothing
@@ -77,11 +78,9 @@ class ArealSum(Sum):
             searches=Searches(sampling.budget // FOR_SEARCHES),
         )
 
-    def preparations(self, data: Traces) -> list[Stage]:
-        return [dips_stage(data, self.survey, self.coverage.index, self.sail_line, self.result, self.spreading)]
-
     def prepared(self, data: Traces, runner: Runner) -> "ArealSum":
-        return replace(self, measured_dips=runner.store(self.preparations(data)[0]))
+        stage = dips_stage(data, self.survey, self.coverage.index, self.sail_line, self.result, self.spreading)
+        return replace(self, measured_dips=runner.store(stage))
 
     @property
     def dips(self) -> Traces:

@@ -1,114 +1,13 @@
 """What the sums have in common."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
-
-import numpy as np
 
 from demultiple_cli.blocks.runner import Runner
-from demultiple_cli.earth.map import Map
-from demultiple_cli.earth.reflection import BottomReflection
-from demultiple_cli.earth.velocity import Velocity
-from demultiple_cli.earth.water_layer import WaterLayer
-from demultiple_cli.kernels.fftw import fast_size
-from demultiple_cli.kernels.fourier import Fourier
-from demultiple_cli.kernels.tapers import ramp
 from demultiple_cli.stage import Stage
-from demultiple_cli.survey.bandwidth import USUAL_WATER_VELOCITY
 from demultiple_cli.survey.layout import Layout
 from demultiple_cli.traces import Array, Traces
-
-OBLIQUE_PADDING = 2.5  # times the bounce points: the weight's response in space then hardly wraps round
-GRAZING = 0.05  # the squared cosine at which `obliquity` levels off
-EVANESCENT = 0.9, 1.3  # squared sines between which it fades out; all three were set by trial
-
-
-class Memo:
-    """Keeps arrays that several sums need, until `room` bytes are full. A copy sent to another process is empty."""
-
-    def __init__(self, room: int) -> None:
-        self._room = self._left = room
-        self._kept: dict[Hashable, Array] = {}
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Memo, (self._room,)
-
-    def get(self, key: Hashable) -> Array | None:
-        return self._kept.get(key)
-
-    def keep(self, key: Hashable, values: Array) -> Array:
-        if values.nbytes <= self._left:
-            self._left -= values.nbytes
-            self._kept[key] = values.copy()
-        return values
-
-
-@dataclass(frozen=True)
-class Field:
-    """Recorded traces as an operand."""
-
-    traces: Traces
-    reflection: BottomReflection | None = None  # the part of them that can be modelled where no offset was recorded
-    statics: Map | None = None  # the left operand is delayed by twice this at the bounce point, s
-    oblique: bool = False  # the left operand is weighted by `obliquity` of its angle at the bounce point
-    reciprocal: bool = True  # the traces stay the same when source and receiver change places
-    spectra: Traces | None = None  # what `Sum.stored` made of the traces
-    memo: Memo | None = None  # and its room for what is extrapolated from them
-
-
-Operand = Field | WaterLayer
-
-
-def obliquity(sine_squared: Array) -> Array:
-    """About sin(a)**2 / cos(a), bounded toward grazing: how ghosts and arrays make a bounce depend on its angle."""
-    fade = ramp(sine_squared, EVANESCENT[1], EVANESCENT[0])
-    return (sine_squared / np.sqrt(np.abs(1 - sine_squared) + GRAZING) * fade).astype(np.float32)
-
-
-@dataclass(frozen=True)
-class Sampling:
-    """How finely, how far and with what moveout a sum is done."""
-
-    fourier: Fourier
-    spacing: float  # of the bounce points, m
-    aperture: float  # how far they go beyond the source and the receiver, m
-    velocity: Velocity  # for rebuilding traces that were not recorded
-    dominant_frequency: float
-    first_depth: float  # of the first reflector: it bounds how steep events can be
-    top_frequency: float  # of the data, whatever band is predicted
-    budget: int  # bytes for the blocks in flight
-    onset: float = 0.0  # s before which no operand holds anything, at any offset
-
-    @property
-    def wavelength(self) -> float:
-        """The dominant one in water: the unit of the sums' other sizes."""
-        return USUAL_WATER_VELOCITY / self.dominant_frequency
-
-    def traces_at_once(self, samples: int, budget_each: int, fewest: int) -> int:
-        """A batch of so many `samples`, or of fewer if the budget has not `budget_each` bytes for each."""
-        return max(min(samples, self.budget // budget_each) // self.fourier.length, fewest)
-
-    @cached_property
-    def coarse(self) -> Fourier:
-        return self.fourier.coarser(self.top_frequency)
-
-    @cached_property
-    def slowness_squared(self) -> Array:
-        """(samples per metre)**2 at each sample of zero-offset time."""
-        interval = self.fourier.interval
-        return ((interval * self.velocity(interval * np.arange(self.fourier.length))) ** -2).astype(np.float32)
-
-    def oblique(self, spectra: Array, part: slice = slice(None)) -> Array:
-        """Weight (frequencies[, sources], bounce points) by `obliquity`, plane wave by plane wave."""
-        count = spectra.shape[-1]
-        wavenumber = np.fft.fftfreq(fast_size(OBLIQUE_PADDING * count), self.spacing)
-        sine = min(self.velocity.speeds) * wavenumber / np.maximum(self.fourier.frequency[part], 1e-3)[:, None]
-        waves = np.fft.fft(spectra, len(wavenumber))
-        waves *= obliquity(sine**2).reshape(len(sine), *[1] * (spectra.ndim - 2), -1)
-        return np.fft.ifft(waves, out=waves)[..., :count]
+from demultiple_cli.wavefield.field import Field, Operand, Sampling
 
 
 @dataclass(frozen=True)
@@ -126,17 +25,9 @@ class Sum(ABC):
     def of(cls, layout: Layout, sampling: Sampling, options: SumOptions) -> "Sum":
         """The sum for this survey."""
 
-    def preparations(self, data: Traces) -> list[Stage]:
-        """The stages that `prepared` runs, for a plan."""
-        return []
-
     def prepared(self, data: Traces, runner: Runner) -> "Sum":
         """The sum with whatever it must first learn from the data."""
         return self
-
-    def storing(self, field: Field, name: str = "spectra") -> list[Stage]:
-        """The stages that `stored` runs, for a plan."""
-        return []
 
     def stored(self, field: Field, runner: Runner, name: str = "spectra") -> Field:
         """The field in the form that suits an operand of several products."""

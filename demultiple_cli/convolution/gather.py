@@ -5,9 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from demultiple_cli.convolution.base import Field, Operand, Sampling, Sum, SumOptions
+from demultiple_cli.convolution.base import Sum, SumOptions
 from demultiple_cli.convolution.green import Green
-from demultiple_cli.convolution.offsets import BEYOND, TAPS, OffsetGrid
 from demultiple_cli.earth.map import Map
 from demultiple_cli.earth.water_layer import WaterLayer
 from demultiple_cli.kernels.fftw import fast_size
@@ -17,6 +16,8 @@ from demultiple_cli.stage import Stage
 from demultiple_cli.survey.layout import Layout
 from demultiple_cli.survey.spreads import Spreads
 from demultiple_cli.traces import Array
+from demultiple_cli.wavefield.field import Field, Operand, Sampling
+from demultiple_cli.wavefield.offsets import BEYOND, TAPS, OffsetGrid
 
 COPIES = 12  # of one side's spectra: both operands on both sides, and what they are made from
 FREQUENCIES = 16  # that are transformed along the spread at a time, so that they stay in the cache

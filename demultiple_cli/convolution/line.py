@@ -7,13 +7,9 @@ from itertools import pairwise
 import numpy as np
 
 from demultiple_cli.blocks.runner import Runner
-from demultiple_cli.convolution.base import Field, Memo, Operand, Sampling, Sum, SumOptions
+from demultiple_cli.convolution.base import Sum, SumOptions
 from demultiple_cli.convolution.line_blocks import SHOTS_PER_THREAD, Cut, LineBlocks, room_for_spectra
-from demultiple_cli.convolution.offsets import TAPS, OffsetGrid
-from demultiple_cli.convolution.regridded import Regridded
 from demultiple_cli.convolution.scattering import OneWay
-from demultiple_cli.convolution.sections import Sections
-from demultiple_cli.convolution.shot_spectra import StoredSpectra
 from demultiple_cli.convolution.water_band import WaterBand
 from demultiple_cli.earth.water_layer import WaterLayer
 from demultiple_cli.kernels.banded import Band, Product, Shape, overlap, places, reach, transposed
@@ -26,6 +22,11 @@ from demultiple_cli.survey.spreads import Spreads
 from demultiple_cli.survey.survey import groups
 from demultiple_cli.threads import THREADS, spread
 from demultiple_cli.traces import Array
+from demultiple_cli.wavefield.field import Field, Memo, Operand, Sampling
+from demultiple_cli.wavefield.offsets import TAPS, OffsetGrid
+from demultiple_cli.wavefield.regridded import Regridded
+from demultiple_cli.wavefield.sections import Sections
+from demultiple_cli.wavefield.shot_spectra import StoredSpectra
 
 SHOT_TAPS = 4  # grid rows from which a shot between them is interpolated
 MEMO_SHARE = 12  # a stored field's extrapolated offsets take at most the budget over this
@@ -48,12 +49,9 @@ class LineSum(Sum):
         grid = OffsetGrid(sampling, layout.channel_spacing)
         return cls(layout.spreads, sampling, grid, layout.line_of_spread, result)
 
-    def storing(self, field: Field, name: str = "spectra") -> list[Stage]:
-        return [StoredSpectra.stage(name, list(self._lines.values()), self.line_of_spread, field.traces)]
-
     def stored(self, field: Field, runner: Runner, name: str = "spectra") -> Field:
         """With its spectra, which each block of each product would else make again, far beyond its own shots."""
-        spectra = runner.store(self.storing(field, name)[0])
+        spectra = runner.store(StoredSpectra.stage(name, list(self._lines.values()), self.line_of_spread, field.traces))
         return replace(field, spectra=spectra, memo=Memo(self.sampling.budget // MEMO_SHARE))
 
     def product(self, name: str, left: Operand, right: Operand) -> Stage:

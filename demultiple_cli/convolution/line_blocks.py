@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from demultiple_cli.convolution.base import Field, Operand
-from demultiple_cli.convolution.line_ends import midpoints_at_once
-from demultiple_cli.convolution.offsets import TAPS
-from demultiple_cli.convolution.sections import Sections
 from demultiple_cli.earth.water_layer import WaterLayer
 from demultiple_cli.kernels.banded import LARGEST_TILE
 from demultiple_cli.threads import THREADS
 from demultiple_cli.traces import Array
+from demultiple_cli.wavefield.field import Field, Operand
+from demultiple_cli.wavefield.line_ends import midpoints_at_once
+from demultiple_cli.wavefield.offsets import TAPS
+from demultiple_cli.wavefield.sections import Sections
 
 MOST_ROWS = 600  # a longer block gains little, and leaves more to do again after an interruption
 PARTS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64)

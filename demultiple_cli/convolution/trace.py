@@ -5,13 +5,14 @@ from functools import partial
 
 import numpy as np
 
-from demultiple_cli.convolution.base import Field, Operand, Sampling, Sum, SumOptions
+from demultiple_cli.convolution.base import Sum, SumOptions
 from demultiple_cli.convolution.wedge import turned
 from demultiple_cli.earth.water_layer import WaterLayer
 from demultiple_cli.stage import Stage
 from demultiple_cli.survey.layout import Layout
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Array
+from demultiple_cli.wavefield.field import Field, Operand, Sampling
 
 BLOCK_SAMPLES = 1 << 19  # a larger block leaves the cache and gains nothing
 

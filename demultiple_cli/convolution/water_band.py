@@ -6,10 +6,10 @@ import numpy as np
 
 from demultiple_cli.convolution.green import Green, Lookups
 from demultiple_cli.convolution.scattering import OneWay
-from demultiple_cli.convolution.sections import Sections
 from demultiple_cli.earth.water_layer import WaterLayer
 from demultiple_cli.kernels.banded import Shape
 from demultiple_cli.traces import Array
+from demultiple_cli.wavefield.sections import Sections
 
 RAYS = 2048  # that are looked up at a time, so that their spectra stay in the cache
 

@@ -12,6 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from demultiple_cli.kernels.signals import envelope, smoothed, zero_padded
 from demultiple_cli.kernels.tapers import ramp
+from demultiple_cli.messages import gate
 from demultiple_cli.survey.survey import Survey, groups
 from demultiple_cli.threads import spread
 from demultiple_cli.traces import Array, Traces
@@ -125,7 +126,8 @@ class Picks:
         best = int(np.argmax(score))
         usual = np.sqrt(np.mean(mean_at(lags[:, [best]] + self.period * CHANCE_LAGS) ** 2))
         inside = 0 < best < len(delays) - 1 and np.median(lags[:, best]) > RINGING * self.period
-        return Reverberation(float(delays[best]), bool(inside and score[best] > max(CONFIRMED * usual, FAINTEST)))
+        clear = gate("confirmed", "autocorrelation", score[best], max(CONFIRMED * usual, FAINTEST))
+        return Reverberation(float(delays[best]), bool(inside and clear))
 
     def _autocorrelations(self, step: int, delay: float) -> Array:
         """Whitened, after NMO at the water velocity; FINE values to a sample."""

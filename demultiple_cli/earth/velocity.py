@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from demultiple_cli.errors import DemultipleError
+from demultiple_cli.parameters.kinds import Table
 from demultiple_cli.traces import Array
 
 if TYPE_CHECKING:
@@ -32,19 +33,6 @@ class Velocity:
         return cls((0.0,), (float(speed),))
 
     @classmethod
-    def given(cls, value: float | Path | None) -> "Velocity | None":
-        """From --velocity: a number, or a text file of times and velocities."""
-        if not isinstance(value, Path):
-            return None if value is None else cls.constant(value)
-        table, rows = velocity_table(value)
-        if varying := varying_columns(table):
-            raise DemultipleError(
-                f"{value} has velocities for more than one {varying[0]}, which subtract cannot use: "
-                "keep one function of time"
-            )
-        return cls.from_rows(rows, str(value))
-
-    @classmethod
     def from_rows(cls, rows: Array, name: str) -> "Velocity":
         times, speeds = rows[np.argsort(rows[:, 0], kind="stable")].T
         if not np.all((speeds >= SLOWEST) & (speeds <= FASTEST)):
@@ -66,6 +54,12 @@ class VelocityField:
 
     places: Array  # (functions, 1 or 2): x, or x and y
     functions: tuple[Velocity, ...]
+
+    @classmethod
+    def of(cls, given: float | Table) -> "VelocityField":
+        return (
+            cls.from_rows(given.rows, given.name) if isinstance(given, Table) else cls.uniform(Velocity.constant(given))
+        )
 
     @classmethod
     def uniform(cls, velocity: Velocity) -> "VelocityField":

@@ -1,10 +1,11 @@
 """The water bottom from the headers or from a table."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from demultiple_cli.earth.map import NARROW, Map
+from demultiple_cli.earth.water_layer import WaterLayer
 from demultiple_cli.earth.wild import wild_depths
 from demultiple_cli.errors import DemultipleError
 from demultiple_cli.messages import either, log
@@ -23,11 +24,12 @@ ALONG_Y = 0.2  # of its extent in y: a line with less in x cannot take its value
 @dataclass(frozen=True)
 class WaterBottom:
     surface: Map
-    tide: Array  # m of extra water over each trace
+    tides: Array = field(default_factory=lambda: np.zeros(1, np.float32))  # m of extra water over each sail line
 
-    @classmethod
-    def level(cls, depth: float, layout: Layout) -> "WaterBottom":
-        return cls(Map.level(depth), np.zeros(len(layout.survey), np.float32))
+    def under(self, velocity: float, layout: Layout) -> WaterLayer:
+        """With water of this velocity over it."""
+        tide = self.tides.take(layout.sail_line, mode="clip") if self.tides.any() else 0.0
+        return WaterLayer(self.surface, velocity, tide=tide)
 
     @classmethod
     def through(cls, points: Array, depths: Array, traces: Array, layout: Layout) -> "WaterBottom":
@@ -39,7 +41,7 @@ class WaterBottom:
         line = layout.sail_line[traces]
         if len(tide) > 1:
             tide = _tides(points, depths, line, len(tide), DETAIL * layout.wavelength)
-        return cls(_through(points, depths - tide[line], layout), tide[layout.sail_line])
+        return cls(_through(points, depths - tide[line], layout), tide)
 
     @classmethod
     def from_headers(cls, layout: Layout) -> "WaterBottom | None":
@@ -80,7 +82,7 @@ class WaterBottom:
             raise DemultipleError(f"{name} holds a water depth of {worst:g}: give metres, positive downward")
         _require_over_the_survey(table, name, "depth", mapped, layout)
         if table.shape[1] == 3 and layout.areal:
-            return cls(_map(layout.frame.local(table[:, :2]), depths, layout), np.zeros(len(mapped), np.float32))
+            return cls(_map(layout.frame.local(table[:, :2]), depths, layout))
         return cls.through(*_under_the_traces(table, mapped, layout), layout)
 
 
@@ -140,7 +142,7 @@ def _through(points: Array, values: Array, layout: Layout) -> Map:
     if not layout.geometry.is_section:
         return _map(points, values, layout)
     each = np.interp(layout.survey.source[:, 0], points[:, 0], values)
-    return Map(each[:, None], step=SECTION_STEP * layout.wavelength)
+    return Map(each[:, None], (layout.survey.source[0, 0], 0.0), SECTION_STEP * layout.wavelength)
 
 
 def _map(points: Array, depths: Array, layout: Layout) -> Map:

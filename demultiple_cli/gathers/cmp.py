@@ -6,12 +6,12 @@ import numpy as np
 
 from demultiple_cli.gathers.midpoints import as_shots
 from demultiple_cli.gathers.panels import trace_spacing, usual_size
+from demultiple_cli.parameters.radon import Radon
 from demultiple_cli.survey.layout import NO_OFFSET, Layout
 from demultiple_cli.survey.survey import Survey, groups
 from demultiple_cli.traces import Array
 
 # All of these were set by trial.
-FOLD = 48  # traces from which a gather needs no neighbours
 FEWEST = 8  # traces that can show a moveout
 WIDEST = 1.0  # wavelengths along the line that a supergather may span
 ACROSS = 0.5  # wavelengths: the width of a bin across the lines of a 3D survey
@@ -27,7 +27,9 @@ class CmpGathers:
     areal: bool = False
 
     @classmethod
-    def of(cls, survey: Survey, wavelength: float, fold: int = FOLD, bin_size: float | None = None) -> "CmpGathers":
+    def of(
+        cls, survey: Survey, wavelength: float, fold: int = Radon.fold, bin_size: float | None = None
+    ) -> "CmpGathers":
         """Every live trace is in one gather. Bins are joined until they hold `fold` traces or span WIDEST."""
         live, sorted_already = np.flatnonzero(survey.live), as_shots(survey)
         own = _members(survey, live, sorted_already.shot[live])

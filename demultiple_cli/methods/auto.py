@@ -1,42 +1,44 @@
-"""Choose the methods that suit a survey, from its headers and its data, and run them."""
-
-from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
-from typing import Any
+"""What kind of survey this is, and which methods suit it."""
 
 import numpy as np
 
 from demultiple_cli.doubts import DOUBT
+from demultiple_cli.earth.picking import Picks, Reverberation
 from demultiple_cli.earth.statics import Statics
-from demultiple_cli.earth.velocity import VelocityField
-from demultiple_cli.errors import DemultipleError, ParameterError
+from demultiple_cli.estimates.entries import HEADERS, Taken
+from demultiple_cli.gathers.apply import spread_over
+from demultiple_cli.gathers.panels import offset_classes
 from demultiple_cli.kernels.signals import rounded
-from demultiple_cli.messages import flag, log
-from demultiple_cli.methods.depth import DATA
-from demultiple_cli.methods.flow import Flow
-from demultiple_cli.methods.mwd.flow import water_flow
-from demultiple_cli.methods.notes import Notes
-from demultiple_cli.methods.obc.flow import SeabedFlow
-from demultiple_cli.methods.obc.recording import Recording, components_of
-from demultiple_cli.methods.obc.settings import Settings
-from demultiple_cli.methods.prepare import at_sea
-from demultiple_cli.methods.radon.flow import RadonFlow
-from demultiple_cli.methods.radon.settings import Radon
-from demultiple_cli.methods.scme import land_flow
+from demultiple_cli.messages import flag, gate, log, silently
+from demultiple_cli.methods.depth import Depth, starting_depth
+from demultiple_cli.methods.inputs import Inputs
+from demultiple_cli.methods.prepare import Prepared
 from demultiple_cli.methods.setup import Setup
-from demultiple_cli.methods.srme.flow import surface_flow
-from demultiple_cli.stage import Stage
-from demultiple_cli.subtract.settings import Subtraction
-from demultiple_cli.survey.survey import Survey
-from demultiple_cli.traces import Array, Traces
+from demultiple_cli.methods.step import Run
+from demultiple_cli.survey.survey import Survey, groups
+from demultiple_cli.traces import Array
 
 HYDROPHONE, VERTICALS = 11, (12, 15)  # trace identification codes
 ON_THE_BOTTOM = 0.8  # of the water depth, from which a receiver lies on the seabed
 BELOW_THE_SOURCE = 3.0  # source depths, from which a receiver is not towed: a streamer is about as deep as its guns
+DEEPEST_TOW = 60.0  # m: a receiver elevation above this is no cable depth with the wrong sign
+OWN_STATICS = 0.25  # of the receiver statics' spread within shots: less than this is rounding in the headers
+SAMPLED_SHOTS = 48
 SHALLOW_END = 0.25  # the quantile of the depths that decides, since srme fails wherever the water is shallow
 # srme needs the water bottom's reflection apart from its multiple, and recorded at the small angles that make it.
 SHORTEST_WATER_TIME = 12.0  # periods
 WIDEST_NEAR_ANGLE = 20.0  # degrees
+
+
+def survey_kind(run: Run, inputs: Inputs, has_water: bool) -> str:
+    """Towed, seabed, land or section. `has_water` says that the user gave a water depth."""
+
+    def by_the_headers() -> Taken:
+        if inputs.codes and is_seabed(inputs.survey, inputs.codes()):
+            return Taken("seabed", HEADERS)
+        return Taken("land" if not has_water and _is_land(inputs) else "towed", HEADERS)
+
+    return str(run.section("survey").settle("survey", by_the_headers))
 
 
 def is_seabed(survey: Survey, codes: Array) -> bool:
@@ -50,88 +52,108 @@ def is_seabed(survey: Survey, codes: Array) -> bool:
     return bool(lying.size and lying.mean() > 0.5 and (codes == HYDROPHONE).any())
 
 
-def is_land(survey: Survey, statics: Statics | None) -> bool:
-    """Whether statics differ between stations, and no water depth is known. A boat's statics are one number."""
-    live = survey.live
-    if statics is None or not live.any() or survey.source_water[live].any() or survey.receiver_water[live].any():
+def _is_land(inputs: Inputs) -> bool:
+    """Whether there is no water depth, and the receivers are high above the sea or have statics that no boat has."""
+    survey, live = inputs.survey, inputs.survey.live
+    if not live.any() or _has_water_depths(survey):
         return False
-    return statics.given or bool(np.ptp(statics.source[live]) or np.ptp(statics.receiver[live]))
+    if inputs.elevation and gate("survey", "receiver_elevation", np.median(inputs.elevation()[live]), DEEPEST_TOW):
+        return True
+    if not inputs.statics:
+        return False
+    statics = inputs.statics()
+    if statics.given or not (np.ptp(statics.source[live]) or np.ptp(statics.receiver[live])):
+        return statics.given
+    return _is_split(survey) or _follow_the_ground(statics, survey)
 
 
-def seabed_flow(data: Traces, survey: Survey, codes: Array, given: Mapping[str, Any]) -> SeabedFlow:
-    """obc4c, with whichever of its settings are among those `given`, by name, and not None."""
-    if not isinstance(given.get("water_depth"), int | float | None):
-        raise ParameterError(f"{survey.name} is seabed data, for which {flag('water_depth')} is one number of metres")
-    own = {field.name: given[field.name] for field in fields(Settings) if given.get(field.name) is not None}
-    return SeabedFlow.plan(Recording(data, survey, components_of(codes)), Settings(**own))
+def _has_water_depths(survey: Survey) -> bool:
+    return bool(survey.source_water[survey.live].any() or survey.receiver_water[survey.live].any())
 
 
-def marine_methods(setup: Setup) -> tuple[tuple[str, ...], str]:
-    """The methods for a survey that was prepared `at_sea`, and why."""
-    depth = float(np.quantile(setup.depths(setup.water), SHALLOW_END))
-    nearest = np.median([setup.survey.offset[gather[0]] for gather in setup.layout.near_gathers()])
-    periods = 2 * depth / setup.water_velocity / setup.period
-    angle = np.degrees(np.arctan2(nearest, 2 * depth))
-    shallow = periods < SHORTEST_WATER_TIME or angle > WIDEST_NEAR_ANGLE
-    reason = f"{rounded(depth):g} m of water is {'shallow' if shallow else 'deep'} for this wavelet and near offset"
-    return ("rmwd", "srme") if shallow else ("srme",), reason
+def _sampled_shots(survey: Survey) -> list[Array]:
+    live = np.flatnonzero(survey.live)
+    return [live[own] for own in spread_over(groups(survey.shot[live]), SAMPLED_SHOTS)]
 
 
-def possible_radon(
-    data: Traces, survey: Survey, velocity: VelocityField, max_frequency: float | None
-) -> RadonFlow | None:
-    """None, and the reason in the log, if the survey does not allow Radon."""
-    try:
-        return RadonFlow.of(data, survey, Radon(velocity=velocity, max_frequency=max_frequency))
-    except DemultipleError as error:
-        log.info("radon is left out: %s", error)
-        return None
+def _is_split(survey: Survey) -> bool:
+    """Whether most shots have receivers on opposite sides, which no boat can tow."""
+
+    def surrounded(traces: Array) -> bool:
+        outward = survey.receiver[traces] - survey.source[traces]
+        farthest = outward[survey.offset[traces].argmax()]
+        return bool((outward @ farthest).min() < -0.25 * farthest @ farthest)
+
+    return gate("survey", "share_of_split_spreads", np.mean(list(map(surrounded, _sampled_shots(survey)))), 0.5)
 
 
-def closing_radon(data: Traces, survey: Survey, velocity: VelocityField, max_frequency: float | None) -> Stage | None:
-    """The primaries after Radon, if the data allow it and enough still curves away from the primaries."""
-    if not (flow := possible_radon(data, survey, velocity, max_frequency)):
-        return None
-    if not flow.helps:
-        log.info("radon is left out: only %.0f %% of what is left curves like a multiple", 100 * flow.curved_share)
-        return None
-    flow.report()
-    return flow.stage("primaries")
+def _follow_the_ground(statics: Statics, survey: Survey) -> bool:
+    """Whether the receiver statics are more than a term for each shot (the tide) and one for each offset (cable depth).
+
+    A section's cannot be told apart, and count as the ground's.
+    """
+    shots = _sampled_shots(survey)
+    if max(map(len, shots)) == 1:
+        return True
+    within = np.concatenate([statics.receiver[own] - statics.receiver[own].mean() for own in shots])
+    offset = np.unique(offset_classes(survey.take(np.concatenate(shots))), return_inverse=True)[1]
+    left = within - (np.bincount(offset, within) / np.bincount(offset))[offset] * (len(shots) > 1)
+    return gate("survey", "statics_that_no_tow_explains", left.std() / (within.std() + 1e-9), OWN_STATICS)
 
 
-@dataclass(frozen=True)
-class Plan:
-    """The predictors to run in turn on a towed or a land survey."""
+def warn_if_not_marine(run: Run) -> None:
+    """For a survey that was taken for towed because nothing said otherwise, and has been conditioned."""
+    by_default = run.section("survey").origin("survey") == HEADERS and not run.section("water").fixed("bottom_from")
+    signs_of_water = _has_water_depths(run.survey) or run.section("conditioning").get("direct_wave")
+    if by_default and not signs_of_water and _is_split(run.survey):
+        log.warning(
+            f"%s has split spreads, no water depth and no direct wave through water, but is cleaned as marine: give "
+            f"{flag('survey', 'land')}, or {flag('survey', 'towed')} if it is",
+            run.survey.name,
+            extra=DOUBT,
+        )
 
-    methods: tuple[str, ...]
-    reason: str
-    first: Flow
 
-    @classmethod
-    def of(cls, setup: Setup, statics: Statics | None = None) -> "Plan":
-        """Choose the predictors, and fit the first."""
-        if statics and setup.settings.water_depth is None and is_land(setup.mapped, statics):
-            return cls(("scme",), "land data with statics", land_flow(setup, statics))
-        setup = at_sea(setup)
-        methods, reason = marine_methods(setup)
-        if methods[0] == "rmwd":
-            return cls(methods, reason, water_flow(setup, recursive=True))
-        if setup.depth and setup.depth.origin == DATA and not setup.depth.confirmed:
-            log.warning(
-                f"%s: no multiple confirms the water bottom that was picked: check it, or give {flag('water_depth')}",
-                setup.survey.name,
-                extra=DOUBT,
-            )
-        return cls(methods, reason, surface_flow(setup))
+def marine_methods(run: Run, prepared: Prepared, whole: Setup | None = None) -> tuple[list[str], str]:
+    """The methods for a towed survey, and why. `whole` is all of it, if only a part was `prepared`."""
+    reason = "the estimates name the methods"
 
-    def primaries(self, data: Traces, survey: Survey, recorded: Setup, subtraction: Subtraction) -> Stage:
-        """The data less what each predictor matches in turn. `recorded` is the setup that the plan was made from."""
-        runner = recorded.runner
-        stage = self.first.primaries(data, survey, subtraction, runner)
-        if len(self.methods) == 1:
-            return stage
-        data, notes = runner.store(stage), self.first.notes()
-        earlier = Notes.read(" ".join(notes.words() if notes else []))  # rounded as in a pipe, for the same result
-        settings = replace(recorded.settings, mute_seabed=True, earlier=earlier)
-        second = surface_flow(Setup.of(data, survey, settings, recorded.budget, runner))
-        return second.primaries(data, survey, subtraction, runner)
+    def choose() -> list[str]:
+        nonlocal reason
+        assert prepared.start
+        setup = prepared.setup
+        where, depth = (
+            (setup, prepared.start()) if whole is None else (whole, _depth_all_along(run, whole, prepared.start()))
+        )
+        shallowest = float(np.quantile(where.depths(depth.water), SHALLOW_END))
+        nearest = np.median([setup.survey.offset[gather[0]] for gather in setup.layout.near_gathers()])
+        periods = 2 * shallowest / depth.water.velocity / setup.period
+        long_enough = gate("methods", "water_time_in_periods", periods, SHORTEST_WATER_TIME)
+        too_wide = gate("methods", "near_angle", np.degrees(np.arctan2(nearest, 2 * shallowest)), WIDEST_NEAR_ANGLE)
+        deep = long_enough and not too_wide
+        reason = (
+            f"{rounded(shallowest):g} m of water is {'deep' if deep else 'shallow'} for this wavelet and near offset"
+        )
+        return ["srme"] if deep else ["rmwd", "srme"]
+
+    methods, water = run.section("survey").settle("methods", choose), run.section("water")
+    if methods == ["srme"] and not water.get("confirmed") and not water.fixed("water_depth"):
+        assert prepared.start
+        if (water.get("bottom_from") or prepared.start().source) == "data":
+            text = f"%s: no multiple confirms the water bottom that was picked: check it, or give {flag('water_depth')}"
+            log.warning(text, run.survey.name, extra=DOUBT)
+    return methods, reason
+
+
+def _depth_all_along(run: Run, whole: Setup, part: Depth) -> Depth:
+    """From the same source as the part's. If that is the data, a few shots along the line are picked as they are."""
+    gathers, delay = (
+        spread_over(whole.layout.near_gathers(), SAMPLED_SHOTS),
+        run.section("conditioning").get("system_delay"),
+    )
+    picks = Picks.of(whole.data, whole.survey, gathers, part.water.velocity, whole.period)
+    picked = Depth.of_picks(whole.layout, picks, Reverberation(delay, confirmed=False))
+    if part.source == "data":
+        return picked
+    with silently():  # what is wrong with the headers or the table has been said of the part
+        return starting_depth(run.section("water"), whole.mapped, whole.layout, picked, picks.traces)

@@ -1,22 +1,26 @@
 """The one water depth that every step uses: given, from the headers or picked, and checked against the data."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cache
+from typing import Any
 
 import numpy as np
 
 from demultiple_cli.doubts import DOUBT
+from demultiple_cli.earth.map import Map
 from demultiple_cli.earth.picking import Picks, Reverberation
 from demultiple_cli.earth.water_bottom import WaterBottom
 from demultiple_cli.earth.water_layer import WaterLayer
 from demultiple_cli.errors import DemultipleError
-from demultiple_cli.messages import either, flag, log
-from demultiple_cli.methods.notes import Notes
-from demultiple_cli.methods.settings import Table
+from demultiple_cli.estimates.entries import DEFAULT, EARLIER, FITTED, GIVEN, HEADERS, Section, Taken, digest, plain
+from demultiple_cli.messages import either, flag, gate, log
+from demultiple_cli.parameters.kinds import Table
+from demultiple_cli.parameters.prediction import WATER_VELOCITY
 from demultiple_cli.survey.layout import Layout
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Array
 
-HEADERS, DATA, FLAG, EARLIER = "the headers", "the data", "what was given", "the step before"
 SAMPLED = 5000  # midpoints, which give the range and the median of the depths
 DISAGREE = 0.08, 0.25  # of the depth, and wavelengths: more than an echo sounder and a pick can differ by
 
@@ -24,33 +28,21 @@ DISAGREE = 0.08, 0.25  # of the depth, and wavelengths: more than an echo sounde
 @dataclass(frozen=True)
 class Depth:
     water: WaterLayer
-    origin: str  # one of the four above, or a table's name
-    picked: WaterLayer  # what the data alone show
+    median: float
+    source: str | Table  # of the bottom's shape: "level", "headers", "data" or a table
     confirmed: bool  # the picks have their multiple
+    adjustable: bool = False  # nobody gave it, so a fit may refine it
+    picked: "Depth | None" = None  # what the data alone show, if this is not that
 
     @classmethod
     def of_picks(cls, layout: Layout, picks: Picks, reverberation: Reverberation) -> "Depth":
         midpoints, depths = layout.survey.midpoint[picks.traces], picks.depths(reverberation.delay)
-        bottom = WaterBottom.through(midpoints, depths, picks.traces, layout)
-        water = WaterLayer(bottom.surface, picks.velocity, tide=bottom.tide)
-        return cls(water, DATA, water, reverberation.confirmed)
+        water = WaterBottom.through(midpoints, depths, picks.traces, layout).under(picks.velocity, layout)
+        return cls(water, 0.0, "data", reverberation.confirmed, adjustable=True).of(water, layout)
 
-    @property
-    def adjustable(self) -> bool:
-        """A depth that the user gave is obeyed."""
-        return self.origin in (HEADERS, DATA)
-
-    def from_the_data(self) -> "Depth":
-        return replace(self, water=self.picked, origin=DATA)
-
-
-def with_noted_depth(notes: Notes, layout: Layout, picked: Depth) -> Depth:
-    """The depth that an earlier step was given or fitted: its shape, scaled to its median."""
-    bottom = WaterBottom.level(notes.depth, layout) if notes.shape == "level" else None
-    bottom = WaterBottom.from_headers(layout) if notes.shape == "headers" else bottom
-    water = WaterLayer(bottom.surface, picked.water.velocity, tide=bottom.tide) if bottom else picked.water
-    stretch = notes.depth / float(np.median(depths_under(layout.survey, water))) - 1
-    return replace(picked, water=water.deepened(0, stretch), origin=EARLIER)
+    def of(self, water: WaterLayer, layout: Layout) -> "Depth":
+        """With this water in place of its own."""
+        return replace(self, water=water, median=float(np.median(depths_under(layout.survey, water))))
 
 
 def depths_under(survey: Survey, water: WaterLayer) -> Array:
@@ -60,39 +52,99 @@ def depths_under(survey: Survey, water: WaterLayer) -> Array:
     return water.at(traces).depth((survey.source[traces] + survey.receiver[traces]) / 2)
 
 
-def choose_depth(
-    given: float | Table | str | None, mapped: Survey, layout: Layout, picked: Depth, near: Array
-) -> Depth:
-    """`given` is --water-depth. It and the headers are compared with the picks on the traces `near`."""
-    bottom, origin = _stated(given, mapped, layout)
-    if not bottom:
-        return picked
-    depth = replace(picked, water=WaterLayer(bottom.surface, picked.water.velocity, tide=bottom.tide), origin=origin)
-    stated, shown = (water.at(near).depth(layout.survey.midpoint[near]) for water in (depth.water, picked.water))
+def depth_entries(given: float | Table | str, found: Section) -> dict[str, Any]:
+    """The entries of [water] that the parameter `water_depth` stands for. A depth from another source is dropped."""
+    if not isinstance(given, Table | str):
+        return {"water_depth": given, "bottom_from": "level"}
+    if found.origin("water_depth") == EARLIER or digest(found.get("bottom_from", "")) != digest(given):
+        found.discard("water_depth")
+    return {"bottom_from": given}
+
+
+def starting_depth(found: Section, mapped: Survey, layout: Layout, picked: Depth, near: Array) -> Depth:
+    """The depth before any fit. One that is given or in the headers is compared with the picks on the traces `near`."""
+    median, asked = found.fixed("water_depth"), found.get("bottom_from")
+    source = asked or ("level" if median else "headers")
+    if isinstance(source, Table):
+        bottom: WaterBottom | None = WaterBottom.from_table(source.rows, source.name, mapped, layout)
+    elif source == "level":
+        bottom = WaterBottom(Map.level(median or picked.median))
+    else:
+        bottom = WaterBottom.from_headers(layout) if source == "headers" else None
+    if not bottom and source == "headers" and found.origin("bottom_from") == GIVEN:
+        raise DemultipleError(
+            f"{mapped.name} has no water depth{either(' in bytes 61-68', ' in headers')}: "
+            f"give {flag('water_depth', 'data')}, or metres"
+        )
+    depth = replace(picked, picked=picked)
+    if bottom:
+        depth = replace(depth.of(bottom.under(picked.water.velocity, layout), layout), source=source)
+    if median:
+        depth = replace(depth, water=depth.water.deepened(0, median / depth.median - 1), median=median)
+    depth = replace(depth, adjustable=not (median or isinstance(source, Table)))
+    if not picked.confirmed or found.origin("water_depth") == EARLIER:
+        return depth
+    stated, shown = (one.water.at(near).depth(layout.survey.midpoint[near]) for one in (depth, picked))
     allowed = DISAGREE[0] * np.median(shown) + DISAGREE[1] * layout.wavelength
-    if not picked.confirmed or np.median(np.abs(stated - shown)) < allowed:
+    if not gate("bottom_from", "metres_from_the_picks", np.median(np.abs(stated - shown)), allowed):
         return depth
     figures = mapped.name, np.median(stated), np.median(shown)
-    if given is None:
+    if not (asked or median):
         text = (
             f"%s: {either('bytes 61-68', 'the headers')} give %.4g m of water, but the data show %.4g m, which is used"
         )
         log.warning(text, *figures)
         return picked
-    remedy = flag("water_depth") + f", and the heading of {origin}" * isinstance(given, Table)
+    remedy = flag("water_depth") + (f", and the heading of {source.name}" if isinstance(source, Table) else "")
     log.warning("%s: %.4g m of water is given, but the data show %.4g m: check %s", *figures, remedy, extra=DOUBT)
     return depth
 
 
-def _stated(given: float | Table | str | None, mapped: Survey, layout: Layout) -> tuple[WaterBottom | None, str]:
-    if isinstance(given, Table):
-        return WaterBottom.from_table(given.rows, given.name, mapped, layout), given.name
-    if isinstance(given, int | float):
-        return WaterBottom.level(given, layout), FLAG
-    bottom = None if given == "data" else WaterBottom.from_headers(layout)
-    if given == "headers" and not bottom:
-        raise DemultipleError(
-            f"{mapped.name} has no water depth{either(' in bytes 61-68', ' in headers')}: "
-            f"give {flag('water_depth', 'data')}, or metres"
-        )
-    return bottom, HEADERS
+def settled_depth(found: Section, layout: Layout, fit: Callable[[], Depth]) -> Depth:
+    """From the entries of [water]; those that are missing come from `fit`."""
+    fit = cache(fit)
+
+    def with_origin(value: Any) -> Taken:
+        as_stated = fit().source == "headers" and fit().adjustable
+        return Taken(value, HEADERS if as_stated else FITTED)
+
+    def bottom() -> dict[str, Any]:
+        tides = np.zeros(layout.sail_line.max() + 1, np.float32)
+        tides[layout.sail_line] = fit().water.tide
+        typical = np.array([plain(fit().median)])  # as `water_depth` has it, until that is edited
+        return map_entry(fit().water.seabed) | {"tides": tides, "median": typical, "made_from": made_from}
+
+    def velocity() -> Taken:
+        """With the depth that is obeyed, it keeps the vertical time that was fitted."""
+        speed = round(fit().water.velocity * median / fit().median, 2)
+        return Taken(speed, DEFAULT if speed == WATER_VELOCITY else FITTED)
+
+    source = found.settle("bottom_from", lambda: with_origin(fit().source))
+    made_from = digest([source, layout.geometry.is_section])  # a section has a frame of its own
+    if found.get("bottom") and found.get("bottom")["made_from"] != made_from:
+        found.discard("bottom", *["water_depth"] * (not found.fixed("water_depth")))
+    median, shape = found.settle("water_depth", lambda: fit().median), found.settle("bottom", bottom)
+    water = WaterBottom(entry_map(shape), shape["tides"]).under(found.settle("water_velocity", velocity), layout)
+    return Depth(water.deepened(0, median / shape["median"].item() - 1), median, source, found.get("confirmed"))
+
+
+def depth_origin(found: Section, source: str | Table) -> str:
+    """In words."""
+    if found.fixed("water_depth"):
+        return "the step before" if found.origin("water_depth") == EARLIER else flag("water_depth")
+    return source.name if isinstance(source, Table) else "the headers" if source == "headers" else "the data"
+
+
+def depth_range(found: Section, survey: Survey, depth: Depth) -> str:
+    depths = depths_under(survey, depth.water)
+    low, high = f"{depths.min():.4g}", f"{depths.max():.4g}"
+    return f"{low if low == high else f'{low} to {high}'} m deep from {depth_origin(found, depth.source)}"
+
+
+def map_entry(values: Map) -> dict[str, Any]:
+    return {"values": values.values, "grid": np.array([*values.origin, values.step])}
+
+
+def entry_map(entry: dict[str, Any]) -> Map:
+    x, y, step = entry["grid"].tolist()
+    return Map(entry["values"], (x, y), step)

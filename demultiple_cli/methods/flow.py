@@ -1,77 +1,196 @@
-"""What every predictor gives the command line and the Python interface: a prediction that is ready to run."""
+"""A run as a list of steps: made from a command's name, planned, and carried out. Both front ends go through this."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
+from demultiple_cli import __version__
+from demultiple_cli.blocks.plan import Planner
 from demultiple_cli.blocks.runner import Runner
-from demultiple_cli.convolution.base import Operand, Sum
-from demultiple_cli.earth.water_layer import WaterLayer
-from demultiple_cli.methods.depth import FLAG, HEADERS
-from demultiple_cli.methods.notes import Notes
-from demultiple_cli.methods.record import Record
-from demultiple_cli.methods.setup import Setup
+from demultiple_cli.errors import ParameterError
+from demultiple_cli.estimates.entries import Ledger
+from demultiple_cli.estimates.file import Contents
+from demultiple_cli.estimates.identity import Kinship, identity_of, kinship
+from demultiple_cli.estimates.obeying import ledger_for, overruled
+from demultiple_cli.messages import flag, silently
+from demultiple_cli.methods.inputs import Inputs
+from demultiple_cli.methods.step import Fitted, Given, Run, Step
 from demultiple_cli.stage import Stage
-from demultiple_cli.subtract.flow import subtraction_stage
-from demultiple_cli.subtract.global_filter import within_the_band
-from demultiple_cli.subtract.settings import Subtraction
-from demultiple_cli.survey.survey import Survey
-from demultiple_cli.traces import Array, InMemory, Traces
+from demultiple_cli.traces import Array, Rows, Traces
+from demultiple_cli.views import Resized
 
 
-@dataclass(frozen=True)
+@dataclass
 class Flow:
-    """A prediction that is ready to run."""
+    run: Run
+    steps: Sequence[Step]
+    data: Traces  # the part of the input that the run works on
+    models: Sequence[Traces] = ()
+    reason: str = ""  # for which auto chose the steps
+    fitted: dict[str, Fitted] = field(default_factory=dict)  # the steps that have run, by name
 
-    setup: Setup
-    sum: Sum
-    operands: list[tuple[str, Operand, Operand]]  # of its first sums
-    run: Callable[[Runner], Traces | Stage]
-    chosen: dict[str, float | str]  # by flag name
-    period: float  # the least usual time from an event to its multiple
-    water: WaterLayer | None = None  # as it was given or fitted
-    true_strength: bool = False  # the model can be subtracted as it is
-    planned: Callable[[], list[Stage]] | None = None  # its stages, if they are not the sums of the `operands`
-    record: Record | None = None  # if `setup`, the sums and `run` have a time axis of their own
+    @cached_property
+    def first(self) -> Fitted:
+        fitted = self.steps[0].fit(self.run, self.data, self.models)
+        assert fitted
+        return fitted
 
-    def model(self, runner: Runner) -> Traces | Stage:
-        """The predicted multiples, sample for sample like the data."""
-        result, setup = self.run(runner), self.setup
-        if self.true_strength:
-            result = within_the_band(runner.stored(result), setup.data, setup.survey, setup.period)
-        if self.record:
-            result, setup = self.record.restored(runner.stored(result)), self.record.given
-        return setup.as_recorded(runner.stored(result)) if setup.undo else result
+    def plan(self) -> tuple[Planner, list[str]]:
+        """The planner that holds the stages to come, and the names of the steps that may run.
 
-    def primaries(self, data: Traces, survey: Survey, subtraction: Subtraction, runner: Runner) -> Stage:
-        """The data as they were recorded, less the matched model."""
-        velocity = self.setup.settings.velocity
-        closing = self.setup.settings.mute_seabed
-        subtraction = replace(subtraction, velocity=velocity, water_period=self.period, closing=closing)
-        return subtraction_stage(data, [runner.stored(self.model(runner))], survey, subtraction, runner)
+        Each step is applied as it would be, but its stages are only listed. The later ones are fitted to guesses.
+        """
+        first, rehearsal = self.first, self.run.rehearsal()
+        with silently():
+            result, fitted = self._carried_out(rehearsal, first)
+            rehearsal.runner.stored(result)
+        assert isinstance(rehearsal.runner, Planner)
+        return rehearsal.runner, list(fitted)
 
-    def contributions(self, trace: int) -> list[tuple[Array, Array]]:
-        """For each of the first sums, `Sum.contributions` on the time axis of the conditioned data."""
-        gathers = [self.sum.contributions(trace, left, right) for _, left, right in self.operands]
-        if not self.record:
-            return gathers
-        return [(at, self.record.restored(InMemory(terms)).read(np.arange(len(at)))) for at, terms in gathers]
+    def result(self) -> Traces | Stage:
+        """That of the last step, for the wanted traces."""
+        result, self.fitted = self._carried_out(self.run, self.first)
+        return result
 
-    def notes(self) -> Notes | None:
-        """What later steps should know. There are none on land."""
-        if not self.water or not self.setup.depth:
-            return None
-        settings, shape = self.setup.settings, {HEADERS: "headers", FLAG: "level"}.get(self.setup.depth.origin, "data")
-        return Notes(float(np.median(self.setup.depths(self.water))), shape, settings.system_delay, settings.gain_power)
-
-    def stages(self) -> list[Stage]:
-        if self.planned:
-            return self.planned()
-        return [self.sum.product(*term) for term in self.operands]
+    def _carried_out(self, run: Run, first: Fitted) -> tuple[Traces | Stage, dict[str, Fitted]]:
+        data, done, result = self.data, {self.steps[0].name: first}, first.apply(run)
+        for before, step in zip(self.steps, self.steps[1:], strict=False):
+            result = run.runner.stored(result)
+            if not before.gives_a_model:  # a rehearsal has no result, so a view of the input stands in for it
+                data = Resized(self.data, self.data.shape[1]) if run.ledger.rehearsing else result
+            if fitted := step.fit(run, data, [result] if before.gives_a_model else []):
+                done[step.name], result = fitted, fitted.apply(run)
+        if run.wanted is None:
+            return result, done
+        return Rows(
+            run.runner.stored(result.only(run.wanted) if isinstance(result, Stage) else result), run.wanted
+        ), done
 
 
-def depth_range(setup: Setup, water: WaterLayer) -> str:
-    depths = setup.depths(water)
-    low, high = f"{depths.min():.4g}", f"{depths.max():.4g}"
-    return f"{low if low == high else f'{low} to {high}'} m deep from {setup.depth and setup.depth.origin}"
+def begin(inputs: Inputs, runner: Runner, estimates: Contents | None = None, wanted: Array | None = None) -> Run:
+    """A run that obeys those of the `estimates` that hold for the inputs. `wanted` has ascending traces."""
+    ledger = Ledger()
+    if estimates:
+        kin = Kinship.PART
+        if estimates.identity:
+            now = identity_of(inputs.data, inputs.survey, wanted)
+            kin = kinship(estimates.identity, now, inputs.data, inputs.survey)
+        ledger = ledger_for(estimates, kin, inputs.survey.name)
+    return Run(inputs.survey, runner, ledger, inputs.names, wanted)
+
+
+def flow_of(command: str, run: Run, inputs: Inputs, given: Given, emit: str = "primaries") -> Flow:
+    """The steps of a command. Those that predict need the data conditioned, which this does.
+
+    `emit` is "model" or "primaries"; for subtract, "multiples" or "primaries".
+    """
+    # Each stage of a pipe pays for its imports, so a command loads only its own steps.
+    if command == "subtract":
+        from demultiple_cli.methods.subtraction import SubtractStep
+
+        run.section("subtract").note(inputs.notes, "water_period")
+        return Flow(run, [SubtractStep("subtract", given, emit)], inputs.data, inputs.models)
+    if command == "radon":
+        from demultiple_cli.methods.radon.flow import RadonStep
+
+        step, subtraction = RadonStep("radon", given), {name: given[name] for name in given.keys() & {"subtract"}}
+        return Flow(
+            run, step.with_subtraction(run, subtraction, "direct") if emit == "primaries" else [step], inputs.data
+        )
+    if command == "auto":
+        return _chosen(run, inputs, given)
+    return _seabed(run, inputs, given) if command == "obc4c" else _predicting([command], run, inputs, given, emit)
+
+
+def _chosen(run: Run, inputs: Inputs, given: Given) -> Flow:
+    from demultiple_cli.methods.auto import survey_kind
+
+    found = overruled(run.ledger, "survey", {"survey": given["survey"]} if "survey" in given else {})
+    kind = survey_kind(run, inputs, "water_depth" in given or bool(run.section("water").fixed("bottom_from")))
+    if kind == "seabed":
+        if not isinstance(given.get("water_depth", 0), int | float):
+            raise ParameterError(
+                f"{run.survey.name} is seabed data, for which {flag('water_depth')} is one number of metres"
+            )
+        skipped = tuple(part for part in given.get("skip_conditioning", ()) if part in ("bursts", "swell", "all"))
+        return replace(_seabed(run, inputs, {**given, "skip_conditioning": skipped}), reason="receivers on the seabed")
+    flow = _predicting(["scme"] if kind == "land" else [], run, inputs, given, "primaries")
+    flow.reason = flow.reason or ("land data" if found.fixed("survey") else "land data by the headers")
+    if velocity := given.get("velocity", run.section("radon").fixed("velocity")):
+        from demultiple_cli.methods.radon.flow import RadonStep
+
+        own = {"velocity": velocity} | {name: given[name] for name in given.keys() & {"max_frequency"}}
+        flow.steps = [*flow.steps, RadonStep("radon", own, "primaries", only_if_it_helps=True)]
+    return flow
+
+
+def _seabed(run: Run, inputs: Inputs, given: Given) -> Flow:
+    from demultiple_cli.methods.obc.flow import SeabedStep
+    from demultiple_cli.methods.obc.recording import components_of
+
+    codes = inputs.codes() if inputs.codes else np.zeros(len(run.survey), int)
+    components = components_of(codes) if inputs.components is None else inputs.components
+    return Flow(run, [SeabedStep("obc4c", given, components)], inputs.data)
+
+
+def _predicting(methods: list[str], run: Run, inputs: Inputs, given: Given, emit: str) -> Flow:
+    """With no `methods`, those that suit a towed survey."""
+    from demultiple_cli.methods.auto import marine_methods, warn_if_not_marine
+    from demultiple_cli.methods.mwd.flow import WaterLayerStep
+    from demultiple_cli.methods.prepare import at_sea, prediction_settings, take_notes
+    from demultiple_cli.methods.scme import land_step
+    from demultiple_cli.methods.selection import surroundings
+    from demultiple_cli.methods.setup import Setup
+    from demultiple_cli.methods.srme.flow import SurfaceStep
+    from demultiple_cli.methods.subtraction import subtraction_after
+
+    if given.get("mute_seabed"):
+        take_notes(run, inputs.notes)
+    given = {**given, "skip_conditioning": ("all",)} if inputs.cleaner else given
+    settings = prediction_settings(run, methods[0] if methods else "", given)
+    setup, data, whole, reason = Setup.of(run, inputs.data, settings, inputs.sail_line), inputs.data, None, ""
+    if run.wanted is not None:
+        part = surroundings(setup, run.wanted, run.section("water").fixed("water_depth"))
+        run = replace(
+            run, survey=run.survey.take(part), names=run.names.take(part), wanted=part.searchsorted(run.wanted)
+        )
+        setup, data, whole = setup.take(part), Rows(data, part), setup
+    predictors: list[Step]
+    if methods == ["scme"]:
+        predictors = [land_step(run, inputs, data, setup, given)]
+    else:
+        prepared = at_sea(run, data, setup)
+        if not methods:
+            warn_if_not_marine(run)
+            methods, reason = marine_methods(run, prepared, whole)
+        predictors = [WaterLayerStep(name, given, prepared) for name in methods if name != "srme"]
+        if "srme" in methods:
+            after = bool(predictors)
+            predictors.append(SurfaceStep("srme", {**given, "mute_seabed": True} if after else given, prepared, after))
+    if emit != "primaries":
+        return Flow(run, predictors, data)
+    steps = [one for step in predictors for one in (step, subtraction_after(step, dict(given)))]
+    return Flow(run, steps, data, reason=reason)
+
+
+def notes_of(flow: Flow) -> dict[str, Any]:
+    """What the next command of a pipe should know of a flow that has run."""
+    water, conditioning, last = (flow.run.section(name) for name in ("water", "conditioning", flow.steps[-1].name))
+    notes = {"water_period": last.get("water_period")} if flow.steps[-1].gives_a_model else {}
+    if "water.water_depth" in flow.run.ledger.used:
+        source = water.get("bottom_from")
+        notes |= {
+            name: water.get(name) for name in ("water_depth", "water_velocity", "reflectivity", "seabed_velocity")
+        }
+        notes |= {name: conditioning.get(name) for name in ("system_delay", "gain_power")}
+        notes["bottom_from"] = source if isinstance(source, str) else "data"
+    return {name: value for name, value in notes.items() if isinstance(value, int | float | str)}
+
+
+def record_of(run: Run, inputs: Inputs, wanted: Array | None, about: dict[str, Any]) -> Contents:
+    """The estimates of a run. `about` names its command and its inputs, and `wanted` is as for `begin`."""
+    identity = identity_of(inputs.data, inputs.survey, wanted)
+    return Contents(dict(run.ledger.entries), {"version": __version__} | about, identity)

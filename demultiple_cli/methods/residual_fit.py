@@ -5,21 +5,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from demultiple_cli.convolution.base import Field, Sampling
 from demultiple_cli.convolution.line import LineSum
-from demultiple_cli.convolution.offsets import ON_THE_GRID
 from demultiple_cli.earth.water_layer import GUIDED_WAVES, WaterLayer
-from demultiple_cli.interpolation.dense_line import DenseLine
 from demultiple_cli.kernels.banded import Band
 from demultiple_cli.kernels.conjugate_gradients import Operator, least_squares
 from demultiple_cli.kernels.interpolate import SAME_PLACE
 from demultiple_cli.kernels.tapers import ramp
 from demultiple_cli.kernels.windows import local_mean
-from demultiple_cli.methods.densified import Densified
-from demultiple_cli.methods.sampling import sum_of
+from demultiple_cli.methods.sampling import Sums, sum_of
 from demultiple_cli.stage import Stage
 from demultiple_cli.traces import Array, Traces
 from demultiple_cli.views import Resized
+from demultiple_cli.wavefield.dense_line import DenseLine
+from demultiple_cli.wavefield.field import Field, Sampling
+from demultiple_cli.wavefield.filling import Dense
+from demultiple_cli.wavefield.offsets import ON_THE_GRID
 
 STRETCH = 60.0  # wavelengths of line that are fitted at once: long beside the margins that are computed twice
 OFFSET_SPAN = 24.0  # wavelengths beyond the nearest offset that are used: farther ones hold guided waves
@@ -42,9 +42,10 @@ class ResidualFit:
     shot_rows: int  # grid points from 0 on that have shots
 
     @classmethod
-    def of(cls, dense: Densified, water: WaterLayer) -> "ResidualFit":
-        setup, line, sampling = dense.setup, dense.filler.line, dense.filler.line.grid.sampling
-        end = 4 * float(np.median(setup.depths(water))) / water.velocity + TIME_SPAN * setup.period
+    def of(cls, dense: Sums, water: WaterLayer) -> "ResidualFit":
+        assert isinstance(dense.wavefield, Dense) and dense.setup.depth
+        setup, line, sampling = dense.setup, dense.wavefield.line, dense.wavefield.line.grid.sampling
+        end = 4 * dense.setup.depth.median / water.velocity + TIME_SPAN * setup.period
         length = min(round(end / setup.survey.interval), setup.survey.length)
         top, shots = min(sampling.fourier.max_frequency, TOP * setup.band.high), setup.survey.source[:, 0]
         total = sum_of(setup, replace(sampling, fourier=replace(sampling.fourier, length=length, max_frequency=top)))

@@ -1,20 +1,29 @@
 """The choice of a survey's sum over bounce points: its band, its spacing and its aperture."""
 
+from dataclasses import dataclass, replace
 from pkgutil import resolve_name
 
 import numpy as np
 
-from demultiple_cli.convolution.base import Sampling, Sum, SumOptions
-from demultiple_cli.earth.velocity import Velocity
+from demultiple_cli.blocks.runner import Runner
+from demultiple_cli.convolution.base import Sum, SumOptions
+from demultiple_cli.earth.velocity import Velocity, VelocityField
 from demultiple_cli.errors import ParameterError
+from demultiple_cli.estimates.entries import Section
 from demultiple_cli.kernels.fourier import Fourier
 from demultiple_cli.kernels.signals import rounded
 from demultiple_cli.messages import flag, log
 from demultiple_cli.methods.setup import Setup
+from demultiple_cli.parameters.kinds import Table
+from demultiple_cli.stage import Stage
+from demultiple_cli.traces import Traces
+from demultiple_cli.wavefield.base import Wavefield
+from demultiple_cli.wavefield.field import Operand, Sampling
 
 MOST_COLUMNS = 4000  # bounce points along one spread
 MOST_ACROSS = 300  # bounce points along the radius of a 3D aperture
 WIDEST = 10, 10_000  # longest offsets, and metres more: a wider aperture is a slip of units
+SURFACE_APERTURE = 9.0  # wavelengths at least for srme along a line: any reflector makes multiples, not only the first
 WITH_TAPER = 1.5  # times the aperture that is needed, since the outer half is a taper
 NEARLY = 0.8  # of two points to the shortest wavelength, which serves: only grazing waves alias, and they are weak
 AREAL_SHARE = 0.6  # of a line's least aperture, which costs about a third as much over an area
@@ -22,31 +31,49 @@ POINTS_A_WAVE = 2.7  # in 3D, along the steepest ray's apparent wavelength; over
 LEAST_SINE = 0.5  # rays of 30 degrees are sampled however deep the water, for dip and offset
 
 
-def choose_sampling(setup: Setup, first_depth: float, speed: float, least_aperture: float = 0) -> Sampling:
+@dataclass(frozen=True)
+class Sums:
+    """The sum that a survey's geometry asks for, over the traces of a wavefield."""
+
+    setup: Setup  # with the wavefield's layout
+    wavefield: Wavefield
+    sum: Sum
+
+    @classmethod
+    def of(cls, setup: Setup, sampling: Sampling, wavefield: Wavefield | None = None) -> "Sums":
+        wavefield = wavefield or Wavefield(setup.layout)
+        setup = replace(setup, layout=wavefield.layout)
+        return cls(setup, wavefield, sum_of(setup, sampling))
+
+    def prepared(self, data: Traces, runner: Runner) -> "Sums":
+        return replace(self, sum=self.sum.prepared(data, runner))
+
+    def product(self, name: str, left: Operand, right: Operand) -> Stage:
+        return self.wavefield.wanted(self.sum.product(name, left, right))
+
+
+def choose_sampling(
+    setup: Setup, first_depth: float, speed: float, least_aperture: float = 0, found: Section | None = None
+) -> Sampling:
     """`first_depth` (m) and `speed` (m/s) describe the layer in which waves are slowest and steepest.
 
-    `least_aperture` is in wavelengths.
+    `least_aperture` is in wavelengths. The choices are settled in `found`, unless they only serve a trial.
     """
     survey, settings, band, geometry = setup.survey, setup.settings, setup.band, setup.layout.geometry
-    top = settings.max_frequency or band.top
-    power = max(setup.spreading - geometry.spreading, 0)
-    needed = _needed(setup, first_depth, speed)
-    bounce_points = _over_an_area if geometry.is_areal else _along_a_line
-    spacing, aperture = bounce_points(
-        setup,
-        first_depth,
-        speed / min(band.high, top),
-        needed,
-        least_aperture * band.wavelength,
-    )
-    spacing = settings.spacing or spacing
+    found, kept = found or Section(), Section() if geometry.is_section or not found else found
+    top = found.settle("max_frequency", lambda: settings.max_frequency or band.top)
+    needed, least = needed_aperture(setup, first_depth, speed), least_aperture * band.wavelength
+    aperture = kept.settle("aperture", lambda: settings.aperture or _aperture(setup, needed, least))
+    shortest = speed / min(band.high, top)
+    spacing = kept.settle("spacing", lambda: settings.spacing or _spacing(setup, first_depth, shortest, aperture))
     if not geometry.is_section:
         _require_sensible(setup, spacing, aperture)
+    power = max(setup.spreading - geometry.spreading, 0)
     return Sampling(
         fourier=Fourier(survey.length, survey.interval, top, power, scale=1 / band.amplitude),
         spacing=float(spacing),
         aperture=float(aperture),
-        velocity=settings.velocity or Velocity.constant(speed),
+        velocity=VelocityField.of(settings.velocity).typical() if settings.velocity else Velocity.constant(speed),
         dominant_frequency=band.dominant,
         first_depth=first_depth,
         top_frequency=band.top,
@@ -54,13 +81,12 @@ def choose_sampling(setup: Setup, first_depth: float, speed: float, least_apertu
     )
 
 
-def marine_sampling(setup: Setup, least_aperture: float = 0) -> Sampling:
-    """For a survey that was prepared `at_sea`."""
-    return choose_sampling(setup, float(np.median(setup.depths(setup.water))), setup.water_velocity, least_aperture)
+def marine_sampling(setup: Setup, found: Section | None = None, least_aperture: float = 0) -> Sampling:
+    assert setup.depth
+    return choose_sampling(setup, setup.depth.median, setup.water_velocity, least_aperture, found)
 
 
 def sum_of(setup: Setup, sampling: Sampling) -> Sum:
-    """The sum that the survey's geometry asks for."""
     options = SumOptions(
         spreading=setup.spreading,
         selective=setup.settings.input_selection == "selective",
@@ -69,48 +95,44 @@ def sum_of(setup: Setup, sampling: Sampling) -> Sum:
     return resolve_name(setup.layout.geometry.sum).of(setup.layout, sampling, options)
 
 
-def choices(setup: Setup, sampling: Sampling) -> dict[str, float | str]:
-    """By flag name."""
-    geometry = setup.layout.geometry
-    chosen: dict[str, float | str] = {"geometry": geometry.name, "source": setup.source}
-    chosen["max_frequency"] = sampling.fourier.max_frequency
-    return chosen if geometry.is_section else chosen | {"spacing": sampling.spacing, "aperture": sampling.aperture}
-
-
-def describe(setup: Setup, sampling: Sampling) -> dict[str, float | str]:
-    """Log the `choices`, and return them."""
-    geometry = setup.layout.geometry
-    words = f"geometry {geometry.name}, {setup.source} source, up to {sampling.fourier.max_frequency:.0f} Hz"
+def describe(setup: Setup, sampling: Sampling, in_full: bool = True) -> None:
+    """Say what was chosen; unless `in_full`, only what may differ from the step before."""
+    geometry, velocity = setup.layout.geometry, setup.settings.velocity
+    if not in_full:
+        log.info("then srme%s", f", aperture {sampling.aperture:g} m" * (not geometry.is_section))
+        return
+    words = f"geometry {geometry.name}, {setup.settings.source} source, up to {sampling.fourier.max_frequency:.0f} Hz"
     if not geometry.is_section:
         words += f", bounce points every {sampling.spacing:.3g} m, aperture {sampling.aperture:g} m"
     log.info("%s", words)
-    return choices(setup, sampling)
+    if isinstance(velocity, Table) and len(VelocityField.of(velocity).functions) > 1:
+        log.info("%s varies over the survey; the prediction takes its median at each time", velocity.name)
 
 
-def _needed(setup: Setup, depth: float, speed: float) -> float:
+def needed_aperture(setup: Setup, depth: float, speed: float) -> float:
     """The aperture that holds the first Fresnel zone of the first multiple, and room for dip. In metres."""
     return 2 * np.sqrt(speed * setup.period * depth) + depth / 2
 
 
-def _along_a_line(setup: Setup, depth: float, shortest: float, needed: float, least: float) -> tuple[float, float]:
-    """The spacing and the aperture. All in metres; `shortest` is the shortest wavelength that matters.
+def _aperture(setup: Setup, needed: float, least: float) -> float:
+    """In metres. Over an area the cost grows as its square, so there it is smaller."""
+    if setup.layout.geometry.is_areal:
+        return rounded(max(needed, AREAL_SHARE * least), 2)
+    return rounded(max(least, WITH_TAPER * needed, 2 * setup.layout.channel_spacing), 2)
 
-    The spacing is a whole multiple or fraction of the channels', so that recorded traces lie on the grid, and about
-    half the shortest wavelength.
+
+def _spacing(setup: Setup, depth: float, shortest: float, aperture: float) -> float:
+    """In metres; `shortest` is the shortest wavelength that matters.
+
+    Along a line it is about half of that, and a whole multiple or fraction of the channels', so that recorded traces
+    lie on the grid. Over an area it only samples the steepest ray inside the aperture.
     """
+    if setup.layout.geometry.is_areal:
+        steepest_sine = max(aperture / np.hypot(aperture, 2 * depth), LEAST_SINE)
+        return rounded(shortest / (POINTS_A_WAVE * steepest_sine))
     channels = setup.layout.channel_spacing
-    aperture = setup.settings.aperture or rounded(max(least, WITH_TAPER * needed, 2 * channels), 2)
     ratio = shortest / (2 * channels)
-    return rounded(channels * (int(ratio) or 1 / np.ceil(NEARLY / ratio)), 6), aperture
-
-
-def _over_an_area(setup: Setup, depth: float, shortest: float, needed: float, least: float) -> tuple[float, float]:
-    """As `_along_a_line`. The cost grows as (aperture / spacing)**2, so the aperture is smaller, and the spacing only
-    samples the steepest ray inside it.
-    """
-    aperture = setup.settings.aperture or rounded(max(needed, AREAL_SHARE * least), 2)
-    steepest_sine = max(aperture / np.hypot(aperture, 2 * depth), LEAST_SINE)
-    return rounded(shortest / (POINTS_A_WAVE * steepest_sine)), aperture
+    return rounded(channels * (int(ratio) or 1 / np.ceil(NEARLY / ratio)), 6)
 
 
 def _require_sensible(setup: Setup, spacing: float, aperture: float) -> None:

@@ -1,54 +1,91 @@
 """A survey made ready for a prediction: its traces, its layout, its band and its water."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field, replace
-from functools import partial
+from dataclasses import asdict, dataclass, replace
+from functools import cache
+from typing import Protocol
 
 import numpy as np
 
 from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.earth.water_layer import WaterLayer
 from demultiple_cli.errors import DemultipleError, ParameterError
+from demultiple_cli.estimates.entries import DEFAULT, HEADERS, Section, Taken
 from demultiple_cli.gathers.midpoints import as_shots
+from demultiple_cli.kernels.filters import USABLE
 from demultiple_cli.messages import either, flag
 from demultiple_cli.methods.depth import Depth, depths_under
-from demultiple_cli.methods.settings import WATER_VELOCITY, Prediction
+from demultiple_cli.methods.step import Run
+from demultiple_cli.parameters.geometries import GEOMETRIES
+from demultiple_cli.parameters.prediction import WATER_VELOCITY, Prediction
 from demultiple_cli.survey.bandwidth import Bandwidth
-from demultiple_cli.survey.geometries import GEOMETRIES
 from demultiple_cli.survey.layout import Layout, require_live
 from demultiple_cli.survey.survey import Survey
-from demultiple_cli.traces import Array, Traces
-from demultiple_cli.views import Mute, moved
+from demultiple_cli.traces import Array, Rows, Traces
+from demultiple_cli.views import Decimated, Interpolated, Mute, Resized, moved
 
 SPREADING = {"point": 1.0, "line": 0.5, "plane": 0.0}  # amplitude falls as distance to this power
 SHORTEST_RECORD = 16  # samples: two periods or so
 LONGEST_DELAYED = 20  # times the record's own length: a longer delay is a wrong header, and would fill the memory
+CAUSAL_LEAD = 2.0  # periods by which an air gun's wavelet begins before its peak
 LEAD_IN_RISE = 0.7  # periods over which a lead-in fades: a shorter one would add frequencies above the band
+
+
+class Correction(Protocol):
+    """A change from the data toward the copy that predicts, and the way back for a model."""
+
+    def removed(self, data: Traces, runner: Runner) -> Traces: ...
+
+    def restored(self, model: Traces) -> Traces: ...
+
+
+@dataclass(frozen=True)
+class Advance:
+    """Each trace so many samples earlier."""
+
+    samples: Array
+    lengths: tuple[int, int]  # before and after
+
+    def removed(self, data: Traces, runner: Runner) -> Traces:
+        return moved(data, -self.samples, self.lengths[1])
+
+    def restored(self, model: Traces) -> Traces:
+        return moved(model, self.samples, self.lengths[0])
+
+
+@dataclass(frozen=True)
+class Resampling:
+    """Every `stride`-th sample, and then `padding` zeros."""
+
+    stride: int
+    padding: int
+    length: int  # before
+
+    def removed(self, data: Traces, runner: Runner) -> Traces:
+        data = Decimated(data, self.stride) if self.stride > 1 else data
+        return Resized(data, data.shape[1] + self.padding)
+
+    def restored(self, model: Traces) -> Traces:
+        return Interpolated(model, self.stride, self.length) if self.stride > 1 else Resized(model, self.length)
 
 
 @dataclass(frozen=True)
 class Setup:
-    """Times here count from the shot, and positions are in the layout's frame.
+    """Times here count from the shot, and positions are in the layout's frame."""
 
-    `Setup.of` gives the data as recorded. The functions of `prepare` turn that into the conditioned copy.
-    """
-
-    data: Traces
+    data: Traces  # the recorded ones, after the `corrections`
     layout: Layout
     settings: Prediction
     band: Bandwidth
     budget: int
     mapped: Survey  # in map coordinates
-    runner: Runner = field(default_factory=Runner)
-    undo: tuple[Callable[[Traces], Traces], ...] = ()  # in turn, these make a model like the recorded data
-    findings: dict[str, str] = field(default_factory=dict)  # what conditioning found, in words
+    corrections: tuple[Correction, ...] = ()
     depth: Depth | None = None
     lead: float = 1.3  # periods by which a wavelet may begin before time zero
 
     @classmethod
-    def of(
-        cls, data: Traces, survey: Survey, settings: Prediction, budget: int, runner: Runner | None = None
-    ) -> "Setup":
+    def of(cls, run: Run, data: Traces, settings: Prediction, sail_line: Array | None = None) -> "Setup":
+        """With nothing corrected but the recording delay."""
+        survey, found = run.survey, run.section("survey")
         require_live(survey)
         late = survey.delay / survey.interval
         length = survey.length + round(late[survey.live].max())
@@ -57,31 +94,57 @@ class Setup:
                 f"{survey.name}: {survey.length} samples after a delay of {survey.delay[survey.live].max():g} s hold "
                 f"too little to predict from: check {either('the delay in bytes 109-110', 'recording_delay')}"
             )
-        if settings.max_frequency and settings.max_frequency > 0.5 / survey.interval:
-            raise ParameterError(
-                f"{flag('max_frequency')} is above {survey.name}'s limit: give {0.5 / survey.interval:g} Hz or less"
-            )
-        if settings.geometry == "auto" or GEOMETRIES[settings.geometry].lone_gathers:
+        asked = "trace" if (settings.geometry, found.get("survey")) == ("auto", "section") else settings.geometry
+        if asked == "auto" or GEOMETRIES[asked].lone_gathers:
             survey = as_shots(survey)
+        corrections = (Advance(-late, (survey.length, length)),) if late.any() else ()
         timed, data = replace(survey, length=length, delay=np.zeros_like(survey.delay)), moved(data, late, length)
-        band = Bandwidth.of(data, timed)
-        layout = Layout.of(timed, settings.geometry, settings.sail_line, band.wavelength)
-        undo = (partial(moved, samples=-late, length=survey.length),) if late.any() else ()
-        return cls(data, layout, settings, band, budget, survey, runner or Runner(), undo)
+        band = settled_band(found, data, timed)
 
-    def changed(
-        self, data: Traces, undo: Callable[[Traces], Traces] | None = None, findings: dict[str, str] | None = None
-    ) -> "Setup":
-        """With other data, of any length. `undo` takes a model of those back to the present ones."""
-        layout = self.layout
-        if data.shape[1] != self.survey.length:
-            layout = replace(layout, survey=replace(self.survey, length=data.shape[1]))
-        steps = (undo, *self.undo) if undo else self.undo
-        return replace(self, data=data, layout=layout, undo=steps, findings=self.findings | (findings or {}))
+        @cache
+        def laid_out(geometry: str) -> Layout:
+            return Layout.of(timed, geometry, sail_line, band.wavelength)
+
+        geometry = found.settle("geometry", lambda: Taken(laid_out(asked).geometry.name, HEADERS))
+        layout = laid_out(asked) if geometry in ("auto", laid_out(asked).geometry.name) else laid_out(geometry)
+        # Sections are usually corrected for spreading already.
+        source = found.settle("source", lambda: Taken("plane" if layout.geometry.is_section else "point", DEFAULT))
+        if layout.geometry.is_areal:
+            run.runner.make_room_for_numba()
+        return cls(data, layout, replace(settings, source=source), band, run.runner.block_budget, survey, corrections)
+
+    def take(self, traces: Array) -> "Setup":
+        """Of these traces alone, before any conditioning."""
+        advances = (replace(one, samples=one.samples[traces]) for one in self.corrections if isinstance(one, Advance))
+        data, layout, mapped = Rows(self.data, traces), self.layout.take(traces), self.mapped.take(traces)
+        return replace(self, data=data, layout=layout, mapped=mapped, corrections=tuple(advances))
+
+    def corrected(self, correction: Correction, runner: Runner) -> "Setup":
+        data, layout = correction.removed(self.data, runner), self.layout
+        if data is self.data:
+            return self
+        interval = self.survey.interval * (correction.stride if isinstance(correction, Resampling) else 1)
+        if (data.shape[1], interval) != (self.survey.length, self.survey.interval):
+            layout = replace(layout, survey=replace(self.survey, length=data.shape[1], interval=interval))
+        return replace(self, data=data, layout=layout, corrections=(*self.corrections, correction))
+
+    def from_the_peak(self, delay: float) -> "Setup":
+        """With time zero so many seconds later, at the wavelet's peak: there hyperbolas are truest."""
+        length = self.survey.length
+        if not (samples := min(round(delay / self.survey.interval), length // 2)):
+            return self
+        advance = Advance(np.full(len(self.survey), samples), (length, length - samples))
+        return replace(self.corrected(advance, Runner()), lead=CAUSAL_LEAD)
+
+    def resampling(self, beyond: float) -> Resampling:
+        """No finer than the band needs, and `beyond` seconds longer. The 3D sum's NMO needs the finer samples."""
+        top, interval = max(self.band.top, self.settings.max_frequency or 0), self.survey.interval
+        stride = max(int(USABLE / (2 * top * interval)), 1) if self.layout.geometry.is_line else 1
+        return Resampling(stride, round(beyond / (stride * interval)), self.survey.length)
 
     def as_recorded(self, model: Traces) -> Traces:
-        for step in self.undo:
-            model = step(model)
+        for correction in reversed(self.corrections):
+            model = correction.restored(model)
         return model
 
     @property
@@ -89,14 +152,9 @@ class Setup:
         return self.layout.survey
 
     @property
-    def source(self) -> str:
-        """Sections are usually corrected for spreading already."""
-        return self.settings.source or ("plane" if self.layout.geometry.is_section else "point")
-
-    @property
     def spreading(self) -> float:
         """The power of distance by which the data's amplitudes fall."""
-        return SPREADING[self.source]
+        return SPREADING[self.settings.source or "point"]
 
     @property
     def period(self) -> float:
@@ -104,12 +162,11 @@ class Setup:
 
     @property
     def water_velocity(self) -> float:
-        return self.settings.water_velocity or WATER_VELOCITY
+        return self.depth.water.velocity if self.depth else self.settings.water_velocity or WATER_VELOCITY
 
     @property
     def water(self) -> WaterLayer:
-        """The water layer before any fitting."""
-        assert self.depth, "only a survey prepared `at_sea` has one"
+        assert self.depth, "only a marine survey has one, and only once its depth is chosen"
         return self.depth.water
 
     def depths(self, water: WaterLayer) -> Array:
@@ -123,3 +180,14 @@ class Setup:
     def lead_in(self, arrival: Array) -> Mute:
         """Takes out what comes before this arrival's wavelet, even a zero-phase one."""
         return self.mute(arrival - self.lead * self.period, LEAD_IN_RISE)
+
+
+def settled_band(found: Section, data: Traces, survey: Survey) -> Bandwidth:
+    return Bandwidth(**found.settle("band", lambda: asdict(Bandwidth.of(data, survey))))
+
+
+def require_in_the_band(max_frequency: float | None, survey: Survey) -> None:
+    if max_frequency and max_frequency > 0.5 / survey.interval:
+        raise ParameterError(
+            f"{flag('max_frequency')} is above {survey.name}'s limit: give {0.5 / survey.interval:g} Hz or less"
+        )

@@ -1,14 +1,17 @@
 """The water depth under every trace, for code that predicts nothing."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from demultiple_cli.earth.water_layer import WaterLayer
-from demultiple_cli.methods.mwd.patch import BUDGET
-from demultiple_cli.methods.prepare import at_sea
-from demultiple_cli.methods.settings import Prediction
+from demultiple_cli.estimates.entries import EARLIER
+from demultiple_cli.methods.depth import depth_origin
+from demultiple_cli.methods.prepare import at_sea, prediction_settings, take_notes
 from demultiple_cli.methods.setup import Setup
+from demultiple_cli.methods.step import Given, Run
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Array, Traces
 
@@ -17,25 +20,32 @@ from demultiple_cli.traces import Array, Traces
 class WaterDepths:
     """In metres, under each trace's midpoint."""
 
-    chosen: Array  # what a predictor with these settings starts from
-    origin: str  # of those, as in `Depth`
+    chosen: Array  # what a predictor with these parameters starts from
+    origin: str  # of those, in words
+    noted: bool  # they are those of the notes
     picked: Array  # what the data alone show
     confirmed_median: float | None  # of the picks, if their multiples confirm them
 
     @classmethod
-    def of(cls, data: Traces, survey: Survey, settings: Prediction) -> "WaterDepths":
+    def of(cls, data: Traces, survey: Survey, given: Given, notes: Mapping[str, Any]) -> "WaterDepths":
         """The water bottom is picked as the predictors pick it, on a conditioned copy of the data."""
-        settings = replace(settings, skip_conditioning=("shots", "bubble"))  # neither moves a pick
-        setup = at_sea(Setup.of(data, survey, settings, budget=BUDGET))
-        assert setup.depth
+        run = Run.of(survey)
+        take_notes(run, notes)
+        settings = prediction_settings(
+            run, "", {**given, "skip_conditioning": ("shots", "bubble")}
+        )  # they move no pick
+        prepared = at_sea(run, data, Setup.of(run, data, settings))
+        assert prepared.start
+        depth, found = prepared.start(), run.section("water")
+        picked = depth.picked or depth
 
         def under_the_midpoints(water: WaterLayer) -> Array:
-            return water.at(np.arange(len(survey))).depth(setup.survey.midpoint)
+            return water.at(np.arange(len(survey))).depth(prepared.setup.survey.midpoint)
 
-        picked = setup.depth.picked
         return cls(
-            chosen=under_the_midpoints(setup.water),
-            origin=setup.depth.origin,
-            picked=under_the_midpoints(picked),
-            confirmed_median=float(np.median(setup.depths(picked))) if setup.depth.confirmed else None,
+            chosen=under_the_midpoints(depth.water),
+            origin=depth_origin(found, depth.source),
+            noted=found.origin("water_depth") == EARLIER,
+            picked=under_the_midpoints(picked.water),
+            confirmed_median=picked.median if depth.confirmed else None,
         )

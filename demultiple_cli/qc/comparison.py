@@ -1,17 +1,19 @@
 """A survey before and after a run, with what is known of its water bottom."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from demultiple_cli.errors import DemultipleError
 from demultiple_cli.gathers.cmp import FEWEST, CmpGathers
 from demultiple_cli.kernels.signals import envelope
-from demultiple_cli.methods.depth import DATA, DISAGREE, EARLIER
-from demultiple_cli.methods.notes import Notes
-from demultiple_cli.methods.settings import WATER_VELOCITY, Prediction
+from demultiple_cli.methods.depth import DISAGREE
+from demultiple_cli.methods.step import Given
 from demultiple_cli.methods.water_depths import WaterDepths
+from demultiple_cli.parameters.prediction import WATER_VELOCITY
 from demultiple_cli.subtract.global_filter import sample_traces
 from demultiple_cli.subtract.spectrum import peak_period
 from demultiple_cli.survey.survey import Survey, groups
@@ -21,6 +23,7 @@ MOST_TRACES = 1000  # in one picture
 MOST_SAMPLES = 1_500_000  # likewise: about as many as it has pixels
 SPECTRUM_SAMPLES = 100_000  # enough for a smooth spectrum
 BATCH = 128  # traces that are read at once
+NOTED = "water_depth", "bottom_from", "system_delay", "gain_power"  # what is taken from the notes of a run
 # The rest were set by trial.
 ON_THE_SEABED = 0.8  # of the water depth: a deeper receiver lies on the bottom
 PRECURSOR = 1.5  # periods of a wavelet before its arrival time
@@ -40,28 +43,30 @@ class Comparison:
     run_depth: float | None = None  # the median that the run noted
     shown_depth: float | None = None  # the median that the data show, if their multiples confirm it
     nmo_applied: bool = False
+    kind: str | None = None  # of survey, if the user gave it
 
-    def with_water_bottom(self, settings: Prediction, history: str = "") -> "Comparison":
-        """With the water depth that is given; or else the one that the run's `history` notes; or else one found.
+    def with_water_bottom(self, given: Given, notes: Mapping[str, Any]) -> "Comparison":
+        """With the water depth that is `given`; or else the one in the run's `notes`; or else one found.
 
-        A noted depth that the data contradict is judged, but gives way to theirs. `settings.mute_seabed` says that
-        the water layer's multiples were gone before the run, so that the data cannot check it.
+        A noted depth that the data contradict is judged, but gives way to theirs. If "mute_seabed" is given, the
+        water layer's multiples were gone before the run, so the data cannot check it.
         """
-        if self.nmo_applied and settings.water_depth is None:
+        if self.nmo_applied and "water_depth" not in given:
             return replace(self, depth=self._flat_depths(), depth_origin="the first reflection")
-        notes = Notes.read(history)
         try:
-            depths = WaterDepths.of(self.before, self.survey, replace(settings, earlier=notes))
+            depths = WaterDepths.of(
+                self.before, self.survey, given, {name: notes[name] for name in notes.keys() & NOTED}
+            )
         except DemultipleError:
-            if settings.water_depth is not None:
+            if "water_depth" in given:
                 raise
             return self
-        run_depth = notes.depth if notes and not settings.mute_seabed else None
+        run_depth = None if given.get("mute_seabed") else notes.get("water_depth")
         found = replace(self, run_depth=run_depth, shown_depth=depths.confirmed_median)
-        if depths.origin != EARLIER:
+        if not depths.noted:
             return replace(found, depth=depths.chosen, depth_origin=depths.origin)
         if found.depth_error > 1:
-            return replace(found, depth=depths.picked, depth_origin=DATA)
+            return replace(found, depth=depths.picked, depth_origin="the data")
         return replace(found, depth=depths.chosen, depth_origin="the run")
 
     @property
@@ -143,6 +148,7 @@ class Comparison:
         """The vertical distance that an arrival travels."""
         # Between a streamer and its ghost, the sea surface is the datum.
         on_seabed = self.survey.receiver_depth[traces] > ON_THE_SEABED * depth
+        on_seabed = np.full(len(traces), self.kind == "seabed") if self.kind else on_seabed
         return (2 * order + 2 - on_seabed) * depth
 
     @cached_property
@@ -165,7 +171,7 @@ class Comparison:
     def is_section(self) -> bool:
         """There are no shot gathers to speak of."""
         live = self.survey.live
-        return 2 * len(self.shots) > live.sum() or not self.survey.offset[live].any()
+        return self.kind == "section" or 2 * len(self.shots) > live.sum() or not self.survey.offset[live].any()
 
     @cached_property
     def near_traces(self) -> Array:

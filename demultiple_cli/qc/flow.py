@@ -1,8 +1,8 @@
 """Choose what to look at: the component, the water bottom, the shots and the pictures."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from demultiple_cli.gathers.apply import spread_over
 from demultiple_cli.gathers.cmp import midpoints_of
 from demultiple_cli.gathers.midpoints import as_shots
 from demultiple_cli.messages import either, log
-from demultiple_cli.methods.settings import Prediction
+from demultiple_cli.methods.step import Given
 from demultiple_cli.qc.comparison import Comparison
 from demultiple_cli.qc.measures import shot_numbers
 from demultiple_cli.qc.parts import PARTS
@@ -47,12 +47,12 @@ def of_one_component(before: Traces, after: Traces, survey: Survey, kinds: Array
 
 
 def compare(
-    before: Traces, after: Traces, survey: Survey, kinds: Array | None, settings: Prediction, history: str = ""
+    before: Traces, after: Traces, survey: Survey, kinds: Array | None, given: Given, notes: Mapping[str, Any]
 ) -> tuple[Comparison, Autocorrelations]:
     """The comparison with its water bottom, if it has one, and its autocorrelations."""
     dry = of_one_component(before, after, survey, kinds)
-    dry = replace(dry, water_velocity=settings.water_velocity or dry.water_velocity)
-    comparison = dry.with_water_bottom(settings, history)
+    dry = replace(dry, water_velocity=given.get("water_velocity", dry.water_velocity), kind=given.get("survey"))
+    comparison = dry if dry.kind == "land" else dry.with_water_bottom(given, notes)
     found = Autocorrelations.of(comparison)
     unconfirmed = comparison.depth_origin == "the data" and comparison.shown_depth is None
     if unconfirmed and (found.reverberation() or [0])[0] < FAINTEST_REVERBERATION:

@@ -9,7 +9,6 @@ from demultiple_cli.earth.velocity_analysis import VelocitySpectrum, picked_velo
 from demultiple_cli.gathers.apply import spread_over
 from demultiple_cli.gathers.cmp import midpoints_of
 from demultiple_cli.kernels.nmo import STRETCH
-from demultiple_cli.methods.settings import Prediction
 from demultiple_cli.qc.comparison import Comparison
 from demultiple_cli.qc.measures import Curve
 from demultiple_cli.qc.sections import stacked, water_bottom_time
@@ -93,7 +92,7 @@ class Plant:
     @classmethod
     def of(cls, comparison: Comparison, velocity: VelocityField | None) -> "Plant":
         survey, period, axis = comparison.survey, comparison.period, comparison.time_axis
-        times = _planting_times(comparison.with_water_bottom(Prediction()))
+        times = _planting_times(comparison.with_water_bottom({}, {}))
         if velocity is None:
             picks = picked_velocities(comparison.before, survey, spread_over(comparison.cmps, GATHERS), period)
             speeds = picks.typical()(times) if picks else comparison.water_velocity * np.ones(len(times))

@@ -1,6 +1,6 @@
 """A run's figures, verdicts and report, from the traces before and after it."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -15,8 +15,8 @@ from demultiple_cli.earth.velocity_analysis import picked_velocities
 from demultiple_cli.errors import DemultipleError, ParameterError
 from demultiple_cli.gathers.apply import spread_over
 from demultiple_cli.messages import either, flag, log
-from demultiple_cli.methods.notes import Notes
-from demultiple_cli.methods.settings import Prediction, Table
+from demultiple_cli.methods.step import Given
+from demultiple_cli.parameters.prediction import Prediction
 from demultiple_cli.qc.comparison import Comparison
 from demultiple_cli.qc.flow import choose_parts, choose_shots, compare, of_one_component, picture_rows
 from demultiple_cli.qc.harm import GATHERS, Plant, primaries_kept
@@ -61,12 +61,12 @@ class Review:
     def notes(self) -> list[str]:
         """Which figures are missing, and why."""
         notes = ["Not judged: energies and harm, because obc4c changes the primaries on purpose."] * self.reshaped
-        if self.comparison.depth is None:
+        if self.comparison.depth is None and self.comparison.kind != "land":
             notes.append(
                 "Left out: the multiples' times and the figures that need them, because no water layer was found; "
                 f"for marine data, give {flag('water_depth')}."
             )
-        elif self.figures["reverberation_before"] is None:
+        elif self.comparison.depth is not None and self.figures["reverberation_before"] is None:
             notes.append("Left out: the reverberation, because the record is shorter than the water period.")
         if self.figures["primaries_kept"] is None and self.figures["planted_kept"] is None:
             notes.append(
@@ -138,11 +138,10 @@ def review(
     report: Path | None = None,
     answer: Traces | None = None,
     planted: Traces | None = None,
-    velocity: VelocityField | None = None,
-    water_depth: float | Table | str | None = None,
-    water_velocity: float | None = None,
-    history: str = "",
-    history_before: str = "",
+    given: Given | None = None,
+    notes: Mapping[str, Any] | None = None,
+    treated: bool = False,
+    reshaped: bool = False,
     kinds: Array | None = None,
     records: Array | None = None,
     shots: Sequence[int] = (),
@@ -153,22 +152,23 @@ def review(
 ) -> Review:
     """Measure and judge a run, and draw it if `report` names a .png, .pdf or .html file.
 
-    `planted` is what the same run made of `with_planted_reflections`. `history` is the run's record, with the depth
-    that it used, and `history_before` the record of any runs before it.
+    `planted` is what the same run made of `with_planted_reflections`. `given` has the parameters of qc, and `notes`
+    what the run found. The data were `treated` if an earlier run took the water layer's multiples out of them, and
+    are `reshaped` if this one changed the primaries' wavelet on purpose.
     `kinds` and `records` are each trace's identification code and record number.
     """
     suffix = suffix_of(report) if report else ""
     for part in set(show) - set(PARTS):
         raise ParameterError(f"{flag('show')} cannot be {part!r}: give one of {', '.join(PARTS)}")
-    treated = Notes.read(history_before) is not None
-    water = Prediction(water_depth=water_depth, water_velocity=water_velocity, mute_seabed=treated)
-    comparison, found = compare(before, after, survey, kinds, water, history)
+    given = {name: value for name, value in (given or {}).items() if name in Prediction.parameters("qc")}
+    velocity = VelocityField.of(given["velocity"]) if "velocity" in given else None
+    Prediction(**given)  # refuses impossible values even where they go unused
+    comparison, found = compare(before, after, survey, kinds, given | {"mute_seabed": treated}, notes or {})
     plant = None if planted is None else Plant.of(of_one_component(before, before, survey, kinds), velocity)
     records = np.zeros(len(survey), int) if records is None else records
     figures, curves = measure(comparison, found, References(answer, plant, planted), records, runner or Runner())
     if kept := primaries_kept(comparison):
         figures["primaries_kept"], curves["primaries_kept"] = round(float(np.nanmedian(kept.values)), 3), kept
-    reshaped = history.count("obc4c") > history_before.count("obc4c")
     verdicts = judge(figures, curves, comparison.depth_error, reshaped)
     result = Review(
         comparison=comparison,

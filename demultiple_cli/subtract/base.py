@@ -6,8 +6,7 @@ from dataclasses import dataclass
 from importlib import import_module
 
 from demultiple_cli.gathers.panels import Panel, panels
-from demultiple_cli.subtract.registry import BY_NAME
-from demultiple_cli.subtract.settings import Subtraction
+from demultiple_cli.parameters.subtraction import BY_NAME, Subtraction
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Array
 

@@ -2,20 +2,23 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
 from demultiple_cli.conditioning.noise import NoiseFilter
 from demultiple_cli.errors import ParameterError
-from demultiple_cli.messages import flag, log
+from demultiple_cli.estimates.entries import DEFAULT, Section, Taken
+from demultiple_cli.messages import flag, gate, log
+from demultiple_cli.parameters.subtraction import Subtraction
 from demultiple_cli.subtract.base import Method
-from demultiple_cli.subtract.global_filter import Filtered, fit_global_filter, sample_traces
+from demultiple_cli.subtract.global_filter import Filtered, fit_global_filter, sample_traces, settled_filters
 from demultiple_cli.subtract.matching import Matcher, peak_of
 from demultiple_cli.subtract.misfit import best_misfit
 from demultiple_cli.subtract.period import safe_half_length, shortest_period
-from demultiple_cli.subtract.settings import Subtraction
 from demultiple_cli.subtract.spectrum import peak_period
 from demultiple_cli.subtract.start import start_times
+from demultiple_cli.subtract.trial import realigner_for, tried
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Array, Traces
 
@@ -35,8 +38,9 @@ def choose_matcher(
     survey: Survey,
     settings: Subtraction,
     gathers: Sequence[Array],
+    found: Section,
 ) -> Matcher:
-    """Find the period, the global matching filters and the windows, and say what was chosen."""
+    """Settle the period, the global matching filters and the windows, and say what was chosen."""
     matcher = Matcher(
         method=method,
         settings=settings,
@@ -45,42 +49,53 @@ def choose_matcher(
         offset=survey.offset,
         filters=np.ones((len(models), 1)),
     )
-    chosen = sample_traces(survey, SAMPLES)
-    if not len(chosen) or (method.plain_difference and settings.start_time is None):
+    chosen, interval = sample_traces(survey, SAMPLES), survey.interval
+    if not len(chosen) or found.ledger.rehearsing or (method.plain_difference and settings.start_time is None):
         return matcher
-    period = peak_period([traces.read(chosen) for traces in (data, *models)])
-    matcher = replace(matcher, period=period, start=start_times(survey, settings, period * survey.interval))
+    period = found.settle("period", lambda: interval * peak_period([one.read(chosen) for one in (data, *models)]))
+    matcher = replace(matcher, period=round(period / interval, 4), start=start_times(survey, settings, period))
     if method.plain_difference:
         return matcher
-    matcher = _with_sizes(matcher, survey)
-    noise = NoiseFilter(period).suited_to(data, survey.offset, gathers)
-    if noise.swell:  # it is on too many traces for a robust fit to pass over
-        data, survey = noise.on_a_sample(data, survey, gathers)
-    return _with_filters(replace(matcher, noise=noise), data, models, survey)
+    noise = NoiseFilter(matcher.period).suited_to(data, survey.offset, gathers, found)
+    matcher = replace(_with_sizes(matcher, survey, found), noise=noise)
+
+    @cache
+    def fit() -> Matcher:
+        # Swell is on too many traces for a robust fit to pass over it.
+        quiet, sample = noise.on_a_sample(data, survey, gathers) if noise.swell else (data, survey)
+        return tried(_with_filters(matcher, quiet, models, sample), data, models, survey, gathers)
+
+    filters = settled_filters(found, "filters", interval, len(models), lambda: fit().filters)
+    band = found.settle("band_filter", lambda: False if fit().band is None else fit().band)
+    return replace(
+        matcher,
+        filters=filters,
+        gain_power=found.settle("gain_power", lambda: fit().gain_power),
+        misfit=found.settle("misfit", lambda: fit().misfit),
+        hiss=found.settle("hiss", lambda: fit().hiss),
+        realigner=realigner_for(matcher) if found.settle("realign", lambda: bool(fit().realigner)) else None,
+        band=None if band is False else band,
+    )
 
 
-def _with_sizes(matcher: Matcher, survey: Survey) -> Matcher:
+def _with_sizes(matcher: Matcher, survey: Survey, found: Section) -> Matcher:
     """With the filters' half-length, kept short of the water period unless it was given, and the window."""
-    method, settings, period = matcher.method, matcher.settings, matcher.period
+    method, settings, period, interval = matcher.method, matcher.settings, matcher.period, survey.interval
     _require_room(settings, survey)
     water_period = settings.water_period
     if water_period is None:
         depths = np.maximum(survey.source_water, survey.receiver_water)
         water_period = shortest_period(depths, settings.water_velocity)
-    earliest = safe_half_length(water_period / survey.interval, period)
-    if settings.filter_time is None:
-        half_length = round(min(round(FILTER_PERIODS * period / 2), earliest))
-    else:
-        half_length = round(settings.filter_time / survey.interval / 2)
-
-    traces, periods = method.window
-    samples = max(periods * period, method.half_lengths_per_window * half_length)
-    traces = settings.window_traces or traces
-    seconds = settings.window_time or samples * survey.interval
-    filter_time = 2 * half_length * survey.interval
+    earliest = safe_half_length(water_period / interval, period)
+    usual = 2 * interval * round(min(round(FILTER_PERIODS * period / 2), earliest))
+    filter_time = found.settle("filter_time", lambda: usual if settings.filter_time is None else settings.filter_time)
+    half_length = round(filter_time / interval / 2)
+    samples = max(method.window[1] * period, method.half_lengths_per_window * half_length)
+    traces = int(found.settle("window_traces", lambda: settings.window_traces or Taken(method.window[0], DEFAULT)))
+    seconds = found.settle("window_time", lambda: settings.window_time or samples * interval)
     text = "%s subtraction: filters of %.3g s, windows of %.3g s by %d traces"
-    log.info(text, settings.method, filter_time, seconds, traces)
-    return replace(matcher, half_length=half_length, earliest=earliest, window=(traces, seconds / survey.interval))
+    log.info(text, settings.method, 2 * half_length * interval, seconds, traces)
+    return replace(matcher, half_length=half_length, earliest=earliest, window=(traces, round(seconds / interval, 4)))
 
 
 def _with_filters(matcher: Matcher, data: Traces, models: Sequence[Traces], survey: Survey) -> Matcher:
@@ -107,7 +122,7 @@ def _with_filters(matcher: Matcher, data: Traces, models: Sequence[Traces], surv
     misfit, as_given = (best_misfit(recorded, model, matcher.period, gain_power) for model in both)
     # To mend the last of a right model, a filter amplifies what its band lacks, and then fails at the record's end.
     left = [np.square((recorded - model) * matcher.gain(chosen, survey.length), dtype=float).sum() for model in both]
-    if as_given < RIGHT and left[1] < left[0]:
+    if not gate("filters", "misfit_without_them", as_given, RIGHT) and left[1] < left[0]:
         return replace(matcher, filters=np.ones((len(models), 1)), misfit=as_given)
     return replace(matcher, filters=filters, misfit=misfit)
 

@@ -2,27 +2,22 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.errors import DemultipleError
+from demultiple_cli.estimates.entries import Section
 from demultiple_cli.gathers.apply import block_numbers
 from demultiple_cli.gathers.midpoints import as_shots
 from demultiple_cli.gathers.panels import Panel, middle_rows
+from demultiple_cli.parameters.subtraction import Subtraction
 from demultiple_cli.stage import Stage
 from demultiple_cli.subtract.base import load_method
 from demultiple_cli.subtract.choosing import choose_matcher
 from demultiple_cli.subtract.matching import Matcher, stacked
-from demultiple_cli.subtract.settings import Subtraction
-from demultiple_cli.subtract.trial import tried
 from demultiple_cli.survey.survey import Survey, groups
 from demultiple_cli.traces import Array, Traces
-
-if TYPE_CHECKING:
-    from demultiple_cli.blocks.runner import Runner
-
-__all__ = ["Subtraction", "subtraction_stage"]
 
 LEAST_MARGIN = 32  # traces that the pieces of a long gather overlap by, unless a window is wider
 BLOCK_SAMPLES = 1 << 19  # a larger block leaves the cache and gains nothing
@@ -33,8 +28,9 @@ def subtraction_stage(
     models: Sequence[Traces],
     survey: Survey,
     settings: Subtraction,
-    runner: "Runner",
+    runner: Runner,
     emit: str = "primaries",
+    found: Section | None = None,
 ) -> Stage:
     """The data less the matched models, or with emit="multiples" the matched models. Dead traces lose nothing."""
     for model in models:
@@ -46,27 +42,12 @@ def subtraction_stage(
     method = load_method(settings.method)
     if method.uses_robust(settings):
         runner.make_room_for_numba()
-    survey, panels = _panels(survey, settings)
-    gathers = middle_rows(panels)
-    matcher = choose_matcher(method, data, models, survey, settings, gathers)
-    matcher = tried(matcher, data, models, survey, gathers)
-
+    survey = as_shots(survey) if settings.domain == "shot" else survey
+    panels = method.panels(survey, settings.domain, max(settings.window_traces or 0, method.window[0], LEAST_MARGIN))
+    matcher = choose_matcher(method, data, models, survey, settings, middle_rows(panels), found or Section())
     owner = _owners(panels, len(survey))
     work = _Subtract(data=data, models=models, matcher=matcher, panels=panels, owner=owner, live=survey.live, emit=emit)
     return _stage(survey, settings, panels, owner, len(models), work)
-
-
-def planned_subtraction(data: Traces, survey: Survey, settings: Subtraction) -> Stage:
-    """The blocks and the memory of `subtraction_stage`, before there is a model. It subtracts nothing."""
-    survey, panels = _panels(survey, settings)
-    return _stage(survey, settings, panels, _owners(panels, len(survey)), 1, data.read)
-
-
-def _panels(survey: Survey, settings: Subtraction) -> tuple[Survey, Sequence[Panel]]:
-    survey = as_shots(survey) if settings.domain == "shot" else survey
-    method = load_method(settings.method)
-    margin = max(settings.window_traces or 0, method.window[0], LEAST_MARGIN)
-    return survey, method.panels(survey, settings.domain, margin)
 
 
 def _stage(

@@ -4,12 +4,14 @@ A local filter can be bent to remove a primary that runs beside a multiple. One 
 every robust method starts here.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from math import isclose
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from demultiple_cli.estimates.entries import Section
 from demultiple_cli.kernels.band import band_guard
 from demultiple_cli.kernels.filters import convolve, convolve_long
 from demultiple_cli.subtract.filter_fit import EVIDENCE, FOLDS, Batch, robust_taps
@@ -86,11 +88,27 @@ class BandLimited:
         return result
 
 
-def within_the_band(model: Traces, data: Traces, survey: Survey, period: float) -> Traces:
+def within_the_band(model: Traces, data: Traces, survey: Survey, period: float, found: Section) -> Traces:
     """The model, filtered if subtracting it would add energy outside the data's band. `period` is in seconds."""
-    sample = sample_traces(survey, SAMPLED // 4)
-    taps = band_guard(data.read(sample), model.read(sample), period / survey.interval)
-    return model if taps is None else BandLimited(model, taps)
+
+    def fit() -> Array | bool:
+        sample = sample_traces(survey, SAMPLED // 4)
+        taps = band_guard(data.read(sample), model.read(sample), period / survey.interval)
+        return False if taps is None else taps
+
+    taps = found.settle("band_filter", fit, guess=False)
+    return model if taps is False else BandLimited(model, taps)
+
+
+def settled_filters(found: Section, name: str, interval: float, models: int, fit: Callable[[], Array]) -> Array:
+    """The taps (models, lags) of an entry of the estimates, or else those that `fit` gives."""
+    entry = found.settle(
+        name,
+        lambda: {"interval": interval, "taps": fit()},
+        guess={"interval": interval, "taps": np.ones((models, 1))},
+        suits=lambda one: len(one["taps"]) == models and isclose(one["interval"], interval, rel_tol=1e-5),
+    )
+    return entry["taps"]
 
 
 def sample_traces(survey: Survey, samples: int = SAMPLED) -> Array:

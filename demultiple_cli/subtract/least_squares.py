@@ -10,8 +10,8 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
 from demultiple_cli.kernels.windows import between, cells_for
+from demultiple_cli.parameters.subtraction import Subtraction
 from demultiple_cli.subtract.base import Method, Problem
-from demultiple_cli.subtract.settings import Subtraction
 from demultiple_cli.traces import Array
 
 DAMPING = 1e-4  # of a window's own model energy: prewhitening, for the frequencies that the model lacks

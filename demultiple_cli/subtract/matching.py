@@ -8,10 +8,10 @@ import numpy as np
 
 from demultiple_cli.conditioning.noise import NoiseFilter
 from demultiple_cli.kernels.filters import convolve_long
+from demultiple_cli.parameters.subtraction import Subtraction
 from demultiple_cli.subtract.base import Method, Problem
 from demultiple_cli.subtract.global_filter import filtered, time_gain
 from demultiple_cli.subtract.realign import Realigner
-from demultiple_cli.subtract.settings import Subtraction
 from demultiple_cli.subtract.start import fade_in, near_model
 from demultiple_cli.traces import Array
 

@@ -20,6 +20,7 @@ from functools import cached_property, partial
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from demultiple_cli.earth.velocity import Velocity, VelocityField
 from demultiple_cli.gathers.cubes import cube_panels
 from demultiple_cli.gathers.panels import Panel
 from demultiple_cli.subtract.base import Method, Problem
@@ -60,7 +61,8 @@ class Pattern(Method):
             rows = slice(first, first + present[shot].sum())
             robust[shot, present[shot]] = robust_match(_of_one_shot(problem, int(shot), rows))
             first = rows.stop
-        moveout = partial(_nmo_delay, problem) if problem.settings.velocity else None
+        given = problem.settings.velocity
+        moveout = partial(_nmo_delay, problem, VelocityField.of(given).typical()) if given else None
         return match_pattern(data, pattern, robust, present, problem.window, moveout)[present]
 
 
@@ -74,10 +76,10 @@ def _of_one_shot(problem: Problem, shot: int, rows: slice) -> Problem:
     )
 
 
-def _nmo_delay(problem: Problem, sample: int) -> Array:
+def _nmo_delay(problem: Problem, velocity: Velocity, sample: int) -> Array:
     """sqrt(t**2 + (offset / v(t))**2) - t in samples (shots, offsets), for the zero-offset time t of this sample."""
     time = max(problem.delay[problem.traces.max()] + sample * problem.interval, 0)
-    arrival = np.hypot(time, problem.offset[problem.traces] / problem.settings.velocity(time))
+    arrival = np.hypot(time, problem.offset[problem.traces] / velocity(np.array(time)))
     return (arrival - time) / problem.interval
 
 

@@ -4,9 +4,6 @@ A model of reverberation is the data, a water period later. A filter that reache
 the primaries, and fits better for it.
 """
 
-import re
-from collections.abc import Iterable
-
 import numpy as np
 
 from demultiple_cli.kernels.signals import rounded
@@ -25,14 +22,3 @@ def shortest_period(depths: Array, velocity: float) -> float:
     """The two-way time in seconds through the shallower of these depths; infinite if none is above zero."""
     known = depths[depths > 0]
     return rounded(2 * float(np.quantile(known, SHALLOW_QUANTILE)) / velocity) if len(known) else np.inf
-
-
-def period_note(seconds: float) -> str:
-    """For the record in a model's text header, which is how `subtract` learns the period at the far end of a pipe."""
-    return f"period={np.format_float_positional(seconds, min_digits=3)}s"
-
-
-def noted_period(texts: Iterable[str]) -> float | None:
-    """The shortest of the periods last noted in each of these text headers."""
-    found = [re.findall(r"period=(\d+\.\d{3,})s", text) for text in texts]
-    return min((float(notes[-1]) for notes in found if notes), default=None)

@@ -7,7 +7,7 @@ import numpy as np
 
 from demultiple_cli.errors import ParameterError
 from demultiple_cli.messages import flag
-from demultiple_cli.subtract.settings import FIRST_MULTIPLE, Subtraction
+from demultiple_cli.parameters.subtraction import FIRST_MULTIPLE, Subtraction
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Array
 

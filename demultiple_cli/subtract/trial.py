@@ -10,7 +10,7 @@ from demultiple_cli.gathers.apply import spread_over
 from demultiple_cli.gathers.panels import FEWEST
 from demultiple_cli.kernels.band import band_guard
 from demultiple_cli.kernels.filters import convolve
-from demultiple_cli.messages import log
+from demultiple_cli.messages import gate, log
 from demultiple_cli.subtract.global_filter import PATCH, filtered, fit_global_filter
 from demultiple_cli.subtract.hiss import hiss_share
 from demultiple_cli.subtract.matching import Matcher
@@ -77,7 +77,6 @@ def _with_hiss(matcher: Matcher, trial: Trial) -> Matcher:
         return matcher
     shaped = [np.sum(list(map(filtered, models, matcher.filters)), axis=0) for models in trial.models]
     share = hiss_share([data - model for data, model in zip(trial.data, shaped, strict=True)], shaped, matcher.period)
-    log.debug("%.2f of what the global filter leaves is random noise", share)
     return replace(matcher, hiss=share)
 
 
@@ -100,25 +99,27 @@ def _sharpened(matcher: Matcher, trial: Trial, matched: list[Array], survey: Sur
         gain_power=matcher.gain_power,
     )[0]
     before, after = (_log_misfit(recorded - found, model) for found in (model, convolve(model, correction)))
-    if before - after < WORTHWHILE:
+    if not gate("filters", "decibels_gained_by_a_second_fit", before - after, WORTHWHILE):
         return matcher
     return replace(matcher, filters=np.array([np.convolve(taps, correction) for taps in matcher.filters]))
+
+
+def realigner_for(matcher: Matcher) -> Realigner:
+    window = matcher.settings.window_traces or 0, (matcher.settings.window_time or 0) / matcher.interval
+    return Realigner(matcher.period, matcher.earliest, window)
 
 
 def _realigning(matcher: Matcher, trial: Trial, matched: list[Array], survey: Survey) -> Matcher:
     """With a realigner, if the model is wrong even where it fits best, yet predicts data that its filter was not
     fitted to, and realigning gains more than chance would.
     """
-    settings = matcher.settings
     room = survey.length > 2 * DECOY * matcher.period and min(map(len, trial.traces)) >= FEWEST
     # In shallow water a model is the data a few periods later, and a long filter would predict their bubble with it.
     room &= matcher.earliest > LONG_FILTER * matcher.period
-    wanted = matcher.method.starts_from_robust and settings.filter_time is None and matcher.misfit >= UNFIT
-    if not (wanted and room):
+    possible = room and matcher.method.starts_from_robust and matcher.settings.filter_time is None
+    if not (possible and gate("realign", "misfit", matcher.misfit, UNFIT)):
         return matcher
-    window = settings.window_traces or 0, (settings.window_time or 0) / survey.interval
-    realigner = Realigner(matcher.period, matcher.earliest, window)
-    gains = []
+    realigner, gains = realigner_for(matcher), []
     for traces, data, models, multiples in zip(trial.traces, trial.data, trial.models, matched, strict=True):
         gain = matcher.gain(traces, survey.length)
         data, models = data * gain, [model * gain for model in models]
@@ -127,8 +128,7 @@ def _realigning(matcher: Matcher, trial: Trial, matched: list[Array], survey: Su
     if 2 * len(gains) < len(matched):
         return matcher
     gained, chance = np.sum(gains, axis=0)
-    log.debug("realigning gains %.2f times its decoy (misfit %.2g)", gained / (chance + 1e-300), matcher.misfit)
-    if not gained > SIGNIFICANT * max(chance, 0):
+    if not gate("realign", "gain_over_chance", gained / max(chance, 1e-30), SIGNIFICANT):
         return matcher
     log.info("no one filter fits the model, so its times, amplitudes and wavelet are mended in each gather")
     return replace(matcher, realigner=realigner)

@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from demultiple_cli.errors import DemultipleError
-from demultiple_cli.messages import either, flag, log
+from demultiple_cli.messages import either, flag, gate, log
+from demultiple_cli.parameters.geometries import AREA, GATHER, GEOMETRIES, LINE, TRACE, Geometry
 from demultiple_cli.survey import tracks
 from demultiple_cli.survey.frame import Frame
-from demultiple_cli.survey.geometries import AREA, GATHER, GEOMETRIES, LINE, TRACE, Geometry
 from demultiple_cli.survey.piecewise import piecewise
 from demultiple_cli.survey.spreads import Spreads
 from demultiple_cli.survey.survey import Survey, groups
@@ -79,7 +79,7 @@ class Layout:
         if not given and tracks.receivers_stay(survey, of_trace, wavelength):
             of_trace[:] = 0
         return cls(
-            geometry=asked or (AREA if len(shots) >= FEWEST_SHOTS else GATHER),
+            geometry=asked or (AREA if gate("geometry", "shots", len(shots), FEWEST_SHOTS - 1) else GATHER),
             survey=replace(
                 survey, source=piecewise(frame.local, survey.source), receiver=piecewise(frame.local, survey.receiver)
             ),
@@ -118,11 +118,19 @@ class Layout:
         signed = np.copysign(survey.offset, (survey.receiver - survey.source) @ frame.turn[:, 0])
         local = replace(survey, source=np.column_stack([along, zero]), receiver=np.column_stack([along + signed, zero]))
         x = wavelength * np.unique((shots[:, 0] / wavelength).round(3))
-        long = len(x) >= FEWEST_SHOTS and np.ptp(x) > SHORTEST_LINE * survey.offset[survey.live].max()
-        auto = LINE if long and np.median(np.diff(x)) <= WIDEST_SHOT_STEP * wavelength else GATHER
+        is_line = (
+            gate("geometry", "shots", len(x), FEWEST_SHOTS - 1)
+            and gate("geometry", "length_over_offset", np.ptp(x) / survey.offset[survey.live].max(), SHORTEST_LINE)
+            and not gate("geometry", "wavelengths_between_shots", np.median(np.diff(x)) / wavelength, WIDEST_SHOT_STEP)
+        )
+        auto = LINE if is_line else GATHER
         return cls(
             geometry=asked or auto, survey=local, frame=frame, sail_line=zero, areal=False, wavelength=wavelength
         )
+
+    def take(self, traces: Array) -> "Layout":
+        """Of these traces alone, in the same frame."""
+        return replace(self, survey=self.survey.take(traces), sail_line=self.sail_line[traces])
 
     @property
     def is_one_line(self) -> bool:

@@ -80,7 +80,7 @@ def test_jobs_and_memory_are_obeyed_and_change_only_the_rounding(monkeypatch):
         ({"geometry": "4d"}, "^geometry cannot be '4d'"),
         ({"max_frequency": np.float32(200)}, "^max_frequency is above"),
         ({"water_depth": [100, 110, 120, 130]}, r"shape of water_depth is \(4,\)"),
-        ({"velocity": "velocity.txt"}, "velocity must be numbers"),
+        ({"velocity": "velocity.txt"}, "^velocity cannot be 'velocity.txt': give 100 to 10000"),
         ({"recording_delay": 100}, "recording_delay cannot be 100; give seconds"),
         ({"recording_delay": 10}, "check recording_delay$"),
         ({"sail_lines": [1, 2]}, "shape of sail_lines"),

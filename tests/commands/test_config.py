@@ -1,6 +1,7 @@
 """Config files, help and shell completion."""
 
 import os
+import re
 import subprocess
 import sys
 import tomllib
@@ -10,8 +11,8 @@ import click
 import numpy as np
 import pytest
 import segy_bytes
+from surveys import shallow, write
 
-from demultiple_cli.commands import options
 from demultiple_cli.commands.main import COMMANDS, main
 from demultiple_cli.errors import ParameterError
 
@@ -73,19 +74,14 @@ def test_a_written_config_repeats_the_run(demultiple, tmp_path):
     assert "jobs" not in (tmp_path / "run.toml").read_text()
 
 
-def test_choices_are_written_and_a_table_gets_a_file(tmp_path):
-    @click.command("rmwd")
-    @options.water_depth
-    @options.spacing
-    @options.max_frequency
-    @options.common
-    def command(job, **_):
-        job.chose(spacing=np.float32(12.5), water_depth=np.array([[0, 90.1], [500, 95]]))
-
-    command(["--write-config", str(tmp_path / "run.toml")], standalone_mode=False)
-    written = (tmp_path / "run.toml").read_text()
-    assert tomllib.loads(written) == {"rmwd": {"spacing": 12.5, "water-depth": "./run-water-depth.txt"}}
-    assert np.loadtxt(parsed(tmp_path, written, "rmwd")["water_depth"]).tolist() == [[0, 90.1], [500, 95]]
+def test_a_config_from_a_few_shots_freezes_no_choice_that_only_suits_those(demultiple, tmp_path, write_segy):
+    given = write(write_segy, tmp_path / "test.sgy", shallow(shots=4))
+    demultiple("auto", given, "--select", "shot=2:3", "--window-traces", 9, "--write-config", "run.toml", "--dry-run")
+    text = (tmp_path / "run.toml").read_text()
+    saved = tomllib.loads(text)["auto"]
+    assert saved.pop("max-frequency") > 40 and saved == {"survey": "towed", "source": "point", "window-traces": 9}
+    assert '# geometry = "gather"' in text and "# spacing = 12.5" in text
+    assert parsed(tmp_path, re.sub("# (?=\\S+ = )", "", text), "auto")["geometry"] == "gather"
 
 
 def test_no_help_imports_numpy():

@@ -5,7 +5,7 @@ import tomllib
 import numpy as np
 import pytest
 
-from demultiple_cli import synth
+from demultiple_cli import api, synth
 
 SMALL = {"shots": 81, "shot_spacing": 20.0, "samples": 256}
 FLAGS = [word for name, value in SMALL.items() for word in ("--" + name.replace("_", "-"), value)]
@@ -33,12 +33,16 @@ def is_clean(samples, made, rows=slice(None)):
 
 def test_synth_makes_what_obc4c_cleans_through_a_pipe(demultiple, read_segy, tmp_path):
     data = demultiple("synth", "cable", *FLAGS, "--answer", "answer.sgy", "--write-signature", "gun.txt").stdout
-    done = demultiple("obc4c", "--signature", "gun.txt", "--write-config", "run.toml", stdin=data)
+    done = demultiple(
+        "obc4c", "--signature", "gun.txt", "--write-config", "run.toml", "--write-estimates", "found.toml", stdin=data
+    )
     given, answer, result = read_segy(data), read_segy(tmp_path / "answer.sgy"), read_segy(done.stdout)
     assert np.array_equal(result.headers, given.headers)
     assert np.std((result.samples - answer.samples)[:, :230]) < 0.03 * np.std(given.samples - answer.samples)
     assert "water depth 110.0" in done.stderr and "warning" not in done.stderr
-    assert tomllib.loads((tmp_path / "run.toml").read_text())["obc4c"]["scale"] == pytest.approx(1, abs=0.002)
+    # One gather's scale is in the estimates, and not in the config: other hydrophones have other sensitivities.
+    assert "scale" not in tomllib.loads((tmp_path / "run.toml").read_text())["obc4c"]
+    assert api.Estimates.read(tmp_path / "found.toml")["obc4c.gathers"][0][4] == pytest.approx(1, abs=0.002)
     again = read_segy(demultiple("obc4c", "--config", "run.toml", stdin=data).stdout)
     assert np.abs(again.samples - result.samples).max() < 1e-3 * np.abs(result.samples).max()
 

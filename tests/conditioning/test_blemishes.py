@@ -9,10 +9,13 @@ from surveys import (
     attenuation,
     bedded,
     clean,
+    conditioning,
     decibels,
+    findings,
     inside_the_mute,
     marine_set_up,
     predict,
+    prepared,
     relative,
     scored,
     shallow,
@@ -23,6 +26,7 @@ from demultiple_cli import api, synth
 from demultiple_cli.conditioning.bursts import without_bursts
 from demultiple_cli.conditioning.noise import NoiseFilter
 from demultiple_cli.conditioning.swell import low_share, swell_in
+from demultiple_cli.estimates.entries import Section
 from demultiple_cli.kernels.trend import roughness
 from demultiple_cli.synth.blemishes import DELAY, GAIN_POWER
 from demultiple_cli.traces import InMemory
@@ -31,14 +35,14 @@ CHANNEL = np.arange(14 * 40) % 40
 
 
 def conditioned(made, data=None, **settings):
-    setup = marine_set_up(made, data=data, **settings)
-    return setup, setup.data.read(np.arange(len(made.survey)))
+    ready = prepared(made, data=data, **settings)[1]
+    return ready, ready.setup.data.read(np.arange(len(made.survey)))
 
 
 @pytest.mark.parametrize("made", [bedded, shallow, synth.section, lambda: synth.swath(shots=12), synth.layered])
 def test_a_tidy_survey_has_no_findings(made, caplog):
     """Only the bedded one is shot with an air gun, which has a bubble."""
-    assert set(marine_set_up(made()).findings) <= ({"delay", "bubble"} if made is bedded else {"delay"})
+    assert set(findings(made())) <= ({"delay", "bubble"} if made is bedded else {"delay"})
     assert not caplog.text
 
 
@@ -66,8 +70,8 @@ def test_conditioning_gains_decibels(blemish, part):
 )
 def test_a_flag_turns_each_part_off(part, finding):
     made = bedded("spikes" if part == "bursts" else part)
-    assert finding in marine_set_up(made).findings
-    assert finding not in marine_set_up(made, skip_conditioning=(part,)).findings
+    assert finding in findings(made)
+    assert finding not in findings(made, skip_conditioning=(part,))
 
 
 def test_bad_traces_are_named_and_the_model_gets_their_faults_back(caplog):
@@ -99,19 +103,19 @@ def test_shot_strengths_and_firing_times_are_measured():
 
 
 def test_a_system_delay_and_a_gain_are_found():
-    setup = marine_set_up(bedded("delay", "gain"))
-    assert setup.settings.system_delay == pytest.approx(1.1 / 18 + DELAY * 0.004, abs=0.006)
-    assert setup.settings.gain_power == pytest.approx(GAIN_POWER, abs=0.2)
-    assert setup.depths(setup.depth.picked) == pytest.approx(330, abs=3)
+    setup, found = marine_set_up(bedded("delay", "gain")), conditioning(bedded("delay", "gain"))
+    assert found.get("system_delay") == pytest.approx(1.1 / 18 + DELAY * 0.004, abs=0.006)
+    assert found.get("gain_power") == pytest.approx(GAIN_POWER, abs=0.2)
+    assert setup.depths(setup.depth.picked.water) == pytest.approx(330, abs=3)
 
 
 def test_without_a_direct_wave_the_multiples_tell_the_gain():
     made = synth.with_blemishes(shallow(), ["gain"], seed=0)
-    assert marine_set_up(made).settings.gain_power == pytest.approx(GAIN_POWER, abs=0.2)
+    assert conditioning(made).get("gain_power") == pytest.approx(GAIN_POWER, abs=0.2)
 
 
 def test_a_floor_of_noise_is_no_gain():
-    assert not marine_set_up(shallow(samples=700, shots=12, noise=0.1)).settings.gain_power
+    assert not conditioning(shallow(samples=700, shots=12, noise=0.1)).get("gain_power")
 
 
 def test_the_direct_wave_goes_with_its_bubble():
@@ -127,7 +131,7 @@ def test_swell_is_taken_out_and_steep_events_are_not():
     found = np.concatenate([swell_in(gather, 10.0) for gather in made.data.reshape(14, 40, -1)])
     assert decibels(noise[:, 120:], (noise - found)[:, 120:]) > 6
     steep = synth.layered(shots=1, channels=80, channel_spacing=25.0, samples=600, water_depth=600.0)
-    assert not NoiseFilter(9.0).suited_to(steep.data_traces, steep.survey.offset, [np.arange(80)]).swell
+    assert not NoiseFilter(9.0).suited_to(steep.data_traces, steep.survey.offset, [np.arange(80)], Section()).swell
 
 
 def rumble(seed, channels):
@@ -155,7 +159,7 @@ def test_the_low_share_of_two_tones_is_that_of_the_lower_one():
 def test_swell_is_filtered_once_it_holds_a_few_hundredths_of_the_gained_energy(share, matters):
     tidy, noise, gain = bedded().data[:40], rumble(0, [20, 21]), np.arange(400)
     noise *= np.sqrt(share) * np.linalg.norm(tidy * gain) / np.linalg.norm(noise * gain)
-    found = NoiseFilter(10.0).suited_to(InMemory(tidy + noise), bedded().survey.offset, [np.arange(40)])
+    found = NoiseFilter(10.0).suited_to(InMemory(tidy + noise), bedded().survey.offset, [np.arange(40)], Section())
     assert found.swell == matters
 
 
@@ -264,6 +268,6 @@ def test_gathers_are_mended_together_as_each_is_alone():
 @pytest.mark.parametrize("depth", [1400.0, 2000.0])
 def test_a_near_trace_that_the_direct_wave_rules_is_not_taken_for_noise(depth):
     """Replaced by its neighbour, it would hide the direct wave, whose bubble would then pass for the water bottom."""
-    setup = marine_set_up(bedded(shots=1, water_depth=depth, samples=1500, channels=48, frequency=26.0, noise=0.0))
-    assert set(setup.findings) <= {"bubble", "delay"}
-    assert setup.settings.system_delay == pytest.approx(0.04, abs=0.01)
+    run, ready = prepared(bedded(shots=1, water_depth=depth, samples=1500, channels=48, frequency=26.0, noise=0.0))
+    assert set(ready.findings) <= {"bubble", "delay"}
+    assert run.section("conditioning").get("system_delay") == pytest.approx(0.04, abs=0.01)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy.signal import fftconvolve
-from surveys import attenuation, marine_set_up, predict, relative, ricker, shallow
+from surveys import attenuation, findings, predict, relative, ricker, shallow
 
 from demultiple_cli.conditioning.bubble import Bubble, Bubbled
 from demultiple_cli.traces import InMemory
@@ -41,7 +41,7 @@ def test_the_filter_is_the_train_and_its_inverse_undoes_it():
 
 def test_rmwd_gains_by_it_where_the_bubble_is_near_the_water_period():
     made = shallow()
-    assert "bubble" not in marine_set_up(made).findings
+    assert "bubble" not in findings(made)
     data, answer = (with_a_bubble(part, 0.17, 0.028) for part in (made.data, made.answer))
     made = type("Made", (), {"data": data, "answer": answer, "survey": made.survey})
     with_it, without = (attenuation(made, predict("rmwd", made, skip_conditioning=skip)) for skip in ((), ("bubble",)))

@@ -6,21 +6,18 @@ from dataclasses import replace
 import claims
 import numpy as np
 import pytest
-from surveys import attenuation, predict, relative, run, set_up
+from surveys import attenuation, first_sum, flow, planned, predict, relative, run
 
 from demultiple_cli.blocks.checkpoint import Checkpoint
 from demultiple_cli.blocks.runner import Runner
-from demultiple_cli.convolution.neighbours import Likeness, Neighbours, geometry_of
 from demultiple_cli.earth.statics import Statics
-from demultiple_cli.earth.velocity import Velocity
 from demultiple_cli.errors import DemultipleError
-from demultiple_cli.methods.scme import land_flow
-from demultiple_cli.methods.settings import Table
 from demultiple_cli.methods.srme import flow as flow_of_srme
-from demultiple_cli.methods.srme.flow import surface_flow
+from demultiple_cli.parameters.kinds import Table
 from demultiple_cli.synth import land
 from demultiple_cli.traces import InMemory
 from demultiple_cli.views import Delayed
+from demultiple_cli.wavefield.neighbours import Likeness, Neighbours, geometry_of
 
 TINY = {"lines": 2, "cables": 2, "shots": 10, "channels": 12, "samples": 150}
 
@@ -65,57 +62,56 @@ def test_the_search_finds_what_looking_at_every_trace_finds():
 
 
 def test_kept_searches_change_nothing_and_are_not_repeated(monkeypatch):
-    flow, searched, find = surface_flow(set_up(claims.swath(**TINY), aperture=100.0)), [], Neighbours.find
+    (total, term), searched, find = first_sum(flow("srme", claims.swath(**TINY), aperture=100.0)), [], Neighbours.find
     monkeypatch.setattr(Neighbours, "find", lambda *given: (searched.append(1), find(*given))[1])
-    stage = flow.sum.product(*flow.operands[0])
+    stage = total.product(*term)
     first, count = stage.compute(stage.blocks[0]), len(searched)
     assert np.array_equal(stage.compute(stage.blocks[0]), first) and len(searched) == count > 0
 
 
 def test_a_worker_s_copy_of_a_stage_gives_the_same_samples(tmp_path):
-    flow = surface_flow(set_up(claims.swath(**TINY), aperture=100.0))
+    total, term = first_sum(srme := flow("srme", claims.swath(**TINY), aperture=100.0))
     with Checkpoint(tmp_path, dict) as checkpoint:
-        stage = flow.sum.prepared(flow.setup.data, Runner(checkpoint=checkpoint)).product(*flow.operands[0])
+        stage = total.prepared(srme.first.setup.data, Runner(checkpoint=checkpoint)).product(*term)
         assert np.array_equal(
             pickle.loads(pickle.dumps(stage.compute))(stage.blocks[0]), stage.compute(stage.blocks[0])
         )
 
 
 def test_contributions_cover_an_area_and_add_up():
-    flow, trace = surface_flow(set_up(claims.swath(**TINY), iterations=1)), np.array([100])
-    points, terms = flow.sum.contributions(100, *flow.operands[0][1:])
+    (total, term), trace = first_sum(flow("srme", claims.swath(**TINY), iterations=1)), np.array([100])
+    points, terms = total.contributions(100, *term[1:])
     assert np.ptp(points, axis=0).min() > 400
-    assert relative(terms.sum(0)[20:-8], flow.sum.product(*flow.operands[0]).compute(trace)[0, 20:-8]) < 0.01
+    assert relative(terms.sum(0)[20:-8], total.product(*term).compute(trace)[0, 20:-8]) < 0.01
 
 
-@pytest.mark.parametrize("velocity", [None, Velocity((0.5, 1.3), (1500.0, 2200.0))])
+@pytest.mark.parametrize("velocity", [{}, {"velocity": Table("picks", np.array([(0.5, 1500), (1.3, 2200)]))}])
 def test_deep_water_shortens_the_transforms_but_not_the_model(monkeypatch, velocity):
     made = claims.swath(**TINY | {"samples": 340, "water_depth": 400.0})
-    setup = set_up(made, iterations=1, aperture=150.0, velocity=velocity)
-    short = surface_flow(setup)
-    monkeypatch.setattr(flow_of_srme, "_onset", lambda *_: 0.0)
-    whole = surface_flow(setup)
-    assert short.sum.sampling.fourier.size < 0.7 * whole.sum.sampling.fourier.size
+    short, whole = (flow("srme", made, iterations=1, aperture=150.0, **velocity) for _ in range(2))
+    size = first_sum(short)[0].sampling.fourier.size
+    monkeypatch.setattr(flow_of_srme, "ONSET_MARGIN", np.inf)
+    assert size < 0.7 * first_sum(whole)[0].sampling.fourier.size
     assert relative(run(short), run(whole)) < 0.04  # twice what wraps round, after the damping
 
 
 def test_blocks_threads_and_reading_piecemeal_change_only_the_rounding():
     made, settings = claims.swath(**TINY), {"iterations": 1, "aperture": 100.0}
-    assert len(surface_flow(set_up(made, budget=1, **settings)).stages()[0].blocks) > 2
-    assert (
-        relative(predict("srme", made, Runner(jobs=2), budget=1, **settings), predict("srme", made, **settings)) < 1e-4
-    )
+    assert len(planned(flow("srme", made, budget=1, **settings))[-1].blocks) > 2
+    assert relative(predict("srme", made, jobs=2, budget=1, **settings), predict("srme", made, **settings)) < 1e-4
 
 
 def test_data_at_the_datum_give_the_same_multiples_and_no_statics_are_refused():
     made = land(lines=1, shots=20, channels=20)
     statics, every = Statics(-made.fields["source_static"], -made.fields["receiver_static"]), np.arange(400)
     settings, shift = (
-        {"velocity": Velocity.constant(2000), "iterations": 1},
+        {"velocity": 2000, "iterations": 1},
         (statics.source + statics.receiver) / 0.004,
     )
-    at_datum = set_up(made, data=Delayed(InMemory(made.data), -shift).read(every), **settings)
-    from_datum = Delayed(InMemory(run(land_flow(at_datum, replace(statics, applied=True)))), shift).read(every)
-    assert relative(from_datum, run(land_flow(set_up(made, **settings), statics))) < 0.1
+    at_datum = {"data": Delayed(InMemory(made.data), -shift).read(every), **settings}
+    from_datum = Delayed(
+        InMemory(predict("scme", made, statics=replace(statics, applied=True), **at_datum)), shift
+    ).read(every)
+    assert relative(from_datum, predict("scme", made, statics=statics, **settings)) < 0.1
     with pytest.raises(DemultipleError, match="no statics in bytes 99-102"):
-        land_flow(at_datum, Statics(0 * shift, 0 * shift))
+        flow("scme", made, statics=Statics(0 * shift, 0 * shift), **at_datum)

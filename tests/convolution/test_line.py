@@ -4,16 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from surveys import attenuation, deep, marine_set_up, predict, relative, set_up
+from surveys import attenuation, deep, flow, marine_set_up, planned, predict, relative
 
 from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.convolution import line as line_sum
-from demultiple_cli.convolution.base import Field
 from demultiple_cli.convolution.line_blocks import room_for_spectra
-from demultiple_cli.convolution.sections import TAPS
 from demultiple_cli.kernels.interpolate import kriging
 from demultiple_cli.methods.sampling import marine_sampling, sum_of
-from demultiple_cli.methods.srme.flow import surface_flow
+from demultiple_cli.wavefield.field import Field
+from demultiple_cli.wavefield.sections import TAPS
 
 SMALL = {"shots": 14, "channels": 20, "shot_spacing": 31.0}
 
@@ -41,15 +40,17 @@ def test_a_section_is_drawn_from_the_nearby_spreads_as_from_all():
 
 def test_finer_sampling_than_the_band_needs_is_not_worked_on_and_loses_nothing():
     coarse, fine = (deep(**SMALL, interval=0.004 / factor, samples=400 * factor) for factor in (1, 3))
-    assert surface_flow(set_up(fine)).setup.survey.interval > 1.9 * fine.survey.interval
+    assert flow("srme", fine).first.setup.survey.interval > 1.9 * fine.survey.interval
     assert attenuation(fine, predict("srme", fine)) > attenuation(coarse, predict("srme", coarse)) - 0.3
 
 
 @pytest.mark.parametrize("settings", [{}, {"mute_seabed": True}, {"scheme": "series"}])
 def test_the_plan_has_every_stage_that_runs(settings):
-    flow, runner = surface_flow(set_up(deep(**SMALL, interval=0.0015, samples=900), **settings)), Runner()
-    flow.model(runner)
-    assert [stage.shape for stage in flow.stages()] == [stage.shape for stage in runner.history]
+    srme = flow("srme", deep(**SMALL, interval=0.0015, samples=900), **settings)
+    stages, history = planned(srme), srme.run.runner.history
+    history.clear()
+    srme.result()
+    assert len(stages) > 4 and [(one.name, one.shape) for one in stages] == [(one.name, one.shape) for one in history]
 
 
 def test_no_shot_is_overwritten_before_its_turn():

@@ -5,12 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from surveys import attenuation, bedded, clean, marine_set_up, predict, set_up, shallow, without_depths
+from surveys import attenuation, bedded, clean, flow, marine_set_up, predict, shallow, without_depths
 
 from demultiple_cli.earth.wild import wild_depths
 from demultiple_cli.methods.mwd.fit import fit_water
-from demultiple_cli.methods.mwd.flow import water_flow
-from demultiple_cli.methods.settings import Table
+from demultiple_cli.parameters.kinds import Table
 
 
 @pytest.mark.parametrize(("depth", "near"), [(900.0, 50.0), (900.0, 150.0), (110.0, 100.0)])
@@ -48,7 +47,7 @@ def test_a_value_on_a_bound_is_not_reported_as_found(caplog):
     caplog.set_level(logging.INFO)
     made = shallow(dip=0.0, shots=10)
     slow = replace(made.survey, source=0.92 * made.survey.source, receiver=0.92 * made.survey.receiver)  # 1380 m/s
-    water_flow(set_up(made, without_depths(slow)), recursive=True)
+    assert flow("rmwd", made, without_depths(slow)).first
     assert "water velocity not found (the search ended at its limit, 1430 m/s)" in caplog.text
 
 

@@ -9,7 +9,7 @@ from surveys import attenuation, decibels, predict, relative, ricker, scored, sh
 
 from demultiple_cli import api, synth
 from demultiple_cli.earth.map import Map
-from demultiple_cli.methods.settings import Table
+from demultiple_cli.parameters.kinds import Table
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import InMemory
 

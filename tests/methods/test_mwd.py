@@ -7,23 +7,22 @@ import pytest
 from surveys import (
     attenuation,
     decibels,
+    flow,
     marine_set_up,
     matched,
+    planned,
     predict,
     relative,
     ricker,
     scored,
-    set_up,
     shallow,
     without_depths,
 )
 
 from demultiple_cli import api
-from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.earth.map import Map
 from demultiple_cli.earth.water_layer import WaterLayer
 from demultiple_cli.methods.mwd.fit import fit_water
-from demultiple_cli.methods.mwd.flow import water_flow
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.synth import marine
 
@@ -140,8 +139,7 @@ def test_no_multiple_comes_before_the_soonest_time_over_a_rolling_seabed():
 
 
 def test_a_given_depth_is_obeyed_and_doubted_aloud(caplog):
-    flow = water_flow(set_up(shallow(), water_depth=150.0), recursive=True)
-    assert flow.operands[0][1].at(0).depth(np.zeros(2)) == 150
+    assert flow("rmwd", shallow(), water_depth=150.0).first.water.depth(np.zeros(2)) == 150
     assert "check --water-depth" in caplog.text
 
 
@@ -195,13 +193,13 @@ def test_the_datas_units_do_not_matter(scale):
 
 def test_blocks_and_threads_change_only_the_rounding():
     made = shallow(shot_spacing=31.0, shots=32, channels=12)  # long enough for blocks to save memory
-    small = water_flow(set_up(made, budget=1, **KNOWN), recursive=True)
-    assert len(small.stages()[0].blocks) > 1
-    assert relative(predict("rmwd", made, Runner(jobs=3), budget=1, **KNOWN), predict("rmwd", made, **KNOWN)) < 1e-4
+    small = flow("rmwd", made, budget=1, **KNOWN)
+    assert len(planned(small)[0].blocks) > 1
+    assert relative(predict("rmwd", made, jobs=3, budget=1, **KNOWN), predict("rmwd", made, **KNOWN)) < 1e-4
 
 
 def test_a_finely_sampled_line_is_predicted_on_fewer_samples():
     """Mutes fall on the nearest coarse sample, so the result is not that of the fine ones; both leave a thousandth."""
     fine = shallow(interval=0.001, samples=960)
-    assert water_flow(set_up(fine), True).record.stride >= 3
+    assert flow("rmwd", fine).first.setup.survey.interval >= 0.003
     assert attenuation(fine, predict("rmwd", fine)) > 30

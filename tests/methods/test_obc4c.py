@@ -3,20 +3,21 @@
 import pickle
 from dataclasses import dataclass, replace
 from functools import cache
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from surveys import begun, run
 
 from demultiple_cli import synth
 from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.errors import DemultipleError, ParameterError
-from demultiple_cli.methods.obc.flow import SeabedFlow, remove_multiples
+from demultiple_cli.methods.flow import flow_of
 from demultiple_cli.methods.obc.joined import join_surveys
-from demultiple_cli.methods.obc.recording import CROSSLINE, INLINE, PRESSURE, RADIAL, VERTICAL, Recording, components_of
-from demultiple_cli.methods.obc.settings import Settings
+from demultiple_cli.methods.obc.recording import CROSSLINE, INLINE, PRESSURE, RADIAL, VERTICAL, components_of
 from demultiple_cli.methods.obc.signature import Signature, read_text_signature
+from demultiple_cli.parameters.seabed import Seabed
 from demultiple_cli.survey.survey import Survey
-from demultiple_cli.traces import InMemory
 
 SMALL = {"shots": 81, "shot_spacing": 20.0, "samples": 256}
 
@@ -39,9 +40,21 @@ class Case:
         filled = {name: np.full(len(self.data), value, np.float32) for name, value in columns.items()}
         return replace(self, survey=replace(self.survey, **filled))
 
-    def run(self, **settings):
-        settings = Settings(**{"signature": self.signature} | settings)
-        return remove_multiples(self.data.astype(np.float32), self.survey, self.component, settings)
+    def flow(self, **given):
+        given = {"signature": self.signature} | given
+        given["signature"] = given["signature"] and given["signature"].table()
+        started, inputs = begun(None, self.survey, self.data.astype(np.float32))
+        given = {name: value for name, value in given.items() if value is not None}
+        return flow_of("obc4c", started, replace(inputs, components=self.component), given)
+
+    def run(self, **given):
+        """The primaries, and what was fitted."""
+        flow = self.flow(**given)
+        output, found = run(flow), flow.run.section("obc4c")
+        calibrations = list(flow.first.found_calibrations(found).values())
+        return output, SimpleNamespace(
+            gather=found.get("gather"), calibrations=calibrations, signature=flow.first.found_signature(found)
+        )
 
     def score(self, output, *components):
         """The least, over the components, of the dB by which the distance to the answer fell at later times."""
@@ -89,7 +102,8 @@ def test_given_values_are_obeyed_and_the_paper_s_operator_suffers_for_them():
     for wrong in ({"scale": 1.1}, {"water_depth": 111, "water_velocity": 1500}):
         output, result = case().run(method="hydrophone", **wrong)
         assert case().score(output) < fitted - 4
-        assert {name: result.chosen[name] for name in wrong} == pytest.approx(wrong)
+        (used,) = result.calibrations
+    assert {name: getattr(used, name.removeprefix("water_")) for name in wrong} == pytest.approx(wrong)
 
 
 @pytest.mark.parametrize("geophone", [0.5, -3e-9])
@@ -135,7 +149,7 @@ def test_shot_gathers_need_each_sensor_s_own_orientation():
     odd = np.arange(len(first.data)) // 4 % 2 == 1
     given = both(first.only(odd), second.only(~odd))
     output, result = given.run()
-    assert result.chosen["gather"] == "shot"
+    assert result.gather == "shot"
     assert given.score(output, PRESSURE, INLINE, CROSSLINE) > 20
     assert given.score(given.run(orientation=40)[0], INLINE) < 10
 
@@ -172,8 +186,7 @@ def test_receivers_in_one_shuffled_file_are_calibrated_apart_on_any_number_of_th
     output, result = given.run()
     assert given.score(output) > 30
     assert sorted(found.scale for found in result.calibrations) == pytest.approx([0.5, 1, 2], rel=0.003)
-    recording = Recording(InMemory(given.data), given.survey, given.component)
-    stage = SeabedFlow.plan(recording, Settings(signature=given.signature)).run(Runner(jobs=3)).stage
+    stage = given.flow().result()
     again = Runner(jobs=3).store(pickle.loads(pickle.dumps(stage)))
     assert np.array_equal(again.read(np.arange(len(output))), output)
 
@@ -295,7 +308,7 @@ def test_refusals(missing, settings, words):
 @pytest.mark.parametrize("wrong", [{"scale": 2}, {"source": "plane"}, {"max_frequency": 2}])
 def test_contradictory_settings(wrong):
     with pytest.raises(ParameterError):
-        Settings(**wrong)
+        Seabed(**wrong)
 
 
 @pytest.mark.parametrize(

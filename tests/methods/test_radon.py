@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from cmp_gathers import INTERVAL, LENGTH, MULTIPLES, OFFSETS, PICKS, PRIMARIES, TIME, events, gather, line
-from surveys import decibels, relative, ricker
+from surveys import decibels, flow, relative, ricker, run
 
 from demultiple_cli import synth
 from demultiple_cli.blocks.runner import Runner
@@ -16,21 +16,25 @@ from demultiple_cli.gathers import apply
 from demultiple_cli.gathers.cmp import CmpGathers
 from demultiple_cli.kernels.nmo import Nmo
 from demultiple_cli.kernels.radon import Curvatures, ParabolicRadon
-from demultiple_cli.methods.radon.flow import RadonFlow
-from demultiple_cli.methods.radon.settings import Radon
-from demultiple_cli.traces import InMemory
+from demultiple_cli.parameters.kinds import Table
 
 CLEAN, UNWANTED = events(PRIMARIES), events(MULTIPLES)
 DATA = CLEAN + UNWANTED
 
 
-def flow_of(data, survey=None, picks=PICKS, **settings):
-    velocity = None if picks is None else VelocityField.from_rows(picks, "picks")
-    return RadonFlow.of(InMemory(data), survey or gather(), Radon(velocity, **settings))
+def flow_of(data, survey=None, picks=PICKS, **given):
+    given |= {} if picks is None else {"velocity": Table("picks", picks)}
+    radon = flow("radon", None, survey or gather(), data, **given)
+    assert radon.first
+    return radon
+
+
+def found(flow):
+    return flow.run.section("radon")
 
 
 def model_of(*arguments, **keywords):
-    return Runner().store(flow_of(*arguments, **keywords).stage()).samples
+    return run(flow_of(*arguments, **keywords))
 
 
 def gain(unwanted, model):
@@ -61,7 +65,7 @@ def test_multiples_go_and_nothing_above_them_is_touched():
     model = model_of(DATA)
     assert gain(UNWANTED, model) > 20
     assert not model[:, TIME < 0.7].any()  # it fades in some periods early, to allow for a system delay
-    assert flow_of(DATA).helps
+    assert found(flow_of(DATA)).get("helps")
 
 
 def test_primaries_keep_an_amplitude_that_changes_sign_with_offset():
@@ -72,14 +76,13 @@ def test_primaries_keep_an_amplitude_that_changes_sign_with_offset():
 
 def test_data_without_multiples_are_kept_and_said_to_need_nothing(caplog):
     flow = flow_of(CLEAN)
-    flow.report()
     assert decibels(CLEAN, model_of(CLEAN)) > 35
-    assert not flow.helps and "next to nothing" in caplog.text
+    assert not found(flow).get("helps") and "next to nothing" in caplog.text
 
 
 def test_velocities_that_are_too_fast_move_the_cut():
     fast = PICKS * [1, 1.06]
-    assert flow_of(DATA, picks=fast).chosen.cut > 1.2 * flow_of(DATA).chosen.cut
+    assert found(flow_of(DATA, picks=fast)).get("cut") > 1.2 * found(flow_of(DATA)).get("cut")
     assert gain(UNWANTED, model_of(DATA, picks=fast)) > 12
 
 
@@ -129,13 +132,15 @@ def test_data_that_carry_nmo_are_recognised_and_keep_their_mute(picks):
 
 def test_velocities_are_picked_on_the_primaries():
     flow = flow_of(DATA, picks=None)
-    np.testing.assert_allclose(flow.chosen.velocity.typical()(PICKS[:, 0]), PICKS[:, 1], rtol=0.04)
+    np.testing.assert_allclose(
+        VelocityField.of(found(flow).get("velocity")).typical()(PICKS[:, 0]), PICKS[:, 1], rtol=0.04
+    )
     assert gain(UNWANTED, model_of(DATA, picks=None)) > 15
 
 
 def test_the_panel_focuses_an_event_at_its_time_and_curvature():
     data = ricker(TIME - 1.0 - 0.15 * (OFFSETS[:, None] / OFFSETS[-1]) ** 2).astype(np.float32)
-    samples, curvatures, first = flow_of(data, picks=None, nmo_applied=True, start_time=0.5).panel()
+    samples, curvatures, first = flow_of(data, picks=None, nmo_applied=True, start_time=0.5).first.panel()
     row, column = np.unravel_index(samples.argmax(), samples.shape)
     assert (curvatures[row], first + INTERVAL * column) == pytest.approx((0.15, 1.0), abs=0.01)
     # One dominant period is what a plain transform resolves.
@@ -149,11 +154,11 @@ def test_a_dipping_line_with_changing_velocity_is_done_in_supergathers(monkeypat
     clean, unwanted = events(PRIMARIES, survey.offset, later, faster), events(MULTIPLES, survey.offset, 2 * later)
     picks = np.array([(at, t + 1e-4 * at, v * (1 + 6e-5 * at)) for at in (-600, 1000, 2600) for t, v in PICKS])
     flow, middle = flow_of(clean + unwanted, survey, picks), (x > 0) & (x < 1900)
-    model = Runner().store(flow.stage()).samples
-    assert flow.gathers.kind.startswith("supergathers")
+    model = run(flow)
+    assert flow.first.gathers.kind.startswith("supergathers")
     assert gain(unwanted[middle], model[middle]) > 10
     monkeypatch.setattr(apply, "BLOCK_SAMPLES", 50_000)
-    np.testing.assert_array_equal(Runner(2).store(flow.stage()).samples, model)
+    np.testing.assert_array_equal(Runner(2).store(flow.result()).samples, model)
 
 
 def test_dip_across_a_supergather_is_not_taken_for_multiples():
@@ -176,7 +181,7 @@ def test_modelled_surface_multiples_go():
         flow_of(made.data, made.survey, None),
         made.survey.times * (made.survey.times > made.survey.offset[:, None] / 1250),
     )
-    assert decibels(made.data - made.answer, Runner().store(flow.stage("primaries")).samples - made.answer, weight) > 6
+    assert decibels(made.data - made.answer, made.data - run(flow) - made.answer, weight) > 6
 
 
 def test_a_section_is_refused_and_a_short_line_is_done_by_shots(caplog):
@@ -184,5 +189,5 @@ def test_a_section_is_refused_and_a_short_line_is_done_by_shots(caplog):
         flow_of(DATA, replace(gather(), receiver=gather().source))
     survey = line(shots=9, step=150.0, offsets=OFFSETS[:40])
     with caplog.at_level(logging.WARNING):
-        flow_of(events(PRIMARIES + MULTIPLES, survey.offset), survey, fold=1, bin_size=25.0).report()
+        flow_of(events(PRIMARIES + MULTIPLES, survey.offset), survey, fold=1, bin_size=25.0)
     assert "too few shots" in caplog.text

@@ -6,9 +6,8 @@ from functools import cache
 import numpy as np
 import pytest
 import rough_earth
-from surveys import attenuation, deep, predict, relative, run, set_up
+from surveys import attenuation, deep, flow, planned, predict, relative, run
 
-from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.convolution.gap import GapChange
 from demultiple_cli.convolution.scattering import OneWay, Scatterer
 from demultiple_cli.earth.map import Map
@@ -16,15 +15,26 @@ from demultiple_cli.earth.water_layer import WaterLayer
 from demultiple_cli.kernels.banded import Band, adjoint, banded_product, reach
 from demultiple_cli.kernels.conjugate_gradients import least_squares
 from demultiple_cli.kernels.fourier import Fourier
-from demultiple_cli.methods import densified
-from demultiple_cli.methods.mwd.flow import water_flow
+from demultiple_cli.methods import rebuilding
 from demultiple_cli.methods.srme import near_offsets
-from demultiple_cli.methods.srme.flow import surface_flow
+from demultiple_cli.methods.srme.closed_loop import ClosedLoop
+
+
+def closes_the_loop(made, **given):
+    return isinstance(flow("srme", made, **given).first.multiples, ClosedLoop)
+
+
+def planned_and_run(flow):
+    """The names and shapes of the stages in the plan, those of the stages that then run, and the result."""
+    stages, history = planned(flow), flow.run.runner.history
+    history.clear()
+    result = run(flow)
+    return *([(one.name, one.shape) for one in some] for some in (stages, history)), result
 
 
 def test_the_closed_loop_is_the_default_on_a_rough_line_and_wins():
     made = rough_earth.towed()
-    assert surface_flow(set_up(made, source="line")).chosen["scheme"] == "closed-loop"
+    assert closes_the_loop(made, source="line")
     closed, iterated = (
         attenuation(made, predict("srme", made, source="line", scheme=s)) for s in ("auto", "iterative")
     )
@@ -45,45 +55,42 @@ def test_a_feathered_streamer_and_uneven_shots_gain_too():
 
 def test_the_closed_loop_can_be_asked_for_on_a_split_spread():
     made = deep(split_spread=True, near_offset=50.0, channels=26, shots=28)
-    assert surface_flow(set_up(made, scheme="closed-loop")).chosen["scheme"] == "closed-loop"
+    assert closes_the_loop(made, scheme="closed-loop")
     assert attenuation(made, predict("srme", made, scheme="closed-loop")) > 18
 
 
 def test_a_geometry_that_cannot_close_the_loop_is_told(caplog):
-    assert "scheme" not in surface_flow(set_up(deep(shots=3), scheme="closed-loop")).chosen
+    assert not closes_the_loop(deep(shots=3), scheme="closed-loop")
     assert "needs one line of evenly spaced shots" in caplog.text
 
 
 def test_in_shallow_water_the_near_offsets_are_recovered_from_their_multiples(monkeypatch):
-    made, runner = rough_earth.towed(depth=100.0, samples=220, every=2, nearest=10), Runner()
-    flow = surface_flow(set_up(made, source="line"))
-    recovered = attenuation(made, run(flow, runner))
-    planned = [stage.name for stage in flow.stages()]
-    assert "near offsets" in planned and planned == [done.name for done in runner.history]
+    made = rough_earth.towed(depth=100.0, samples=220, every=2, nearest=10)
+    expected, done, model = planned_and_run(flow("srme", made, source="line"))
+    recovered = attenuation(made, model)
+    assert "near offsets" in dict(expected) and expected == done
     monkeypatch.setattr(near_offsets, "WIDE_GAP", 89.0)
     assert recovered > attenuation(made, predict("srme", made, source="line")) + 1.2
 
 
 @cache
 def rmwd_on_the_shallow_line(way):
-    """Its survey, flow, runner and model, when the boat sails up (1) or down (-1) the x axis."""
-    made, runner = rough_earth.towed(depth=100.0, samples=220, every=2), Runner()
+    """Its survey, plan, stages and model, when the boat sails up (1) or down (-1) the x axis."""
+    made = rough_earth.towed(depth=100.0, samples=220, every=2)
     survey = replace(made.survey, source=way * made.survey.source, receiver=way * made.survey.receiver)
-    flow = water_flow(set_up(made, survey, source="line"), True)
-    return survey, flow, runner, run(flow, runner)
+    return survey, *planned_and_run(flow("rmwd", made, survey, source="line"))
 
 
 def test_the_plan_of_rmwd_on_a_rough_line_names_every_stage_that_runs():
-    _, flow, runner, _ = rmwd_on_the_shallow_line(1)
-    planned, done = ([(stage.name, stage.shape) for stage in stages] for stages in (flow.stages(), runner.history))
-    assert planned == done
+    _, expected, done, _ = rmwd_on_the_shallow_line(1)
+    assert "water-bottom image" in dict(expected) and expected == done
 
 
 def test_rmwd_images_the_diffractors_that_rays_miss(monkeypatch):
     """The gain is bounded by what stays: the water bottom's own diffractions in the gap, and two deep legs."""
     made = rough_earth.towed(depth=100.0, samples=220, every=2)
     imaged = attenuation(made, rmwd_on_the_shallow_line(1)[-1])
-    monkeypatch.setattr(densified, "ALIASED", np.inf)
+    monkeypatch.setattr(rebuilding, "ALIASED", np.inf)
     assert imaged > attenuation(made, predict("rmwd", made, source="line")) + 2
 
 

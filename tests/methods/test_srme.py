@@ -6,20 +6,19 @@ from surveys import (
     attenuation,
     bedded,
     deep,
+    first_sum,
+    flow,
     inside_the_mute,
     matched,
     predict,
     relative,
     ricker,
     scored,
-    set_up,
     shallow,
 )
 
 from demultiple_cli import api
 from demultiple_cli.blocks.runner import Runner
-from demultiple_cli.methods.mwd.flow import water_flow
-from demultiple_cli.methods.srme.flow import surface_flow
 from demultiple_cli.synth import marine
 
 TIME, ORDERS = 0.002 * np.arange(900), np.arange(1, 6)
@@ -78,21 +77,18 @@ def test_iterating_beats_one_prediction():
 
 @pytest.mark.parametrize("geometry", ["gather", "2d"])
 def test_contributions_add_up_to_the_prediction(geometry):
-    setup, trace = set_up(deep(), geometry=geometry, iterations=1), 20 * 32 + 10
-    for flow in (surface_flow(setup), water_flow(setup, recursive=False)):
-        name, left, right = flow.operands[-1]
-        points, terms = flow.sum.contributions(trace, left, right)
-        whole = Runner().store(flow.sum.product(name, left, right)).read(np.array([trace]))[0]
+    trace = 20 * 32 + 10
+    for method in ("srme", "mwd"):
+        total, (name, left, right) = first_sum(flow(method, deep(), geometry=geometry, iterations=1), -1)
+        points, terms = total.contributions(trace, left, right)
+        whole = Runner().store(total.product(name, left, right)).read(np.array([trace]))[0]
         assert np.abs(np.diff(points[:, 0])) == pytest.approx(12.5)
         assert relative(terms.sum(0), whole) < 1e-3
 
 
 def test_blocks_and_threads_change_only_the_rounding():
     made = deep(shots=24)
-    assert (
-        relative(predict("srme", made, Runner(jobs=2), budget=1, iterations=2), predict("srme", made, iterations=2))
-        < 1e-3
-    )
+    assert relative(predict("srme", made, jobs=2, budget=1, iterations=2), predict("srme", made, iterations=2)) < 1e-3
 
 
 def test_water_deeper_than_the_record_gives_an_empty_model(caplog):

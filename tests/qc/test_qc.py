@@ -35,7 +35,9 @@ DATA = PRIMARY + MULTIPLES
 
 
 def reviewed(after, before=DATA, survey=SURVEY, depth=DEPTH, **keywords):
-    return review(InMemory(before), InMemory(after), survey, water_depth=depth, **keywords)
+    return review(
+        InMemory(before), InMemory(after), survey, given={} if depth is None else {"water_depth": depth}, **keywords
+    )
 
 
 def figures(after, **keywords):

@@ -51,7 +51,7 @@ def test_a_spike_hides_neither_a_good_run_nor_a_bad_one():
 
 @pytest.mark.parametrize(("depth", "verdict"), [(378, "pass"), (300, "fail")])
 def test_the_runs_depth_is_checked_against_the_data(depth, verdict):
-    found = judged(GOOD, history=f"demultiple rmwd depth={depth}m/level")
+    found = judged(GOOD, notes={"water_depth": depth, "bottom_from": "level"})
     assert found.verdicts["run_water_depth_m"].verdict == found.overall.verdict == verdict
     assert found.figures["water_depth_m"] == pytest.approx(375, abs=5)
 

@@ -6,7 +6,7 @@ from shot_gathers import INTERVAL, event, hyperbolas, line
 from surveys import decibels
 
 from demultiple_cli import api
-from demultiple_cli.subtract.registry import SUBTRACTIONS
+from demultiple_cli.parameters.subtraction import SUBTRACTIONS
 
 TIMES = (0.3, 0.45, 0.6, 0.75, 0.9)
 

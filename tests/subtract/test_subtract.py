@@ -10,10 +10,10 @@ from shot_gathers import INTERVAL, LENGTH, event, hyperbolas, line
 
 from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.conditioning.noise import NoiseFilter
-from demultiple_cli.earth.velocity import Velocity
 from demultiple_cli.gathers.cubes import cube_panels
 from demultiple_cli.gathers.panels import gathers, panels
 from demultiple_cli.kernels.filters import convolve
+from demultiple_cli.parameters.subtraction import DOMAINS, SUBTRACTIONS
 from demultiple_cli.subtract import flow
 from demultiple_cli.subtract.base import load_method
 from demultiple_cli.subtract.curvelet import LARGEST_GAIN, match_curvelet
@@ -21,8 +21,6 @@ from demultiple_cli.subtract.flow import Subtraction, subtraction_stage
 from demultiple_cli.subtract.global_filter import Filtered, fit_global_filter
 from demultiple_cli.subtract.least_squares import DAMPING, match_least_squares
 from demultiple_cli.subtract.matching import Matcher
-from demultiple_cli.subtract.registry import SUBTRACTIONS
-from demultiple_cli.subtract.settings import DOMAINS
 from demultiple_cli.subtract.wavelet import estimate_wavelets
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import InMemory
@@ -143,7 +141,7 @@ def test_pattern_follows_the_moveout_of_curved_events():
     data, model = primary + multiple, event(flat + 0.004, peak=21, phase=1)
     plain, moved = (
         decibels(primary, subtract(data, [model], survey, "pattern", velocity=velocity) - primary)
-        for velocity in (None, Velocity.constant(1500))
+        for velocity in (None, 1500)
     )
     assert moved > max(plain + 5, 9)
 

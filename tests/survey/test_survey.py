@@ -7,10 +7,10 @@ import pytest
 from surveys import marine_set_up, shallow, without_depths
 
 from demultiple_cli.earth.map import Map
-from demultiple_cli.earth.velocity import Velocity
+from demultiple_cli.earth.velocity import Velocity, velocity_table
 from demultiple_cli.earth.water_bottom import WaterBottom
 from demultiple_cli.errors import DemultipleError
-from demultiple_cli.methods.settings import Table
+from demultiple_cli.parameters.kinds import Table
 from demultiple_cli.survey.layout import Layout
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.synth import marine
@@ -58,7 +58,9 @@ def test_tides_come_out_of_the_header_depths():
     made = marine.swath(lines=3, tides=(-2.0, 0.5, 1.5))
     layout = Layout.of(made.survey)
     seabed = WaterBottom.from_headers(layout)
-    assert seabed.surface(layout.survey.receiver) + seabed.tide == pytest.approx(made.survey.receiver_water, abs=0.3)
+    assert seabed.surface(layout.survey.receiver) + seabed.tides[layout.sail_line] == pytest.approx(
+        made.survey.receiver_water, abs=0.3
+    )
 
 
 def test_a_surface_follows_scattered_values_and_their_trend():
@@ -78,7 +80,7 @@ def test_the_water_depth_is_found_whatever_the_wavelets_delay(depth, late):
     made = shallow(water_depth=depth, samples=300, noise=0.01)
     data = np.pad(made.data, ((0, 0), (late, 0)))[:, :300]
     setup = marine_set_up(made, without_depths(made.survey), data)
-    assert setup.depth.origin == "the data"
+    assert setup.depth.source == "data"
     assert setup.water.depth(setup.survey.source)[200:-200] == pytest.approx(made.survey.source_water[200:-200], abs=4)
 
 
@@ -105,8 +107,8 @@ def test_a_table_that_cannot_be_this_seabed_is_refused(rows, words):
 def test_velocities_are_read_in_any_order_and_units_are_checked(tmp_path):
     path = tmp_path / "velocity.txt"
     path.write_text("time;velocity\n2,0;2500\n0,0;1500\n")
-    assert Velocity.given(path)(np.array([1.0, 3.0])).tolist() == [2000, 2500]
+    assert Velocity.from_rows(velocity_table(path)[1], "")(np.array([1.0, 3.0])).tolist() == [2000, 2500]
     for text, words in (("0 1500\n2000 2500", "milliseconds"), ("0 1.5\n2 2.5", "metres per second")):
         path.write_text(text)
         with pytest.raises(DemultipleError, match=words):
-            Velocity.given(path)
+            Velocity.from_rows(velocity_table(path)[1], "")

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from demultiple_cli.kernels.signals import smoothed
-from demultiple_cli.messages import log
+from demultiple_cli.messages import gate, log
 from demultiple_cli.methods.mwd.fit import CLEAR_GAIN, fit_water
 from demultiple_cli.methods.mwd.patch import SECTION_TRACES, Estimate, Patch
 from demultiple_cli.methods.setup import Setup
@@ -29,13 +29,13 @@ def following_the_dip(setup: Setup, vertical: Estimate) -> Estimate:
     sine = smoothed(np.gradient(depth, live * spacing), SECTION_TRACES)
     early = 3 * sine**2 * 2 * depth / setup.water_velocity  # 1 - cos(5 a / 2) / cos(a / 2) of the trip
     steepest = SECTION_TRACES + int(early[SECTION_TRACES:-SECTION_TRACES].argmax())
-    if early[steepest] < EARLY * setup.period:
+    if not gate("trace_spacing", "periods_by_which_dip_advances", early[steepest] / setup.period, EARLY):
         return vertical
     assert setup.depth
     wedge = replace(setup, depth=replace(setup.depth, water=replace(setup.water, trace_spacing=spacing)))
     dipping, patch = fit_water(wedge), Patch.at(wedge, steepest / len(live))
     before, after = (patch.misfit(patch.model(one), patch.gain(setup.water)) for one in (vertical, dipping))
-    if not dipping.matched or after > before - CLEAR_GAIN:
+    if not dipping.matched or not gate("trace_spacing", "misfit_gained", before - after, CLEAR_GAIN):
         return vertical
     log.info("the multiples follow the dip of the water bottom, up to %.1f degrees", np.degrees(np.abs(sine).max()))
     return dipping

@@ -5,17 +5,18 @@ from functools import partial
 
 import numpy as np
 
+from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.doubts import DOUBT
 from demultiple_cli.earth.map import Map
 from demultiple_cli.earth.water_bottom import map_of_table
 from demultiple_cli.earth.water_layer import WaterLayer
 from demultiple_cli.kernels.signals import rounded
-from demultiple_cli.messages import log
+from demultiple_cli.messages import gate, log
 from demultiple_cli.methods.mwd.multiples import WaterMultiples
 from demultiple_cli.methods.mwd.patch import Estimate, Patch
-from demultiple_cli.methods.sampling import choose_sampling, sum_of
-from demultiple_cli.methods.settings import Table
+from demultiple_cli.methods.sampling import Sums, choose_sampling
 from demultiple_cli.methods.setup import Setup
+from demultiple_cli.parameters.kinds import Table
 from demultiple_cli.traces import Array
 
 PLACES = (0.5, 0.75, 0.25)  # along the line: the middle has shots on both sides
@@ -74,12 +75,13 @@ def _fit_on(setup: Setup, place: float, rough: bool) -> Estimate:
     if "velocity_ratio" in free and not rough and _misses_the_critical_angle(patch, estimate.water, setup):
         wide = Patch.at(setup, place, rough=True)
         estimate, _ = _converged(wide, estimate, wide.model(estimate), {"velocity_ratio"})
-    if "depth" in free and np.ptp(setup.depths(estimate.water)) > RELIEF * setup.band.wavelength:
+    relief = np.ptp(setup.depths(estimate.water)) / setup.band.wavelength
+    if "depth" in free and gate("bottom", "relief_in_wavelengths", relief, RELIEF):
         estimate = _stretched(setup, estimate, patch.depth)
     if "depth" in free and setup.layout.geometry.is_areal:
         estimate = _with_areal_depth(setup, estimate, patch)
     reflection = patch.reflection(estimate.water, estimate.pulse, setup)
-    return replace(estimate, reflection=reflection, on_a_bound=_on_a_bound(estimate.water, free))
+    return replace(estimate, reflection=reflection)
 
 
 def refitted(patch: Patch, start: Estimate, free: set[str], screened: bool) -> Estimate:
@@ -183,17 +185,8 @@ def stepped(patch: Patch, start: Estimate, free: set[str]) -> Estimate:
 def _matches(patch: Patch, estimate: Estimate, model: Array) -> bool:
     gain = patch.gain(estimate.water)
     gained = patch.misfit(0 * model, gain) - patch.misfit(model, gain)
-    log.debug("water fit: a reflectivity of %.3f lowers the misfit by %.3f", estimate.water.reflectivity, gained)
-    return abs(estimate.water.reflectivity) > WEAKEST and gained > CLEAR_GAIN
-
-
-def _on_a_bound(water: WaterLayer, free: set[str]) -> tuple[str, ...]:
-    reached = {
-        "reflectivity": abs(water.reflectivity) >= STRONGEST,
-        "velocity_ratio": water.velocity_ratio <= SLOWEST_BOTTOM + 1e-3,
-        "velocity": not VELOCITY_RANGE[0] < water.velocity < VELOCITY_RANGE[1],
-    }
-    return tuple(name for name, bound in reached.items() if bound and name in free)
+    strong = gate("matched", "reflectivity", abs(estimate.water.reflectivity), WEAKEST)
+    return gate("matched", "misfit_gained", gained, CLEAR_GAIN) and strong
 
 
 def free_parameters(setup: Setup) -> set[str]:
@@ -254,8 +247,9 @@ def _with_best_pulse(patch: Patch, estimate: Estimate) -> tuple[Estimate, Array]
     trials = [replace(estimate, pulse=periods * patch.setup.period) for periods in PULSES]
     models = [patch.model(trial) for trial in trials]
     left = np.array([np.square((patch.data - model) * gain, dtype=float).sum() for model in models])
-    log.debug("water fit: reflections of %s periods leave energies of %s", PULSES, left)
-    best = int(left.argmin()) if left.min() < (1 - CLEARLY_LESS) * left[0] else 0
+    best = int(left.argmin()) * gate(
+        "pulse", "share_gained_by_a_longer", 1 - left.min() / (left[0] + 1e-300), CLEARLY_LESS
+    )
     return trials[best], models[best]
 
 
@@ -269,17 +263,15 @@ def _with_layering(patch: Patch, estimate: Estimate, model: Array) -> Estimate:
     for _ in range(MOST_STEPS):
         lagged = [patch.deepening(model, water, delay * water.velocity / 2) for delay in delays]
         change = patch.step(model, lagged, [PRIOR_DEVIATIONS["reflectivity"]] * len(delays), gain)
-        if patch.misfit(model + np.tensordot(change, lagged, 1), gain) > patch.misfit(model, gain) - CLEAR_GAIN:
+        misfit = patch.misfit(model, gain)
+        promised = misfit - patch.misfit(model + np.tensordot(change, lagged, 1), gain)
+        if not gate("thin_beds", "misfit_promised_by_a_further_step", promised, CLEAR_GAIN):
             break
         taps += np.convolve(taps, change)[ABOVE : ABOVE + len(taps)]
         layering = tuple(zip(delays.tolist(), (taps - (delays == 0)).tolist(), strict=True))
         trial = replace(estimate, water=replace(water, layering=layering))
         trial_model = patch.model(trial)
-        log.debug(
-            "water fit: thin beds take the misfit from %.3f to %.3f",
-            *(patch.misfit(m, gain) for m in (model, trial_model)),
-        )
-        if patch.misfit(trial_model, gain) > patch.misfit(model, gain) - CLEAR_GAIN:
+        if patch.misfit(trial_model, gain) > misfit - CLEAR_GAIN:
             break
         estimate, model = trial, trial_model
     return estimate
@@ -294,11 +286,11 @@ def _depth_error(patch: Patch, model: Array, water: WaterLayer) -> float:
 def _with_areal_depth(setup: Setup, estimate: Estimate, line: Patch) -> Estimate:
     """One line takes cross-line dip for an error in depth, so settle the depth with the 3D sum on a few traces."""
     traces = np.sort(line.traces[line.scored][:: 1 + len(line.scored) // AREAL_TRACES])
-    total = sum_of(setup, choose_sampling(setup, line.depth, setup.water_velocity))
+    total = Sums.of(setup, choose_sampling(setup, line.depth, setup.water_velocity))
     method = WaterMultiples(
         setup, total, estimate.water, estimate.pulse, line.reflection(estimate.water, estimate.pulse, setup)
     )
-    model = np.sum([total.product(*term).compute(traces) for term in method.operands("both")], 0)
+    model = np.sum([total.product(*term).compute(traces) for term in method.terms(method.data(Runner()), "both")], 0)
     patch = Patch(setup, np.arange(len(setup.survey)), traces, line.depth)
     shift = _depth_error(patch, model, estimate.water)
     log.debug("water fit: %.2f m deeper in 3D", shift)

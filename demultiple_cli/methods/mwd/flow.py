@@ -1,46 +1,94 @@
-"""mwd and rmwd, from data and settings to a model."""
+"""The steps mwd and rmwd. With one side alone they are the same."""
 
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
 from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.doubts import DOUBT
-from demultiple_cli.earth.water_layer import WaterLayer
+from demultiple_cli.earth.water_layer import BottomImage, WaterLayer
 from demultiple_cli.errors import DemultipleError
+from demultiple_cli.estimates.entries import Section
 from demultiple_cli.messages import either, flag, log
-from demultiple_cli.methods.densified import Densified
-from demultiple_cli.methods.depth import DATA, HEADERS
-from demultiple_cli.methods.flow import Flow, depth_range
+from demultiple_cli.methods.depth import Depth
 from demultiple_cli.methods.mwd.dipping import following_the_dip
+from demultiple_cli.methods.mwd.entries import report_water, settled_water
 from demultiple_cli.methods.mwd.fit import fit_water
+from demultiple_cli.methods.mwd.imaging import Imager
 from demultiple_cli.methods.mwd.multiples import WaterMultiples
 from demultiple_cli.methods.mwd.patch import Estimate
-from demultiple_cli.methods.mwd.rough import RoughBottom
 from demultiple_cli.methods.mwd.stations import fit_at_stations
-from demultiple_cli.methods.prepare import at_sea
-from demultiple_cli.methods.record import Record
-from demultiple_cli.methods.sampling import describe, marine_sampling, sum_of
+from demultiple_cli.methods.predictor import FittedPredictor, Predictor, Term
+from demultiple_cli.methods.rebuilding import ShotSampling
+from demultiple_cli.methods.sampling import Sums, describe, marine_sampling
 from demultiple_cli.methods.setup import Setup
+from demultiple_cli.methods.step import Run
 from demultiple_cli.subtract.period import shortest_period
-from demultiple_cli.traces import Traces, silence
+from demultiple_cli.traces import Combined, Traces, silence
+from demultiple_cli.wavefield.field import Field
+from demultiple_cli.wavefield.filling import Dense
 
 SHORTEST_WATER_TIME = 0.8  # periods: a shorter one is the wavelet's own side lobe
 PADDING = 1.2  # periods past the end of a decimated record: as far as the interpolation back to its samples reaches
 
 
-def _fitted(setup: Setup) -> tuple[Setup, Estimate]:
-    """The water layer that fits. Header depths that fit nothing give way to the picks, if those do."""
+@dataclass(frozen=True)
+class WaterLayerStep(Predictor):
+    def fit(self, run: Run, data: Traces, models: Sequence[Traces]) -> FittedPredictor:
+        found, setup = run.section(self.name), self.prepared.for_step(run, self.name, self.given, data)
+        if (resampling := setup.resampling(PADDING * setup.period)).stride > 1:
+            setup = setup.corrected(resampling, run.runner)
+        recursive, unfitted = self.name == "rmwd" and setup.settings.side == "both", setup
+
+        @cache
+        def fit() -> tuple[Depth, Estimate]:
+            assert self.prepared.start
+            return _fit(replace(unfitted, depth=self.prepared.start()), run, found, recursive)
+
+        depth, estimate = settled_water(run.section("water"), found, setup, fit)
+        setup = replace(setup, depth=depth)
+        sampling = marine_sampling(setup, found)
+        describe(setup, sampling)
+        report_water(run.section("water"), setup, estimate)
+        shots = ShotSampling(setup, sampling)
+        rough = recursive and estimate.matched and found.settle("rebuild_shots", lambda: shots.aliases("rebuild_shots"))
+        sums = Sums.of(setup, sampling, shots.dense(found) if rough and shots.line else None)
+        found.settle("water_period", lambda: shortest_period(setup.depths(depth.water), depth.water.velocity))
+        # Where neither the fit nor the picks show a multiple, a model could only be bent to fit primaries.
+        absent = not (estimate.matched or depth.confirmed) and setup.settings.reflectivity is None
+        method = WaterMultiples(setup, sums, depth.water, estimate.pulse, estimate.reflection)
+        return FittedPredictor(self.name, setup, _Multiples(method, recursive, absent), self.name == "rmwd")
+
+
+def _fit(setup: Setup, run: Run, found: Section, recursive: bool) -> tuple[Depth, Estimate]:
+    """The water layer for the whole survey, and then at stations along it."""
+    setup, estimate = _overall(setup, may_pick=run.section("water").origin("bottom_from") is None)
+    assert setup.depth
+    if estimate.water.trace_spacing:  # so that the stations' patches get their margins
+        setup = replace(setup, depth=setup.depth.of(estimate.water, setup.layout))
+    if estimate.matched:
+        shots = ShotSampling(setup, marine_sampling(setup, found))
+        rough = recursive and found.settle("rebuild_shots", lambda: shots.aliases("rebuild_shots"))
+        if rough and (again := fit_water(setup, rough=True)).matched:
+            estimate = again
+        estimate = fit_at_stations(setup, estimate, rough)
+    assert setup.depth
+    return setup.depth.of(estimate.water, setup.layout), estimate
+
+
+def _overall(setup: Setup, may_pick: bool) -> tuple[Setup, Estimate]:
+    """Header depths that fit nothing give way to the picks if those fit, and if the headers were not asked for."""
     estimate, depth, name = following_the_dip(setup, fit_water(setup)), setup.depth, setup.survey.name
     assert depth
-    if not estimate.matched and setup.settings.water_depth is None and depth.origin == HEADERS:
-        picked = replace(setup, depth=depth.from_the_data())
+    if not estimate.matched and may_pick and depth.source == "headers":
+        picked = replace(setup, depth=depth.picked)
         if _has_a_water_period(picked, picked.water) and (second := fit_water(picked)).matched:
-            log.warning(
-                f"%s: the water depths{either(' in bytes 61-68')} do not fit the data, so they are not used", name
-            )
+            text = f"%s: the water depths{either(' in bytes 61-68')} do not fit the data, so they are not used"
+            log.warning(text, name)
             return picked, following_the_dip(picked, second)
-    if depth.origin == DATA and not _has_a_water_period(setup, estimate.water):
+    if depth.source == "data" and depth.adjustable and not _has_a_water_period(setup, estimate.water):
         raise DemultipleError(
             f"{name}: no water period can be told apart from the wavelet: give {flag('water_depth')} in metres"
         )
@@ -53,58 +101,42 @@ def _has_a_water_period(setup: Setup, water: WaterLayer) -> bool:
     return bool(2 * np.median(setup.depths(water)) > SHORTEST_WATER_TIME * water.velocity * setup.period)
 
 
-def _report(setup: Setup, estimate: Estimate) -> None:
-    water = estimate.water
-    values = {
-        "velocity": ("water velocity", f"{water.velocity:.0f} m/s"),
-        "reflectivity": ("reflectivity", f"{water.reflectivity:.3f}"),
-        "velocity_ratio": ("seabed velocity", f"{water.velocity_ratio * water.velocity:.0f} m/s"),
-    }
-    words = [
-        f"{what} not found (the search ended at its limit, {value})"
-        if name in estimate.on_a_bound
-        else f"{what} {value}"
-        for name, (what, value) in values.items()
-    ]
-    log.info("water %s%s", depth_range(setup, water), "; " + ", ".join(words) if estimate.matched else "")
+@dataclass(frozen=True)
+class _Multiples:
+    method: WaterMultiples
+    recursive: bool
+    absent: bool
 
+    @property
+    def sums(self) -> Sums:
+        return self.method.sums
 
-def water_flow(setup: Setup, recursive: bool) -> Flow:
-    """mwd, or rmwd. With one side alone they are the same."""
-    setup = at_sea(setup)
-    record = Record.of(setup, PADDING * setup.period)
-    return replace(_flow(record.setup, recursive), record=record) if record.stride > 1 else _flow(setup, recursive)
+    def first_terms(self, runner: Runner) -> list[Term]:
+        return self.method.terms(self.method.data(runner), self.method.setup.settings.side)
 
-
-def _flow(setup: Setup, recursive: bool) -> Flow:
-    setup, estimate = _fitted(setup)
-    if estimate.water.trace_spacing and setup.depth:  # so that the stations' patches get their margins
-        setup = replace(setup, depth=replace(setup.depth, water=estimate.water))
-    sampling, side = marine_sampling(setup), setup.settings.side
-    chosen = describe(setup, sampling)
-    dense = Densified.of(setup, sampling) if recursive and side == "both" and estimate.matched else None
-    if dense and (again := fit_water(setup, rough=True)).matched:
-        estimate = again
-    _report(setup, estimate)
-    if estimate.matched:
-        estimate = fit_at_stations(setup, estimate, rough=bool(dense))
-    water = estimate.water
-    method = WaterMultiples(setup, sum_of(setup, sampling), water, estimate.pulse, estimate.reflection)
-
-    # Where neither the fit nor the picks show a multiple, a model could only be bent to fit primaries.
-    absent = (
-        not estimate.matched and not (setup.depth and setup.depth.confirmed) and setup.settings.reflectivity is None
-    )
-
-    def run(runner: Runner) -> Traces:
-        if absent:
+    def predicted(self, found: Section, runner: Runner) -> Traces:
+        setup = self.method.setup
+        if self.absent:
             return silence(setup.data.shape)
-        ready = replace(method, sum=method.sum.prepared(setup.data, runner))
-        return ready.recursive(runner) if recursive and side == "both" else ready.plain(side, runner)
+        method = replace(self.method, sums=self.sums.prepared(setup.data, runner))
+        if isinstance(self.sums.wavefield, Dense):
+            return self.sums.wavefield.restricted(_imaged(method, found, runner))
+        return method.recursive(runner) if self.recursive else method.plain(setup.settings.side, runner)
 
-    period = shortest_period(setup.depths(water), water.velocity)
-    flow = Flow(setup, method.sum, method.operands(side), run, chosen, period, water, true_strength=recursive)
-    if not dense:
-        return flow
-    rough = RoughBottom(method, dense)
-    return replace(flow, run=rough.model, planned=rough.stages)
+
+def _imaged(method: WaterMultiples, found: Section, runner: Runner) -> Traces:
+    """The recursion over a rough water bottom, whose scatter the rays miss: with the image that its residual gives."""
+    water, data = method.water, method.data(runner)
+    receiver_side = method.product("receiver side", data, water, runner)
+    deeper = method.deeper(receiver_side, runner)
+
+    def image() -> dict[str, np.ndarray]:
+        model = Combined(receiver_side, method.product("source side", water, deeper, runner), 1)
+        residual, left = (Combined(data.traces, taken, -1) for taken in (model, receiver_side))
+        return vars(Imager.of(method.sums, water, residual, left, deeper.traces).image(runner))
+
+    if entry := found.settle("image", image):
+        water = replace(water, image=BottomImage(**entry))
+    imaged = method.product("receiver side, imaged", data, water, runner)
+    rest = Field(Combined(deeper.traces, Combined(receiver_side, imaged, -1), 1), reciprocal=False)
+    return Combined(imaged, method.product("source side, imaged", water, rest, runner), 1)

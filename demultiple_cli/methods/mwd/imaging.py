@@ -15,8 +15,8 @@ from demultiple_cli.convolution.scattering import Scatterer
 from demultiple_cli.earth.water_layer import BottomImage, WaterLayer
 from demultiple_cli.kernels.banded import reach
 from demultiple_cli.kernels.signals import smoothed
-from demultiple_cli.methods.densified import Densified
 from demultiple_cli.methods.residual_fit import ResidualFit
+from demultiple_cli.methods.sampling import Sums
 from demultiple_cli.stage import Stage
 from demultiple_cli.traces import Array, Traces
 
@@ -37,7 +37,7 @@ class Imager:
     deeper: Traces  # X
 
     @classmethod
-    def of(cls, dense: Densified, water: WaterLayer, residual: Traces, left: Traces, deeper: Traces) -> "Imager":
+    def of(cls, dense: Sums, water: WaterLayer, residual: Traces, left: Traces, deeper: Traces) -> "Imager":
         fit, period = ResidualFit.of(dense, water), dense.setup.period
         one_way_time = float(np.median(dense.setup.depths(water))) / water.velocity
         return cls(fit, fit.lags(ABOVE * period, min(BELOW * period, one_way_time)), residual, left, deeper)

@@ -1,15 +1,16 @@
 """Model-based water-layer demultiple, plain and recursive (Wang et al., 2011; Cooper et al., 2015)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from demultiple_cli.blocks.runner import Runner
-from demultiple_cli.convolution.base import Field, Operand, Sum
 from demultiple_cli.earth.reflection import BottomReflection, Without
 from demultiple_cli.earth.water_layer import WaterLayer
+from demultiple_cli.methods.sampling import Sums
 from demultiple_cli.methods.setup import Setup
 from demultiple_cli.traces import Combined, Traces
-from demultiple_cli.views import Muted
+from demultiple_cli.views import Mute, Muted
+from demultiple_cli.wavefield.field import Field, Operand
 
 LONGEST_MUTE = 2.5  # periods after its peak, by which a pulse and its ghosts have passed
 
@@ -26,44 +27,50 @@ class WaterMultiples:
     """
 
     setup: Setup
-    sum: Sum
+    sums: Sums
     water: WaterLayer
     pulse: float  # s after its ray's time by which the seabed's reflection has died down
     reflection: BottomReflection | None
 
-    @cached_property
-    def data(self) -> Field:
-        data = self.setup.data
+    def data(self, runner: Runner) -> Field:
+        """D, without the direct wave."""
+        data, survey = self.setup.data, self.setup.survey
         if self.reflection:
-            data = Without(data, BottomReflection.direct, self.reflection, self.setup.survey)
-        return Field(Muted(data, self.setup.lead_in(self.water.arrival(self.setup.survey, 1))), self.reflection)
+            data = Without(data, BottomReflection.direct, self.reflection, survey)
+        data = Muted(data, self.setup.lead_in(self.water.arrival(survey, 1)))
+        return self.sums.wavefield.filled("missing traces", data, self.reflection, runner)
 
-    def operands(self, side: str) -> list[tuple[str, Operand, Operand]]:
+    def terms(self, data: Field, side: str) -> list[tuple[str, Operand, Operand]]:
         """The name and the operands of each sum in plain MWD."""
         both: list[tuple[str, Operand, Operand]] = [
-            ("source side", self.water, self.data),
-            ("receiver side", self.data, self.water),
+            ("source side", self.water, data),
+            ("receiver side", data, self.water),
         ]
         return [term for term in both if side == "both" or term[0].startswith(side)]
 
     def plain(self, side: str, runner: Runner) -> Traces:
-        terms = [runner.store(self.sum.product(*term)) for term in self.operands(side)]
-        return self._below_the_multiple(terms[0] if len(terms) == 1 else Combined(terms[0], terms[1], 1))
+        terms = [self.product(*term, runner) for term in self.terms(self.data(runner), side)]
+        return terms[0] if len(terms) == 1 else Combined(terms[0], terms[1], 1)
 
     def recursive(self, runner: Runner) -> Traces:
-        receiver_side = self.plain("receiver", runner)
-        deeper = Field(self.deeper(receiver_side), reciprocal=False)
-        source_side = runner.store(self.sum.product("source side", self.water, deeper))
-        return Combined(receiver_side, self._below_the_multiple(source_side), 1)
+        receiver_side = self.product("receiver side", self.data(runner), self.water, runner)
+        return Combined(
+            receiver_side, self.product("source side", self.water, self.deeper(receiver_side, runner), runner), 1
+        )
 
-    def deeper(self, receiver_side: Traces) -> Traces:
+    def deeper(self, receiver_side: Traces, runner: Runner) -> Field:
         """D - D Gr - B"""
-        left: Traces = Combined(self.setup.data, receiver_side, -1)
-        pulse, period = self.pulse, self.setup.period
+        setup, wavefield, pulse = self.setup, self.sums.wavefield, self.pulse
+        left: Traces = Combined(setup.data, wavefield.restricted(receiver_side), -1)
         if self.reflection:  # a bubble is subtracted, since a mute that long would take deeper events too
-            left = Without(left, BottomReflection.primary, self.reflection, self.setup.survey)
-            pulse = min(pulse, LONGEST_MUTE * period)
-        return Muted(left, self.setup.mute(self.water.arrival(self.setup.survey, 1) + pulse + period / 2, 1.0))
+            left = Without(left, BottomReflection.primary, self.reflection, setup.survey)
+            pulse = min(pulse, LONGEST_MUTE * setup.period)
+        left = Muted(left, setup.mute(self.water.arrival(setup.survey, 1) + pulse + setup.period / 2, 1.0))
+        return replace(wavefield.filled("missing traces, source side", left, None, runner), reciprocal=False)
 
-    def _below_the_multiple(self, model: Traces) -> Traces:
-        return Muted(model, self.setup.lead_in(self.water.soonest_multiple(self.setup.survey)))
+    def product(self, name: str, left: Operand, right: Operand, runner: Runner) -> Traces:
+        return Muted(runner.store(self.sums.product(name, left, right)), self._below_the_multiple)
+
+    @cached_property
+    def _below_the_multiple(self) -> Mute:
+        return self.sums.setup.lead_in(self.water.soonest_multiple(self.sums.setup.survey))

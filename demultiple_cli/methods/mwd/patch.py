@@ -16,9 +16,9 @@ from demultiple_cli.earth.water_layer import GUIDED_WAVES, WaterLayer
 from demultiple_cli.kernels.signals import smoothed
 from demultiple_cli.kernels.tapers import ramp
 from demultiple_cli.methods.mwd.multiples import WaterMultiples
-from demultiple_cli.methods.sampling import choose_sampling, sum_of
+from demultiple_cli.methods.sampling import Sums, choose_sampling
 from demultiple_cli.methods.setup import SPREADING, Setup
-from demultiple_cli.survey.geometries import GATHER, LINE, Geometry
+from demultiple_cli.parameters.geometries import GATHER, LINE, Geometry
 from demultiple_cli.survey.tracks import SAME_PLACE
 from demultiple_cli.traces import Array, InMemory
 
@@ -54,7 +54,6 @@ class Estimate:
     pulse: float
     reflection: BottomReflection | None = None
     matched: bool = True
-    on_a_bound: tuple[str, ...] = ()  # the parameters that ran into a limit of the search, and so were not found
     areal_shift: float = 0.0  # m by which the 3D sum made the water deeper than one line shows it
 
 
@@ -93,7 +92,7 @@ class Patch:
         aperture = max(
             APERTURE * whole.band.wavelength + APERTURE_BY_DEPTH * depth, 2 * (spacing or whole.layout.channel_spacing)
         )
-        settings = replace(whole.settings, source=whole.source, aperture=aperture, spacing=spacing, max_frequency=top)
+        settings = replace(whole.settings, aperture=aperture, spacing=spacing, max_frequency=top)
         survey = replace(survey, length=length)
         layout = replace(
             whole.layout,
@@ -141,7 +140,7 @@ class Patch:
 
     def method(self, estimate: Estimate) -> WaterMultiples:
         water, reflection = estimate.water.at(self.traces), self.reflection(estimate.water, estimate.pulse, self.setup)
-        total = sum_of(self.setup, choose_sampling(self.setup, self.depth, self.setup.water_velocity))
+        total = Sums.of(self.setup, choose_sampling(self.setup, self.depth, self.setup.water_velocity))
         return WaterMultiples(self.setup, total, water, estimate.pulse, reflection and replace(reflection, water=water))
 
     def model(self, estimate: Estimate) -> Array:

@@ -6,7 +6,6 @@ import numpy as np
 
 from demultiple_cli.earth.map import Map
 from demultiple_cli.earth.water_layer import Station, WaterLayer
-from demultiple_cli.messages import log
 from demultiple_cli.methods.mwd.fit import STRONGEST, free_parameters, given_map, refitted, with_local_reflectivity
 from demultiple_cli.methods.mwd.patch import SECTION_TRACES, SHOTS, Estimate, Patch, lines_by_offset
 from demultiple_cli.methods.setup import Setup
@@ -61,7 +60,6 @@ def fit_at_stations(setup: Setup, estimate: Estimate, rough: bool) -> Estimate:
             for patch, one in zip(patches, stations, strict=True)
         ]
         reflection = replace(reflection, water=water, at_stations=tuple(own))
-    _report(waters, blended)
     return replace(estimate, water=water, reflection=reflection)
 
 
@@ -88,9 +86,3 @@ def _through(points: Array, values: list[float], setup: Setup) -> Map:
     if not setup.layout.areal:
         return Map.profile(points[:, 0], np.array(values))
     return Map.fit(points, np.array(values), detail=APART * setup.band.wavelength / 2, margin=0.0)
-
-
-def _report(waters: tuple[WaterLayer, ...], with_speeds: bool) -> None:
-    reflectivity, speed = np.array([(one.reflectivity, one.velocity * one.velocity_ratio) for one in waters]).T
-    speeds = f", seabed velocity {speed.min():.0f} to {speed.max():.0f} m/s" if with_speeds else ""
-    log.info("at %d stations: reflectivity %.3f to %.3f%s", len(waters), reflectivity.min(), reflectivity.max(), speeds)

@@ -1,7 +1,7 @@
 """Calibrate one gather on its early arrivals, or find why it cannot be done."""
 
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -12,10 +12,10 @@ from demultiple_cli.methods.obc.cone import Cone, Values, layer_of
 from demultiple_cli.methods.obc.fitting import energy, refine
 from demultiple_cli.methods.obc.recording import FEWEST, PRESSURE, VERTICAL, Gather
 from demultiple_cli.methods.obc.sensors import ONE_LINE
-from demultiple_cli.methods.obc.settings import UP_DOWN, Settings
 from demultiple_cli.methods.obc.sides import spacing_of
 from demultiple_cli.methods.obc.signature import USUAL_LAG, Signature
 from demultiple_cli.methods.obc.spectra import ROLL_OFF, Damped, noise_power
+from demultiple_cli.parameters.seabed import UP_DOWN, Seabed
 from demultiple_cli.survey.bandwidth import USUAL_WATER_VELOCITY
 from demultiple_cli.traces import Array
 
@@ -47,7 +47,7 @@ REBUILT_SHARE = 0.3  # a further factor on the last three, since rebuilt near of
 NOISY_GEOPHONE = 25.0  # its noise power over the hydrophone's, beyond which the hydrophone alone does better
 
 
-def calibrate(gather: Gather, settings: Settings, highest: float) -> Calibration:
+def calibrate(gather: Gather, settings: Seabed, highest: float) -> Calibration:
     """Fit whatever the settings leave open, at frequencies up to `highest`."""
     enough = gather.present.sum(1) >= FEWEST
     if not enough[PRESSURE] or not np.isfinite(spacing_of(gather)):
@@ -64,7 +64,7 @@ def calibrate(gather: Gather, settings: Settings, highest: float) -> Calibration
 @dataclass(frozen=True)
 class _Search:
     gather: Gather
-    settings: Settings
+    settings: Seabed
     highest: float
     start: Values
     depths: Array  # to try
@@ -72,7 +72,7 @@ class _Search:
     arrival: float  # when the nearest traces first grow strong
 
     @classmethod
-    def of(cls, gather: Gather, settings: Settings, highest: float) -> "_Search":
+    def of(cls, gather: Gather, settings: Seabed, highest: float) -> "_Search":
         survey, near = gather.survey, gather.nearest(gather.present[PRESSURE], 3)
         strength = np.abs(gather.samples[PRESSURE, near])
         onsets = (strength > ONSET * strength.max(1, keepdims=True)).argmax(1) * survey.interval + survey.delay[near]
@@ -100,6 +100,10 @@ class _Search:
             arrival=arrival,
         )
 
+    @cached_property
+    def _signature(self) -> Signature | None:
+        return Signature.of(self.settings.signature)
+
     def run(self) -> Calibration:
         if self.near_offset > WIDEST_GAP[0] * self.depths[-1] + WIDEST_GAP[1]:
             return Calibration(Outcome.NO_NEAR_OFFSETS)
@@ -110,8 +114,8 @@ class _Search:
         settings, result = self.settings, Calibration(Outcome.NO_FIT, misfit=np.inf)
         if self.gather.present[VERTICAL].sum() >= FEWEST:
             result = self._with_vertical()
-        if settings.signature and settings.method not in UP_DOWN and result.misfit > POOR_FIT:
-            alone = self._without_vertical(settings.signature)
+        if self._signature and settings.method not in UP_DOWN and result.misfit > POOR_FIT:
+            alone = self._without_vertical(self._signature)
             result = alone if alone.misfit < result.misfit else result
         if self._starts_late(LAGS[1]) or (result.misfit > GOOD_FIT and self._starts_late(0)):
             return Calibration(Outcome.NO_DIRECT_WAVE)
@@ -130,7 +134,7 @@ class _Search:
 
     def _starts_late(self, margin: float) -> bool:
         """Whether the first strong arrival is nearer to the first multiple's time than to the direct wave's."""
-        lag = self.settings.signature.peak_time if self.settings.signature else USUAL_LAG
+        lag = self._signature.peak_time if self._signature else USUAL_LAG
         return self.arrival - self._direct_time - lag > self.start["depth"] / USUAL_WATER_VELOCITY + margin
 
     def _cone(self, components: int, duration: float) -> Cone:
@@ -158,9 +162,9 @@ class _Search:
             gain=coefficients,
             estimate=_to_time(spectrum, cone.fourier),
         )
-        if settings.signature is None:
+        if self._signature is None:
             return result
-        scale, shift, mismatch = fitting.match_signature(settings.signature, cone.fourier, spectrum, fit.confidence)
+        scale, shift, mismatch = fitting.match_signature(self._signature, cone.fourier, spectrum, fit.confidence)
         scale = settings.scale or (scale if mismatch < max(WRONG_SIGNATURE, result.misfit) else 0.0)
         if settings.method == "auto" and mismatch < RIGHT_SIGNATURE:
             hydrophone, geophone = (self._noise(component, cone.fourier) @ power for component in (PRESSURE, VERTICAL))

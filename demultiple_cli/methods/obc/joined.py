@@ -31,20 +31,6 @@ class Joined:
                 samples[inside] = part.read(indices[inside] - start)
         return samples
 
-    def split(self, whole: Traces) -> list[Traces]:
-        """A result for all the traces, cut as they were given."""
-        return [_Stretch(whole, int(start), part.shape) for part, start in zip(self.parts, self.starts, strict=False)]
-
-
-@dataclass(frozen=True)
-class _Stretch:
-    whole: Traces
-    start: int
-    shape: tuple[int, int]
-
-    def read(self, indices: Array) -> Array:
-        return self.whole.read(indices + self.start)
-
 
 def join_surveys(surveys: Sequence[Survey]) -> Survey:
     """Each file numbers its own shots, so unless the files list the same sources a shot becomes a source position."""

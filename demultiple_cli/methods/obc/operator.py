@@ -17,10 +17,11 @@ from demultiple_cli.kernels.tapers import ramp
 from demultiple_cli.methods.obc.calibration import Calibration, Outcome, gain_basis
 from demultiple_cli.methods.obc.plane_waves import FADE, PlaneWaves
 from demultiple_cli.methods.obc.recording import FEWEST, PRESSURE, VERTICAL, Gather
-from demultiple_cli.methods.obc.settings import Settings
 from demultiple_cli.methods.obc.sides import sides, spacing_of, support
+from demultiple_cli.methods.obc.signature import Signature
 from demultiple_cli.methods.obc.spectra import Damped, noise_power
 from demultiple_cli.methods.obc.water_response import WaterResponse, bounded_inverse
+from demultiple_cli.parameters.seabed import Seabed
 from demultiple_cli.survey.bandwidth import USUAL_WATER_VELOCITY
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Array
@@ -41,7 +42,7 @@ COLUMNS = 48  # frequencies at a time: they fit the cache, and the lower ones ne
 
 
 def changes(
-    gather: Gather, samples: Array, usable: Array, calibration: Calibration, settings: Settings, highest: float
+    gather: Gather, samples: Array, usable: Array, calibration: Calibration, settings: Seabed, highest: float
 ) -> Array | None:
     """What to add to pressure, vertical, radial and transverse `samples` (4, pairs, samples) to clean them.
 
@@ -110,14 +111,17 @@ def _upgoing(pressure: Array, waves: PlaneWaves, parts: list[_Part]) -> Array:
     return waves.outgoing(field)
 
 
-def _parts(waves: PlaneWaves, calibration: Calibration, settings: Settings, noise: Array) -> Iterator[_Part]:
+def _parts(waves: PlaneWaves, calibration: Calibration, settings: Seabed, noise: Array) -> Iterator[_Part]:
     """The operator's parts, with 1 / A taken as conj(A) / (|A|**2 + CAUTION * noise).
 
     So where the source is weak beside the noise, the operator goes smoothly to one. `noise` is `noise_power`'s.
     """
     fourier, wavenumber = waves.fourier, waves.hankel.wavenumber.astype(np.float32)[:, None]
     layer = calibration.depth, calibration.velocity, calibration.source_depth
-    signature = calibration.signature(settings.signature, fourier.interval).spectrum(fourier.laplace) / fourier.interval
+    signature = (
+        calibration.signature(Signature.of(settings.signature), fourier.interval).spectrum(fourier.laplace)
+        / fourier.interval
+    )
     peak = np.abs(signature * WaterResponse(wavenumber[:1], fourier.laplace, *layer).incident[0]).max()
     signature = (signature / peak).astype(np.complex64)  # keeps squares within single precision in any units
     gain = (gain_basis(fourier.frequency, fourier.max_frequency) @ calibration.gain).astype(np.complex64)

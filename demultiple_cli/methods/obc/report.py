@@ -10,7 +10,7 @@ from demultiple_cli.messages import either, flag, log
 from demultiple_cli.methods.obc.calibrate import GOOD_FIT, WRONG_SIGNATURE
 from demultiple_cli.methods.obc.calibration import Calibration, Outcome
 from demultiple_cli.methods.obc.recording import NAMES, OTHER, PRESSURE, Recording
-from demultiple_cli.methods.obc.settings import Settings
+from demultiple_cli.parameters.seabed import Seabed
 from demultiple_cli.traces import Array
 
 STEEP = 1.0  # degrees of slope
@@ -32,7 +32,7 @@ def _reasons() -> dict[Outcome, str]:
     }
 
 
-def layout(recording: Recording, settings: Settings, count: int, highest: float) -> None:
+def layout(recording: Recording, settings: Seabed, count: int, highest: float) -> None:
     names = ", ".join(name for component, name in enumerate(NAMES) if recording.has(component).any())
     band = "" if settings.method == "pz" else f"; {settings.source} source; up to {highest:g} Hz"
     log.info("%d %s gather%s of %s%s", count, settings.gather, "s" * (count != 1), names, band)
@@ -66,7 +66,7 @@ def summation(recording: Recording, scalars: Array | None) -> None:
         )
 
 
-def calibrations(recording: Recording, settings: Settings, gathers: Sequence[Array], found: list[Calibration]) -> None:
+def calibrations(recording: Recording, settings: Seabed, gathers: Sequence[Array], found: list[Calibration]) -> None:
     def warn(applies: Callable[[Calibration], object], message: Callable[[list[Calibration]], str]) -> None:
         if hits := [index for index, one in enumerate(found) if applies(one)]:
             where = f"{len(hits)} of {len(found)} gathers, the first at trace {gathers[hits[0]][0] + 1}"
@@ -129,7 +129,7 @@ def harmful(recording: Recording, traces: Array) -> None:
     )
 
 
-def _chosen(good: list[Calibration], settings: Settings) -> None:
+def _chosen(good: list[Calibration], settings: Seabed) -> None:
     up_down = sum(one.outcome == Outcome.UP_DOWN for one in good)
     sensors = {0: "the hydrophone", len(good): "hydrophone and vertical"}
     log.info(

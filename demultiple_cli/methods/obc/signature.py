@@ -7,6 +7,7 @@ import numpy as np
 
 from demultiple_cli.errors import DemultipleError
 from demultiple_cli.messages import flag, log
+from demultiple_cli.parameters.kinds import Table
 from demultiple_cli.survey.headings import read_columns
 from demultiple_cli.traces import Array
 
@@ -22,6 +23,17 @@ class Signature:
     samples: Array
     interval: float
     start: float = 0.0  # time of the first sample after the shot
+
+    @classmethod
+    def of(cls, table: Table | None) -> "Signature | None":
+        """From rows of evenly rising times and amplitudes."""
+        if not table:
+            return None
+        times, samples = table.rows.T
+        return cls(samples, float(np.ptp(times) / max(len(times) - 1, 1)) or 1.0, float(times[0]))
+
+    def table(self, name: str = "the signature") -> Table:
+        return Table(name, np.column_stack([self.times, self.samples]))
 
     @property
     def times(self) -> Array:
@@ -48,7 +60,7 @@ class Signature:
         return transform * (laplace.imag < np.pi / self.interval)
 
     def save(self, path: Path) -> None:
-        np.savetxt(path, np.column_stack([self.times, self.samples]), "%.7g", header="time (s), amplitude")
+        np.savetxt(path, self.table().rows, "%.7g", header="time (s), amplitude")
 
 
 def read_text_signature(path: Path, interval: float) -> Signature:

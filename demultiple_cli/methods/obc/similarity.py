@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from demultiple_cli.methods.obc.calibration import Calibration
-from demultiple_cli.methods.obc.settings import Settings
 from demultiple_cli.methods.obc.signature import Signature
+from demultiple_cli.parameters.seabed import Seabed
 from demultiple_cli.survey.survey import Survey
 
 AIR_GUN = 12.0, 50.0  # Hz: dominant frequencies that are taken as they are
@@ -42,10 +42,12 @@ class Similarity:
         samples = signature.samples * (self.factor if self.point_source else 1)
         return Signature(samples, self.factor * signature.interval, self.factor * signature.start)
 
-    def settings(self, settings: Settings) -> Settings:
+    def settings(self, settings: Seabed) -> Seabed:
+        """With any signature moved near the shot."""
+        signature = Signature.of(settings.signature)
         return replace(
             settings,
-            signature=self.signature(settings.signature) if settings.signature else None,
+            signature=self.signature(signature).near_the_shot().table() if signature else None,
             water_depth=settings.water_depth and self.factor * settings.water_depth,
             source_depth=settings.source_depth and self.factor * settings.source_depth,
             max_frequency=settings.max_frequency and settings.max_frequency / self.factor,

@@ -1,22 +1,19 @@
 """Closed-loop SRME: the primaries and the missing traces, estimated together."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
 
 from demultiple_cli.blocks.runner import Runner
-from demultiple_cli.convolution.base import Field
-from demultiple_cli.methods.densified import Densified
-from demultiple_cli.methods.srme.multiples import Grid, Matched, SurfaceMultiples
-from demultiple_cli.methods.srme.near_offsets import GapRecovery, gap_is_worth_recovering
-from demultiple_cli.stage import Stage
+from demultiple_cli.methods.srme.multiples import Matched, SurfaceMultiples
+from demultiple_cli.methods.srme.near_offsets import GapRecovery
 from demultiple_cli.subtract.global_filter import Filtered
-from demultiple_cli.traces import Combined, Traces
-from demultiple_cli.views import Mute, Muted
-
-SETTLED = 3  # rounds after which the orders' strengths are near enough for what is left to be the gap's doing
+from demultiple_cli.traces import Combined
+from demultiple_cli.views import Mute
+from demultiple_cli.wavefield.field import Field
 
 
 @dataclass(frozen=True)
-class ClosedLoop:
+class ClosedLoop(SurfaceMultiples):
     """On the dense line, with R the reading of the recorded traces d and F the filling of all from those:
 
         P = F (d - R M) + G,    D = P + M,    M = A P D.
@@ -26,49 +23,25 @@ class ClosedLoop:
     multiples add to the shallow reflections in the near-offset gap (see `near_offsets`).
     """
 
-    method: SurfaceMultiples
-    dense: Densified
-    after: Mute  # the method's own, on the dense line
+    recover_gap: bool = False
 
-    def model(self, iterations: int, runner: Runner) -> Traces:
-        method, dense = self.method, self.dense
-        data = Field(self._filled("missing traces", method.predictor, runner))
-        if method.water:  # what rmwd leaves is too weak to disturb the first filling, which then serves every round
-            data = dense.sum.stored(data, runner)
+    @cached_property
+    def _below_the_multiple(self) -> Mute:
+        setup = self.sums.setup
+        return setup.lead_in(setup.water.soonest_multiple(setup.survey))
 
-        def operands(number: int, last: Matched) -> tuple[Field, Field]:
-            nonlocal data
-            if number == 2 and not method.water:
-                left = Combined(method.predictor, dense.as_recorded(last.model), -1)
-                primaries = self._filled("missing primaries", left, runner)
-                data = dense.sum.stored(Field(Combined(primaries, last.model, 1)), runner)
-                return Field(primaries), data
-            if number == iterations and self._recovers(iterations):
-                data = dense.sum.stored(Field(self._with_near_offsets(data.traces, last, runner)), runner)
-            return Field(Combined(data.traces, last.model, -1)), data
+    @property
+    def _keeps_its_data(self) -> bool:
+        """What rmwd leaves is too weak to disturb the first filling, which then serves every round."""
+        return bool(self.water)
 
-        return method.rounds(Grid(dense.sum, self.after, dense.as_recorded), data, operands, iterations, runner)
-
-    def stages(self, iterations: int) -> list[Stage]:
-        """Like those that `model` runs, for a plan."""
-        method, dense, data = self.method, self.dense, Field(self.dense.setup.data)
-        filling, storing = dense.filler.stage("missing traces", method.predictor, None), dense.sum.storing(data)
-        if method.water:
-            before = {1: [filling, *storing]}
-        else:
-            before = {1: [filling], 2: [replace(filling, name="missing primaries"), *storing]}
-        if self._recovers(iterations):
-            before[iterations] = [GapRecovery.of(dense, *[data.traces] * 3).stage(), *storing]
-        return method.planned_rounds(dense.sum, data, iterations, before)
-
-    def _recovers(self, iterations: int) -> bool:
-        return iterations > SETTLED and not self.method.water and gap_is_worth_recovering(self.dense)
-
-    def _with_near_offsets(self, data: Traces, last: Matched, runner: Runner) -> Traces:
-        """The data of the dense line, with the change in their gap that best explains what the model has left."""
-        primaries = Combined(data, last.model, -1)
-        left, right = (Filtered([operand], last.taps[:1]) for operand in (primaries, data))
-        return Combined(data, GapRecovery.of(self.dense, primaries, left, right).recovered(runner), 1)
-
-    def _filled(self, name: str, traces: Traces, runner: Runner) -> Traces:
-        return self.dense.filled(name, Muted(traces, self.method.before), self.method.reflection, runner)
+    def _operands(self, number: int, last: Matched, data: Field, runner: Runner) -> tuple[Field, Field]:
+        if number == 2 and not self._keeps_its_data:
+            primaries = self._primaries(last, runner)
+            return primaries, self.sums.sum.stored(Field(Combined(primaries.traces, last.model, 1)), runner)
+        if number == self.rounds and self.recover_gap:
+            residual = Combined(data.traces, last.model, -1)
+            left, right = (Filtered([operand], last.taps[:1]) for operand in (residual, data.traces))
+            gap = GapRecovery.of(self.sums, residual, left, right).recovered(runner)
+            data = self.sums.sum.stored(Field(Combined(data.traces, gap, 1)), runner)
+        return Field(Combined(data.traces, last.model, -1)), data

@@ -1,122 +1,144 @@
-"""srme, from data and settings to a model."""
+"""The step srme."""
 
-from dataclasses import replace
-from functools import partial
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from demultiple_cli.blocks.runner import Runner
-from demultiple_cli.convolution.base import Sampling, Sum, SumOptions
 from demultiple_cli.doubts import DOUBT
 from demultiple_cli.earth.reflection import BottomReflection
+from demultiple_cli.earth.water_layer import WaterLayer
+from demultiple_cli.estimates.entries import DEFAULT, Section, Taken
 from demultiple_cli.gathers.apply import spread_over
-from demultiple_cli.interpolation.run_out import RunOutSum
 from demultiple_cli.kernels.signals import rounded
 from demultiple_cli.messages import flag, log
-from demultiple_cli.methods.flow import Flow, depth_range
+from demultiple_cli.methods.depth import depth_range, settled_depth
+from demultiple_cli.methods.mwd.entries import settled_reflection
 from demultiple_cli.methods.mwd.fit import PULSES
 from demultiple_cli.methods.mwd.patch import Patch
-from demultiple_cli.methods.prepare import at_sea
-from demultiple_cli.methods.record import Record
-from demultiple_cli.methods.sampling import describe, marine_sampling, sum_of
+from demultiple_cli.methods.predictor import FittedPredictor, Predictor
+from demultiple_cli.methods.rebuilding import ShotSampling, with_run_outs
+from demultiple_cli.methods.sampling import SURFACE_APERTURE, Sums, describe, marine_sampling
 from demultiple_cli.methods.setup import Setup
-from demultiple_cli.methods.srme.inverse_wavelet import InverseWavelet
+from demultiple_cli.methods.srme.closed_loop import ClosedLoop
+from demultiple_cli.methods.srme.inverse_wavelet import FILTER_PERIODS, InverseWavelet
 from demultiple_cli.methods.srme.multiples import SurfaceMultiples
-from demultiple_cli.stage import Stage
-from demultiple_cli.subtract.period import safe_half_length
+from demultiple_cli.methods.srme.near_offsets import gap_is_worth_recovering
+from demultiple_cli.methods.step import Run
 from demultiple_cli.traces import Array, Traces
 from demultiple_cli.views import Mute, Muted
+from demultiple_cli.wavefield.field import Sampling
+from demultiple_cli.wavefield.run_out import LongerLine
 
 ITERATIONS = 4  # each gives one more order its strength, and records seldom hold more
 CASCADE_ITERATIONS = 2  # without the seabed, high orders are weak
-SEABED_PERIODS = 3.0  # after which --mute-seabed lets the data through whole
 AREAL_ITERATIONS = 3  # in 3D the errors of the missing traces outweigh a fourth order
-SURFACE_APERTURE = 9.0  # wavelengths at least along a line: any reflector makes surface multiples, not only the first
+SETTLED = 3  # rounds after which the orders' strengths are near enough for what is left to be the gap's doing
+SEABED_PERIODS = 3.0  # after which mute_seabed lets the data through whole
 WITNESS = 48  # traces that must bear a poor model out
-FILTER_PERIODS = 6  # of the inverse wavelet: the ghosts' notches make it longer than the wavelet
-TAIL = 7.0  # periods by which the inverse wavelet goes on, to undo the bubble
 ONSET_MARGIN = 2.0  # periods ahead of the wavelet: the rise of the mute, and the ringing of the band's edge
 NO_MULTIPLES = 1e-3  # a reflectivity under which the modelled reflection has none; its wavelet takes up the scale
 SHALLOW_PERIODS = 3.0  # a shorter water period leaves no room for the inverse wavelet
 
 
-def surface_flow(setup: Setup) -> Flow:
-    """srme"""
-    setup = at_sea(setup)
-    # The inverse wavelet reaches ahead in time. What it needs past the record's end can be predicted, since a multiple
-    # is made of events that came at least a water period sooner.
-    record = None if setup.settings.iterations == 1 else Record.of(setup, (FILTER_PERIODS / 2 + 1) * setup.period)
-    return _flow(record.setup if record else setup, record)
+@dataclass(frozen=True)
+class SurfaceStep(Predictor):
+    def fit(self, run: Run, data: Traces, models: Sequence[Traces]) -> FittedPredictor:
+        assert self.prepared.start
+        found, shared = run.section(self.name), run.section("water")
+        setup = self.prepared.for_step(run, self.name, self.given, data)
+        depth = settled_depth(shared, setup.layout, self.prepared.start)
+        setup, period = replace(setup, depth=depth), setup.period
+        cascade, record_end = setup.settings.mute_seabed, setup.survey.length * setup.survey.interval
+        rounds = settled_iterations(found, setup)
+        # The inverse wavelet reaches ahead in time. What it needs past the record's end can be predicted, since a
+        # multiple is made of events that came at least a water period sooner.
+        resampling = setup.resampling((FILTER_PERIODS / 2 + 1) * period)
+        setup = setup.corrected(resampling, run.runner) if rounds > 1 else setup
+        sampling, survey = marine_sampling(setup, found, SURFACE_APERTURE), setup.survey
+        describe(setup, sampling, in_full=not self.follows_rmwd)
+        if not self.follows_rmwd:
+            log.info("first reflector %s", depth_range(shared, survey, depth))
+
+        first_time, bottom = 2 * depth.median / depth.water.velocity, depth.water.arrival(survey, 1)
+        multiple = depth.water.soonest_multiple(survey)
+        _warn_if_unsuited(setup, first_time, multiple[survey.live].min() > record_end)
+        wavelet = InverseWavelet.of(setup, first_time, depth.water.velocity, record_end)
+        if cascade:  # what is left begins anywhere, and is too weak for its orders to matter
+            wavelet = replace(
+                wavelet, length=FILTER_PERIODS * period, tail=0.0, first_time=survey.length * survey.interval
+            )
+        found.settle("water_period", lambda: rounded(min(wavelet.first_time, first_time + SEABED_PERIODS * period)))
+        # The direct wave must not predict, and after rmwd nor must the water bottom's reflection.
+        before = setup.mute(bottom + SEABED_PERIODS * period, 1.0) if cascade else setup.lead_in(bottom)
+
+        shots = ShotSampling(setup, sampling)
+        scheme = _settled_scheme(run, found, shots) if rounds > 1 else "iterative"
+        if scheme == "closed-loop":
+            sums = Sums.of(setup, sampling, shots.dense(found))
+        else:
+            sums = _sparse_sums(setup, sampling, found, before, bottom)
+        method = (ClosedLoop if scheme == "closed-loop" else SurfaceMultiples)(
+            sums=sums,
+            survey=survey,
+            data=setup.data,
+            before=before,
+            after=setup.lead_in(multiple),
+            wavelet=wavelet,
+            rounds=rounds,
+            series=scheme == "series",
+            decimated=rounds > 1 and resampling.stride > 1,
+            oblique=setup.layout.geometry.is_line,
+            reflection=None if cascade or rounds == 1 else _seabed_alone(found, setup, first_time),
+            water=_with_the_seabed_fitted(depth.water, shared) if cascade else None,
+            witnesses=() if depth.confirmed else _near_ends(setup),
+        )
+        if isinstance(method, ClosedLoop) and rounds > SETTLED and not cascade:
+            recover = found.settle(
+                "recover_gap", lambda: gap_is_worth_recovering(sums) and shots.aliases("recover_gap")
+            )
+            method = replace(method, recover_gap=recover)
+        return FittedPredictor(self.name, setup, method, true_strength=rounds > 1)
 
 
-def _flow(setup: Setup, record: Record | None) -> Flow:
-    sampling, period, survey = marine_sampling(setup, SURFACE_APERTURE), setup.period, setup.survey
-    record_end = record.end if record else survey.length * survey.interval
-    chosen = describe(setup, sampling)
-    log.info("first reflector %s", depth_range(setup, setup.water))
-    cascade, multiple = setup.settings.mute_seabed, setup.water.soonest_multiple(survey)
-    first_time = 2 * sampling.first_depth / setup.water_velocity
-    _warn_if_unsuited(setup, first_time, multiple, record_end)
-    wavelet = replace(inverse_wavelet(setup, first_time, setup.water_velocity), record_end=record_end)
-    if cascade:  # what is left begins anywhere, and is too weak for its orders to matter
-        wavelet = replace(wavelet, length=FILTER_PERIODS * period, tail=0.0, first_time=survey.length * survey.interval)
-    bottom = setup.water.arrival(survey, 1)
-    before = _before(setup, bottom)
-    method = SurfaceMultiples(
-        sum=_surface_sum(setup, sampling, before, _onset(setup, bottom)),
-        survey=survey,
-        data=setup.data,
-        predictor=setup.data,
-        before=before,
-        after=setup.lead_in(multiple),
-        wavelet=wavelet,
-        oblique=setup.layout.geometry.is_line,
-        reflection=None if cascade or setup.settings.iterations == 1 else _seabed_alone(setup, first_time),
-        water=setup.water if cascade else None,
-        witnesses=() if setup.depth and setup.depth.confirmed else _near_ends(setup),
-    )
-    flow = iterating(setup, method, chosen, first_time + SEABED_PERIODS * period, record)
-    if flow.chosen["iterations"] == 1 or setup.settings.scheme not in ("auto", "closed-loop"):
-        return flow
-    return _with_the_loop_closed(flow, method, sampling)
-
-
-def _with_the_loop_closed(flow: Flow, method: SurfaceMultiples, sampling: Sampling) -> Flow:
-    """The same flow on a dense line, where the line needs and allows that."""
-    from demultiple_cli.methods.densified import Densified
-    from demultiple_cli.methods.srme.closed_loop import ClosedLoop
-
-    count, asked = int(flow.chosen["iterations"]), flow.setup.settings.scheme != "auto"
-    if not (dense := Densified.of(flow.setup, sampling, asked)):
-        return flow
-    method = replace(method, water=method.water and dense.setup.water)  # which has no tide for each recorded trace
-    loop = ClosedLoop(method, dense, dense.setup.lead_in(dense.setup.water.soonest_multiple(dense.setup.survey)))
-    planned = partial(loop.stages, count)
-    return replace(
-        flow, run=partial(loop.model, count), chosen=flow.chosen | {"scheme": "closed-loop"}, planned=planned
-    )
-
-
-def _surface_sum(setup: Setup, sampling: Sampling, before: Mute, onset: float) -> Sum:
-    """Shots that are carried on up the dip may begin before any recorded one, so their sum has no onset."""
-    layout = setup.layout
-    data, options = Muted(setup.data, before), SumOptions(setup.spreading)
-    lengthened = RunOutSum.if_needed(data, layout, sampling, options) if layout.is_one_line else None
-    return lengthened or sum_of(setup, replace(sampling, onset=onset))
-
-
-def _before(setup: Setup, bottom: Array) -> Mute:
-    """Takes out what must not predict: the direct wave, and after rmwd the water bottom's reflection too."""
-    return (
-        setup.mute(bottom + SEABED_PERIODS * setup.period, 1.0) if setup.settings.mute_seabed else setup.lead_in(bottom)
+def settled_iterations(found: Section, setup: Setup) -> int:
+    usual = AREAL_ITERATIONS if setup.layout.geometry.is_areal else ITERATIONS
+    return int(
+        found.settle("iterations", lambda: Taken(CASCADE_ITERATIONS if setup.settings.mute_seabed else usual, DEFAULT))
     )
 
 
-def _onset(setup: Setup, bottom: Array) -> float:
-    """The time before which `_before` leaves nothing, even of what is extrapolated to zero offset."""
-    live = setup.survey.live
-    vertical = bottom[live] ** 2 - (setup.survey.offset[live] / setup.water_velocity) ** 2
-    return max(float(np.sqrt(max(vertical.min(), 0))) - (setup.lead + ONSET_MARGIN) * setup.period, 0.0)
+def _settled_scheme(run: Run, found: Section, shots: ShotSampling) -> str:
+    if found.get("scheme") == "auto":
+        found.discard("scheme")
+    like_rmwd = "closed-loop" if run.section("rmwd").get("rebuild_shots") else "iterative"
+    scheme = found.settle("scheme", lambda: "closed-loop" if shots.aliases("scheme") else "iterative", guess=like_rmwd)
+    if scheme == "closed-loop" and not shots.line:
+        text = "%s: %s needs one line of evenly spaced shots with like spreads, so the scheme is iterative"
+        log.warning(text, run.survey.name, flag("scheme", "closed-loop"))
+        return "iterative"
+    return str(scheme)
+
+
+def _sparse_sums(setup: Setup, sampling: Sampling, found: Section, before: Mute, bottom: Array) -> Sums:
+    """Over the recorded shots, and any beyond the line's ends.
+
+    The transforms can leave out the silence above the water bottom. But a shot that is made up the dip has its
+    reflections earlier than any recorded one, so with such shots they keep it.
+    """
+    wavefield, live = with_run_outs(setup, Muted(setup.data, before), found), setup.survey.live
+    if not isinstance(wavefield, LongerLine):
+        vertical = bottom[live] ** 2 - (setup.survey.offset[live] / setup.water_velocity) ** 2
+        onset = float(np.sqrt(max(vertical.min(), 0))) - (setup.lead + ONSET_MARGIN) * setup.period
+        sampling = replace(sampling, onset=max(onset, 0.0))
+    return Sums.of(setup, sampling, wavefield)
+
+
+def _with_the_seabed_fitted(water: WaterLayer, shared: Section) -> WaterLayer:
+    """With the reflectivity and the seabed velocity that rmwd found, if it did."""
+    reflectivity, speed = shared.get("reflectivity"), shared.get("seabed_velocity")
+    water = replace(water, reflectivity=reflectivity) if isinstance(reflectivity, int | float) else water
+    return replace(water, velocity_ratio=speed / water.velocity) if isinstance(speed, int | float) else water
 
 
 def _near_ends(setup: Setup) -> list[Array]:
@@ -127,72 +149,19 @@ def _near_ends(setup: Setup) -> list[Array]:
     return [traces[:WITNESS] for traces in spread_over(setup.layout.spreads.traces, 3)]
 
 
-def inverse_wavelet(setup: Setup, first_time: float, speed: float) -> InverseWavelet:
-    """It must not reach from a multiple back to the event that made it.
-
-    A tail that reached from one order of multiple to the next would make up for their wrong strengths.
-    """
-    period = setup.period
-    length = min(FILTER_PERIODS * period, 2 * safe_half_length(first_time, period))
-    tail = float(np.clip(first_time / 3 - length / 2, 0, TAIL * period))
-    return InverseWavelet(setup.survey, length=length, tail=tail, first_time=first_time, speed=speed, period=period)
-
-
-def _warn_if_unsuited(setup: Setup, first_time: float, multiple: Array, record_end: float) -> None:
+def _warn_if_unsuited(setup: Setup, first_time: float, too_short: bool) -> None:
     survey = setup.survey
-    if multiple[survey.live].min() > record_end:
-        log.warning(
-            f"%s: the record ends before the first multiple: check {flag('water_depth')}", survey.name, extra=DOUBT
-        )
+    if too_short:
+        text = f"%s: the record ends before the first multiple: check {flag('water_depth')}"
+        log.warning(text, survey.name, extra=DOUBT)
     elif first_time < SHALLOW_PERIODS * setup.period and not setup.settings.mute_seabed:
-        log.warning(
-            f"%s: the water is too shallow for srme alone: use rmwd, then srme {flag('mute_seabed', True)}",
-            survey.name,
-            extra=DOUBT,
-        )
+        text = f"%s: the water is too shallow for srme alone: use rmwd, then srme {flag('mute_seabed', True)}"
+        log.warning(text, survey.name, extra=DOUBT)
 
 
-def _seabed_alone(setup: Setup, first_time: float) -> BottomReflection | None:
+def _seabed_alone(found: Section, setup: Setup, first_time: float) -> BottomReflection | None:
     """The water bottom's reflection alone. The data and the primaries share it, but not its multiples."""
     if not setup.layout.geometry.is_line:
         return None
-    pulse = min(PULSES[1] * setup.period, first_time / 2)
-    return Patch.at(setup, 0.5).reflection(replace(setup.water, reflectivity=NO_MULTIPLES), pulse, setup)
-
-
-def iterating(
-    setup: Setup,
-    method: SurfaceMultiples,
-    chosen: dict[str, float | str],
-    soonest: float = np.inf,
-    record: Record | None = None,
-) -> Flow:
-    """`soonest` is the time of the first event that predicts, if that is not the method's first reflection."""
-    usual = CASCADE_ITERATIONS if method.water else AREAL_ITERATIONS if setup.layout.geometry.is_areal else ITERATIONS
-    count = setup.settings.iterations or usual
-
-    def run(runner: Runner) -> Traces | Stage:
-        ready = method
-        if record:
-            data = record.stored(runner)
-            ready = replace(method, data=data, predictor=data)
-        ready = replace(ready, sum=ready.sum.prepared(ready.predictor, runner))
-        if count == 1:
-            return ready.plain()
-        return ready.series(count, runner) if setup.settings.scheme == "series" else ready.iterated(count, runner)
-
-    def planned() -> list[Stage]:
-        return [*(record.storing() if record else []), *method.stages(count, setup.settings.scheme == "series")]
-
-    return Flow(
-        setup,
-        method.sum,
-        method.operands(),
-        run,
-        chosen | {"iterations": count},
-        rounded(min(method.wavelet.first_time, soonest)),
-        setup.water if setup.depth else None,
-        true_strength=count > 1,
-        planned=planned,
-        record=record,
-    )
+    water, pulse = replace(setup.water, reflectivity=NO_MULTIPLES), min(PULSES[1] * setup.period, first_time / 2)
+    return settled_reflection(found, setup, water, lambda: Patch.at(setup, 0.5).reflection(water, pulse, setup))

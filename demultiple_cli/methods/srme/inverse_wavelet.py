@@ -5,8 +5,11 @@ from functools import partial
 
 import numpy as np
 
+from demultiple_cli.messages import gate
+from demultiple_cli.methods.setup import Setup
 from demultiple_cli.subtract.filter_fit import EVIDENCE
 from demultiple_cli.subtract.global_filter import Filtered, fit_global_filter, sample_traces
+from demultiple_cli.subtract.period import safe_half_length
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Array, Combined, Traces
 from demultiple_cli.views import Mute, Muted
@@ -16,6 +19,8 @@ LEAST_SHARE = 0.1  # of the traces, the nearest, which are fitted however wide t
 NARROW_FIT, WIDE_FIT = 0.45, 0.8  # offset over distance travelled
 TOLERATED = 1.02  # what the wide fit may leave at small angles, over what the narrow one does
 BATCHES = 10  # of traces at most: the error that noise gives the filter is then a tenth of what one leaves
+FILTER_PERIODS = 6  # its length: the ghosts' notches make it longer than the wavelet
+TAIL = 7.0  # periods by which it goes on, to undo the bubble
 LEAST_WINDOW = 8.0  # periods below the first multiple in which a filter is fitted
 
 
@@ -29,14 +34,26 @@ class InverseWavelet:
     first_time: float  # of the first reflection, at zero offset
     speed: float  # above it, m/s
     period: float  # dominant
-    record_end: float = np.inf  # the data are padded beyond this
+    record_end: float  # the data are padded beyond this
 
-    def fit(self, data: Traces, models: list[Traces], orders: int, final: bool = False) -> Array:
+    @classmethod
+    def of(cls, setup: Setup, first_time: float, speed: float, record_end: float = np.inf) -> "InverseWavelet":
+        """It is kept too short to reach from a multiple back to the event that made it, or on to the next order.
+
+        A tail that reached the next order would make up for the orders' wrong strengths, and hide them from the fit.
+        """
+        period = setup.period
+        length = min(FILTER_PERIODS * period, 2 * safe_half_length(first_time, period))
+        tail = float(np.clip(first_time / 3 - length / 2, 0, TAIL * period))
+        return cls(setup.survey, length, tail, first_time, speed, period, record_end)
+
+    def fit(self, data: Traces, models: list[Traces], orders: int, entry: str, final: bool = False) -> Array:
         """Taps (models, lags) that minimise a robust measure of data - sum of taps * model.
 
         They are fitted on the first `orders` of multiples: later the model is too strong, which would make the filter
         too weak. Wider angles help to tell multiples from primaries, but the model is poorer there. They count only
         if the fit at small angles does not suffer. The `final` filter is fitted to more traces if they are noisy.
+        The taps are for this `entry` of the estimates.
         """
         survey, depth_of_fit = self.survey, 2 * self.first_time + LEAST_WINDOW * self.period * orders
         end = np.hypot(max((orders + 2) * self.first_time, depth_of_fit), survey.offset / self.speed)
@@ -61,7 +78,7 @@ class InverseWavelet:
             return fit(narrow)
         fits, sample = (fit(narrow), fit(wide)), sample_traces(narrow, JUDGED_SAMPLES)
         left = [gained_energy(Combined(target, Filtered(muted, taps), -1), sample, survey) for taps in fits]
-        return fits[left[1] <= TOLERATED * left[0]]
+        return fits[not gate(entry, "left_by_wide_over_narrow_fit", left[1] / (left[0] + 1e-300), TOLERATED)]
 
 
 def _within(survey: Survey, offset: float) -> Survey:

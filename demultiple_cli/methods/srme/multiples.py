@@ -1,29 +1,32 @@
 """Surface-related multiple elimination: the data predict their own multiples (Verschuur et al., 1992)."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from demultiple_cli.blocks.runner import Runner
-from demultiple_cli.convolution.base import Field, Operand, Sum
 from demultiple_cli.doubts import DOUBT
 from demultiple_cli.earth.map import Map
 from demultiple_cli.earth.reflection import BottomReflection
 from demultiple_cli.earth.water_layer import WaterLayer
+from demultiple_cli.estimates.entries import Section
 from demultiple_cli.kernels.band import zero_phase_match
-from demultiple_cli.messages import log
+from demultiple_cli.messages import gate, log
+from demultiple_cli.methods.predictor import Term
+from demultiple_cli.methods.sampling import Sums
 from demultiple_cli.methods.srme.inverse_wavelet import JUDGED_SAMPLES, InverseWavelet, gained_energy
-from demultiple_cli.stage import Stage
-from demultiple_cli.subtract.global_filter import Filtered, sample_traces
+from demultiple_cli.stage import Stage, copying
+from demultiple_cli.subtract.global_filter import Filtered, sample_traces, settled_filters
 from demultiple_cli.subtract.misfit import best_misfit
 from demultiple_cli.subtract.period import safe_half_length
 from demultiple_cli.subtract.realign import Realigner
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Array, Combined, Traces, silence
 from demultiple_cli.views import Mute, Muted
+from demultiple_cli.wavefield.field import Field
 
 CONVINCING, UNFIT = 0.2, 2.0  # misfits, as times the model's energy
 SERIES_STEPS = 3  # of Gauss-Newton; they end sooner if one gains nothing
@@ -37,169 +40,159 @@ class Matched(NamedTuple):
     taps: Array  # (sums, lags): the first is the inverse wavelet A
 
 
-NextOperands = Callable[[int, Matched], tuple[Field, Field]]  # a round's number and the round before -> P and D
-
-
-@dataclass(frozen=True)
-class Grid:
-    """The traces on which the rounds run: the recorded ones, or those of a dense line."""
-
-    sum: Sum
-    after: Mute  # as the method's own
-    as_recorded: Callable[[Traces], Traces] = lambda traces: traces
-
-
 @dataclass(frozen=True)
 class SurfaceMultiples:
     """The multiples are A P D: the primaries P convolved with the data D, and A the inverse of the wavelet."""
 
-    sum: Sum
+    sums: Sums
     survey: Survey
     data: Traces  # what the filters are matched to
-    predictor: Traces  # the same data, or a cleaner copy
     before: Mute  # takes out of the operands what must not predict
     after: Mute  # takes out of the model what lies above the first multiple
     wavelet: InverseWavelet
-    oblique: bool  # whether the sum can weight a bounce by its angle
+    rounds: int
+    series: bool  # sum the series, rather than iterate
+    decimated: bool = False  # the data are decimated on reading, so they are worth storing
+    oblique: bool = False  # whether the sum can weight a bounce by its angle
+    cleaner: Traces | None = None  # a copy of the data that predicts in their place
     statics: Map | None = None
     reflection: BottomReflection | None = None  # the seabed's reflection, for the near-offset gap
     water: WaterLayer | None = None  # where rmwd has taken the reverberation out of the data
     witnesses: Sequence[Array] = ()  # gathers that must bear a poor model out, if nothing else shows multiples
 
-    def operands(self) -> list[tuple[str, Operand, Operand]]:
-        """Without statics both are one object, which the gather sum then regrids once."""
-        field = Field(self._data.traces)
-        return [("prediction", replace(field, statics=self.statics) if self.statics else field, field)]
+    def first_terms(self, runner: Runner) -> list[Term]:
+        """D D. Without statics both are one object, which the gather sum then regrids once."""
+        data = replace(self._filled("missing traces", self._predictor, runner), reflection=None)
+        return [("prediction", replace(data, statics=self.statics) if self.statics else data, data)]
 
-    @cached_property
-    def _data(self) -> Field:
-        return Field(Muted(self.predictor, self.before), self.reflection)
+    def predicted(self, found: Section, runner: Runner) -> Traces | Stage:
+        """One round gives every order at its time, but only the first at its strength, and with the wavelet twice."""
+        data = runner.store(copying("decimation", self.data, self.sums.setup.budget)) if self.decimated else self.data
+        method = replace(self, data=data, sums=self.sums.prepared(self.cleaner or data, runner))
+        if self.rounds == 1:
+            return self.after.stage(method.sums.product(*method.first_terms(runner)[0]))
+        return method._summed(found, runner) if self.series else method._iterated(found, runner)
 
-    def plain(self) -> Stage:
-        """D D: every order at its time, but only the first at its strength, and with the wavelet twice."""
-        return self.after.stage(self.sum.product(*self.operands()[0]))
-
-    def iterated(self, iterations: int, runner: Runner) -> Traces:
+    def _iterated(self, found: Section, runner: Runner) -> Traces:
         """P = D - A P D, from P = D. Each round gives one more order its strength.
 
         A is one filter for the whole line, which cannot bend to remove a primary. The last round adds terms,
         each with a filter of its own: for the angle at the bounce point, and for a trip through the water between
         two deep legs, which the data no longer predict once rmwd has been over them.
         """
-        data = self.sum.stored(self._data, runner)
-
-        def operands(number: int, last: Matched) -> tuple[Field, Field]:
-            primaries = Muted(Combined(self.predictor, last.model, -1), self.before)
-            return Field(primaries, self.reflection, self.statics), data
-
-        return self.rounds(Grid(self.sum, self.after), data, operands, iterations, runner)
-
-    def rounds(self, grid: Grid, data: Field, operands: NextOperands, iterations: int, runner: Runner) -> Traces:
-        """The model at the recorded traces, from rounds on the `grid`. The first multiplies `data` by itself."""
-        first = self._first(grid.sum, data, runner)
-        last = self._matched(grid, [first], 1)
-        if (instead := self._instead_of_iterating(grid.as_recorded(first), grid.as_recorded(last.model))) is not None:
-            return instead
+        restricted = self.sums.wavefield.restricted
+        data, first = self._first_round(runner)
+        last = self._matched(found, 1, [first])
+        if not self.water:  # after rmwd, primaries outweigh even a right model
+            kind = found.settle(
+                "model", partial(self._borne_out, restricted(first), restricted(last.model)), "iterated"
+            )
+            if kind != "iterated":
+                return self._shaped(found, restricted(first)) if kind == "plain" else silence(self.data.shape)
         del first  # which frees its memory or scratch space once the model has moved on
-        for number in range(2, iterations + 1):
-            primaries, data = operands(number, last)
-            if number == iterations and (self.oblique or self.water):
-                primaries = grid.sum.stored(primaries, runner, "spectra of the primaries")
-            terms = self._terms(grid.sum, primaries, data, number, number == iterations, runner.store)
-            last = self._matched(grid, terms, 2, final=number == iterations)
-        return grid.as_recorded(last.model)
+        for number in range(2, self.rounds + 1):
+            primaries, data = self._operands(number, last, data, runner)
+            last = self._matched(found, number, self._terms(number, primaries, data, runner))
+        return restricted(last.model)
 
-    def _terms(
-        self, total: Sum, primaries: Field, data: Field, number: int, last: bool, store: Callable[[Stage], Traces]
-    ) -> list[Traces]:
+    def _first_round(self, runner: Runner) -> tuple[Field, Traces]:
+        """D, and D D."""
+        data = self._filled("missing traces", self._predictor, runner)
+        data = self.sums.sum.stored(data, runner) if self._keeps_its_data else data
+        left = replace(data, statics=self.statics, reflection=None, memo=None)
+        return data, runner.store(self.sums.product("iteration 1", left, data))
+
+    def _operands(self, number: int, last: Matched, data: Field, runner: Runner) -> tuple[Field, Field]:
+        """P and D for a round, from the round before."""
+        return self._primaries(last, runner), data
+
+    def _primaries(self, last: Matched, runner: Runner) -> Field:
+        left = Combined(self._predictor, self.sums.wavefield.restricted(last.model), -1)
+        return replace(self._filled("missing primaries", left, runner), statics=self.statics)
+
+    def _filled(self, name: str, recorded: Traces, runner: Runner) -> Field:
+        return self.sums.wavefield.filled(name, Muted(recorded, self.before), self.reflection, runner)
+
+    @property
+    def _predictor(self) -> Traces:
+        return self.cleaner or self.data
+
+    @property
+    def _keeps_its_data(self) -> bool:
+        """Whether D is the same in every round."""
+        return True
+
+    @property
+    def _below_the_multiple(self) -> Mute:
+        """As `after`, for the traces that the sums give."""
+        return self.after
+
+    def _terms(self, number: int, primaries: Field, data: Field, runner: Runner) -> list[Traces]:
         """The sums of one round, each of which gets a filter."""
-        name = f"iteration {number}"
+        sums, name, last = self.sums, f"iteration {number}", number == self.rounds
+        if last and (self.oblique or self.water):
+            primaries = sums.sum.stored(primaries, runner, "spectra of the primaries")
         terms = [(name, primaries, data)]
-        if self.oblique and last:
+        if last and self.oblique:
             terms.append((f"{name}, by angle", replace(primaries, oblique=True), data))
-        if self.water and last:
-            delayed = store(total.product("reverberation", self.water, data))
+        if last and self.water:
+            delayed = sums.wavefield.completed(runner.store(sums.product("reverberation", self.water, data)))
             terms.append((f"{name}, through the water", primaries, Field(delayed, reciprocal=False)))
-        return [store(total.product(*term)) for term in terms]
+        return [runner.store(sums.product(*term)) for term in terms]
 
-    def stages(self, iterations: int, series: bool) -> list[Stage]:
-        """Like those that `plain`, `iterated` or `series` runs, for a plan."""
-        if iterations == 1:
-            return [self.plain()]
-        method = replace(self, oblique=False, water=None) if series else self
-        return method.planned_rounds(self.sum, self._data, iterations, {1: self.sum.storing(self._data)})
+    def _matched(self, found: Section, number: int, terms: list[Traces]) -> Matched:
+        entry, final = f"inverse_wavelet_{number}", number == self.rounds and not self.series
+        fit = partial(self.wavelet.fit, self.data, list(map(self.sums.wavefield.restricted, terms)), min(number, 2))
+        taps = settled_filters(found, entry, self.survey.interval, len(terms), lambda: fit(entry, final))
+        return Matched(Muted(Filtered(terms, taps), self._below_the_multiple), taps)
 
-    def planned_rounds(self, total: Sum, data: Field, iterations: int, before: dict[int, list[Stage]]) -> list[Stage]:
-        """Like those that `rounds` runs. `before` has the stages that make the operands, by the number of the round."""
-        stages, primaries = list(before[1]), Field(silence(data.traces.shape))
-
-        def noted(stage: Stage) -> Traces:
-            stages.append(stage)
-            return silence(stage.shape)
-
-        data = replace(data, spectra=silence(storing[0].shape) if (storing := total.storing(data)) else None)
-        noted(total.product("iteration 1", data, data))
-        for number in range(2, iterations + 1):
-            stages += before.get(number, [])
-            if number == iterations and (self.oblique or self.water):
-                for stage in total.storing(primaries, "spectra of the primaries"):
-                    primaries = replace(primaries, spectra=noted(stage))
-            self._terms(total, primaries, data, number, number == iterations, noted)
-        return stages
-
-    def _instead_of_iterating(self, first: Traces, model: Traces) -> Traces | None:
-        """The result, if the `model` that the inverse wavelet makes of the `first` sum is too poor to go on from."""
-        if self.water:  # after rmwd, primaries outweigh even a right model
-            return None
+    def _borne_out(self, first: Traces, model: Traces) -> str:
+        """How far to go on, given the `model` that the inverse wavelet makes of the `first` sum."""
         misfit = self._misfit(model)
-        if misfit > CONVINCING and not self._is_borne_out(first):
+        if gate("model", "misfit_that_needs_witnesses", misfit, CONVINCING) and not self._is_borne_out(first):
             log.warning("%s shows no surface multiple, so none is predicted", self.survey.name, extra=DOUBT)
-            return silence(self.data.shape)
-        if misfit > UNFIT:  # iterating would only add the errors of a wrong filter
+            return "none"
+        if gate("model", "misfit_too_large_to_iterate", misfit, UNFIT):  # that would only add a wrong filter's errors
             log.info("no one inverse wavelet fits the data, so the model is one plain prediction")
-            return self._shaped(first)
-        return None
+            return "plain"
+        return "iterated"
 
-    def series(self, terms: int, runner: Runner) -> Traces:
+    def _summed(self, found: Section, runner: Runner) -> Traces:
         """A D**2 - A**2 D**3 + ..., with the A that leaves the least energy.
 
         Each term gets a first estimate of A as it is made, which keeps its powers within the band. Gauss-Newton steps
         then find the filter by which that estimate is off.
         """
-        data = self.sum.stored(self._data, runner)
-        first = self._first(self.sum, data, runner)
-        estimate = self.wavelet.fit(self.data, [first], 1)
-        powers: list[Traces] = [Muted(Filtered([first], estimate), self.after)]
+        data, first = self._first_round(runner)
+        estimate, terms = self._matched(found, 1, [first]), self.rounds
+        powers: list[Traces] = [estimate.model]
         for number in range(2, terms + 1):
-            last = Field(powers[-1], statics=self.statics)
-            product = runner.store(self.sum.product(f"term {number}", last, data))
-            powers.append(Muted(Filtered([product], estimate), self.after))
-        taps, sample = np.eye(1, estimate.shape[1], estimate.shape[1] // 2), self.survey.sample(JUDGED_TRACES)
+            last = Field(self.sums.wavefield.completed(powers[-1]), statics=self.statics)
+            product = runner.store(self.sums.product(f"term {number}", last, data))
+            powers.append(Muted(Filtered([product], estimate.taps), self.after))
 
         def model(taps: Array) -> Traces:
             return Muted(Filtered([_polynomial(powers, taps, np.ones(terms))], taps), self.after)
 
         def energy(taps: Array) -> float:
-            return gained_energy(Combined(self.data, model(taps), -1), sample, self.survey)
+            return gained_energy(Combined(self.data, model(taps), -1), self.survey.sample(JUDGED_TRACES), self.survey)
 
-        for _ in range(SERIES_STEPS):
-            slope = _polynomial(powers, taps, np.arange(1, terms + 1))
-            better = taps + self.wavelet.fit(Combined(self.data, model(taps), -1), [slope], terms)
-            if not energy(better) < energy(taps):
-                break
-            taps = better
-        return model(taps)
+        def fit() -> Array:
+            taps = np.eye(1, estimate.taps.shape[1], estimate.taps.shape[1] // 2)
+            for _ in range(SERIES_STEPS):
+                slope = _polynomial(powers, taps, np.arange(1, terms + 1))
+                better = taps + self.wavelet.fit(Combined(self.data, model(taps), -1), [slope], terms, "series_filter")
+                if not energy(better) < energy(taps):
+                    break
+                taps = better
+            return taps
 
-    def _first(self, total: Sum, data: Field, runner: Runner) -> Traces:
-        left = replace(data, statics=self.statics, reflection=None, memo=None)
-        return runner.store(total.product("iteration 1", left, data))
+        return model(settled_filters(found, "series_filter", self.survey.interval, 1, fit))
 
     def _misfit(self, model: Traces) -> float:
         """What the model leaves where it fits best, over its own energy."""
         sample, period = sample_traces(self.survey, JUDGED_SAMPLES), self.wavelet.period / self.survey.interval
-        ratio = best_misfit(self.data.read(sample), model.read(sample), period)
-        log.debug("the first round leaves %.3g times the model's energy where it fits best", ratio)
-        return ratio
+        return best_misfit(self.data.read(sample), model.read(sample), period)
 
     def _is_borne_out(self, plain: Traces) -> bool:
         """Without this, a filter could be bent to a chance likeness between the prediction and primaries."""
@@ -210,16 +203,17 @@ class SurfaceMultiples:
             for traces in self.witnesses
         )
 
-    def _shaped(self, model: Traces) -> Traces:
+    def _shaped(self, found: Section, model: Traces) -> Traces:
         """With the data's amplitude spectrum, and no stronger than it can be subtracted as it is."""
-        sample, reach = sample_traces(self.survey), round(self.wavelet.length / self.survey.interval / 2)
-        gain = np.arange(self.survey.length, dtype=float) * (self.survey.times < self.wavelet.record_end)
-        data, plain = (self.after.apply(traces.read(sample), sample) * gain for traces in (self.data, model))
-        return Muted(Filtered([model], zero_phase_match(data, plain, reach)[None]), self.after)
 
-    def _matched(self, grid: Grid, models: list[Traces], orders: int, final: bool = False) -> Matched:
-        taps = self.wavelet.fit(self.data, [grid.as_recorded(model) for model in models], orders, final)
-        return Matched(Muted(Filtered(models, taps), grid.after), taps)
+        def fit() -> Array:
+            sample, reach = sample_traces(self.survey), round(self.wavelet.length / self.survey.interval / 2)
+            gain = np.arange(self.survey.length, dtype=float) * (self.survey.times < self.wavelet.record_end)
+            data, plain = (self.after.apply(traces.read(sample), sample) * gain for traces in (self.data, model))
+            return zero_phase_match(data, plain, reach)[None]
+
+        taps = settled_filters(found, "shaping_filter", self.survey.interval, 1, fit)
+        return Muted(Filtered([model], taps), self.after)
 
 
 def _polynomial(powers: list[Traces], taps: Array, factors: Array) -> Traces:

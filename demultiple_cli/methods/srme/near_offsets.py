@@ -13,20 +13,24 @@ import numpy as np
 from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.convolution.gap import GapChange
 from demultiple_cli.kernels.banded import reach
-from demultiple_cli.methods.densified import Densified
+from demultiple_cli.messages import gate
 from demultiple_cli.methods.residual_fit import ResidualFit
+from demultiple_cli.methods.sampling import Sums
 from demultiple_cli.stage import Stage
 from demultiple_cli.traces import Array, Traces
+from demultiple_cli.wavefield.filling import Dense
 
 ABOVE, BELOW = 0.5, 3.0  # periods round the water bottom's reflection that are recovered
 STEPS = 10  # later ones gain little, and begin to fit primaries
 WIDE_GAP = 20.0  # degrees at which the nearest offset meets the water bottom; below it, extrapolation does as well
 
 
-def gap_is_worth_recovering(dense: Densified) -> bool:
-    """A smooth water bottom's reflection is modelled in the gap by rays, better than its multiples can show it."""
-    line, depth = dense.filler.line, np.median(dense.setup.depths(dense.setup.water))
-    return dense.rough and line.gap > 0 and bool(line.offsets[line.gap] > 2 * depth * np.tan(np.radians(WIDE_GAP)))
+def gap_is_worth_recovering(dense: Sums) -> bool:
+    """Whether the gap is wide. Even so, under a smooth water bottom rays model it better than its multiples show it."""
+    assert isinstance(dense.wavefield, Dense) and dense.setup.depth
+    line = dense.wavefield.line
+    angle = np.degrees(np.arctan2(line.offsets[line.gap], 2 * dense.setup.depth.median))
+    return line.gap > 0 and gate("recover_gap", "near_angle", angle, WIDE_GAP)
 
 
 @dataclass(frozen=True)
@@ -40,7 +44,7 @@ class GapRecovery:
     right: Traces  # A D
 
     @classmethod
-    def of(cls, dense: Densified, residual: Traces, left: Traces, right: Traces) -> "GapRecovery":
+    def of(cls, dense: Sums, residual: Traces, left: Traces, right: Traces) -> "GapRecovery":
         fit, period = ResidualFit.of(dense, dense.setup.water), dense.setup.period
         return cls(fit, fit.lags(ABOVE * period, BELOW * period), residual, left, right)
 

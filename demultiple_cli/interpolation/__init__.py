@@ -1,1 +1,0 @@
-"""The shots and the near offsets that a line did not record."""

@@ -1,0 +1,112 @@
+"""The first events on the near traces, and what they tell of the system delay, the water depth and any gain."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from demultiple_cli.conditioning.direct_wave import DirectPulse
+from demultiple_cli.conditioning.gain import NEAR_TRACES, amplitude_growth
+from demultiple_cli.earth.picking import Picks, Reverberation
+from demultiple_cli.gathers.apply import spread_over
+from demultiple_cli.messages import gate
+from demultiple_cli.methods.depth import Depth
+from demultiple_cli.methods.mwd.gain import POWERS, best_gain_power
+from demultiple_cli.methods.setup import Setup
+from demultiple_cli.traces import Array
+
+SAMPLED_GATHERS = 12  # the delay, the gain and the direct wave are alike on all shots, so a few show them
+OWN_DELAY = 0.4  # periods: a wavelet that peaks sooner is left where it is
+TOO_SLOW = 0.3  # the power of time by which amplitudes may decay more slowly than by spreading alone
+USUAL_LOSS = 0.7  # the power of time by which they decay faster, through transmission and absorption
+LEAST_GAIN = 0.6  # a smaller power cannot be told from the earth
+PLAIN_GAIN = 1.5  # a power from which the decay alone is evidence enough
+USUAL_GAIN = 2.0  # the power that archives most often carry
+
+
+@dataclass(frozen=True)
+class Arrivals:
+    direct: DirectPulse | None
+    picks: Picks
+    delay: float  # s from the shot to the wavelet's peak
+    depth: Depth  # of the picks
+    bottom: Array  # the time of the water bottom's ray on each trace
+    gain_power: float | None  # that the direct wave shows
+
+    @classmethod
+    def of(cls, setup: Setup, with_direct: bool = True) -> "Arrivals":
+        data, survey, velocity, given = setup.data, setup.survey, setup.water_velocity, setup.settings.system_delay
+        near = setup.layout.near_gathers()
+        gathers = spread_over(near, SAMPLED_GATHERS)
+        direct = DirectPulse.find(data, survey, gathers, velocity, setup.period) if with_direct else None
+        expected = direct.delay if direct and given is None else given
+        picks = Picks.of(data, survey, near, velocity, setup.period, expected if direct else None)
+        found = picks.reverberation(expected)
+        if not found.confirmed or setup.settings.mute_seabed:  # after rmwd, what repeats is not the water
+            found = Reverberation(expected or 0.0, confirmed=False)
+        # A pick on a later event than the water bottom still gives the water period, but no system delay.
+        believed = given is None and found.delay < picks.latest_delay()
+        depth = Depth.of_picks(setup.layout, picks, found)
+        bottom = depth.water.arrival(survey, 1)
+        power = direct.gain_power(survey, bottom, setup.spreading, setup.period) if direct else None
+        return cls(direct, picks, found.delay if believed else expected or 0.0, depth, bottom, power)
+
+    def unless_muted(self, setup: Setup) -> "Arrivals":
+        """Picked again without the direct wave if that was muted, for data whose gain has been taken out.
+
+        A mute leaves a straight edge whose amplitude grows with offset, as if there were still a gain, and picks that
+        go by its time find no multiple.
+        """
+        muted = not self.depth.confirmed and gate("direct_wave", "growth_left", self.gain_power or 0, PLAIN_GAIN)
+        return Arrivals.of(setup, with_direct=False) if muted else self
+
+    @property
+    def first_time(self) -> float:
+        return float(np.median(self.picks.time))
+
+    def system_delay(self, setup: Setup) -> float:
+        """The delay, if it is more than a wavelet's own rise."""
+        return self.delay * gate("system_delay", "periods", abs(self.delay) / setup.period, OWN_DELAY)
+
+    def from_the_peak(self, setup: Setup) -> Setup:
+        """With the picked depth, and time zero at the wavelet's peak."""
+        delay = setup.settings.system_delay
+        if delay is None:
+            delay = 0.0 if "delay" in setup.settings.skipped else self.system_delay(setup)
+        return replace(setup, depth=self.depth).from_the_peak(delay)
+
+
+def gain_at_sea(setup: Setup, arrivals: Arrivals) -> float:
+    """The power of time that the data were multiplied by.
+
+    The direct wave and the reflections' decay each suggest one. If both do, the direct wave's is the more exact. If
+    only one does, the multiples decide.
+    """
+    setup = arrivals.from_the_peak(setup)
+    by_direct, by_decay = arrivals.gain_power, _power_by_decay(setup, arrivals.first_time - arrivals.delay)
+    direct_suggests = by_direct is not None and gate("gain_power", "by_the_direct_wave", by_direct, LEAST_GAIN)
+    decay_suggests = gate("gain_power", "by_the_decay", by_decay, USUAL_LOSS + TOO_SLOW - 0.05)  # it is in tenths
+    if by_direct and direct_suggests and (decay_suggests or by_decay > max(LEAST_GAIN, by_direct / 2)):
+        return round(by_direct, 2)
+    if not (direct_suggests or decay_suggests):
+        return 0.0
+    guess = by_decay if decay_suggests else min(by_direct or 0.0, USUAL_GAIN)
+    by_multiples = None if setup.settings.mute_seabed else best_gain_power(setup, guess)
+    if by_multiples is None:
+        return by_decay if by_direct is None and by_decay > PLAIN_GAIN else 0.0
+    return round(by_multiples, 2) * gate("gain_power", "by_the_multiples", by_multiples, LEAST_GAIN)
+
+
+def gain_on_land(setup: Setup, first: float) -> float:
+    """The same from the decay alone, below `first` seconds."""
+    power = _power_by_decay(setup, first)
+    return power * gate("gain_power", "by_the_decay", power, PLAIN_GAIN)
+
+
+def _power_by_decay(setup: Setup, first: float) -> float:
+    """The power that the decay of the amplitudes implies, if the earth's losses are the usual ones."""
+    near = setup.layout.near_gathers()
+    gathers = spread_over(near, SAMPLED_GATHERS)
+    if setup.layout.geometry.is_section:
+        gathers = [np.concatenate(near[at : at + NEAR_TRACES]) for at in spread_over(range(len(near)), SAMPLED_GATHERS)]
+    growth = amplitude_growth(setup.data, setup.survey, gathers, first - setup.period)
+    return 0.0 if growth is None else round(float(min(growth + setup.spreading + USUAL_LOSS, POWERS[-1])), 1)

@@ -1,0 +1,58 @@
+"""Whether a line needs more shots than it has, and the wavefield that has them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from demultiple_cli.estimates.entries import Section
+from demultiple_cli.messages import gate, log
+from demultiple_cli.methods.setup import Setup
+from demultiple_cli.traces import Traces
+from demultiple_cli.wavefield.base import Wavefield
+from demultiple_cli.wavefield.dense_line import DenseLine
+from demultiple_cli.wavefield.field import Sampling
+from demultiple_cli.wavefield.filling import Dense
+from demultiple_cli.wavefield.run_out import LongerLine, line_ends
+from demultiple_cli.wavefield.spectra import WindowSpectra
+
+ALIASED = 0.01  # of `aliased_share`: interpolation errors of about -20 dB, which is what rebuilding the shots leaves
+
+
+@dataclass(frozen=True)
+class ShotSampling:
+    setup: Setup
+    sampling: Sampling
+
+    @cached_property
+    def line(self) -> DenseLine | None:
+        """None if the geometry allows no shots to be made between the recorded ones."""
+        return DenseLine.of(self.setup.layout, self.sampling)
+
+    def aliases(self, entry: str) -> bool:
+        """Whether the shots alias the data, and more can be made. It decides this `entry` of the estimates."""
+        if not self.line and self.setup.layout.is_one_line:
+            log.info("no shots are rebuilt: that needs a long line of evenly spaced ones, most with the same offsets")
+        return bool(self.line) and gate(entry, "aliased_share", self._spectra.aliased_share, ALIASED)
+
+    def dense(self, found: Section) -> Dense:
+        assert self.line
+        line, spectra = self.line, lambda: np.column_stack([self._spectra.time.frequency, self._spectra.noise])
+        log.info("rebuilding shots every %.3g m, and %d near offsets", line.runs[0].spacing / line.factor, line.gap)
+        return Dense.of(line, found.settle("noise", spectra, guess=np.zeros((1, 2))))
+
+    @cached_property
+    def _spectra(self) -> WindowSpectra:
+        assert self.line
+        return WindowSpectra.of(self.line, self.setup.data)
+
+
+def with_run_outs(setup: Setup, data: Traces, found: Section) -> Wavefield:
+    """The line with shots beyond those of its ends where events dip. `data` are those that will predict."""
+    layout, period = setup.layout, setup.period / setup.survey.interval
+    if not layout.is_one_line:
+        return Wavefield(layout)
+    ends = line_ends(layout)
+    dipping = found.settle("run_out", lambda: [name for name in ends if ends[name].needs_dips(data, period)], guess=[])
+    runs = [end.run_out(data, period) for name, end in ends.items() if name in dipping]
+    return LongerLine.of(layout, runs) if runs else Wavefield(layout)

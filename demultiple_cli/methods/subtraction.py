@@ -1,0 +1,42 @@
+"""The step that matches models to the data and subtracts them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from demultiple_cli.methods.step import Run, Step
+from demultiple_cli.parameters.subtraction import Subtraction
+from demultiple_cli.stage import Stage
+from demultiple_cli.subtract.flow import subtraction_stage
+from demultiple_cli.traces import Traces
+
+
+@dataclass(frozen=True)
+class SubtractStep(Step):
+    """Its name is "subtract", or after a method of the same run, such as "rmwd.subtract"."""
+
+    emit: str = "primaries"  # or "multiples"
+
+    def fit(self, run: Run, data: Traces, models: Sequence[Traces]) -> "Ready":
+        found, before = run.section(self.name), run.section(self.name.removesuffix(".subtract"))
+        settings = run.settings(Subtraction, self.name, self.given, command=before.name)
+        period = found.get("water_period", before.get("water_period")) or None
+        settings = replace(settings, water_period=period, closing=bool(before.get("mute_seabed")))
+        if before.name not in ("subtract", "radon"):
+            settings = replace(settings, velocity=before.get("velocity"))
+        return Ready(subtraction_stage(data, models, run.survey, settings, run.runner, self.emit, found))
+
+
+@dataclass(frozen=True)
+class Ready:
+    """A fitted step that is one stage."""
+
+    stage: Stage
+
+    def apply(self, run: Run) -> Stage:
+        return self.stage
+
+
+def subtraction_after(step: Step, given: dict[str, object]) -> SubtractStep:
+    """There the parameter that names the method is called `subtract`."""
+    own = {name: value for name, value in given.items() if name != "method"}
+    return SubtractStep(f"{step.name}.subtract", own | ({"method": given["subtract"]} if "subtract" in given else {}))

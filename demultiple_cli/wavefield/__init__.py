@@ -1,0 +1,1 @@
+"""The traces that a survey did not record, rebuilt from those that it did."""
