@@ -1,67 +1,108 @@
-"""Compile loops with Numba. Its cache only saves time, so no fault of the cache may end a run."""
+"""Compile loops with Numba, and keep the machine code for later runs.
 
+Numba's own cache can hand back the wrong code: it numbers its files without a lock, writes the index before the code,
+and notices changes only in a loop's own source file. It has no public way to change that, so its files are replaced
+here. The cache only saves time, and no fault of it may end a run.
+"""
+
+import hashlib
+import inspect
+import os
 import pickle
-import zlib
+import sys
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
+from pathlib import Path
 from typing import Any
 
-from numba import njit
-from numba.core.caching import FunctionCache
-from numba.core.runtime import rtsys
+import llvmlite
+import numba
+import numpy as np
 
 from demultiple_cli.messages import log
 
+SUFFIX = ".code"
+CHECKSUM = hashlib.sha256().digest_size
+SETTINGS = ("BOUNDSCHECK", "OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE", "DISABLE_INTEL_SVML")  # of Numba's compiler
 
-class _CheckedFiles:
-    """Numba's cache files with a checksum, because damaged machine code would crash the process when loaded."""
 
-    def __init__(self, files: Any) -> None:
-        self._files, self.flush = files, files.flush
+def _digest(*parts: object) -> str:
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:20]
+
+
+@cache
+def _sources(folder: Path) -> str:
+    """A digest of the modules in a folder, any of which a loop may take functions or constants from."""
+    return _digest([hashlib.sha256(path.read_bytes()).digest() for path in sorted(folder.glob("*.py"))])
+
+
+class _Files:
+    """One file for each compiled form of a loop. Its name covers all that the code depends on, so there is no index."""
+
+    def __init__(self, folder: Path, function: Callable[..., Any]) -> None:
+        self._folder, self._loop = folder, f"{function.__module__}.{function.__name__}"
+        sources = _sources(Path(__file__).parent), _sources(Path(inspect.getfile(function)).parent)
+        self._stem = f"{self._loop}-{_digest(sources)}"
+
+    def _path(self, key: Any) -> Path:
+        """Numba's `key` holds the types of the arguments, and the processor with its features."""
+        versions = sys.version, numba.__version__, llvmlite.__version__, np.__version__
+        settings = [getattr(numba.config, name, None) for name in SETTINGS]
+        return self._folder / f"{self._stem}-{_digest(key, versions, settings)}{SUFFIX}"
+
+    def load(self, key: Any) -> Any:
+        """The checksum is needed because damaged machine code would crash the process."""
+        path = self._path(key)
+        raw = path.read_bytes() if path.exists() else b""
+        checksum, code = raw[:CHECKSUM], raw[CHECKSUM:]
+        return pickle.loads(code) if checksum == hashlib.sha256(path.name.encode() + code).digest() else None
 
     def save(self, key: Any, compiled_code: Any) -> None:
         from numba.core.serialize import dumps
 
-        raw = dumps(compiled_code)
-        self._files.save(key, (zlib.crc32(raw), raw))
-
-    def load(self, key: Any) -> Any:
-        if (saved := self._files.load(key)) is None:
-            return None
-        checksum, raw = saved
-        if zlib.crc32(raw) != checksum:
-            raise ValueError("wrong checksum")
-        return pickle.loads(raw)
-
-
-class _ForgivingCache(FunctionCache):
-    """What cannot be loaded is compiled again, and what cannot be saved is not kept."""
-
-    def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function)
-        self._cache_file: Any = _CheckedFiles(self._cache_file)
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        """Numba's own first loads its whole compiler, for half a second. Finished code needs only its allocator."""
+        path, code = self._path(key), dumps(compiled_code)
+        unfinished = path.with_suffix(f".{os.urandom(8).hex()}")
         try:
-            rtsys.initialize(context)
-            return self._load_overload(signature, context)
-        except Exception as error:  # unpickling damaged bytes can raise anything
-            log.debug("Numba's cache in %s is damaged (%r); compiling again", self.cache_path, error)
-            with suppress(OSError):
-                self.flush()
-            return None
+            unfinished.write_bytes(hashlib.sha256(path.name.encode() + code).digest() + code)
+            unfinished.replace(path)
+        finally:
+            unfinished.unlink(missing_ok=True)
+        for other in self._folder.glob(f"{self._loop}-*{SUFFIX}"):
+            if not other.name.startswith(self._stem):  # it was made from other sources
+                other.unlink(missing_ok=True)
 
-    def save_overload(self, signature: Any, result: Any) -> None:
-        try:
-            super().save_overload(signature, result)
-        except Exception as error:
-            log.debug("cannot keep compiled code in %s (%r)", self.cache_path, error)
+
+def _cache_for(function: Callable[..., Any]) -> Any:
+    from numba.core.caching import FunctionCache
+    from numba.core.runtime import rtsys
+
+    class Cache(FunctionCache):
+        def load_overload(self, signature: Any, context: Any) -> Any:
+            """Numba's own first loads its whole compiler, for half a second. Finished code needs only its allocator."""
+            try:
+                rtsys.initialize(context)
+                return self._load_overload(signature, context)
+            except Exception as error:
+                log.debug("cannot load compiled code from %s (%r); compiling again", self.cache_path, error)
+                return None
+
+        def save_overload(self, signature: Any, result: Any) -> None:
+            try:
+                super().save_overload(signature, result)
+            except Exception as error:
+                log.debug("cannot keep compiled code in %s (%r)", self.cache_path, error)
+
+    own: Any = Cache(function)
+    if not hasattr(own, "_cache_file"):
+        raise AttributeError("this Numba keeps its files in another way")
+    own._cache_file = _Files(Path(own.cache_path), function)
+    return own
 
 
 def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
     """The function as machine code that runs without the GIL, cached if some folder can be written."""
-    dispatcher: Any = njit(nogil=True, fastmath=True, error_model="numpy")(function)
-    with suppress(RuntimeError, OSError, AttributeError):  # no such folder, or a Numba whose cache is built otherwise
-        dispatcher._cache = _ForgivingCache(function)
+    dispatcher: Any = numba.njit(nogil=True, fastmath=True, error_model="numpy")(function)
+    with suppress(RuntimeError, OSError, AttributeError, ImportError):  # no such folder, or a Numba built otherwise
+        dispatcher._cache = _cache_for(function)
     return dispatcher

@@ -1,8 +1,10 @@
 """Other systems and damaged surroundings, as far as they can be staged here."""
 
 import os
+import resource
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -60,12 +62,32 @@ def test_a_damaged_cache_of_compiled_code_is_made_again(tmp_path):
         return python("loop.py", cwd=tmp_path, env=os.environ | {"NUMBA_CACHE_DIR": "cache"}).split()
 
     assert run() == [b"42", b"0"]
-    for suffix in ("nbi", "nbc"):
-        path = next(tmp_path.rglob(f"*.{suffix}"))
-        raw = path.read_bytes()
-        path.write_bytes(raw[:60] if suffix == "nbi" else raw[:200] + bytes(900) + raw[1100:])
+    (path,) = tmp_path.rglob("*.code")
+    raw = path.read_bytes()
+    for damaged in (raw[:60], raw[:200] + bytes(900) + raw[1100:]):
+        path.write_bytes(damaged)
         assert run() == [b"42", b"0"]
     assert run() == [b"42", b"1"]
+
+
+def test_cached_code_is_tied_to_its_sources_and_its_processor(tmp_path):
+    """The loop takes its factor from another module. With no room for files, the new code cannot be saved."""
+    (tmp_path / "loop.py").write_text("from factor import FACTOR\n" + LOOP.replace("2 * x", "FACTOR * x"))
+
+    def run(factor, room=resource.RLIM_INFINITY, **variables):
+        (tmp_path / "factor.py").write_text(f"FACTOR = {factor}")
+        limit = partial(resource.setrlimit, resource.RLIMIT_FSIZE, (room, room))
+        variables |= {"NUMBA_CACHE_DIR": "cache"}
+        return python("-B", "loop.py", cwd=tmp_path, env=os.environ | variables, preexec_fn=limit).split()
+
+    assert run(2) == [b"42", b"0"]
+    assert run(3, room=1000) == run(3) == [b"63", b"0"]
+    (ours,) = (tmp_path / "cache").glob("*/*")
+    assert run(3, NUMBA_CPU_NAME="generic") == [b"63", b"0"]
+    (theirs,) = set((tmp_path / "cache").glob("*/*")) - {ours}
+    assert run(3) == [b"63", b"1"]
+    ours.write_bytes(theirs.read_bytes())
+    assert run(3) == [b"63", b"0"]
 
 
 def test_code_is_compiled_though_no_folder_can_take_the_cache(tmp_path):
