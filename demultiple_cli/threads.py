@@ -1,11 +1,13 @@
 """Threads for the loops inside one block."""
 
+import os
+import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -26,6 +28,46 @@ THREADS: ContextVar[int] = ContextVar("threads", default=1)
 def pool(size: int) -> ThreadPoolExecutor:
     """Long-lived threads, because each keeps its FFTW plans."""
     return ThreadPoolExecutor(size, initializer=np.setbufsize, initargs=(BUFFER,))
+
+
+class _BlasLimit:
+    """One thread for each BLAS library, from the start of the first user until the end of the last.
+
+    The setting belongs to the whole process, so users that overlap cannot each restore what they found.
+    """
+
+    def __init__(self) -> None:
+        self.lock, self._users = threading.Lock(), 0
+        self._found: dict[str, tuple[Any, int]] = {}  # each library and its threads, by its file
+
+    def __enter__(self) -> None:
+        from threadpoolctl import ThreadpoolController
+
+        with self.lock:
+            for library in ThreadpoolController().select(user_api="blas").lib_controllers:  # SciPy's may come late
+                self._found.setdefault(library.filepath, (library, library.num_threads))
+                library.set_num_threads(1)
+            self._users += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self.lock:
+            self._users -= 1
+            while self._found and not self._users:
+                library, threads = self._found.popitem()[1]
+                library.set_num_threads(threads)
+
+
+ONE_BLAS_THREAD = _BlasLimit()
+
+
+def _after_fork() -> None:
+    """A forked child has the pools of its parent without their threads, and perhaps a lock that none will release."""
+    pool.cache_clear()
+    ONE_BLAS_THREAD.lock = threading.Lock()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_after_fork)
 
 
 def spread(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:

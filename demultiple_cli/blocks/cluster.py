@@ -2,10 +2,9 @@
 
 import asyncio
 import logging
-import os
+import math
 import threading
 import warnings
-from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, Future
 from contextlib import contextmanager, suppress
@@ -14,16 +13,18 @@ from typing import Any
 
 from demultiple_cli import __version__
 from demultiple_cli.blocks import worker
+from demultiple_cli.blocks.dispatch import Dispatch
 from demultiple_cli.blocks.scratch import Scratch
+from demultiple_cli.doubts import DOUBT
 from demultiple_cli.errors import DemultipleError, ParameterError
+from demultiple_cli.messages import AUDIENCE, log
 from demultiple_cli.stage import Stage
 from demultiple_cli.traces import Array
-
-log = logging.getLogger(__name__)
 
 # Seconds to wait
 CONNECTING = 4
 BETWEEN_CHECKS = 2
+BETWEEN_LOOKS = 0.5  # at the workers
 FOR_AN_ANSWER = 30
 FOR_A_TRANSFER = 10  # doubled whenever that was too short
 FOR_WORKERS = 3600
@@ -34,7 +35,7 @@ def connect(address: str) -> Iterator["Cluster"]:
     try:
         from distributed import Client
     except ImportError:
-        raise DemultipleError("--scheduler needs Dask; install it with: pip install 'demultiple[cluster]'") from None
+        raise DemultipleError("--scheduler needs Dask; install it with: pip install 'dask[distributed]'") from None
     if not log.isEnabledFor(logging.DEBUG):  # Dask logs tracebacks of faults that get one line here
         for name in ("distributed", "distributed.client", "tornado", "asyncio"):
             logging.getLogger(name).setLevel(logging.CRITICAL + 1)
@@ -103,9 +104,14 @@ def _within(seconds: float, function: Callable[[], Any]) -> Any:
 class Cluster:
     def __init__(self, client: Any, address: str, mismatch: str | None = None) -> None:
         self._client, self.address, self._mismatch = client, address, mismatch
-        self._idle_since: float | None = None
+        self._running: dict[str, int] = {}  # threads by worker
+        self._paused: dict[str, float] = {}  # since when
+        self._asked, self._idle_since = -math.inf, math.inf
+        self._said: set[str] = set()
 
-    def compute(self, stage: Stage, blocks: Sequence[Array], room: int, scratch: Scratch) -> Iterator[Array]:
+    def compute(
+        self, stage: Stage, blocks: Sequence[Array], room: int, scratch: Scratch, memory: int
+    ) -> Iterator[Array]:
         """The samples of each block, in order. A worker computes at most `room` blocks at once.
 
         Dask computes again whatever a lost worker held, because each task is complete in itself.
@@ -115,46 +121,64 @@ class Cluster:
         if not blocks:
             return
         file = scratch.file()
-        file.write(0, memoryview(cloudpickle.dumps(stage.compute)))
+        file.write(0, memoryview(cloudpickle.dumps((stage.compute, memory))))
         scratch.publish()
         ticket = worker.Ticket(str(file.path), file.size, __version__, room)
         with self._translating_faults():
-            yield from self._gather(ticket, deque(blocks))
+            dispatch = Dispatch(self._client, ticket, blocks)
+            for _ in blocks:
+                samples, warned = self._next(dispatch)
+                for message, doubt in warned:
+                    self._warn_once(message, doubt)
+                yield samples if samples.flags.writeable else samples.copy()
         with suppress(OSError):
             self._client.run(worker.forget, ticket.path, on_error="ignore", callback_timeout=BETWEEN_CHECKS)
 
-    def _gather(self, ticket: worker.Ticket, blocks: deque[Array]) -> Iterator[Array]:
-        running: deque[Any] = deque()
+    def _next(self, dispatch: Dispatch) -> tuple[Array, worker.Warnings]:
         patience = FOR_A_TRANSFER
-        while blocks or running:
-            window = 2 * max(1, self._threads())  # results wait on the workers until their turn
-            while blocks and len(running) < window:
-                key = f"demultiple-{os.urandom(16).hex()}"
-                running.append(self._client.submit(worker.compute_block, tuple(ticket), blocks.popleft(), key=key))
-            ready = running[0].done()
-            try:
-                samples = running[0].result(patience if ready else BETWEEN_CHECKS)
-            except TimeoutError:
-                if running[0].status == "error":
-                    raise
-                patience *= 2 if ready else 1
+        while True:
+            self._watch_workers()
+            dispatch.send(self._running, set(self._paused))
+            if (future := dispatch.next_finished(BETWEEN_LOOKS)) is None:
                 continue
-            running.popleft()
-            yield samples if samples.flags.writeable else samples.copy()
+            try:
+                result: tuple[Array, worker.Warnings] = future.result(patience)
+            except TimeoutError:
+                if future.status == "error":
+                    raise
+                patience *= 2
+                continue
+            dispatch.advance()
+            return result
 
-    def _threads(self) -> int:
-        """Threads on all workers now. Asking also shows that the scheduler is alive."""
+    def _watch_workers(self) -> None:
+        """Learn which workers run and which are paused. Asking also shows that the scheduler is alive."""
         if self._client.status != "running":
             raise CancelledError
-        count = sum(self._client.sync(self._client.scheduler.ncores, callback_timeout=FOR_AN_ANSWER).values())
-        if count:
-            self._idle_since = None
-        elif self._idle_since is None:
-            self._idle_since = monotonic()
-            log.warning("the scheduler at %s has no workers; waiting for `dask worker` to join", self.address)
-        elif monotonic() - self._idle_since > FOR_WORKERS:
-            raise DemultipleError(f"the scheduler at {self.address} has had no workers for an hour; start some")
-        return int(count)
+        if (now := monotonic()) - self._asked < BETWEEN_LOOKS:
+            return
+        scheduler, self._asked = self._client.scheduler, now
+        everyone, self._running = (
+            self._client.sync(ask, callback_timeout=FOR_AN_ANSWER)
+            for ask in (scheduler.ncores, scheduler.ncores_running)
+        )
+        self._paused = {address: self._paused.get(address, now) for address in everyone.keys() - self._running.keys()}
+        for address, since in self._paused.items():
+            if now - since > BETWEEN_CHECKS:  # a worker that starts or leaves is not running either, but briefly
+                self._warn_once(
+                    f"the Dask worker at {address} is paused, as it is near its memory limit; "
+                    "raise that limit, or lower --memory"
+                )
+        if not everyone and not self._running:
+            self._warn_once(f"the scheduler at {self.address} has no workers; waiting for `dask worker` to join")
+        self._idle_since = math.inf if self._running else min(self._idle_since, now)
+        if now - self._idle_since > FOR_WORKERS:
+            raise DemultipleError(f"the scheduler at {self.address} has had no running worker for an hour; start some")
+
+    def _warn_once(self, message: str, doubt: bool = False) -> None:
+        if message not in self._said and AUDIENCE.get().listening:
+            self._said.add(message)
+            log.warning("%s", message, extra=DOUBT if doubt else None)
 
     @contextmanager
     def _translating_faults(self) -> Iterator[None]:

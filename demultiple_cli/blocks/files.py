@@ -18,6 +18,10 @@ from demultiple_cli.traces import Array
 PIECE = 1 << 20  # bytes handled at a time: small enough to stay in the processor's cache
 
 
+class ReadError(DemultipleError):
+    """A file that could be read cannot be now. On a network file system that may pass."""
+
+
 class OpenFile:
     """A descriptor that is read by position, without the GIL, and closed when no longer referenced.
 
@@ -53,9 +57,12 @@ class OpenFile:
 
     def read_into(self, position: int, buffer: memoryview) -> None:
         while len(buffer):
-            count = system.read_at(self.descriptor, position, buffer)
+            try:
+                count = system.read_at(self.descriptor, position, buffer)
+            except OSError as error:
+                raise ReadError(f"cannot read {self.name}: {error.strerror}; check its disk, and run again") from None
             if not count:
-                raise DemultipleError(f"{self.name} became shorter while it was read; run again when it is complete")
+                raise ReadError(f"{self.name} became shorter while it was read; run again when it is complete")
             position, buffer = position + count, buffer[count:]
 
     def write(self, position: int, buffer: memoryview) -> None:
@@ -80,9 +87,9 @@ def reopen(path: Path | str, name: str, size: int) -> OpenFile:
     try:
         file = OpenFile(system.open_binary(path, os.O_RDONLY), Path(path), name)
     except OSError as error:
-        raise DemultipleError(f"a worker cannot open {path} ({error.strerror}); {advice}") from None
+        raise ReadError(f"a worker cannot open {path} ({error.strerror}); {advice}") from None
     if file.size != size:
-        raise DemultipleError(f"a worker finds another file at {path}; {advice}")
+        raise ReadError(f"a worker finds another file at {path}; {advice}")
     return file
 
 

@@ -4,7 +4,8 @@ import errno
 import os
 import stat
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
 
 from demultiple_cli.blocks import system
@@ -13,6 +14,23 @@ from demultiple_cli.blocks.scratch import named_file, unique_path
 from demultiple_cli.errors import DemultipleError, ParameterError
 
 Write = Callable[[bytes | memoryview], None]
+
+
+@dataclass(frozen=True)
+class Redirection:
+    """A `Write` to a file that the shell opened. A killed run leaves a part of it, so its writer can mark it."""
+
+    descriptor: int
+    start: int
+
+    def __call__(self, data: bytes | memoryview) -> None:
+        _write_all(self.descriptor, memoryview(data))
+
+    def overwrite(self, position: int, data: bytes) -> None:
+        end = os.lseek(self.descriptor, 0, os.SEEK_CUR)
+        os.lseek(self.descriptor, self.start + position, os.SEEK_SET)
+        self(data)
+        os.lseek(self.descriptor, end, os.SEEK_SET)
 
 
 def check_output(path: Path | None) -> None:
@@ -34,14 +52,20 @@ def open_output(path: Path | None, text: bool = False) -> Iterator[Write]:
     """A function that appends bytes to a file, a device or (None) standard output. Only text may reach a terminal."""
     if path:
         check_output(path)
-    name = "standard output" if path is None else str(path)
-    try:
-        with _stream(path) if path is None or _is_device(path) else _replacement(path) as descriptor:
-            if not text:
-                _refuse_terminal(descriptor)
+    opening = _stream(path) if path is None or _is_device(path) else _replacement(path)
+    with _naming_faults("standard output" if path is None else str(path)), opening as descriptor:
+        if not text:
+            _refuse_terminal(descriptor)
+        if path is None and system.can_overwrite(descriptor):
+            yield Redirection(descriptor, os.lseek(descriptor, 0, os.SEEK_CUR))
+        else:
             yield lambda data: _write_all(descriptor, memoryview(data))
-    except BrokenPipeError:
-        raise
+
+
+@contextmanager
+def _naming_faults(name: str) -> Iterator[None]:
+    try:
+        yield
     except OSError as error:
         if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EACCES, errno.EROFS, errno.EBADF):
             raise cannot_write(name, error) from error
@@ -53,16 +77,14 @@ def atomic_path(path: Path) -> Iterator[Path]:
     """A hidden path with the same suffix, which takes the place of `path` if the block succeeds."""
     check_output(path)
     if _is_device(path):
-        yield path
+        with _naming_faults(str(path)):
+            yield path
         return
     target = Path(os.path.realpath(path))
-    file = named_file(target.parent, str(path), path.suffix)
-    assert file.path
-    try:
+    with _naming_faults(str(path)), closing(named_file(target.parent, str(path), path.suffix)) as file:
+        assert file.path
         yield file.path
         _rename(file, target)
-    finally:
-        file.close()
 
 
 def _is_device(path: Path) -> bool:

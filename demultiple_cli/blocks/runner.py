@@ -14,12 +14,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from demultiple_cli.blocks.files import OnDisk
+from demultiple_cli.blocks.machine import MEMORY, cores, usable_threads
 from demultiple_cli.blocks.progress import Progress, Step
 from demultiple_cli.blocks.scratch import Scratch
 from demultiple_cli.blocks.sizes import format_size
 from demultiple_cli.messages import flag
 from demultiple_cli.stage import Outline, Stage
-from demultiple_cli.threads import THREADS, for_a_thread, pool, using_threads, with_threads
+from demultiple_cli.threads import ONE_BLAS_THREAD, THREADS, for_a_thread, pool, using_threads, with_threads
 from demultiple_cli.traces import Array, InMemory, Traces
 
 if TYPE_CHECKING:
@@ -40,7 +41,7 @@ class Runner:
     rest is slack for finished blocks on their way out, and for the allocator.
     """
 
-    jobs: int = 1
+    jobs: int = 1  # is lowered to what the cores and the memory can keep busy
     memory: int = 2 << 30
     reserved: int = 0  # bytes of `memory` that the interpreter and the per-trace tables take
     scratch: Scratch = field(default_factory=Scratch)
@@ -53,7 +54,8 @@ class Runner:
     _has_numba: bool = field(default=False, init=False, repr=False)
 
     def __post_init__(self) -> None:
-        self.display = Progress(self.progress)
+        self.display, self._wanted = Progress(self.progress), self.jobs
+        self.jobs = usable_threads(self.jobs, self.memory)
 
     def local(self) -> "Runner":
         """The same threads, memory and display, for work that is worth neither a checkpoint nor a cluster."""
@@ -88,11 +90,18 @@ class Runner:
 
     @contextmanager
     def threads(self) -> Iterator[None]:
-        """Let `spread` use `jobs` threads on the calling thread, each with one BLAS thread."""
-        from threadpoolctl import threadpool_limits
-
-        with using_threads(self.jobs), threadpool_limits(1):
-            yield
+        """Give the calling thread these resources: `jobs` threads for `spread`, and the memory for text files."""
+        if self._wanted > self.jobs:
+            advice = f"; raise {flag('memory')} for more" * (self.jobs < cores())
+            log.info("using %d of the %d threads%s", self.jobs, self._wanted, advice)
+            self._wanted = self.jobs
+        before = MEMORY.get()
+        MEMORY.set(self._free)
+        try:
+            with using_threads(self.jobs), ONE_BLAS_THREAD:
+                yield
+        finally:
+            MEMORY.set(before)
 
     def results(self, stage: Stage) -> Generator[tuple[Array, Array], None, None]:
         """(trace indices, samples) of each block, in the stage's order. Later blocks are computed meanwhile."""
@@ -162,7 +171,7 @@ class Runner:
 
     def _compute(self, stage: Stage, blocks: Sequence[Array], jobs: int) -> Generator[Array, None, None]:
         if self.cluster:
-            yield from self.cluster.compute(stage, blocks, self._room(stage), self.scratch)
+            yield from self.cluster.compute(stage, blocks, self._room(stage), self.scratch, self.memory)
         elif jobs == 1:
             yield from map(stage.compute, blocks)
         else:

@@ -3,6 +3,7 @@
 import errno
 import os
 import signal
+import stat
 import sys
 import threading
 from contextlib import suppress
@@ -37,6 +38,12 @@ def standard_stream(number: int) -> int:
     if _msvcrt:
         _msvcrt.setmode(descriptor, getattr(os, "O_BINARY", 0))
     return descriptor
+
+
+def can_overwrite(descriptor: int) -> bool:
+    """Whether this is a file in which a write can go back: not a pipe, and not one opened with `>>`."""
+    regular = stat.S_ISREG(os.fstat(descriptor).st_mode)
+    return bool(regular and _fcntl and not _fcntl.fcntl(descriptor, _fcntl.F_GETFL) & os.O_APPEND)
 
 
 def read_at(descriptor: int, position: int, buffer: memoryview) -> int:

@@ -60,6 +60,7 @@ class Stopped(BaseException):
 
 def run() -> NoReturn:
     """The entry point. Exits with 0 on success, 2 for a wrong call and 1 for anything else."""
+    _fill_closed_streams()
     os.environ.update(dict.fromkeys(BLAS_THREADS, "1"))  # --jobs owns the cores; idle BLAS threads would spin
     for number in STOP_SIGNALS:
         if signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
@@ -87,6 +88,14 @@ def run() -> NoReturn:
         if {"-v", "--verbose"} & set(sys.argv):
             raise
         _fail(f"a fault in demultiple itself ({error!r}); please report it with the output of -v", 1)
+
+
+def _fill_closed_streams() -> None:
+    """A closed standard stream would hand its number to the next file opened. Writing the output must still fail."""
+    for number, (name, flags) in enumerate((("stdin", os.O_RDONLY), ("stdout", os.O_RDONLY), ("stderr", os.O_WRONLY))):
+        if getattr(sys, name) is None:
+            os.dup2(os.open(os.devnull, flags), number)
+            setattr(sys, name, os.fdopen(number, "w" if number else "r", errors="replace", closefd=False))
 
 
 def _stop(number: int, _frame: object) -> None:

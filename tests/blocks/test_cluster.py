@@ -1,15 +1,28 @@
 """A real scheduler and two worker processes, all held to loopback."""
 
+import errno
 import json
+import logging
+import os
 import signal
 import socket
 import subprocess
+import time
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 import segy_bytes
 import toy
 from processes import SAMPLES, finish, start, wait_until
+
+from demultiple_cli.blocks.cluster import connect
+from demultiple_cli.blocks.runner import Runner
+from demultiple_cli.blocks.scratch import Scratch
+from demultiple_cli.commands.messages import reporting
+from demultiple_cli.errors import DemultipleError
+from demultiple_cli.stage import Stage
+from demultiple_cli.threads import spread
 
 pytest.importorskip("distributed")
 
@@ -20,6 +33,7 @@ class Cluster:
     def __init__(self, folder):
         self.folder, self.workers = folder, []
         self.environment = {"LOOPBACK_LOG": str(folder / "stopped"), "DASK_TEMPORARY_DIRECTORY": str(folder)}
+        self.environment["MALLOC_TRIM_THRESHOLD_"] = "65536"  # as Dask's nanny sets it
         self._start_scheduler()
 
     def _start_scheduler(self):
@@ -34,7 +48,7 @@ class Cluster:
             self._start_scheduler()
         self.workers = [worker for worker in self.workers if worker.poll() is None]
         while len(self.workers) < count:
-            self.workers.append(self._start("worker", self.address, "--no-nanny", "--nthreads", 1))
+            self.workers.append(self._start("worker", self.address, "--no-nanny", "--nthreads", 2))
         logs = [self.folder / f"{worker.pid}.log" for worker in self.workers]
         wait_until(lambda: all("Registered to" in log.read_text() for log in logs))
 
@@ -110,6 +124,110 @@ def test_workers_give_the_local_result_from_a_pipe_though_one_is_killed(cluster,
     assert finish(process) == (0, "")
     assert np.array_equal(segy_bytes.read(bench.output).samples, toy.expected(SAMPLES))
     assert {row[2] for row in bench.computed()} <= workers and not bench.litter()
+
+
+@pytest.fixture
+def far(cluster, tmp_path):
+    """`far(compute)` gives the samples of a stage of 12 blocks, of which a worker has room for one at a time."""
+    cluster.need_workers(2)
+    with connect(cluster.address) as connection:
+        runner = Runner(scratch=Scratch(tmp_path, shared=True), cluster=connection)
+
+        def run(compute):
+            stage = Stage("far", (12, 1), np.arange(12)[:, None], compute, 1, spreads=True)
+            return runner.store(stage).read(np.arange(12))[:, 0]
+
+        run.client = connection._client
+        yield run
+
+
+def test_a_workers_doubts_are_heard_once_and_fail_strict(far, capsys):
+    def compute(block):
+        log = logging.getLogger("demultiple_cli.somewhere")
+        spread(lambda _: log.warning("nothing matched", extra={"doubt": True}), range(2))
+        log.warning("mind trace %d", min(block[0], 1))
+        return np.ones((1, 1), np.float32)
+
+    with reporting("far", quiet=True, verbose=False) as doubts:
+        far(compute)
+    said = [line.rpartition(": ")[2] for line in capsys.readouterr().err.splitlines()]
+    assert said == ["nothing matched", "mind trace 0", "mind trace 1"] and doubts.messages == said[:1]
+    with pytest.raises(DemultipleError, match="nothing matched"):
+        doubts.require_none()
+
+
+def test_a_passing_read_error_is_outlasted(far, tmp_path):
+    def compute(block):
+        if block[0] == 5 and len(tries := list(tmp_path.glob("try*"))) < 2:
+            (tmp_path / f"try{len(tries)}").touch()
+            raise OSError(errno.ESTALE, "Stale file handle")
+        return block[:, None].astype(np.float32)
+
+    assert np.array_equal(far(compute), np.arange(12)) and (tmp_path / "try1").exists()
+
+
+def test_workers_reuse_freed_memory(far):
+    def faults(_):
+        import resource
+
+        np.ones(1 << 20).sum()
+        before = resource.getrusage(resource.RUSAGE_THREAD).ru_minflt
+        for _ in range(10):
+            np.ones(1 << 17).sum()
+        return np.full((1, 1), resource.getrusage(resource.RUSAGE_THREAD).ru_minflt - before, np.float32)
+
+    assert np.median(far(faults)) < 256  # the pages of one array; ten times as many if each is handed back
+
+
+def test_a_late_worker_gets_blocks_and_an_adaptive_cluster_is_asked_for_it(far, cluster, tmp_path):
+    early = {worker.pid for worker in cluster.workers}
+
+    def compute(_):
+        (tmp_path / f"at-{os.getpid()}").touch()
+        while not (tmp_path / "go").exists():
+            time.sleep(0.02)
+        return np.full((1, 1), os.getpid(), np.float32)
+
+    with ThreadPoolExecutor(1) as thread:
+        result = thread.submit(far, compute)
+        try:
+            wait_until(lambda: far.client.sync(far.client.scheduler.adaptive_target, target_duration="1ms") > 3)
+            cluster.need_workers(3)
+            wait_until(lambda: len(list(tmp_path.glob("at-*"))) == 3)
+        finally:
+            (tmp_path / "go").touch()
+    assert set(result.result()) > early
+    cluster.workers[-1].terminate()
+    cluster.workers[-1].wait()
+
+
+def test_paused_workers_are_named_and_their_blocks_go_to_others(far, caplog):
+    def pause(fraction, dask_worker):
+        dask_worker.memory_manager.memory_pause_fraction = fraction
+
+    def running():
+        return far.client.sync(far.client.scheduler.ncores_running)
+
+    def compute(block):
+        from distributed import get_worker
+
+        while block[0] == 0 and get_worker().address == first and get_worker().memory_manager.memory_pause_fraction < 1:
+            get_worker().memory_manager.memory_pause_fraction = 1e-9
+            time.sleep(0.02)
+        return block[:, None].astype(np.float32)
+
+    wait_until(lambda: len(running()) == 2)
+    first, second = running()
+    far.client.run(pause, 1e-9, workers=[second])
+    wait_until(lambda: second not in running())
+    with ThreadPoolExecutor(1) as thread:
+        result = thread.submit(far, compute)
+        try:
+            wait_until(lambda: all(f"{address} is paused" in caplog.text for address in (first, second)))
+            far.client.run(pause, 2, workers=[second])
+            assert np.array_equal(result.result(120), np.arange(12))
+        finally:
+            far.client.run(pause, 2)
 
 
 def test_a_scheduler_that_stops_is_reported(cluster, bench):
