@@ -29,7 +29,8 @@ def ended(file: OpenFile, structure: FileStructure) -> FileStructure:
         if (following := _next_file(file, structure, position)) is not None:
             return replace(structure, end=position, trailer=following - position)
     promised_end = structure.start + structure.promised * structure.width
-    if 0 < structure.promised <= structure.count and not structure.whole and (file.size - promised_end) % BLOCK == 0:
+    misfit = not structure.whole or structure.agreement(file) < 1
+    if 0 < structure.promised <= structure.count and misfit and (file.size - promised_end) % BLOCK == 0:
         return replace(structure, end=promised_end, trailer=file.size - promised_end)  # a trailer may be binary
     return structure
 

@@ -19,7 +19,8 @@ def fields_of(structure: FileStructure, overrides: Mapping[str, Field]) -> dict[
     """Where each named field is. One that this kind of file does not define reads as zero."""
     absent = [name for name, field in FIELDS.items() if field.byte > DISPUTED.start and not structure.revision]
     absent += ["weight"] * structure.su
-    return FIELDS | {name: FIELDS[name]._replace(byte=0) for name in absent} | dict(overrides)
+    given = {name: field for name, field in overrides.items() if name in FIELDS}
+    return FIELDS | {name: FIELDS[name]._replace(byte=0) for name in absent} | given
 
 
 def disputed_bytes(overrides: Mapping[str, Field], weight: bool) -> Array:

@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from demultiple_cli.segy.fields import FIELDS, SCALARS
+from demultiple_cli.segy.fields import FIELDS, INTERVAL, SCALARS
 from demultiple_cli.segy.headers import apply_scalar, column
 from demultiple_cli.traces import Array
 
-NAMES = (b"SEG00001", "SEG00001".encode("cp037"), bytes(8))  # in bytes 233-240, which may be left empty
+NAME = slice(232, 240)  # where each header of revision 2 may have its name, in ASCII or EBCDIC
+STANDARD_NAMES, NAMES = ((name.encode(), name.encode("cp037")) for name in ("SEG00000", "SEG00001"))
 # The first byte of each double
 COORDINATES = {"source_x": 97, "source_y": 105, "receiver_x": 113, "receiver_y": 121, "cdp_x": 161, "cdp_y": 169}
 DEPTHS = {
@@ -20,13 +21,24 @@ DEPTHS = {
 }
 RECEIVER_DEPTH, OFFSET = 41, 129
 NUMBERS = {"record": 17, "cdp": 25}  # eight-byte integers
+SAMPLES, MICROSECONDS, CABLE, COUNT = 137, 145, 153, 157  # COUNT is the trace's number of extensions
+PLACES = COORDINATES | DEPTHS | NUMBERS | {"offset": OFFSET, "cable": CABLE}
 LARGEST = 2**31 - 2
 DECIMAL_DEGREES, ARC_SECONDS = 3, 2  # coordinate units
 
 
+def has_name(headers: Array, names: tuple[bytes, ...]) -> Array:
+    return np.isin(np.ascontiguousarray(headers[:, NAME]).view("S8")[:, 0], names)
+
+
+def cable_numbers(extension: Array, order: str) -> Array:
+    numbers = extension[:, CABLE - 1 : CABLE + 3].view(order + "i4")[:, 0]
+    return numbers * has_name(extension, (*NAMES, b""))
+
+
 def fold_extension(headers: Array, extension: Array, order: str) -> None:
     """Put the extension's values into big-endian standard headers, which is all that an output keeps."""
-    named = np.isin(np.ascontiguousarray(extension[:, 232:]).view("S8")[:, 0], NAMES)
+    named = has_name(extension, (*NAMES, b""))
 
     def values(byte: int, kind: str = "f8") -> Array:
         stored = extension[:, byte - 1 : byte + 7].view(order + kind)[:, 0].astype(float)
@@ -39,6 +51,9 @@ def fold_extension(headers: Array, extension: Array, order: str) -> None:
         _store_scaled(headers, depths, "depth")
         _store_scaled(headers, {name: values(byte) for name, byte in COORDINATES.items()}, "coordinate")
         plain = {name: values(byte, "i8") for name, byte in NUMBERS.items()} | {"offset": values(OFFSET)}
+        interval = values(MICROSECONDS)
+    fits = (interval >= 1) & (interval <= np.iinfo(INTERVAL.type).max)
+    column(headers, INTERVAL)[fits] = np.round(interval[fits])
     for name, value in plain.items():
         column(headers, FIELDS[name])[value != 0] = np.round(value[value != 0])
 

@@ -4,18 +4,32 @@ from collections.abc import Mapping
 from typing import Literal, NamedTuple
 
 HEADER = 240
+IBM_FLOAT = "x4"
+INTERPOLATED = 16384  # is added to the identification code of a trace that was not recorded
 
 Scale = Literal["none", "length", "coordinate", "depth", "time"]
 
 
 class Field(NamedTuple):
     byte: int  # 0: the file does not have it, and it reads as zero
-    type: str  # a NumPy code without byte order
+    type: str  # a NumPy code without byte order, or IBM_FLOAT
     scale: Scale = "none"
 
     @property
     def span(self) -> slice:
         return slice(self.byte - 1, self.byte - 1 + int(self.type[1]))
+
+    @property
+    def floating(self) -> bool:
+        return self.type[0] == "f" or self.type == IBM_FLOAT
+
+    @property
+    def stored_as(self) -> str:
+        """The NumPy code of its bytes."""
+        return "u4" if self.type == IBM_FLOAT else self.type
+
+    def overlaps(self, other: "Field") -> bool:
+        return self.span.start < other.span.stop and other.span.start < self.span.stop
 
     def __str__(self) -> str:
         return f"bytes {self.byte}-{self.span.stop}"
@@ -61,6 +75,7 @@ FIELDS = {
     "time_scalar": Field(215, "i2"),
     "sail_line": Field(0, "i4"),
     "receiver_station": Field(0, "i4"),
+    "cable": Field(0, "i4"),
 }
 # Fields that few runs need. They are read on demand, so that they take no memory.
 SELDOM_READ = {
@@ -69,6 +84,7 @@ SELDOM_READ = {
     "shotpoint",
     "shotpoint_scalar",
     "receiver_station",
+    "cable",
     "mute_start",
     "mute_end",
 }
@@ -76,11 +92,13 @@ SELDOM_READ |= {"source_datum", "receiver_datum", "source_uphole", "receiver_uph
 SCALARS = {"coordinate": "coordinate_scalar", "depth": "depth_scalar", "time": "time_scalar"}
 SAMPLE_COUNT, INTERVAL = Field(115, "u2"), Field(117, "u2")
 TYPES = {"int16": "i2", "uint16": "u2", "int32": "i4", "uint32": "u4", "float32": "f4", "float64": "f8"}
+TYPES |= {"ibm": IBM_FLOAT}
 
 # Where the four-byte words of a header start. All others have two bytes.
 _COMMON_WORDS = (*range(1, 29, 4), *range(37, 69, 4), *range(73, 89, 4), *range(181, 201, 4))
 SEGY_WORDS = (*_COMMON_WORDS, 205, 219, 225, 233, 237)
 SU_WORDS = (*_COMMON_WORDS, 201, 205)
+INCLINATIONS = 219  # of the source: revision 2 divides these six bytes into three numbers
 
 
 def parse_override(text: str) -> tuple[str, Field]:
@@ -91,6 +109,8 @@ def parse_override(text: str) -> tuple[str, Field]:
         raise ValueError(f"{name!r} is not a header field; write NAME=BYTE with one of {', '.join(FIELDS)}")
     if kind and kind not in (*TYPES, *TYPES.values()):
         raise ValueError(f"{kind!r} is not a type; use one of {', '.join(TYPES)}")
+    if (name, TYPES.get(kind, kind)) == ("weight", IBM_FLOAT):
+        raise ValueError("a weight is a whole power of two; give it an integer type")
     if byte.isdecimal():
         field = FIELDS[name]._replace(byte=int(byte), type=TYPES.get(kind, kind) or FIELDS[name].type)
         if field.span.stop <= HEADER:
@@ -104,9 +124,10 @@ def standard_field(byte: int) -> Field:
     return next((field for field in (*FIELDS.values(), SAMPLE_COUNT, INTERVAL) if field.byte == byte), plain)
 
 
-def byte_swap(su: bool, overrides: Mapping[str, Field]) -> list[int]:
+def byte_swap(su: bool, overrides: Mapping[str, Field], revision: int = 1) -> list[int]:
     """The permutation of a header's bytes that changes its byte order and keeps the value of every field."""
-    spans = [Field(byte, "i4").span for byte in (SU_WORDS if su else SEGY_WORDS)]
+    words = SU_WORDS if su else [byte for byte in SEGY_WORDS if (byte, revision) != (INCLINATIONS, 2)]
+    spans = [Field(byte, "i4").span for byte in words]
     order = [index ^ 1 for index in range(HEADER)]
     for span in spans + [field.span for field in overrides.values() if field.byte]:
         for index in order[span]:  # the rest of a word that is cut through stays in place

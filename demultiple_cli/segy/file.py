@@ -1,7 +1,6 @@
 """An open SEG-Y or Seismic Unix file: its samples, its header values and its survey."""
 
 import hashlib
-import logging
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -17,9 +16,12 @@ from demultiple_cli.blocks.sizes import format_size
 from demultiple_cli.errors import ParameterError
 from demultiple_cli.segy import checks, floats, head, notes, timing
 from demultiple_cli.segy.auxiliary import AUXILIARY, DEAD, find_auxiliary
+from demultiple_cli.segy.dialects import fields_of
+from demultiple_cli.segy.extension import cable_numbers
 from demultiple_cli.segy.fields import HEADER, Field
 from demultiple_cli.segy.geometry import survey_of
 from demultiple_cli.segy.joining import Part, join, traces_in
+from demultiple_cli.segy.layout import laid_out
 from demultiple_cli.segy.positions import Positions, find_positions
 from demultiple_cli.segy.reader import Reader
 from demultiple_cli.segy.recognise import recognise
@@ -31,8 +33,6 @@ from demultiple_cli.segy.source import open_source
 from demultiple_cli.segy.weights import has_weights
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Array
-
-log = logging.getLogger(__name__)
 
 TABLE_BYTES = 165  # per trace: its header fields and its row of the survey, at their peak while strays are sought
 NOT_SEISMIC = (*DEAD, *AUXILIARY)  # trace kinds
@@ -67,6 +67,14 @@ class SegyFile(ScannedFile):
     @cached_property
     def survey(self) -> Survey:
         return survey_of(self, self.positions, checks.without_overflow(self, self.seismic))
+
+    def cables(self) -> Array:
+        """Each trace's cable number, from --header or else from extension 1; zero where there is none."""
+        if self.fields["cable"].byte or not self.structure.extensions:
+            return self.field("cable")
+        indices = np.arange(self.shape[0])
+        raws = (self.reader.raw(indices[part]) for part in self.reader.pieces(len(indices)))
+        return np.concatenate([cable_numbers(raw[:, HEADER : 2 * HEADER], self.structure.order) for raw in raws])
 
     def pair(self) -> "tuple[SegyFile, SegyFile] | None":
         """(data, model) if this is a pairs stream."""
@@ -159,13 +167,13 @@ def open_segy(
     inputs: list[Input] = []
 
     def parts_of(place: Source) -> Iterator[Part]:
-        source, whole_name, spooled = open_source(None if place is None else Path(place), runner.scratch)
-        headers, count = None, 0
-        for name, structure in recognise(source, whole_name, salvage):
-            if not structure.whole or structure.count < structure.promised:
-                log.warning("%s is cut short; keeping its %d whole traces", name, structure.count)
-            structure = floats.settled(source, structure, name, sample_format, sample_order)
-            reader = Reader(source, structure, overrides or {}, salvage=salvage)
+        source = open_source(None if place is None else Path(place), runner.scratch)
+        headers, count, code = None, 0, floats.NAMED_FORMATS.get(sample_format or "")
+        for (part, name, spooled, _), structure in recognise(source, runner.scratch, salvage, code):
+            structure = floats.settled(part, structure, name, sample_format, sample_order)
+            reader = Reader(part, structure, {}, salvage=salvage)
+            moved = laid_out(head.text_headers(reader)[1:], fields_of(structure, {}), name)
+            reader = replace(reader, overrides=moved | dict(overrides or {}))
             headers, count = headers or head.FileHeaders.of(reader), count + traces_in(structure)
             yield Part(name, reader, timing.sample_interval(reader, name, interval), spooled)
         assert headers

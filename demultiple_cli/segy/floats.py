@@ -23,6 +23,8 @@ NAMED_ORDERS = {"big": ">", "little": "<"}
 TRACES_TRIED = 24  # spread over the file, so that some are live
 FEWEST_VALUES = 200  # distinct ones; among so many IEEE floats, about 17 have the digit zero
 WIDEST_STEP = 16  # powers of two between neighbouring samples, where random bytes average 85
+FEWEST_NEIGHBOURS = 16  # pairs of samples that are not zero; with fewer, the byte order is judged by size alone
+USUAL_EXPONENT, ODD_EXPONENT = 24, 40  # powers of two, up or down: about 1e7 and 1e12
 # Roughness in the other format over that in the labelled one, below which the label is overruled
 ROUGHER_AS_IBM = 1.25  # IEEE floats without the digit zero are nearly proof already
 ROUGHER_AS_IEEE = 1.1  # if the digits are balanced as well
@@ -73,6 +75,9 @@ def _some_samples(file: OpenFile, structure: FileStructure) -> Array:
 
 def _is_swapped(raw: Array, order: str) -> bool:
     words = raw.view(order + "u4")
+    if np.count_nonzero((words[:, 1:] != 0) & (words[:, :-1] != 0)) < FEWEST_NEIGHBOURS:  # lone spikes
+        stated, other = (np.abs(((w[w << 1 != 0] >> 23) & 255).astype(int) - 127) for w in (words, words.byteswap()))
+        return bool(len(stated) and np.mean(stated > ODD_EXPONENT) > 0.5 and np.all(other <= USUAL_EXPONENT))
     stated, other = _erratic_share(words), _erratic_share(words.byteswap())
     return stated > 0.5 and other < stated / 2
 
@@ -82,7 +87,7 @@ def _erratic_share(words: Array) -> float:
     sizes = (words & 0x7FFFFFFF).astype(np.int64)
     exponents, both = sizes >> 23, (sizes[:, 1:] > 0) & (sizes[:, :-1] > 0)
     erratic = (np.abs(np.diff(exponents)) > WIDEST_STEP) | (exponents[:, 1:] == 0)
-    return float(erratic[both].mean()) if both.sum() >= WIDEST_STEP else 0.0
+    return float(erratic[both].mean()) if both.sum() >= FEWEST_NEIGHBOURS else 0.0
 
 
 def _format_shown(raw: Array, structure: FileStructure) -> int:

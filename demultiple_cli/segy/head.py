@@ -6,12 +6,16 @@ from typing import NamedTuple
 
 from demultiple_cli.segy import notes, seal, text
 from demultiple_cli.segy.reader import Reader
-from demultiple_cli.segy.structure import HEAD
+from demultiple_cli.segy.structure import HEAD, number_at
 
 log = logging.getLogger(__name__)
 
 NOTE = slice(3300, seal.PLACE.start)  # unassigned bytes that take the record when the text header is full
 NOTE_MARK = b"DEMULTIPLE: "
+# Two-byte fields, and the (first byte, struct code) of those that override them in revision 2
+OVERRIDDEN = {3213: (3261, "I"), 3215: (3265, "I"), 3219: (3281, "d"), 3223: (3289, "I"), 3227: (3293, "I")}
+OVERRIDES = slice(3260, 3296)
+LARGEST_SIGNED = 32767
 
 
 class FileHeaders(NamedTuple):
@@ -33,20 +37,31 @@ def text_headers(reader: Reader) -> list[bytes]:
 
 
 def plain_head(reader: Reader | None) -> bytearray:
-    """The first 3600 bytes, big-endian, without the fields that describe the file's own structure."""
+    """The first 3600 bytes, big-endian, without the fields that describe the file's own structure.
+
+    An overriding value of revision 2 moves into the older field if it fits there.
+    """
     if not reader or reader.structure.su:
         return bytearray(text.blank_header() + bytes(54) + struct.pack(">H", 1) + bytes(344))  # in metres
     head = reader.file.peek(reader.structure.origin, HEAD)
     values = struct.unpack_from(reader.structure.order + "3I24H", head, text.BLOCK)
     plain = bytearray(head[: text.BLOCK] + struct.pack(">3I24H", *values) + bytes(40) + head[3300:3500] + bytes(100))
+    for old, (new, code) in OVERRIDDEN.items():
+        if reader.structure.revision == 2 and (value := number_at(head, new, reader.structure.order + code)) > 0:
+            fits = value <= LARGEST_SIGNED and value % 1 == 0
+            struct.pack_into(">H", plain, old - 1, int(value) if fits else 0)
+            struct.pack_into(">" + code, plain, new - 1, 0 if fits else value)
     if head[notes.PLACE].startswith(notes.MAGIC):
         plain[notes.PLACE] = head[notes.PLACE]
     return plain
 
 
 def traces_per_record(reader: Reader) -> tuple[int, int]:
-    """(seismic, auxiliary), from bytes 3213-3216."""
-    seismic, auxiliary = struct.unpack_from(">2h", plain_head(reader), 3212)
+    """(seismic, auxiliary), from bytes 3213-3216 or 3261-3268."""
+    head = bytes(plain_head(reader))
+    seismic, auxiliary = (
+        number_at(head, OVERRIDDEN[byte][0], ">I") or number_at(head, byte, ">h") for byte in (3213, 3215)
+    )
     return seismic, auxiliary
 
 

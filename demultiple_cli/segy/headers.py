@@ -6,7 +6,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from demultiple_cli.errors import ParameterError
-from demultiple_cli.segy.fields import FIELDS, SCALARS, Field
+from demultiple_cli.segy.fields import FIELDS, IBM_FLOAT, SCALARS, Field
+from demultiple_cli.segy.samples import to_ibm
 from demultiple_cli.traces import Array
 
 log = logging.getLogger(__name__)
@@ -17,7 +18,7 @@ TIME_SCALARS = (0, *(sign * 10**power for power in range(5) for sign in (1, -1))
 
 def column(headers: Array, field: Field) -> Array:
     """One field of every header, as a view that can be assigned to."""
-    return headers[:, field.span].view(">" + field.type)[:, 0]
+    return headers[:, field.span].view(">" + field.stored_as)[:, 0]
 
 
 def apply_scalar(values: Array, scalar: Array) -> Array:
@@ -46,7 +47,7 @@ def encode_fields(
     """What to store for metres and seconds, with the finest scalars that fit. Times can do without one."""
     stored = {name: np.asarray(value, float) * _unit(fields[name], feet) for name, value in values.items()}
     for scale, scalar in SCALARS.items():
-        names = [name for name in values if fields[name].scale == scale and fields[name].type[0] != "f"]
+        names = [name for name in values if fields[name].scale == scale and not fields[name].floating]
         if names and (fields[scalar].byte or scale != "time"):
             divisor = _finest_divisor([stored[name] for name in names], scale)
             stored |= {name: stored[name] * divisor for name in names}
@@ -70,8 +71,8 @@ def _finest_divisor(values: list[Array], scale: str) -> int:
 def _fitted(name: str, field: Field, values: Array) -> Array:
     if not field.byte:
         raise ParameterError(f"the header field {name} has no place; give one with --header {name}=BYTE")
-    if field.type[0] == "f":
-        return values.astype(field.type)
+    if field.floating:
+        return to_ibm(values) if field.type == IBM_FLOAT else values.astype(field.type)
     limits, rounded = np.iinfo(field.type), np.round(values)
     if not np.all((rounded >= limits.min) & (rounded <= limits.max)):
         raise ParameterError(f"{name} is too large for header {field}; check the distances and times given")

@@ -10,7 +10,7 @@ import numpy as np
 from demultiple_cli.blocks.files import OpenFile, Rows, pieces
 from demultiple_cli.errors import DemultipleError
 from demultiple_cli.segy.dialects import disputed_bytes
-from demultiple_cli.segy.fields import HEADER
+from demultiple_cli.segy.fields import FIELDS, HEADER
 from demultiple_cli.segy.head import plain_head, text_headers
 from demultiple_cli.segy.reader import Reader
 from demultiple_cli.segy.samples import IEEE
@@ -101,12 +101,14 @@ def _require_alike(first: Part, part: Part) -> None:
 
 
 def _traits(part: Part) -> list[str]:
-    structure = part.reader.structure
+    structure, moved = part.reader.structure, part.reader.overrides
+    places = [f"{name} in {moved[name]}" for name in FIELDS if name in moved and moved[name].byte]
     return [
         "Seismic Unix headers" if structure.su else "SEG-Y headers",
         f"{structure.length} samples in a trace",
         f"a sample interval of {1000 * part.interval:g} ms",
         "lengths in feet" if structure.feet else "lengths in metres",
+        ", ".join(places) or "its header fields in their standard places",
         "pairs of data and model" if structure.paired else "plain traces",
         "a model of the multiples" if structure.content == Content.MODEL else "data",
     ]

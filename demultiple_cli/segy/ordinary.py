@@ -4,8 +4,7 @@ import threading
 import warnings
 
 from demultiple_cli.blocks import system
-from demultiple_cli.blocks.files import OpenFile, runs
-from demultiple_cli.errors import DemultipleError
+from demultiple_cli.blocks.files import OpenFile, ReadError, runs
 from demultiple_cli.segy.samples import FORMATS, IEEE
 from demultiple_cli.segy.structure import HEAD, FileStructure
 from demultiple_cli.segy.text import BLOCK
@@ -45,6 +44,4 @@ class SegyioTraces:
                 with self._turn:
                     samples[run] = self._file.trace.raw[int(indices[run.start]) : int(indices[run.stop - 1]) + 1]
         except (OSError, RuntimeError) as error:
-            raise DemultipleError(
-                f"cannot read {self._name} any longer ({error}); check that it is unchanged"
-            ) from None
+            raise ReadError(f"cannot read {self._name} any longer ({error}); check that it is unchanged") from None

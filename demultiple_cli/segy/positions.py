@@ -115,7 +115,7 @@ def _coordinates(file: ScannedFile, used: Array) -> tuple[list[Array], float]:
 
 def _unit(file: ScannedFile, *names: str) -> float:
     """The largest power of ten that divides what these fields store, in metres; zero if they hold floats."""
-    if any(file.fields[name].type[0] == "f" for name in names):
+    if any(file.fields[name].floating for name in names):
         return 0.0
     common = np.gcd.reduce([np.gcd.reduce(file.scan.columns[name].astype(np.int64)) for name in names])
     return max(10**power for power in range(5) if common % 10**power == 0) * (FOOT if file.structure.feet else 1.0)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from demultiple_cli.blocks.files import OpenFile, Rows, pieces
-from demultiple_cli.segy.extension import fold_extension
+from demultiple_cli.segy.extension import NAME, STANDARD_NAMES, fold_extension, has_name
 from demultiple_cli.segy.fields import HEADER, Field, byte_swap
 from demultiple_cli.segy.headers import column
 from demultiple_cli.segy.ordinary import SegyioTraces, suits_segyio
@@ -91,7 +91,10 @@ class Reader:
         return decode(raw[:, self.structure.header_size :], self.structure.format, self.structure.sample_order, out)
 
     def headers_of(self, raw: Array) -> Array:
-        headers = raw[:, :HEADER] if self.structure.order == ">" else raw.take(self._swap, axis=1)
+        headers = raw[:, :HEADER]
+        if self.structure.order == "<":
+            headers, named = raw.take(self._swap, axis=1), has_name(raw, STANDARD_NAMES) & (not self.structure.su)
+            headers[named, NAME] = raw[named, NAME]
         if self.structure.extensions:
             headers = headers.copy()
             fold_extension(headers, raw[:, HEADER : 2 * HEADER], self.structure.order)
@@ -110,4 +113,4 @@ class Reader:
 
     @cached_property
     def _swap(self) -> Array:
-        return np.array(byte_swap(self.structure.su, self.overrides))
+        return np.array(byte_swap(self.structure.su, self.overrides, self.structure.revision))

@@ -62,17 +62,24 @@ def _decode_ibm(stored: Array, out: Array) -> bool:
         out.view(">u4")[...] = stored
         segyio.tools.native(out, IBM, copy=False)
         return True
-    out[...] = _from_ibm(words)
+    out[...] = from_ibm(words)
     return False
 
 
-def _from_ibm(words: Array) -> Array:
+def from_ibm(words: Array) -> Array:
     """sign * fraction * 16^(exponent - 64), right also where the fraction is not normalised."""
     fraction = (words & 0xFFFFFF).view(np.int32).astype(np.float32)
     four_exponents = ((words >> 22) & 0x1FC).view(np.int32)
     values = np.ldexp(fraction, four_exponents - (4 * 64 + 24))  # the fraction has 24 bits
     values.view(np.uint32)[...] |= words & 0x80000000
     return values
+
+
+def to_ibm(values: Array) -> Array:
+    """The words of normalised IBM floats, with the fraction rounded toward zero."""
+    exponent = -(-np.frexp(values)[1].astype(np.int64) // 4)  # the least power of 16 above the value
+    fraction = np.ldexp(np.abs(values), 24 - 4 * exponent).astype(np.int64)
+    return np.where(fraction, (values < 0) * 2**31 + (exponent + 64) * 2**24 + fraction, 0).astype(np.uint32)
 
 
 def _from_three_bytes(triples: Array, order: str, sign: str) -> Array:

@@ -78,7 +78,7 @@ def pieces_of(headers: Array, fields: Mapping[str, Field]) -> dict[str, Piece]:
     kept = {key: field for key, field in fields.items() if key not in SELDOM_READ}
     kept |= {"sample_count": SAMPLE_COUNT, "interval": INTERVAL}
     return {
-        key: Piece.of(column(headers, field).astype(field.type) if field.byte else np.zeros(len(headers), field.type))
+        key: Piece.of((column(headers, field) if field.byte else np.zeros(len(headers))).astype(field.stored_as))
         for key, field in kept.items()
     }
 

@@ -10,10 +10,11 @@ import numpy as np
 
 from demultiple_cli.errors import DemultipleError
 from demultiple_cli.segy.dialects import fields_of
-from demultiple_cli.segy.fields import SCALARS, Field, standard_field
+from demultiple_cli.segy.fields import IBM_FLOAT, INTERPOLATED, SCALARS, Field, standard_field
 from demultiple_cli.segy.head import FileHeaders
 from demultiple_cli.segy.headers import FOOT, apply_scalar, column, usable_time_scalar
 from demultiple_cli.segy.reader import Reader
+from demultiple_cli.segy.samples import from_ibm
 from demultiple_cli.segy.scan import Scan, scan
 from demultiple_cli.segy.structure import FileStructure
 from demultiple_cli.traces import Array
@@ -64,25 +65,30 @@ class ScannedFile:
         """A header value of every trace, by name or first byte. Lengths are metres and times are seconds."""
         field = self.fields[name] if isinstance(name, str) else standard_field(name)
         values = self.scan.columns[str(name)] if name in self.scan.columns else self.stored(field)
-        if field.type[0] == "f":
+        if field.type == IBM_FLOAT:
+            with np.errstate(all="ignore"):
+                values = from_ibm(values)
+        if field.floating:
             self._require_finite(str(name), field, values)
+        if field == self.fields["kind"]:
+            values = values.astype(np.int64) - INTERPOLATED * (values >= INTERPOLATED)
         if field.scale == "none":
-            return values.astype(np.int64 if field.type[0] != "f" else float)
+            return values.astype(float if field.floating else np.int64)
         if not values.any():
             return np.zeros(len(values))
         if field.scale == "time":
             return apply_scalar(values, self.time_scalar) / 1000
-        if field.scale != "length" and field.type[0] != "f":
+        if field.scale != "length" and not field.floating:
             values = apply_scalar(values, self.field(SCALARS[field.scale]))
         return values.astype(float) * (FOOT if self.structure.feet else 1.0)
 
     def stored(self, field: Field) -> Array:
         """Any bytes of every header, without a scalar."""
         if not field.byte or not self.scan.used[field.span].any():
-            return np.zeros(self.shape[0], field.type)
+            return np.zeros(self.shape[0], field.stored_as)
         indices = np.arange(self.shape[0])
         parts = self.reader.pieces(len(indices))
-        return np.concatenate([column(self.headers(indices[part]), field).astype(field.type) for part in parts])
+        return np.concatenate([column(self.headers(indices[part]), field).astype(field.stored_as) for part in parts])
 
     @property
     def scan(self) -> Scan:

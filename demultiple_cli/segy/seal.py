@@ -11,6 +11,7 @@ from demultiple_cli.segy.text import BLOCK, readable
 VERSION = 2
 MAGIC = b"DEMULTIP"
 PLACE = slice(3480, 3500)  # bytes 3481-3500 of the file, unassigned in every revision
+UNFINISHED = 2**64 - 1  # the number of traces in a redirected output, until its last is written
 _FORM = struct.Struct(">8sHBBQ")
 
 

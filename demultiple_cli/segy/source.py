@@ -11,15 +11,15 @@ from demultiple_cli.blocks.files import PIECE, OpenFile
 from demultiple_cli.blocks.scratch import Scratch
 from demultiple_cli.errors import DemultipleError, ParameterError
 from demultiple_cli.segy.foreign import foreign
-from demultiple_cli.segy.recognise import could_be_seismic
+from demultiple_cli.segy.recognise import Source, could_be_seismic
 from demultiple_cli.segy.structure import HEAD
 
 COMPRESSIONS = {b"\x1f\x8b\x08": "gzip", b"BZh": "bz2", b"\xfd7zXZ": "lzma"}  # first bytes, and Python's module
 MARK = 8  # bytes that tell them apart
 
 
-def open_source(path: Path | None, scratch: Scratch) -> tuple[OpenFile, str, bool]:
-    """(file, its name for messages, whether it is a copy in scratch). None is standard input."""
+def open_source(path: Path | None, scratch: Scratch) -> Source:
+    """None is standard input."""
     name = "standard input" if path is None else str(path)
     if path and path.is_dir():
         raise DemultipleError(f"{name} is a folder; name a SEG-Y file")
@@ -32,13 +32,14 @@ def open_source(path: Path | None, scratch: Scratch) -> tuple[OpenFile, str, boo
         raise ParameterError("no input: name a SEG-Y file, or pipe one in")
     seekable = stat.S_ISREG(os.fstat(descriptor).st_mode) and os.lseek(descriptor, 0, os.SEEK_CUR) == 0
     if seekable and (path or not scratch.shared) and not _compression(file.peek(0, MARK)):
-        return file, name, False
+        return Source(file, name)
     if seekable:
         os.lseek(descriptor, 0, os.SEEK_SET)  # peeking moves it on some systems
     system.widen_pipe(descriptor, PIECE)
     with BufferedReader(FileIO(descriptor, closefd=False)) as stream:
         module = _compression(stream.peek(MARK))
-        return _unpack(stream, module, name, scratch) if module else _spool(stream, name, scratch), name, True
+        copy = _unpack(stream, module, name, scratch) if module else _spool(stream, name, scratch)
+    return Source(copy, name, spooled=True, piped=not seekable)
 
 
 def _compression(start: bytes) -> str | None:
@@ -59,7 +60,7 @@ def _spool(stream: BufferedIOBase, name: str, scratch: Scratch) -> OpenFile:
     copy, buffer, size = scratch.file(), memoryview(bytearray(PIECE)), 0
     while count := stream.readinto(buffer):
         copy.write(size, buffer[:count])
-        if size < PIECE <= size + count and not could_be_seismic(copy):
+        if size < PIECE <= size + count and not could_be_seismic(copy, name):
             raise foreign(name, copy.peek(0, HEAD))
         size += count
     return copy

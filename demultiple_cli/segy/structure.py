@@ -9,6 +9,7 @@ from demultiple_cli.segy.samples import FORMATS
 from demultiple_cli.segy.seal import Content
 
 HEAD = 3600  # the text and binary headers
+WRAP = 1 << 16  # a two-byte sample count starts again from zero here
 PROBES = 32  # trace headers that are compared with the first, spread over the file
 
 
@@ -58,6 +59,12 @@ class FileStructure:
     def stated_length(self, file: OpenFile, trace: int) -> bytes:
         """The two bytes in which a trace header, if one is there, gives its sample count."""
         return file.peek(self.start + trace * self.width + SAMPLE_COUNT.span.start, 2)
+
+    def confirmed(self, file: OpenFile) -> bool:
+        """Whether the first two trace headers both give this sample count, as far as two bytes can hold it."""
+        low = struct.pack(self.order + "H", self.length % WRAP)
+        first, second = (file.peek(self.start + trace * self.width + SAMPLE_COUNT.span.start, 4) for trace in (0, 1))
+        return first[:2] == second[:2] == low and (any(low) or (first == second and any(first)))
 
     def agreement(self, file: OpenFile) -> float:
         """The share of some trace headers that repeat the first one's sample count, as they do if this is right."""

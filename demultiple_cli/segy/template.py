@@ -5,11 +5,12 @@ import struct
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 
 from demultiple_cli.errors import ParameterError
-from demultiple_cli.segy import head, notes, seal
+from demultiple_cli.segy import head, notes, seal, text
 from demultiple_cli.segy.dialects import disputed_bytes
 from demultiple_cli.segy.fields import FIELDS, HEADER, INTERVAL, SAMPLE_COUNT, Field
 from demultiple_cli.segy.file import SegyFile
@@ -21,6 +22,11 @@ log = logging.getLogger(__name__)
 
 LARGEST_WORD = 65535
 Edits = Sequence[tuple[Field, Array]]  # stored values: one, or one per trace
+
+
+def kind_for(path: Path | None) -> str:
+    """The `Template.to` that an output's name asks for."""
+    return "su" if path and path.suffix.lower() == ".su" else "segy"
 
 
 @dataclass(frozen=True)
@@ -54,8 +60,8 @@ class Template:
 
     @cached_property
     def revision(self) -> int:
-        """2 if the sample count or interval needs it. Revision 0 stays so, unless it gains a time scalar."""
-        if self.words != (self.shape[1], self.microseconds):
+        """2 if a count or an interval needs it. Revision 0 stays so, unless it gains a time scalar."""
+        if self.words != (self.shape[1], self.microseconds) or any(self._kept.first[head.OVERRIDES]):
             return 2
         scaled = any(place == FIELDS["time_scalar"] for place, _ in self.edits)
         return 0 if self.like and not (self.like.structure.su or self.like.structure.revision or scaled) else 1
@@ -77,9 +83,8 @@ class Template:
 
     def file_header(self, record: str, count: int) -> bytes:
         """Text and binary headers."""
-        kept = self.headers or head.FileHeaders.of(self.like.reader if self.like else None)
-        first = bytearray(kept.first)
-        extended = head.recorded(first, kept.extended, record)
+        first = bytearray(self._kept.first)
+        extended = head.recorded(first, self._kept.extended, record)
         if self.noted is not None:
             first[notes.PLACE] = notes.packed(self.noted)
         words = {3217: self.words[1], 3221: self.words[0], 3225: IEEE, 3501: self.revision << 8}
@@ -90,6 +95,10 @@ class Template:
             struct.pack_into(">I", first, 3296, 0x01020304)
         first[seal.PLACE] = seal.Seal(count, self.paired, self.content).pack()
         return bytes(first) + b"".join(extended)
+
+    @cached_property
+    def _kept(self) -> head.FileHeaders:
+        return self.headers or head.FileHeaders.of(self.like.reader if self.like else None)
 
     @cached_property
     def _cleared(self) -> Array:
@@ -137,6 +146,9 @@ class Template:
         losses = {
             "it is in feet, which Seismic Unix cannot record: its headers will read as metres": (
                 self.su and like.structure.feet
+            ),
+            "Seismic Unix cannot keep its layout stanza, so give --header for the fields that it moves": (
+                self.su and any(text.stanzas(self._kept.extended, ("seg:layout",)))
             ),
             "its delays and statics are rounded to whole milliseconds, as Seismic Unix has no time scalar": rounded,
             f"bytes 181-232 of its trace headers are cleared, as they mean something else in {other}": unkept.any(),

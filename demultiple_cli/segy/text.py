@@ -3,6 +3,8 @@
 import re
 import string
 import textwrap
+from collections.abc import Iterator
+from itertools import pairwise
 
 BLOCK, CARD = 3200, 80
 STANZA = "((demultiple: Processing History ver 1.0))"
@@ -39,6 +41,20 @@ def readable(block: bytes) -> str:
 def ends_text(block: bytes) -> bool:
     """Whether this is the stanza that closes the extended text headers."""
     return any(block[:CARD].decode(e).replace(" ", "").lower().startswith("((seg:endtext))") for e in ("cp037", "l1"))
+
+
+def starts_stanza(block: bytes) -> bool:
+    return block.startswith((b"((", "((".encode("cp037")))
+
+
+def stanzas(blocks: list[bytes], titles: tuple[str, ...]) -> Iterator[tuple[str, str]]:
+    """(title, text) of the stanzas whose names start with these titles, which are in lower case without spaces."""
+    starts = [index for index, block in enumerate(blocks) if starts_stanza(block)]
+    for first, end in pairwise([*starts, len(blocks)]):
+        encoding = "latin-1" if blocks[first].startswith(b"((") else "cp037"
+        name = blocks[first][2:CARD].decode(encoding).replace(" ", "").lower()
+        for title in filter(name.startswith, titles):
+            yield title, b"".join(blocks[first:end]).decode(encoding)
 
 
 def blank_header() -> bytes:

@@ -10,9 +10,12 @@ from demultiple_cli.segy.fields import FIELDS, INTERVAL, SAMPLE_COUNT
 from demultiple_cli.segy.headers import TIME_SCALARS, column
 from demultiple_cli.segy.reader import Reader
 from demultiple_cli.segy.scanned import ScannedFile
+from demultiple_cli.segy.structure import WRAP
 from demultiple_cli.traces import Array
 
 log = logging.getLogger(__name__)
+
+LONGEST_NEGATIVE, ROUND_INTERVAL = 32_000, 250  # microseconds
 
 
 def sample_interval(reader: Reader, name: str, given: float | None) -> float:
@@ -24,6 +27,12 @@ def sample_interval(reader: Reader, name: str, given: float | None) -> float:
     binary, traces = reader.structure.interval, int(np.bincount(stated[stated > 0], minlength=1).argmax())
     if given:
         return given
+    if negative := [value for value in (binary, traces) if _unsigned(value) != value]:
+        log.warning(
+            "%s: its sample interval (bytes 3217-3218 or 117-118) is negative; taking %g ms (--interval overrides it)",
+            *(name, _unsigned(negative[0]) / 1000),
+        )
+        binary, traces = float(_unsigned(binary)), int(_unsigned(traces))
     if not binary and not traces:
         raise DemultipleError(
             f"{name} has no sample interval in bytes 3217-3218 or in trace bytes 117-118; give --interval SECONDS"
@@ -37,9 +46,16 @@ def sample_interval(reader: Reader, name: str, given: float | None) -> float:
     return (binary or traces) / 1e6
 
 
+def _unsigned(microseconds: Array | float) -> Array:
+    """The size of intervals that were stored with a minus sign. A long one that is a round number is taken as it is."""
+    size = WRAP - np.asarray(microseconds)
+    negative = (size > 0) & (size <= LONGEST_NEGATIVE) & (microseconds % ROUND_INTERVAL != 0)
+    return np.where(negative, size, microseconds)
+
+
 def check_one_interval(file: ScannedFile, seismic: Array, given: bool) -> None:
     """Refuse traces of different intervals, unless --interval says which is right."""
-    stated, lengths = file.scan.columns["interval"].astype(int), file.scan.columns["sample_count"]
+    stated, lengths = _unsigned(file.scan.columns["interval"].astype(int)), file.scan.columns["sample_count"]
     sound = np.isin(lengths, (0, file.shape[1], lengths[0]))  # a header with a wild sample count is junk throughout
     traces = np.flatnonzero(seismic & sound & (stated > 0))
     differing = traces[np.abs(stated[traces] - stated[traces[:1]]) > 1]  # 62.5 may be rounded either way

@@ -7,10 +7,11 @@ from functools import partial
 import numpy as np
 
 from demultiple_cli.blocks.files import as_bytes, pieces
-from demultiple_cli.blocks.output import Write
+from demultiple_cli.blocks.output import Redirection, Write
 from demultiple_cli.blocks.progress import Step
 from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.errors import DemultipleError
+from demultiple_cli.segy import seal
 from demultiple_cli.segy.fields import HEADER, byte_swap
 from demultiple_cli.segy.headers import column
 from demultiple_cli.segy.scan import classify
@@ -30,7 +31,8 @@ def write_traces(
         raise ValueError(f"a result of shape {result.shape} for headers of shape {template.shape}")
     members = 1 if data is None else 2
     encode = _encoder(template)
-    head = template.file_header(record, members * template.shape[0]) if template.to == "segy" else b""
+    count, marked = members * template.shape[0], isinstance(write, Redirection) and not template.su
+    head = b"" if template.su else template.file_header(record, seal.UNFINISHED if marked else count)
 
     def rows_of(first: int, samples: Array, part: slice) -> Array:
         indices = np.arange(first + part.start, first + part.stop)
@@ -44,6 +46,8 @@ def write_traces(
                 write(as_bytes(rows))
                 head = b""
             del samples
+    if marked and isinstance(write, Redirection):
+        write.overwrite(seal.PLACE.start, seal.Seal(count, template.paired, template.content).pack())
 
 
 def _encoder(template: Template) -> Callable[[Array, list[Array]], Array]:

@@ -45,11 +45,11 @@ def test_files_are_one_line_whether_named_together_or_joined_by_cat(opened, leng
     assert holds_all(opened(*parts), length) and holds_all(opened(b"".join(parts)), length)
 
 
-def test_sealed_outputs_can_be_joined_but_not_when_one_is_cut_short(opened):
+def test_sealed_outputs_can_be_joined_and_one_that_lacks_traces_is_named(opened, caplog):
     first, second = (written(opened(part)) for part in halves())
     assert holds_all(opened(first + second))
-    with pytest.raises(DemultipleError, match="after trace 4 of the 5"):
-        opened(first[:-440] + second)
+    assert opened(first[:-440] + second).shape[0] == opened(first + second).shape[0] - 1
+    assert "4 of the 5 traces" in caplog.text
     with pytest.raises(DemultipleError, match=r"part 2 of .*truncated"):
         opened(first + second[:-9])
 

@@ -1,5 +1,6 @@
 """Recognising, reading and writing files, against files made byte by byte."""
 
+import os
 import pickle
 import struct
 from concurrent.futures import ThreadPoolExecutor
@@ -15,6 +16,7 @@ from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.errors import DemultipleError
 from demultiple_cli.segy import text
 from demultiple_cli.segy.fields import byte_swap, parse_override
+from demultiple_cli.segy.file import open_segy
 from demultiple_cli.stage import Stage
 
 WHOLE = np.random.default_rng(0).integers(-120, 120, (12, 50)).astype(float)
@@ -167,8 +169,12 @@ def test_pairs_are_valid_segy_and_carry_a_version(opened, tmp_path):
 def test_our_stream_is_refused_wherever_it_is_cut(opened):
     raw = written(opened(build(WHOLE)))
     for end in [*range(3600, len(raw), 440), *range(0, len(raw), 173)]:
+        reading, writing = os.pipe()
+        os.write(writing, raw[:end])
+        os.close(writing)
         with pytest.raises(DemultipleError, match=r"cut short|truncated|empty"):
-            opened(raw[:end])
+            open_segy(f"/dev/fd/{reading}")
+        os.close(reading)
 
 
 def with_sample(value, **keywords):
