@@ -5,15 +5,18 @@ from pathlib import Path
 
 import numpy as np
 
+from demultiple_cli.blocks.machine import MEMORY
 from demultiple_cli.doubts import DOUBT
 from demultiple_cli.earth.statics import LARGEST
 from demultiple_cli.earth.velocity import Velocity, VelocityField, varying_columns, velocity_table
 from demultiple_cli.errors import DemultipleError
+from demultiple_cli.messages import flag
 from demultiple_cli.navigation.keys import KEY_FIELDS, header_keys, matching_field
 from demultiple_cli.segy.file import SegyFile
 from demultiple_cli.segy.positions import NONE, OFFSETS, line_axis
 from demultiple_cli.survey.headings import Columns, read_columns
 from demultiple_cli.survey.tables import require_seconds
+from demultiple_cli.survey.text import require_memory
 from demultiple_cli.traces import Array
 
 log = logging.getLogger(__name__)
@@ -24,6 +27,8 @@ STRAIGHT = 0.02  # a line that is no wider than this share of its length
 HALF_A_CELL = 0.75  # of the rows' spacing: no point of a square grid's cell is farther from a corner
 MOST_CORNERS = 10_000  # rows that are triangulated, which is enough for their outline
 SCATTER = 3  # steps between numbers: traces of one number that lie farther from their centre are in several places
+ROW_BYTES = 1000  # of the free memory for each row: fitting a surface takes half of that
+FEWEST_ROWS = 50_000  # are kept in any memory
 SOURCE_FIELDS = ("source_point", "shotpoint", "record")
 
 
@@ -38,14 +43,14 @@ def water_depth_rows(table: Columns, file: SegyFile, water_velocity: float) -> A
     depths = table.values[quantity] * (-1 if quantity == "elevation" else 1)
     if quantity in ("time", "one_way_time"):
         depths = _seconds(table, quantity, file) * water_velocity / (2 if quantity == "time" else 1)
-    return np.column_stack([_places(table, file), depths])
+    return _placed(table, file, depths)
 
 
 def bottom_property_rows(path: Path, file: SegyFile, quantity: str) -> Array:
     """Rows of (x, value) or (x, y, value). `quantity` is "reflectivity" or "seabed_velocity"."""
     table = read_columns(path, quantity.replace("_", " "), {2: ("x", quantity), 3: ("x", "y", quantity)})
     plain = ["velocity"] * (quantity == "seabed_velocity" and "velocity" in table.values)
-    return np.column_stack([_places(table, file), table.values[table.one_of(quantity, *plain)]])
+    return _placed(table, file, table.values[table.one_of(quantity, *plain)])
 
 
 def static_rows(path: Path, file: SegyFile, sign: str) -> Array:
@@ -56,7 +61,7 @@ def static_rows(path: Path, file: SegyFile, sign: str) -> Array:
     if (quantity, sign) == ("correction", "delay"):
         log.warning("%s is headed as corrections, so --statics-sign delay does not apply to it", table.label)
     is_delay = (quantity if quantity in ("correction", "delay") else sign) == "delay"
-    return np.column_stack([_places(table, file), table.values[quantity] * (1 if is_delay else -1)])
+    return _placed(table, file, table.values[quantity] * (1 if is_delay else -1))
 
 
 def velocity_field(value: float | Path | None, file: SegyFile) -> VelocityField | None:
@@ -64,6 +69,7 @@ def velocity_field(value: float | Path | None, file: SegyFile) -> VelocityField 
     if not isinstance(value, Path):
         return None if value is None else VelocityField.uniform(Velocity.constant(value))
     table, rows = velocity_table(value)
+    require_memory(table.label, ROW_BYTES // 2 * len(rows))
     if not varying_columns(table):
         return VelocityField.from_rows(rows, str(value))
     places = _located(table, file)
@@ -85,11 +91,33 @@ def _seconds(table: Columns, quantity: str, file: SegyFile) -> Array:
     return times / 1000
 
 
-def _places(table: Columns, file: SegyFile) -> Array:
-    """Where the rows are, with a warning if they leave many shots uncovered."""
-    places = _located(table, file)
+def _placed(table: Columns, file: SegyFile, values: Array) -> Array:
+    """Rows of place and value, with a warning if they leave many shots uncovered."""
+    places, most = _located(table, file), max(FEWEST_ROWS, MEMORY.get() // ROW_BYTES)
+    if len(places) > most:
+        kept = _thinned(places, file, most)
+        log.warning(
+            "%s has %d rows; using %d that are spread evenly around the survey, so raise %s for more",
+            *(table.label, len(places), len(kept), flag("memory")),
+        )
+        places, values = places[kept], values[kept]
     _warn_of_poor_cover(table, places, file)
-    return places
+    return np.column_stack([places, values])
+
+
+def _thinned(places: Array, file: SegyFile, most: int) -> Array:
+    """Indices of the rows within the longest offset of the survey; if those are too many, of one in each grid cell."""
+    survey, axes = file.survey, places.shape[1]
+    ends = np.concatenate([survey.source[file.live, :axes], survey.receiver[file.live, :axes]])
+    margin = max(survey.offset[file.live].max(), REACH * np.ptp(ends, axis=0).max())
+    near = np.flatnonzero(((places >= ends.min(0) - margin) & (places <= ends.max(0) + margin)).all(1))
+    kept = near if len(near) > 1 else np.arange(len(places))
+    cell = max(np.ptp(places[kept], axis=0).max() / most, 1e-3)
+    while len(kept) > most:
+        cells = ((places[kept] - places[kept].min(0)) // cell).astype(np.int64)
+        kept = kept[np.sort(np.unique(cells[:, 0] << 31 | cells[:, -1], return_index=True)[1])]
+        cell *= np.sqrt(max(len(kept) / most, 1.2))
+    return kept
 
 
 def _located(table: Columns, file: SegyFile) -> Array:

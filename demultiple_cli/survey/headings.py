@@ -7,8 +7,9 @@ from functools import cache
 from pathlib import Path
 
 from demultiple_cli.errors import DemultipleError
-from demultiple_cli.survey.tables import Line, TextTable
-from demultiple_cli.survey.vocabulary import Column, is_unit, meaning
+from demultiple_cli.survey.tables import TextTable, ends_in_remarks
+from demultiple_cli.survey.text import Line
+from demultiple_cli.survey.vocabulary import REMARK, Column, is_unit, meaning
 from demultiple_cli.traces import Array
 
 LONGEST_NAME = 6  # words, as in "two way time in ms"
@@ -49,10 +50,12 @@ def read_columns(path: Path | str, what: str, unheaded: Mapping[int, tuple[str, 
     if heading is None:
         rows = table.without_heading(tuple(unheaded))
         return Columns(table.label, dict(zip(unheaded[rows.shape[1]], rows.T, strict=True)), set())
+    remarks = heading[-1] == REMARK
+    heading = heading[: len(heading) - remarks]
     with_unit = {column.quantity for column in heading if column.factor}
     if not with_unit:
         table.refuse_other_units(table.above)
-    columns = zip(heading, table.numbers((len(heading),)).T, strict=True)
+    columns = zip(heading, table.numbers((len(heading),), remarks).T, strict=True)
     return Columns(
         table.label, {column.quantity: values * (column.factor or 1) for column, values in columns}, with_unit
     )
@@ -64,9 +67,10 @@ def _heading(table: TextTable) -> list[Column] | None:
     units = _cells(lines.pop()) if len(lines) > 1 and all(map(is_unit, _cells(lines[-1]))) else []
     uncommented = [line for line in lines if not _COMMENT_MARK.match(line.text)]
     for line in reversed(lines):
-        readings = [names for count in table.widths for names in _readings(line, count)]
-        if readings:
-            return _columns(table, line, readings[0], units)
+        remarks = ends_in_remarks(line.text)  # these may start with numbers too
+        counts = [*table.widths, *range(max(table.widths) - 1, 0, -1)] if remarks else table.widths
+        if names := next((names for count in counts for names in _readings(line, count)), None):
+            return _columns(table, line, names, units[: len(names)] if remarks else units) + [REMARK] * remarks
         if line is lines[-1] or line in uncommented[-1:]:
             _refuse_if_heading(table, line)
     return None
@@ -94,10 +98,10 @@ def _readings(line: Line, count: int) -> Iterator[tuple[str, ...]]:
     @cache
     def names_from(first: int, left: int) -> tuple[str, ...] | None:
         if not left:
-            return () if all(meaning(cell) == Column("remark") for cell in cells[first:]) else None
+            return () if all(meaning(cell) == REMARK for cell in cells[first:]) else None
         for end in range(min(first + longest, len(cells)), first, -1):
             name = " ".join(cells[first:end])
-            if meaning(name) and (rest := names_from(end, left - 1)) is not None:
+            if meaning(name) not in (None, REMARK) and (rest := names_from(end, left - 1)) is not None:
                 return (name, *rest)
         return None
 

@@ -2,49 +2,97 @@
 
 import codecs
 import os
-from functools import cache
+import re
+from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
+from demultiple_cli.blocks.machine import MEMORY
+from demultiple_cli.blocks.sizes import format_size
 from demultiple_cli.errors import DemultipleError
+from demultiple_cli.messages import flag
 
+PIECE = 1 << 20  # bytes or characters at a time; a text of this size is allowed in any memory
 LARGEST = 256 << 20  # bytes: far more than any table, so probably seismic data
+GROWTH = 8  # times its size: the memory that a text takes with the numbers read from it
+# The TOML parser needs hundreds of bytes for each part of a key, and the square of the number of parts.
+LARGEST_CONFIG = 256 << 10
+_DEEP_KEY = re.compile(r"""(?<![\w\\-])(?:(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+){16}""")
 MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_piped: dict[str, bytes] = {}
 
 
-def read_bytes(path: Path | str, what: str) -> bytes:
+class Line(NamedTuple):
+    number: int
+    text: str
+
+
+def read_bytes(path: Path | str, what: str, largest: int = LARGEST) -> bytes:
     """The contents of a text table or config; `what` says in messages what it should hold."""
+    limit, raw = min(largest, max(PIECE, MEMORY.get() // GROWTH)), b""
     try:
-        raw = _read(path) if os.path.isfile(path) else _read_once(str(path))
+        if not os.path.isfile(path):
+            size = len(raw := _read_once(str(path), limit))
+        elif (size := os.path.getsize(path)) <= limit:
+            raw = Path(path).read_bytes()
     except OSError as error:
         raise DemultipleError(f"cannot read {path} ({what}): {error.strerror}; check its name") from None
-    if len(raw) > LARGEST:
+    if size > largest:
         raise DemultipleError(
-            f"{path} ({what}) is over the limit of {LARGEST >> 20} MiB; check that it is the right file"
+            f"{path} ({what}) is over the limit of {format_size(largest)}; check that it is the right file"
         )
+    require_memory(f"{path} ({what})", GROWTH * size)
     return raw
 
 
-def _read(path: Path | str) -> bytes:
-    with open(path, "rb") as file:
-        pieces = iter(lambda: file.read(1 << 20), b"")
-        return b"".join(piece for _, piece in zip(range((LARGEST >> 20) + 1), pieces, strict=False))
+def require_memory(label: str, needed: int) -> None:
+    if needed > max(GROWTH * PIECE, MEMORY.get()):
+        raise DemultipleError(
+            f"{label} needs at least {format_size(needed)} to be read, and {format_size(MEMORY.get())} is free; "
+            f"raise {flag('memory')}, or take a part at a time"
+        )
 
 
-_read_once = cache(_read)  # a pipe, as from <(...), gives its contents only once
+def _read_once(path: str, limit: int) -> bytes:
+    """A pipe, as from <(...), gives its contents only once. No more is taken than shows it to be too long."""
+    if path not in _piped:
+        with open(path, "rb") as file:
+            _piped[path] = file.read(limit + 1)
+    return _piped[path]
 
 
-def read_text(path: Path | str, what: str) -> str:
+def read_config(path: Path | str) -> str:
+    """The text of a config, if it is safe to parse."""
+    text = read_text(path, "config", LARGEST_CONFIG).replace("\u00a0", " ")
+    for line in lines_of(text):
+        if not line.text.lstrip().startswith("#") and _DEEP_KEY.search(line.text):
+            raise DemultipleError(f"{path}, line {line.number}: its key has too many dots; use the name of a flag")
+    return text
+
+
+def lines_of(text: str) -> Iterator[Line]:
+    """The numbered lines, split a piece at a time because a list of them all takes many times the memory."""
+    start, number = 0, 1
+    while start <= len(text):
+        end = found if (found := text.find("\n", start + PIECE // 16)) >= 0 else len(text)
+        lines = text[start:end].split("\n")
+        yield from map(Line._make, enumerate(lines, number))
+        start, number = end + 1, number + len(lines)
+
+
+def read_text(path: Path | str, what: str, largest: int = LARGEST) -> str:
     """The file's text with newlines as line ends."""
-    raw = read_bytes(path, what)
+    raw = read_bytes(path, what, largest)
     try:
         text = raw.decode(_encoding(raw))
     except UnicodeDecodeError:  # a legacy code page: digits and keys read the same in all of them
         text = raw.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+    del raw
     text = text.replace("\ufeff", "").rstrip("\0\x1a")
     if "\0" in text:
         raise DemultipleError(f"{path} ({what}) is not a text file; save it as plain text or CSV")
@@ -58,4 +106,5 @@ def _encoding(raw: bytes) -> str:
     even, odd = raw[:400:2], raw[1:400:2]
     if 2 * max(even.count(0), odd.count(0)) > len(even):
         return "utf-16-be" if even.count(0) > odd.count(0) else "utf-16-le"
-    return "utf-8"
+    start = raw[:400]  # of a tape: EBCDIC has 0x40 for a space, and its digits and letters lie above ASCII
+    return "cp037" if b" " not in start and 4 * start.count(0x40) > len(start) and not start.isascii() else "utf-8"

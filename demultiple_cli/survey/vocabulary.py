@@ -38,12 +38,13 @@ QUANTITIES: dict[str, tuple[str, dict[str, float]]] = {
     "shot": ("shot shotpoint sp source sourcepoint sourcestation shotstation ep point", {}),
     "record": ("record ffid fldr fieldrecord file", {}),
     "channel": ("channel chan ch tracf", {}),
+    "cable": ("cable streamer", {}),
     "station": ("station stn sta receiverstation recstation receiver peg", {}),
     "cdp": ("cdp cmp", {}),
     "line": ("line", {}),
     "latitude": ("latitude lat", ANGLES),
     "longitude": ("longitude lon long", ANGLES),
-    "remark": ("remark remarks comment comments note notes", {}),
+    "remark": ("remark remarks comment comments note notes description", {}),
 }
 ENDS = {"source": "source src sou shot s", "receiver": "receiver rec rcv group g r"}
 AT_AN_END = {
@@ -68,6 +69,9 @@ _NAMES = {word: (name, units) for name, (words, units) in QUANTITIES.items() for
 class Column(NamedTuple):
     quantity: str
     factor: float | None = None  # to metres and seconds, if the heading gives a unit
+
+
+REMARK = Column("remark")
 
 
 def meaning(text: str) -> Column | None:

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from segy_bytes import build
 
+from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.earth.statics import Statics
 from demultiple_cli.earth.velocity import Velocity
 from demultiple_cli.errors import DemultipleError
@@ -59,8 +60,14 @@ def line(opened):
         "SP,WD\n101,75\n121,150",
         "FFID depth\n101 75\n121 150",
         "shot x depth\n1 1000 75\n2 2000 150",
+        "x,depth,remark\n1000,75,2nd pass; see line 7\n2000,150,n/a",
+        "x depth comment\n1000 75 3 picks of the night shift\n2000 150 ?",
+        "x;depth;note\n1000;75,0;12.5 m from the buoy, or so\n2000;150;7",
+        'remark,x,depth\n"#1: soft, muddy",1000,75\n# by ear\n,2000,150',
+        "x;note;depth\n1000;7 picks;75,0\n\n2000;;150",
+        'x,depth,remark\n1000,75,"as before:\n1500,99 was wrong"\n2000,150,',
     ],
-    ids=range(17),
+    ids=range(23),
 )
 def test_ways_of_heading_one_table_of_depths(typed, line, text):
     assert np.allclose(water_depth_rows(depth_columns(typed(text)), line(), 1500), [[1000, 75], [2000, 150]], rtol=1e-5)
@@ -90,12 +97,27 @@ def test_a_line_that_runs_south(typed, line, text):
         ("lat lon depth\n60 2 75", "where its rows are"),
         ("Depths in feet\nx depth\n1000 75", "feet"),
         ("shotpoint depth\n5 75\n6 80", "numbers 5 to 6"),
+        ("x,note,depth\n1000,soft,75\n2000,picks 3,4,150", "line 3: it has more cells"),
+        ("x,depth,note\n1000,75,5,soft", "line 2: found 3 numbers"),
     ],
-    ids=range(12),
+    ids=range(14),
 )
 def test_a_heading_that_is_not_understood_is_refused(typed, line, text, cause):
     with pytest.raises(DemultipleError, match=f"typed.txt.*{cause}"):
         water_depth_rows(depth_columns(typed(text)), line(), 1500)
+
+
+@pytest.mark.parametrize("step", [2, 40], ids=["dense", "regional"])
+def test_a_grid_too_large_for_the_memory_is_thinned_around_the_survey(typed, line, caplog, step):
+    x, y = (axis.ravel() for axis in np.meshgrid(700 + step * np.arange(700), 7000 + step * np.arange(-50, 50)))
+    table = depth_columns(typed("".join(f"{a} {b} {a - b + 7000}\n" for a, b in zip(x, y, strict=True))))
+    assert len(water_depth_rows(table, line(), 1500)) == 70_000 and not caplog.text
+    with Runner(memory=10 << 20).threads():
+        rows = water_depth_rows(table, line(), 1500)
+    assert np.array_equal(rows[:, 2], rows[:, 0] - rows[:, 1] + 7000) and len(rows) <= 50_000
+    assert "has 70000 rows" in caplog.text and "covers only" not in caplog.text
+    to_the_rows = np.abs((np.arange(750, 1950) + 7000j)[::7, None] - rows[:, :2] @ [1, 1j])
+    assert to_the_rows.min(1).max() <= 2 * step
 
 
 def test_a_key_that_repeats_along_the_line_is_refused(typed, line):

@@ -1,8 +1,12 @@
+import tracemalloc
+
 import numpy as np
 import pytest
 
+from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.errors import DemultipleError
 from demultiple_cli.survey.tables import read_table, require_seconds
+from demultiple_cli.survey.text import GROWTH, read_config
 
 TABLE = [[0.0, 1500.0], [-0.5, 1710.25], [1.25, 2100.0]]
 PLAIN = "0 1500\n-0.5 1710.25\n1.25 2100\n"
@@ -91,3 +95,78 @@ def test_milliseconds_are_named():
     require_seconds(np.array([0, 6.0]), 30, "v.txt")
     with pytest.raises(DemultipleError, match=r"6000 .*milliseconds"):
         require_seconds(np.array([0, 6000]), 30, "v.txt")
+
+
+REMARKS = [
+    "start of the first line",
+    "ok; checked twice",
+    "good, but noisy | redo",
+    "a bit deep",
+    "see line 7",
+    "(guess)",
+]
+
+
+@pytest.mark.parametrize("separator", [" ", "\t", ",", ", ", ";", "|"])
+@pytest.mark.parametrize("remark", [*REMARKS, '"soft, ""muddy""; bottom"'])
+@pytest.mark.parametrize("rows", [(0,), (1,), (0, 1, 2)], ids=["first", "second", "all"])
+def test_remarks_lose_no_row(read, separator, remark, rows):
+    lines = [line.split() + [remark] * (number in rows) for number, line in enumerate(PLAIN.splitlines())]
+    text = "\n".join(map(separator.join, lines))
+    if (remark, len(rows), separator) == ("see line 7", 3, " "):
+        with pytest.raises(DemultipleError, match="words between its numbers"):
+            read(text)
+    else:
+        assert read(text) == read("2024 03 picks by the night shift\nt v\n" + text) == TABLE
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("0,1500,north,7\n1,1600,south,8", "line 1: it has words between"),
+        ("0 15oo start of the first line\n1 1600", "line 1: '15oo'"),
+        ("t,v,note\n0,unknown,start of the line\n1,1600,ok", "line 2"),
+        ("O.1 1500 start of the line\n1 1600", "line 1: 'O.1'"),
+        ("0 1500 ft deep\n1 1600", "line 1: 'ft'"),
+        ("0.5 start of the wavelet\n0.7\n0.2", "line 1: it could be a title or a row"),
+        ("0 1500\n" + "1 " * 9000, "line 2: it is too long"),
+    ],
+    ids=range(7),
+)
+def test_a_remark_hides_no_fault(read, text, cause):
+    with pytest.raises(DemultipleError, match=cause):
+        read(text)
+
+
+@pytest.mark.parametrize("row", ["{0}.5 {0} 100.25\n", "{0},5;{0};100,25;soft mud\n"], ids=["plain", "typed"])
+def test_a_table_is_read_within_its_allowance_of_memory(tmp_path, row):
+    (tmp_path / "grid").write_text("".join(map(row.format, range(20_000))))
+    tracemalloc.start()
+    table = read_table(tmp_path / "grid", (3,), "grid")
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert np.array_equal(table, np.arange(20_000)[:, None] * [1, 1, 0] + [0.5, 0, 100.25])
+    assert peak < GROWTH * (tmp_path / "grid").stat().st_size
+
+
+@pytest.mark.parametrize(("size", "cause"), [(257 << 20, "over the limit of 256 MiB"), (60 << 20, "raise --memory")])
+def test_a_table_that_is_too_large_is_refused_unread(tmp_path, size, cause):
+    with (tmp_path / "large").open("wb") as file:
+        file.truncate(size)
+    with Runner(memory=400 << 20).threads():
+        tracemalloc.start()
+        with pytest.raises(DemultipleError, match=cause):
+            read_table(tmp_path / "large", (2,), "grid")
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+    assert peak < 1 << 20
+
+
+@pytest.mark.parametrize("part", ["a.", '"#=". ', "'.'.", r'"\"".'])
+def test_a_config_with_a_deep_key_is_refused_unparsed(tmp_path, part):
+    harmless = "# " + "a." * 50 + "\nnavigation = [" + '"./a.b.sps", ' * 500 + "]\n"
+    (tmp_path / "deep.toml").write_text(harmless)
+    assert read_config(tmp_path / "deep.toml") == harmless
+    (tmp_path / "deep.toml").write_text(harmless + part * 9000 + "b = 1")
+    with pytest.raises(DemultipleError, match="line 3: its key has too many dots"):
+        read_config(tmp_path / "deep.toml")
