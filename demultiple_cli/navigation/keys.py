@@ -8,7 +8,6 @@ import numpy as np
 from demultiple_cli.errors import DemultipleError
 from demultiple_cli.segy.file import SegyFile
 from demultiple_cli.segy.headers import apply_scalar
-from demultiple_cli.segy.records import rank_within
 from demultiple_cli.traces import Array
 
 log = logging.getLogger(__name__)
@@ -50,34 +49,30 @@ def matching_field(file: SegyFile, key: str, numbers: Array, label: str, between
     return best
 
 
-def channel_numbers(file: SegyFile) -> Array:
-    """Bytes 13-16; or the count within each record, if they are empty or start again on each cable."""
-    traces = np.flatnonzero(~file.auxiliary)
-    record, channel, kind = (file.field(name)[traces] for name in ("record", "channel", "kind"))
-    first = record == record[:1]
-    if channel.any() and len(np.unique((channel + 1j * kind)[first])) == first.sum():
-        return file.field("channel")
-    numbers = np.zeros(file.shape[0], int)
-    numbers[traces] = rank_within(record) + 1
-    return numbers
-
-
 def looked_up(keys: Array, rows: Mapping[str, Array], wanted: Array, label: str) -> Values:
-    """The rows' values for each wanted key. A pair of numbers is one complex key. Repeated keys must agree."""
+    """The rows' values for each wanted key. A pair of numbers is one complex key. Its rows must agree."""
     if not len(keys):
         return {}
     order = np.argsort(keys, kind="stable")
     ranked = keys[order]
+    place = np.minimum(np.searchsorted(ranked, wanted), len(keys) - 1)
+    found = ranked[place] == wanted
+    repeated = ranked[1:] == ranked[:-1]
+    if repeated.any():
+        repeated &= np.isin(ranked[1:], ranked[place[found]])
     for name, values in rows.items():
-        if (clash := (ranked[1:] == ranked[:-1]) & (np.abs(np.diff(values[order])) > 0)).any():
+        if (clash := repeated & (np.abs(np.diff(values[order])) > 0)).any():
             key = complex(ranked[np.argmax(clash)])
             raise DemultipleError(
                 f"{label} gives two values of {name} for number {key.real:.10g}; "
                 "remove one, or choose a line with --line"
             )
-    place = np.minimum(np.searchsorted(ranked, wanted), len(keys) - 1)
-    found = ranked[place] == wanted
     return {name: np.where(found, values[order[place]], np.nan) for name, values in rows.items()}
+
+
+def updated(known: Values, new: Values) -> Values:
+    """The new values where there are any, and else the known ones."""
+    return known | {name: np.where(np.isnan(column), known.get(name, np.nan), column) for name, column in new.items()}
 
 
 def chosen_line(names: Array, line: str | None, label: str) -> Array:

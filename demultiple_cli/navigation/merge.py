@@ -1,6 +1,7 @@
 """Header values from navigation files of any kind, with a warning for the traces that they do not cover."""
 
 import logging
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -8,8 +9,8 @@ import numpy as np
 
 from demultiple_cli.doubts import DOUBT
 from demultiple_cli.errors import DemultipleError, ParameterError
-from demultiple_cli.navigation.cards import Cards
-from demultiple_cli.navigation.keys import Values
+from demultiple_cli.navigation.cards import CARD_BYTES, Cards
+from demultiple_cli.navigation.keys import Values, updated
 from demultiple_cli.navigation.p190 import is_p190, p190_values
 from demultiple_cli.navigation.sps import is_sps, sps_values
 from demultiple_cli.navigation.table import is_by_station, read_navigation_table, table_values
@@ -18,7 +19,7 @@ from demultiple_cli.segy.geometry import trace_list
 from demultiple_cli.segy.positions import headings, line_axis
 from demultiple_cli.segy.records import numbered
 from demultiple_cli.segy.towed import Spread, distances_behind, number_traces
-from demultiple_cli.survey.text import read_text
+from demultiple_cli.survey.text import read_text, require_memory
 from demultiple_cli.traces import Array
 
 log = logging.getLogger(__name__)
@@ -27,41 +28,46 @@ COORDINATES = ("source_x", "source_y", "receiver_x", "receiver_y")
 ESSENTIAL = (*COORDINATES, "source_water", "receiver_water", "source_static", "receiver_static")
 LARGEST = 5e8  # leaves room in four bytes for offsets and for feet
 TELLING = 20_000  # characters at the start of a file in which its format shows
+P111 = re.compile(r"^(OGP,OGP P1|HC,\d,\d,\d+,|[SPR]1,\d,)", re.MULTILINE)
 
 
 def navigation_values(paths: Sequence[Path], file: SegyFile, line: str | None) -> Values:
     """What the files give for each trace. Where two give the same field, the later one holds; tables come last."""
     known: Values = {}
-    sps, tables = [], []
+    p190, sps, tables = [], [], []
     for path in paths:
         text = read_text(path, "navigation")
+        if P111.search(text[:TELLING]):
+            raise DemultipleError(f"{path} is IOGP P1/11, which cannot be read; export it as P1/90, or as a table")
         if is_p190(text[:TELLING]):
-            known = _updated(known, p190_values(Cards.of(f"{path} (P1/90)", text), file, line))
+            p190.append(Cards.of(f"{path} (P1/90)", text))
         elif is_sps(text[:TELLING]):
             sps.append(Cards.of(f"{path} (SPS)", text))
         else:
-            tables.append(read_navigation_table(path, line))
+            tables.append(path)
+        del text
+        require_memory(", ".join(map(str, paths)), CARD_BYTES * sum(map(len, p190 + sps)))
+    if p190:
+        known = p190_values(p190, file, line)
     if sps:
-        known = _updated(known, sps_values(sps, file, line))
-    for table in sorted(tables, key=is_by_station):  # the others may say which station each trace is at
-        known = _updated(known, table_values(table, file, known))
+        known = updated(known, sps_values(sps, file, line))
+    # Tables by station come last, as the others may say which station each trace is at.
+    for table in sorted((read_navigation_table(path, line) for path in tables), key=is_by_station):
+        known = updated(known, table_values(table, file, known))
     values = {name: column for name, column in known.items() if file.fields[name].byte and not np.isnan(column).all()}
-    _report(values, file, ", ".join(map(str, paths)))
+    unmatched = {name: known[name] for name in COORDINATES if name in known and name not in values}
+    _report(values, unmatched, file, ", ".join(map(str, paths)))
     return values
 
 
-def _updated(known: Values, new: Values) -> Values:
-    return known | {name: np.where(np.isnan(column), known.get(name, np.nan), column) for name, column in new.items()}
-
-
-def _report(values: Values, file: SegyFile, names: str) -> None:
+def _report(values: Values, unmatched: Values, file: SegyFile, names: str) -> None:
     if not values:
         raise DemultipleError(f"{names}: nothing there belongs to a trace of {file.name}; check the shots and channels")
     for name, column in values.items():
         if (largest := np.nanmax(np.abs(column))) > LARGEST:
             raise DemultipleError(f"{names}: {largest:g} is too large for {name} in a trace header; correct it")
     log.info("merged from %s: %s", names, ", ".join(values))
-    gaps = {name: np.isnan(values[name]) & file.seismic for name in ESSENTIAL if name in values}
+    gaps = {name: np.isnan(column) & file.seismic for name, column in (values | unmatched).items() if name in ESSENTIAL}
     if lacking := [name for name, gap in gaps.items() if gap.any()]:
         log.warning(
             "%s: no %s for %s of %s, whose headers keep what they had",

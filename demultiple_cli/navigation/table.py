@@ -6,9 +6,9 @@ import numpy as np
 
 from demultiple_cli.earth.statics import LARGEST
 from demultiple_cli.errors import DemultipleError
+from demultiple_cli.navigation.channels import Channels
 from demultiple_cli.navigation.keys import (
     Values,
-    channel_numbers,
     chosen_line,
     header_keys,
     line_name,
@@ -24,7 +24,7 @@ from demultiple_cli.traces import Array
 # What a column that names no end of the trace sets, at the end that its keys imply
 PLAIN = {"x": "x", "y": "y", "depth": "water", "elevation": "elevation"}
 PLAIN |= dict.fromkeys(("static", "correction", "delay"), "static")
-IGNORED = {"shot", "record", "channel", "station", "cdp", "line", "latitude", "longitude"}
+IGNORED = {"shot", "record", "channel", "cable", "station", "cdp", "line", "latitude", "longitude"}
 
 
 def read_navigation_table(path: Path, line: str | None) -> Columns:
@@ -52,7 +52,13 @@ def table_values(table: Columns, file: SegyFile, known: Values) -> Values:
     if key:
         keys, wanted = columns[key], header_keys(file, matching_field(file, key, columns[key], table.label))
     if "channel" in columns:
-        keys, wanted = keys + 1j * columns["channel"], wanted + 1j * channel_numbers(file)
+        channels, listed = Channels(file, wanted, table.label), columns["channel"]
+        keys = np.broadcast_to(keys, len(listed))
+        if "cable" in columns:
+            listed, own = channels.by_streamer(keys, columns["cable"], listed)
+        else:
+            own = channels.running(keys, listed)
+        keys, wanted = keys + 1j * listed, wanted + 1j * own
     elif "station" in columns and {"x", "y"} & set(columns):
         raise DemultipleError(f"{table.label} could place shots or stations; head its columns source x or receiver x")
     rows = _fields(table, "receiver" if "channel" in columns else "source")
