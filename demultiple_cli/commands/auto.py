@@ -107,7 +107,8 @@ def _print_pipeline(
     """srme after rmwd needs all that rmwd found, so there the estimates go from one to the other through a file."""
     job, typed = processing.job, processing.job.given_options()
     steps = [_step(job, name, earlier=methods[:number]) for number, name in enumerate(methods)]
-    steps[0][2:2] = [*map(str, paths), *typed.get("estimates", [])]
+    names = [f"./{path}" if str(path).startswith("-") and str(path) != "-" else str(path) for path in paths]
+    steps[0][2:2] = [*names, *typed.get("estimates", [])]
     steps[-1] += typed.get("select", [])
     if job.flags.write_estimates or (len(methods) > 1 and (methods[1] == "srme" or job.flags.estimates)):
         passed = str(job.flags.write_estimates or f"{paths[0].stem if paths else 'input'}_estimates.toml")

@@ -38,9 +38,9 @@ def load_config(context: click.Context, _option: click.Parameter, path: Path | N
     """Make the command's section the defaults of its flags. The keys of all sections are checked."""
     if path is None or context.resilient_parsing:
         return path
-    from demultiple_cli.survey.toml import read_toml
+    from demultiple_cli.survey.toml import LARGEST_CONFIG, read_toml
 
-    tables = read_toml(path, "config", 'spacing = 12.5 or geometry = "2d"')
+    tables = read_toml(path, "config", 'spacing = 12.5 or geometry = "2d"', LARGEST_CONFIG)
     sections = {name: _checked_section(context, path, name, section) for name, section in tables.items()}
     name, options = str(context.command.name), options_of(context.command)
     if name not in sections:

@@ -20,9 +20,8 @@ if TYPE_CHECKING:
 @click.option(
     "--to",
     type=click.Choice(["segy", "su", "su-xdr"]),
-    default="segy",
-    show_default=True,
-    help="SEG-Y, Seismic Unix in this machine's byte order, or big-endian Seismic Unix.",
+    help="SEG-Y, Seismic Unix in this machine's byte order, or big-endian Seismic Unix.  [default: su if the output's "
+    "name ends in .su, else segy]",
 )
 @click.option(
     "--near-offset", type=Number(0, 100_000), metavar="METRES", help="From the source to the nearest channel."
@@ -56,7 +55,7 @@ if TYPE_CHECKING:
 def command(
     job: "Job",
     paths: tuple[Path, ...],
-    to: str,
+    to: str | None,
     navigation: tuple[Path, ...],
     line: str | None,
     content: str | None,
@@ -86,12 +85,13 @@ def command(
     """
     from demultiple_cli.segy.edits import edits_for
     from demultiple_cli.segy.seal import Content
+    from demultiple_cli.segy.template import kind_for
     from demultiple_cli.segy.towed import Spread
     from demultiple_cli.traces import Rows
 
     if line is not None and not navigation:
         raise click.UsageError("--line chooses among the lines of a navigation file; give one with --navigation")
-    file = job.open(paths, salvage)
+    file, to = job.open(paths, salvage), to or kind_for(job.output)
     data, model = file.pair() or (file, None)
     wanted, result = job.aim([data]), model or data
     job.write(

@@ -32,7 +32,7 @@ from demultiple_cli.segy.headers import encode_fields
 from demultiple_cli.segy.notes import Notes
 from demultiple_cli.segy.seal import Content
 from demultiple_cli.segy.structure import HEAD
-from demultiple_cli.segy.template import Template
+from demultiple_cli.segy.template import Template, kind_for
 from demultiple_cli.segy.writer import write_traces, writing
 from demultiple_cli.stage import Stage
 from demultiple_cli.survey.text import read_bytes
@@ -233,6 +233,8 @@ class Job:
         with ExitStack() as stack:
             for path, template, result, data in outputs:
                 self._protect_inputs(path)
+                if "to" not in self._parameters:  # convert has settled it
+                    template = replace(template, to=kind_for(path))
                 write_traces(
                     stack.enter_context(open_output(path)), template, result, self.runner, self._record(), data
                 )
@@ -323,7 +325,7 @@ class Job:
         """All that decides the result, for a checkpoint. Files count by their contents."""
         identity = {"release": __version__, "command": str(self._context.command.name)}
         digests = {name: [_digest(path, name) for path in paths] for name, paths in self._named_files().items()}
-        values = self._parameters | digests
+        values = {name: value for name, value in (self._parameters | digests).items() if name != "qc"}  # no input
         identity |= {max(self._options[name].opts, key=len): str(value) for name, value in values.items()}
         return identity | {"input data": " ".join(file.digest() for file in self._inputs)}
 
@@ -331,6 +333,8 @@ class Job:
         given = {name: value for name, value in self.given().items() if name != "select"}
         chosen = {name: value for name, value in self._chosen.items() if value is not None}
         text = format_config(self._context.command, given, chosen, path.parent)
+        if text.encode(errors="replace").decode() != text:
+            log.warning("%s cannot hold a file name that is not UTF-8; rename the file, and correct it there", path)
         with open_output(_path(path), text=True) as write:
             write(f"# Given to or chosen by demultiple {__version__}\n{text}".encode(errors="replace"))
 

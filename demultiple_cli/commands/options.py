@@ -70,8 +70,8 @@ _JOB_OPTIONS = {
         "-o",
         "--output",
         type=FILE,
-        help="Where to write. With {} in the name, each input gets an output, and {} is its "
-        "name without folder or ending.  [default: standard output]",
+        help="Where to write; a name that ends in .su gives Seismic Unix. With {} in the name, each input gets an "
+        "output, and {} is its name without folder or ending.  [default: standard output]",
     ),
     "select": click.option(
         "--select",
@@ -120,7 +120,10 @@ _JOB_OPTIONS = {
         help="Byte order of the samples.  [default: the headers', unless the samples show otherwise]",
     ),
     "jobs": click.option(
-        "--jobs", type=click.IntRange(1, MOST_JOBS), metavar="N", help="Threads.  [default: all cores]"
+        "--jobs",
+        type=click.IntRange(1, MOST_JOBS),
+        metavar="N",
+        help="Threads, at most: beyond 8, each needs a core and 128M of --memory.  [default: all cores]",
     ),
     "memory": click.option("--memory", type=Size(), default="2G", show_default=True, help="Memory to keep within."),
     "scratch": click.option(

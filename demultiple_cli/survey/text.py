@@ -2,7 +2,6 @@
 
 import codecs
 import os
-import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -15,9 +14,6 @@ from demultiple_cli.messages import flag
 PIECE = 1 << 20  # bytes or characters at a time; a text of this size is allowed in any memory
 LARGEST = 256 << 20  # bytes: far more than any table, so probably seismic data
 GROWTH = 8  # times its size: the memory that a text takes with the numbers read from it
-# The TOML parser needs hundreds of bytes for each part of a key, and the square of the number of parts.
-LARGEST_CONFIG = 256 << 10
-_DEEP_KEY = re.compile(r"""(?<![\w\\-])(?:(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+){16}""")
 MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -64,15 +60,6 @@ def _read_once(path: str, limit: int) -> bytes:
         with open(path, "rb") as file:
             _piped[path] = file.read(limit + 1)
     return _piped[path]
-
-
-def read_config(path: Path | str) -> str:
-    """The text of a config, if it is safe to parse."""
-    text = read_text(path, "config", LARGEST_CONFIG).replace("\u00a0", " ")
-    for line in lines_of(text):
-        if not line.text.lstrip().startswith("#") and _DEEP_KEY.search(line.text):
-            raise DemultipleError(f"{path}, line {line.number}: its key has too many dots; use the name of a flag")
-    return text
 
 
 def lines_of(text: str) -> Iterator[Line]:

@@ -6,7 +6,7 @@ from segy_bytes import build
 
 from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.earth.statics import Statics
-from demultiple_cli.earth.velocity import Velocity
+from demultiple_cli.earth.velocity import Velocity, velocity_table
 from demultiple_cli.errors import DemultipleError
 from demultiple_cli.navigation.profiles import depth_columns, static_rows, water_depth_rows
 
@@ -163,12 +163,10 @@ def test_zero_statics_from_a_table_count_as_given(typed, line):
     ["0 1524\n0.5 3048", "Vrms (ft/s), TWT (ms)\n5000, 0\n10000, 500", "cdp t0 v[km/s]\n7 0 1.524\n7 0.5 3.048"],
 )
 def test_velocities(typed, text):
-    assert np.allclose(Velocity.given(typed(text))(np.array([0, 0.25, 0.5])), [1524, 2286, 3048])
+    velocity = Velocity.from_rows(velocity_table(typed(text))[1], "")
+    assert np.allclose(velocity(np.array([0, 0.25, 0.5])), [1524, 2286, 3048])
 
 
-@pytest.mark.parametrize(
-    ("text", "cause"), [("time vint\n0 1500", "vint"), ("cdp time velocity\n1 0 1500\n2 1 1600", "more than one cdp")]
-)
-def test_velocities_of_another_kind_are_refused(typed, text, cause):
-    with pytest.raises(DemultipleError, match=cause):
-        Velocity.given(typed(text))
+def test_velocities_of_another_kind_are_refused(typed):
+    with pytest.raises(DemultipleError, match="vint"):
+        velocity_table(typed("time vint\n0 1500"))

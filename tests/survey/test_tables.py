@@ -1,3 +1,4 @@
+import tomllib
 import tracemalloc
 
 import numpy as np
@@ -6,7 +7,8 @@ import pytest
 from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.errors import DemultipleError
 from demultiple_cli.survey.tables import read_table, require_seconds
-from demultiple_cli.survey.text import GROWTH, read_config
+from demultiple_cli.survey.text import GROWTH
+from demultiple_cli.survey.toml import read_toml
 
 TABLE = [[0.0, 1500.0], [-0.5, 1710.25], [1.25, 2100.0]]
 PLAIN = "0 1500\n-0.5 1710.25\n1.25 2100\n"
@@ -166,7 +168,7 @@ def test_a_table_that_is_too_large_is_refused_unread(tmp_path, size, cause):
 def test_a_config_with_a_deep_key_is_refused_unparsed(tmp_path, part):
     harmless = "# " + "a." * 50 + "\nnavigation = [" + '"./a.b.sps", ' * 500 + "]\n"
     (tmp_path / "deep.toml").write_text(harmless)
-    assert read_config(tmp_path / "deep.toml") == harmless
+    assert read_toml(tmp_path / "deep.toml", "config", "") == tomllib.loads(harmless)
     (tmp_path / "deep.toml").write_text(harmless + part * 9000 + "b = 1")
     with pytest.raises(DemultipleError, match="line 3: its key has too many dots"):
-        read_config(tmp_path / "deep.toml")
+        read_toml(tmp_path / "deep.toml", "config", "")
