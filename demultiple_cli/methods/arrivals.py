@@ -83,6 +83,8 @@ def gain_at_sea(setup: Setup, arrivals: Arrivals) -> float:
     """
     setup = arrivals.from_the_peak(setup)
     by_direct, by_decay = arrivals.gain_power, _power_by_decay(setup, arrivals.first_time - arrivals.delay)
+    if by_direct and gate("gain_power", "too_steep_for_a_gain", by_direct, POWERS[-1]):
+        by_direct = None  # the pulse was followed into another event
     direct_suggests = by_direct is not None and gate("gain_power", "by_the_direct_wave", by_direct, LEAST_GAIN)
     decay_suggests = gate("gain_power", "by_the_decay", by_decay, USUAL_LOSS + TOO_SLOW - 0.05)  # it is in tenths
     if by_direct and direct_suggests and (decay_suggests or by_decay > max(LEAST_GAIN, by_direct / 2)):

@@ -187,4 +187,31 @@ def test_little_memory_and_a_checkpoint_change_only_the_rounding(method, demulti
     plain = demultiple(method, given, "--source", "line")
     tight = demultiple(method, given, "--source", "line", "--memory", "10M", "--checkpoint", tmp_path / "saved")
     assert "rebuilding shots" in str(plain.stderr)
-    assert relative(read_segy(tight.stdout).samples, read_segy(plain.stdout).samples) < 0.02
+    # Sums in another order differ by 1e-6, and each of the closed loop's four filters enlarges that.
+    assert relative(read_segy(tight.stdout).samples, read_segy(plain.stdout).samples) < 1e-3
+
+
+def test_one_longer_spread_does_not_open_the_loop():
+    whole = rough_earth.towed()
+    usual = whole.survey.offset < whole.survey.offset.max() - 2.5 * rough_earth.STEP
+
+    def decibels_with(kept):
+        made = rough_earth.Line(whole.data[kept], whole.answer[kept], whole.survey.take(np.flatnonzero(kept)))
+        assert closes_the_loop(made, source="line")
+        return attenuation(made, predict("srme", made, source="line"))
+
+    assert decibels_with(usual | (whole.survey.shot == 10)) > decibels_with(usual) - 1
+
+
+def test_the_contributions_of_a_rough_line_are_those_of_its_rebuilt_shots():
+    """The recorded shots, three times as far apart as the bounce points, would alias the terms' sum."""
+    made = rough_earth.towed()
+    started = flow("srme", made, source="line")
+    trace = 16 * 38 + 4
+    terms = started.first.contributions(trace, started.run.runner)[0][1]
+    dense = rough_earth.towed(every=1)
+    started = flow("srme", dense, source="line")
+    expected = started.first.contributions(48 * 38 + 4, started.run.runner)[0][1]
+    sparse = flow("srme", made, source="line", scheme="iterative")
+    aliased = sparse.first.contributions(trace, sparse.run.runner)[0][1]
+    assert relative(terms.sum(0), expected.sum(0)) < 0.6 * relative(aliased.sum(0), expected.sum(0))
