@@ -27,6 +27,7 @@ bench: .venv/.bench  ## The speed tables of docs/figures.md
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/production.py
 	$(BIN)/python benchmarks/scaling.py
+	$(BIN)/python benchmarks/selection.py
 	$(BIN)/python benchmarks/peer_radon.py
 
 quality: .venv/.plain  ## The quality tables of docs/figures.md

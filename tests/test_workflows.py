@@ -17,6 +17,7 @@ ROOT = Path(__file__).resolve().parents[1]
 PAGES = [
     "README.md",
     *(f"docs/{name}.md" for name in ("choosing", "mwd", "srme", "scme", "geometries", "subtract", "qc", "obc4c")),
+    "docs/estimates.md",
 ]
 
 
@@ -30,6 +31,7 @@ def shell(tmp_path, write_segy):
         write(write_segy, tmp_path / f"{name}.sgy", made, samples)
     for name in ("model", "water", "surface"):
         write(write_segy, tmp_path / f"{name}.sgy", made, made.data - made.answer)
+    (tmp_path / "sail_line_1.sgy").symlink_to("shots.sgy")
     (tmp_path / "lines").mkdir()
     for name, depth in (("north.segy", 90.0), ("south.SGY", 110.0)):
         write(write_segy, tmp_path / "lines" / name, shallow(shots=2, water_depth=depth))

@@ -53,7 +53,7 @@ def command(job, path, factor):
     data = job.open(path)
     blocks = np.array_split(np.arange(data.shape[0]), 8 * job.runner.jobs)
     scaled = job.runner.store(Stage("scale", data.shape, blocks, Step("scale", data, None, factor, Path.cwd()), 1))
-    job.write(data, Stage("add", data.shape, blocks, Step("add", data, scaled, factor, Path.cwd()), 1))
+    job.write([data], Stage("add", data.shape, blocks, Step("add", data, scaled, factor, Path.cwd()), 1))
 
 
 if __name__ == "__main__":
