@@ -4,6 +4,7 @@ import numpy as np
 
 from demultiple_cli.kernels.fftw import fast_size
 from demultiple_cli.kernels.signals import smoothed
+from demultiple_cli.messages import gate
 from demultiple_cli.traces import Array
 
 OUTSIDE = 1e-3  # of the peak power: the band ends where the data first and last reach it
@@ -47,9 +48,9 @@ def band_guard(data: Array, removed: Array, period: float) -> Array | None:
         for first, second in ((given, given), (given, taken), (taken, taken))
     )
     inside = np.flatnonzero(power >= OUTSIDE * power.max())
-    raised = power - 2 * shared + own > TOLERATED * power
-    raised[inside[0] : inside[-1] + 1] = False
-    if not raised.any() or reach < 2:
+    raised = (power - 2 * shared + own) / (power + 1e-300)
+    raised[inside[0] : inside[-1] + 1] = 0
+    if not gate("band_filter", "power_raised_outside_the_band", raised.max(), TOLERATED) or reach < 2:
         return None
-    stopped = smoothed(raised, size // reach) > 0  # widened by as much as the taps blur
+    stopped = smoothed(raised > TOLERATED, size // reach) > 0  # widened by as much as the taps blur
     return _taps(np.where(stopped, np.clip(shared / (own + 1e-300), 0, 1), 1), reach)

@@ -23,17 +23,18 @@ ALIASED = 0.01  # of `aliased_share`: interpolation errors of about -20 dB, whic
 class ShotSampling:
     setup: Setup
     sampling: Sampling
+    entry: str = "scheme"  # of the estimates, which says whether shots are rebuilt
 
     @cached_property
     def line(self) -> DenseLine | None:
         """None if the geometry allows no shots to be made between the recorded ones."""
-        return DenseLine.of(self.setup.layout, self.sampling)
+        return DenseLine.of(self.setup.layout, self.sampling, self.entry)
 
-    def aliases(self, entry: str) -> bool:
-        """Whether the shots alias the data, and more can be made. It decides this `entry` of the estimates."""
+    def aliases(self, entry: str = "") -> bool:
+        """Whether the shots alias the data, and more can be made. It may decide another `entry` too."""
         if not self.line and self.setup.layout.is_one_line:
             log.info("no shots are rebuilt: that needs a long line of evenly spaced ones, most with the same offsets")
-        return bool(self.line) and gate(entry, "aliased_share", self._spectra.aliased_share, ALIASED)
+        return bool(self.line) and gate(entry or self.entry, "aliased_share", self._spectra.aliased_share, ALIASED)
 
     def dense(self, found: Section) -> Dense:
         assert self.line

@@ -7,6 +7,7 @@ from itertools import groupby
 import numpy as np
 
 from demultiple_cli.kernels.interpolate import kriging
+from demultiple_cli.messages import gate
 from demultiple_cli.survey.layout import Layout
 from demultiple_cli.survey.spreads import Spreads
 from demultiple_cli.survey.survey import Survey, groups
@@ -54,14 +55,14 @@ class DenseLine:
     start_of_spread: Array  # the first dense trace of each recorded spread's shot
 
     @classmethod
-    def of(cls, layout: Layout, sampling: Sampling) -> "DenseLine | None":
-        """None unless this is one line of evenly spaced shots, most with the same offsets."""
+    def of(cls, layout: Layout, sampling: Sampling, entry: str) -> "DenseLine | None":
+        """None unless this is one line of evenly spaced shots, most with the same offsets. That decides `entry`."""
         if not layout.is_one_line:
             return None
         spreads, step = layout.spreads, layout.channel_spacing
         nearest, farthest = float(np.median(spreads.nearest)), float(np.median(spreads.farthest))
         gap, usual = int(nearest / step + ON_THE_GRID), round((farthest - nearest) / step) + 1
-        if usual < FEWEST_CHANNELS:
+        if not gate(entry, "channels", usual, FEWEST_CHANNELS - 1):
             return None
         longer = round((spreads.farthest.max() - farthest) / step)
         offsets = np.maximum(nearest + step * np.arange(-gap, usual + longer * (longer > SHORT)), 0)
@@ -71,7 +72,7 @@ class DenseLine:
         factor = int(np.clip(round(spacing / max(step, sampling.spacing)), 1, MOST_FACTOR))
         runs, starts, first = [], np.zeros(len(spreads), np.int64), 0
         for numbers in sides:
-            if not spacing or not (found := _run(spreads, numbers, whole, spacing, first)):
+            if not spacing or not (found := _run(spreads, numbers, whole, spacing, first, entry)):
                 return None
             run, rows = found
             runs.append(run)
@@ -143,7 +144,9 @@ class AsRecorded:
         return samples
 
 
-def _run(spreads: Spreads, numbers: Array, whole: Array, spacing: float, first: int) -> tuple[Run, Array] | None:
+def _run(
+    spreads: Spreads, numbers: Array, whole: Array, spacing: float, first: int, entry: str
+) -> tuple[Run, Array] | None:
     """The run of these spreads and the row of each, if they are even enough."""
     side, x = int(spreads.side[numbers[0]]), spreads.source[numbers, 0]
     steps = np.diff(x) / spacing
@@ -151,7 +154,8 @@ def _run(spreads: Spreads, numbers: Array, whole: Array, spacing: float, first: 
     rows = rows if side < 0 else rows[-1] - rows
     uneven = np.abs(steps - np.rint(steps)) > OFF_ITS_PLACE
     count = len(np.unique(rows[whole[numbers]]))
-    if count < max(FEWEST_SHOTS, USUAL * (rows.max() + 1)) or uneven.mean() > 1 - USUAL:
+    enough = gate(entry, "whole_shots", count, np.ceil(max(FEWEST_SHOTS, USUAL * (rows.max() + 1))) - 1)
+    if not enough or gate(entry, "share_of_uneven_shots", uneven.mean(), 1 - USUAL):
         return None
     if (np.abs(steps[np.rint(steps) == 0]) > OFF_ITS_PLACE / 3).any():  # two shots cannot share a row
         return None

@@ -73,4 +73,4 @@ def test_a_missed_shot_and_a_dead_channel_are_bridged():
 @pytest.mark.parametrize(("made", "wanted"), [(rough_earth.towed, True), (deep, False)])
 def test_only_a_line_that_its_shots_alias_is_rebuilt_unasked(made, wanted):
     setup = marine_set_up(made())
-    assert ShotSampling(setup, marine_sampling(setup)).aliases("scheme") == wanted
+    assert ShotSampling(setup, marine_sampling(setup)).aliases() == wanted

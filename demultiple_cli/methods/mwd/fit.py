@@ -21,7 +21,6 @@ from demultiple_cli.traces import Array
 
 PLACES = (0.5, 0.75, 0.25)  # along the line: the middle has shots on both sides
 PULSES = (1.8, 4.5, 6.8)  # periods after the peak: the lengths of the water bottom's reflection that are tried
-CLEARLY_LESS = 0.004  # of the energy left, for a longer one to be preferred to the shortest
 # How far off a step expects each parameter to be; depth in wavelengths, velocity in m/s.
 PRIOR_DEVIATIONS = {"reflectivity": 0.5, "depth": 0.09, "velocity_ratio": 0.2, "velocity": 8.0}
 LONGEST_STEPS = {"velocity_ratio": 0.15, "velocity": 20.0}  # beyond them the model is far from linear
@@ -105,7 +104,9 @@ def _misses_the_critical_angle(patch: Patch, water: WaterLayer, setup: Setup) ->
     if water.velocity_ratio <= 1 or not setup.layout.geometry.is_line:
         return False
     critical = 2 * patch.depth / np.sqrt(water.velocity_ratio**2 - 1)
-    return bool(patch.setup.survey.offset.max() < PAST_CRITICAL * critical < np.median(setup.layout.spreads.farthest))
+    cable, fitted = np.median(setup.layout.spreads.farthest), patch.setup.survey.offset.max()
+    shown = gate("seabed_velocity", "cable_over_critical_offset", cable / critical, PAST_CRITICAL)
+    return shown and not gate("seabed_velocity", "fit_over_critical_offset", fitted / critical, PAST_CRITICAL)
 
 
 def _after_a_step(patch: Patch, water: WaterLayer, model: Array, free: set[str]) -> Array:
@@ -179,7 +180,8 @@ def stepped(patch: Patch, start: Estimate, free: set[str]) -> Estimate:
     if reversed_at is None or "reflectivity" not in free:
         return hard
     soft, gain = from_there(reversed_at, -1), patch.gain(start.water)
-    return soft if patch.misfit(patch.model(soft), gain) < patch.misfit(patch.model(hard), gain) - CLEAR_GAIN else hard
+    gained = patch.misfit(patch.model(hard), gain) - patch.misfit(patch.model(soft), gain)
+    return soft if gate("reflectivity", "misfit_gained_by_the_other_sign", gained, CLEAR_GAIN) else hard
 
 
 def _matches(patch: Patch, estimate: Estimate, model: Array) -> bool:
@@ -247,9 +249,7 @@ def _with_best_pulse(patch: Patch, estimate: Estimate) -> tuple[Estimate, Array]
     trials = [replace(estimate, pulse=periods * patch.setup.period) for periods in PULSES]
     models = [patch.model(trial) for trial in trials]
     left = np.array([np.square((patch.data - model) * gain, dtype=float).sum() for model in models])
-    best = int(left.argmin()) * gate(
-        "pulse", "share_gained_by_a_longer", 1 - left.min() / (left[0] + 1e-300), CLEARLY_LESS
-    )
+    best = int(left.argmin())
     return trials[best], models[best]
 
 

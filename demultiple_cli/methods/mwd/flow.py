@@ -52,8 +52,8 @@ class WaterLayerStep(Predictor):
         sampling = marine_sampling(setup, found)
         describe(setup, sampling)
         report_water(run.section("water"), setup, estimate)
-        shots = ShotSampling(setup, sampling)
-        rough = recursive and estimate.matched and found.settle("rebuild_shots", lambda: shots.aliases("rebuild_shots"))
+        shots = ShotSampling(setup, sampling, "rebuild_shots")
+        rough = recursive and estimate.matched and found.settle("rebuild_shots", shots.aliases)
         sums = Sums.of(setup, sampling, shots.dense(found) if rough and shots.line else None)
         found.settle("water_period", lambda: shortest_period(setup.depths(depth.water), depth.water.velocity))
         # Where neither the fit nor the picks show a multiple, a model could only be bent to fit primaries.
@@ -69,8 +69,8 @@ def _fit(setup: Setup, run: Run, found: Section, recursive: bool) -> tuple[Depth
     if estimate.water.trace_spacing:  # so that the stations' patches get their margins
         setup = replace(setup, depth=setup.depth.of(estimate.water, setup.layout))
     if estimate.matched:
-        shots = ShotSampling(setup, marine_sampling(setup, found))
-        rough = recursive and found.settle("rebuild_shots", lambda: shots.aliases("rebuild_shots"))
+        shots = ShotSampling(setup, marine_sampling(setup, found), "rebuild_shots")
+        rough = recursive and found.settle("rebuild_shots", shots.aliases)
         if rough and (again := fit_water(setup, rough=True)).matched:
             estimate = again
         estimate = fit_at_stations(setup, estimate, rough)

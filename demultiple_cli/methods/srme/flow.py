@@ -112,7 +112,7 @@ def _settled_scheme(run: Run, found: Section, shots: ShotSampling) -> str:
     if found.get("scheme") == "auto":
         found.discard("scheme")
     like_rmwd = "closed-loop" if run.section("rmwd").get("rebuild_shots") else "iterative"
-    scheme = found.settle("scheme", lambda: "closed-loop" if shots.aliases("scheme") else "iterative", guess=like_rmwd)
+    scheme = found.settle("scheme", lambda: "closed-loop" if shots.aliases() else "iterative", guess=like_rmwd)
     if scheme == "closed-loop" and not shots.line:
         text = "%s: %s needs one line of evenly spaced shots with like spreads, so the scheme is iterative"
         log.warning(text, run.survey.name, flag("scheme", "closed-loop"))
