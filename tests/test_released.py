@@ -1,4 +1,4 @@
-"""What the first release stored keeps working."""
+"""What earlier releases stored keeps working."""
 
 import shutil
 from pathlib import Path
@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import segy_bytes
 
+from demultiple_cli import api
 from demultiple_cli.segy.file import open_segy
 from demultiple_cli.segy.seal import Content
 
@@ -40,3 +41,15 @@ def test_a_checkpoint_is_computed_again_with_a_message(demultiple, tmp_path):
     first, second = demultiple(*call), demultiple(*call)
     assert "release 0.1.0" in first.stderr and "resuming" not in first.stderr and multiples_left(first.stdout) < 0.3
     assert "resuming" in second.stderr and second.stdout == first.stdout
+
+
+def test_estimates_and_notes_of_format_1_are_obeyed(demultiple, tmp_path):
+    saved = STORED.with_name("release-0.3.0")
+    done = demultiple("auto", STORED / "shots.sgy", "--estimates", saved / "estimates.toml", "--write-estimates", "e")
+    then, now = api.Estimates.read(saved / "estimates.toml"), api.Estimates.read(tmp_path / "e")
+    assert then.keys() <= now.keys() and "fitted again" not in done.stderr and multiples_left(done.stdout) < 0.3
+    assert (
+        open_segy(saved / "primaries.sgy").notes()["water_depth"]
+        == now["water.water_depth"]
+        == pytest.approx(60, abs=1)
+    )

@@ -1,6 +1,7 @@
 """What `qc` and `auto --qc` share: the review of a run on a file, and its report."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -17,10 +18,11 @@ def review_run(
 ) -> Review:
     """Measure and judge what a run made of the `wanted` traces of a file. `more` are arguments of `review`."""
     rows: Any = slice(None) if wanted is None else wanted
+    name = before.name if wanted is None else f"the selection from {before.name}"  # messages count its traces
     return review(
         before if wanted is None else Rows(before, wanted),
         after,
-        before.survey.take(rows),
+        replace(before.survey.take(rows), name=name),
         given=given,
         treated="water_depth" in before.notes(),
         kinds=before.field("kind")[rows],

@@ -81,7 +81,7 @@ def write(contents: Contents, path: Path) -> None:
 
 def read(path: Path) -> Contents:
     tables = read_toml(path, "estimates", 'water_depth = 95.5 or geometry = "2d"')
-    if (version := tables.pop("format", None)) != VERSION or version is True:
+    if str(version := tables.pop("format", None)) != str(VERSION):
         cause = f"has format {version}, and this release reads {VERSION}: use the release that wrote it"
         missing = f"has no line format = {VERSION}, so it holds no estimates: give a file that a run wrote, or add it"
         raise DemultipleError(f"{path} {missing if version is None else cause}")

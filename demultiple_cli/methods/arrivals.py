@@ -84,18 +84,22 @@ def gain_at_sea(setup: Setup, arrivals: Arrivals) -> float:
     setup = arrivals.from_the_peak(setup)
     by_direct, by_decay = arrivals.gain_power, _power_by_decay(setup, arrivals.first_time - arrivals.delay)
     if by_direct and gate("gain_power", "too_steep_for_a_gain", by_direct, POWERS[-1]):
-        by_direct = None  # the pulse was followed into another event
-    direct_suggests = by_direct is not None and gate("gain_power", "by_the_direct_wave", by_direct, LEAST_GAIN)
+        by_direct = None  # what was measured is not the direct wave alone
     decay_suggests = gate("gain_power", "by_the_decay", by_decay, USUAL_LOSS + TOO_SLOW - 0.05)  # it is in tenths
-    if by_direct and direct_suggests and (decay_suggests or by_decay > max(LEAST_GAIN, by_direct / 2)):
-        return round(by_direct, 2)
-    if not (direct_suggests or decay_suggests):
+    if by_direct is not None and gate("gain_power", "by_the_direct_wave", by_direct, LEAST_GAIN):
+        decay_agrees = decay_suggests or by_decay > max(LEAST_GAIN, by_direct / 2)
+        if decay_agrees:
+            return round(by_direct, 2)
+        guess = min(by_direct, USUAL_GAIN)
+    elif decay_suggests:
+        guess = by_decay
+    else:
         return 0.0
-    guess = by_decay if decay_suggests else min(by_direct or 0.0, USUAL_GAIN)
     by_multiples = None if setup.settings.mute_seabed else best_gain_power(setup, guess)
-    if by_multiples is None:
-        return by_decay if by_direct is None and by_decay > PLAIN_GAIN else 0.0
-    return round(by_multiples, 2) * gate("gain_power", "by_the_multiples", by_multiples, LEAST_GAIN)
+    if by_multiples is not None:
+        return round(by_multiples, 2) if gate("gain_power", "by_the_multiples", by_multiples, LEAST_GAIN) else 0.0
+    # The multiples cannot tell. The decay is then believed only if it is strong and no direct wave contradicts it.
+    return by_decay if by_direct is None and by_decay > PLAIN_GAIN else 0.0
 
 
 def gain_on_land(setup: Setup, first: float) -> float:

@@ -107,11 +107,6 @@ class TextTable:
         return DemultipleError(f"{self.label}, line {line.number}: {cause}")
 
 
-def read_table(path: Path | str, columns: tuple[int, ...], what: str) -> Array:
-    """A table's numbers in the order of its columns, whatever their heading; `what` names it in messages."""
-    return TextTable.read(path, what).without_heading(columns)
-
-
 def require_seconds(times: Array, longest: float, label: str) -> None:
     """Refuse times that are too large to be seconds, which most likely are milliseconds."""
     if (largest := np.abs(times).max()) > longest:

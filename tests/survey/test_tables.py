@@ -6,12 +6,16 @@ import pytest
 
 from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.errors import DemultipleError
-from demultiple_cli.survey.tables import read_table, require_seconds
+from demultiple_cli.survey.tables import TextTable, require_seconds
 from demultiple_cli.survey.text import GROWTH
 from demultiple_cli.survey.toml import read_toml
 
 TABLE = [[0.0, 1500.0], [-0.5, 1710.25], [1.25, 2100.0]]
 PLAIN = "0 1500\n-0.5 1710.25\n1.25 2100\n"
+
+
+def read_table(path, columns, what):
+    return TextTable.read(path, what).without_heading(columns)
 
 
 @pytest.fixture

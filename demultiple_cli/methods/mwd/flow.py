@@ -79,7 +79,7 @@ def _fit(setup: Setup, run: Run, found: Section, recursive: bool) -> tuple[Depth
 
 
 def _overall(setup: Setup, may_pick: bool) -> tuple[Setup, Estimate]:
-    """Header depths that fit nothing give way to the picks if those fit, and if the headers were not asked for."""
+    """If the headers' depths fit nothing and the user did not ask for them, the picked depths are tried instead."""
     estimate, depth, name = following_the_dip(setup, fit_water(setup)), setup.depth, setup.survey.name
     assert depth
     if not estimate.matched and may_pick and depth.source == "headers":

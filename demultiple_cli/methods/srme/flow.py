@@ -123,7 +123,7 @@ def _settled_scheme(run: Run, found: Section, shots: ShotSampling) -> str:
 def _sparse_sums(setup: Setup, sampling: Sampling, found: Section, before: Mute, bottom: Array) -> Sums:
     """Over the recorded shots, and any beyond the line's ends.
 
-    The transforms can leave out the silence above the water bottom. But a shot that is made up the dip has its
+    The transforms can leave out the silence above the water bottom. But a shot that is added up-dip has its
     reflections earlier than any recorded one, so with such shots they keep it.
     """
     wavefield, live = with_run_outs(setup, Muted(setup.data, before), found), setup.survey.live
