@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from demultiple_cli.commands.prediction import opened, predict, predictor
-from demultiple_cli.commands.types import FILE, TEXT_FILE
+from demultiple_cli.commands.types import FILE, Number, NumberOrFile
 
 if TYPE_CHECKING:
     from demultiple_cli.commands.job import Job
@@ -17,9 +17,10 @@ if TYPE_CHECKING:
 _OWN = [
     click.option(
         "--statics",
-        type=TEXT_FILE,
+        type=NumberOrFile(Number(-1, 1, hint="Give seconds.")),
+        metavar="FILE|SECONDS",
         help="Text table of x, y (or x alone) and the one-way static in seconds; a heading may give a station or "
-        "shotpoint instead, and other units.  [default: bytes 99-102]",
+        "shotpoint instead, and other units. A number is the same static everywhere.  [default: bytes 99-102]",
     ),
     click.option(
         "--statics-sign",
@@ -62,6 +63,8 @@ def command(job: "Job", paths: tuple[Path, ...], **flags: Any) -> None:
 
 
 def _statics(data: "SegyFile", flags: dict[str, Any]) -> "Statics":
+    import numpy as np
+
     from demultiple_cli.commands.processing import header_statics
     from demultiple_cli.earth.statics import Statics
     from demultiple_cli.navigation.profiles import static_rows
@@ -70,5 +73,8 @@ def _statics(data: "SegyFile", flags: dict[str, Any]) -> "Statics":
     applied = flags["level"] == "datum" if flags["level"] else own.applied
     if table is None:
         return replace(own, applied=applied)
+    if isinstance(table, float):
+        delays = np.full(data.shape[0], table if flags["statics_sign"] == "delay" else -table)
+        return Statics(delays, delays, applied, given=True)
     data.require_geometry()
     return Statics.from_table(static_rows(table, data, flags["statics_sign"]), str(table), data.survey, applied)

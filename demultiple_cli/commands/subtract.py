@@ -1,6 +1,7 @@
 """`demultiple subtract`"""
 
 import textwrap
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -22,6 +23,9 @@ Each MODEL must have the traces of DATA, in the same order; several are matched 
 from `--emit pairs`, which holds a model of its own. Dead traces, and samples where the models hold nothing,
 pass through unchanged. Primaries given as a MODEL, or a model as DATA, are refused, except by --method direct.
 
+With {{}} in -o, a survey may come in several files: name all its pairs files, or all its data files and then each
+MODEL with {{}} for their names.
+
 \b
 Methods:
 {methods}
@@ -33,6 +37,7 @@ Examples:
   demultiple srme shots.sgy | demultiple subtract shots.sgy - > clean.sgy
   demultiple rmwd shots.sgy --emit pairs | demultiple subtract --method curvelet -o clean.sgy
   demultiple subtract shots.sgy water.sgy surface.sgy --start-time first-multiple -o clean.sgy
+  demultiple subtract line?.sgy '{{}}_model.sgy' -o '{{}}_clean.sgy'
 """
 
 
@@ -120,10 +125,11 @@ def _described(model: "SegyFile", data: "SegyFile") -> str:
 
 
 def _open(job: "Job", data_path: Path | None, model_paths: tuple[Path, ...]) -> tuple["SegyFile", list["SegyFile"]]:
-    file = job.open(data_path)
+    data_paths, *paths_of_models = _by_role(job.output, data_path, model_paths)
+    file = job.open(data_paths)
     data, *models = file.pair() or [file]
-    for path in model_paths:
-        file = job.open(path)
+    for paths in paths_of_models:
+        file = job.open(paths)
         models.append((file.pair() or [file])[-1])
         data.require_same_traces(models[-1])
     if not models:
@@ -131,6 +137,29 @@ def _open(job: "Job", data_path: Path | None, model_paths: tuple[Path, ...]) -> 
             f"{data.name} holds no model; name a MODEL after it (- for standard input), or predict with --emit pairs"
         )
     return data, models
+
+
+def _by_role(output: Path | None, first: Path | None, others: tuple[Path, ...]) -> list[Sequence[Path | None]]:
+    """The files of the data, and then those of each model."""
+    from demultiple_cli.commands.outputs import EACH, for_input
+
+    if first and others and EACH in str(output):
+        named = [path for path in (first, *others) if EACH not in str(path)]
+        patterns = [path for path in others if EACH in str(path)]
+        if patterns or all(map(_holds_pairs, named)):
+            return [named, *([for_input(pattern, path) for path in named] for pattern in patterns)]
+    return [[path] for path in (first, *others)]
+
+
+def _holds_pairs(path: Path) -> bool:
+    from demultiple_cli.segy.seal import read_seal
+    from demultiple_cli.segy.structure import HEAD
+
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        seal = read_seal(file.read(HEAD).ljust(HEAD), str(path))
+    return bool(seal and seal.paired)
 
 
 def _check_wavelet(job: "Job", path: Path, models: int) -> None:

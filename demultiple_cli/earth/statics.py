@@ -24,7 +24,7 @@ class Statics:
     source: Array
     receiver: Array
     applied: bool = False  # the data are at the datum: these delays have been taken out of them
-    given: bool = False  # by a table, so that zeros are meant and not merely missing
+    given: bool = False  # by the user, so that zeros are meant and not merely missing
 
     @classmethod
     def from_table(cls, rows: Array, name: str, survey: Survey, applied: bool) -> "Statics":

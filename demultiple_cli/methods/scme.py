@@ -79,7 +79,7 @@ class LandStep(Predictor):
         speed = float(velocity(np.array(top)))
         sampling = choose_sampling(setup, speed * top / 2, speed, SURFACE_APERTURE, found)
         describe(setup, sampling)
-        delays = 1000 * np.concatenate([statics.source[survey.live], statics.receiver[survey.live]])
+        delays = 1000 * np.concatenate([statics.source[survey.live], statics.receiver[survey.live]]) + 0.0  # not -0
         log.info("one-way delays of %.3g to %.3g ms; multiple generator at %.3g s", delays.min(), delays.max(), top)
         direct, earliest = survey.offset / speed, 2 * min(delays.min(), 0) / 1000
         method = SurfaceMultiples(

@@ -102,6 +102,16 @@ def test_each_input_gets_its_part_of_the_joint_result(demultiple, tmp_path, two_
     assert demultiple("convert", "south.v2_clean.sgy", "--strict").returncode == 0  # its seal is its own
 
 
+@pytest.mark.parametrize("emit", ["model", "pairs"])
+def test_a_survey_in_several_files_is_subtracted_as_one(demultiple, tmp_path, two_files, emit):
+    demultiple("mwd", *two_files, "--emit", emit, "-o", "{}_m.sgy")
+    inputs = [*two_files, "{}_m.sgy"] if emit == "model" else ["north_m.sgy", "south.v2_m.sgy"]
+    assert demultiple("subtract", *inputs, "-o", "{}_clean.sgy").returncode == 0
+    parts = [segy_bytes.read(path).samples for path in sorted(tmp_path.glob("*_clean.sgy"))]
+    whole = segy_bytes.read(demultiple("mwd", "all.sgy", "--emit", "primaries").stdout).samples
+    assert len(parts) == 2 and relative(np.vstack(parts), whole) < 1e-4
+
+
 def test_only_inputs_with_selected_traces_get_an_output(demultiple, tmp_path, two_files):
     demultiple("mwd", *two_files, "--select", "line=2", "-o", "{}_model.sgy")
     assert [path.name for path in tmp_path.glob("*_model.sgy")] == ["south.v2_model.sgy"]

@@ -39,7 +39,10 @@ def test_land_without_statics_is_doubted_until_the_user_says(demultiple, tmp_pat
     shots = write(write_segy, tmp_path / "shots.sgy", land(), **NO_STATICS)
     guessed = demultiple("auto", shots, "--strict", "-o", "out.sgy")
     assert guessed.returncode == 1 and "give --survey land" in guessed.stderr
-    assert methods(demultiple("auto", shots, "--survey", "land", "--dry-run")) == ["scme"]
+    stated = demultiple("auto", shots, "--survey", "land")
+    assert methods(stated) == ["scme"]
+    printed = demultiple(*stated.stderr.split("equals:\n")[1].splitlines()[0].split()[1:])
+    assert printed.stdout[3600:] == stated.stdout[3600:]
 
 
 def test_a_section_is_taken_trace_by_trace(demultiple, tmp_path, write_segy):
