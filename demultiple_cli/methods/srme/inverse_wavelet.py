@@ -1,20 +1,23 @@
 """The inverse wavelet: the one filter that turns a survey's convolutions into its multiples."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from demultiple_cli.messages import gate
 from demultiple_cli.methods.setup import Setup
 from demultiple_cli.subtract.filter_fit import EVIDENCE
-from demultiple_cli.subtract.global_filter import fit_global_filter
+from demultiple_cli.subtract.global_filter import Filtered, fit_global_filter, sample_traces
 from demultiple_cli.subtract.period import safe_half_length
 from demultiple_cli.survey.survey import Survey
-from demultiple_cli.traces import Array, Traces
+from demultiple_cli.traces import Array, Combined, Traces
 from demultiple_cli.views import Mute, Muted
 
+JUDGED_SAMPLES = 200_000  # on which two filters are compared: enough to tell one per cent
 LEAST_SHARE = 0.1  # of the traces, the nearest, which are fitted however wide their angles
-WIDEST_FIT = 0.8  # offset over distance travelled
+NARROW_FIT, WIDE_FIT = 0.45, 0.8  # offset over distance travelled
+TOLERATED = 1.02  # what the wide fit may leave at small angles, over what the narrow one does
 BATCHES = 10  # of traces at most: the error that noise gives the filter is then a tenth of what one leaves
 FILTER_PERIODS = 6  # its length: the ghosts' notches make it longer than the wavelet
 TAIL = 7.0  # periods by which it goes on, to undo the bubble
@@ -44,31 +47,38 @@ class InverseWavelet:
         tail = float(np.clip(first_time / 3 - length / 2, 0, TAIL * period))
         return cls(setup.survey, length, tail, first_time, speed, period, record_end)
 
-    def fit(self, data: Traces, models: list[Traces], orders: int, final: bool = False) -> Array:
+    def fit(self, data: Traces, models: list[Traces], orders: int, entry: str, final: bool = False) -> Array:
         """Taps (models, lags) that minimise a robust measure of data - sum of taps * model.
 
         They are fitted on the first `orders` of multiples: later the model is too strong, which would make the filter
-        too weak. Wider angles help to tell multiples from primaries, but the model is poorer there. The `final`
-        filter is fitted to more traces if they are noisy.
+        too weak. Wider angles help to tell multiples from primaries, but the model is poorer there. They count only
+        if the fit at small angles does not suffer. The `final` filter is fitted to more traces if they are noisy.
+        The taps are for this `entry` of the estimates.
         """
         survey, depth_of_fit = self.survey, 2 * self.first_time + LEAST_WINDOW * self.period * orders
         end = np.hypot(max((orders + 2) * self.first_time, depth_of_fit), survey.offset / self.speed)
         end = np.minimum(end, self.record_end - self.length / 2)
         top = Mute(end - self.length / 2, self.length, survey.interval, survey.length, keep_top=True)
         target, muted = Muted(data, top), [Muted(model, top) for model in models]
+        narrow, wide = (_within(survey, angle * self.speed * depth_of_fit) for angle in (NARROW_FIT, WIDE_FIT))
         # A record that ends soon after the first multiple holds too few events for any to be held out.
         below = (self.record_end - self.length / 2 - 2 * self.first_time) / self.period
-        short = 0 < below < np.inf and not gate("inverse_wavelet_1", "periods_of_multiples", below, LEAST_WINDOW)
-        return fit_global_filter(
+        short = 0 < below < np.inf and not gate(entry, "periods_of_multiples", below, LEAST_WINDOW)
+        fit = partial(
+            fit_global_filter,
             target,
             muted,
-            _within(survey, WIDEST_FIT * self.speed * depth_of_fit),
             filter_time=self.length,
             period=self.period,
             tail=self.tail,
             evidence=EVIDENCE[-1:] if short else EVIDENCE,
             batches=BATCHES if final else 1,
         )
+        if np.array_equal(narrow.live, wide.live):
+            return fit(narrow)
+        fits, sample = (fit(narrow), fit(wide)), sample_traces(narrow, JUDGED_SAMPLES)
+        left = [gained_energy(Combined(target, Filtered(muted, taps), -1), sample, survey) for taps in fits]
+        return fits[not gate(entry, "left_by_wide_over_narrow_fit", left[1] / (left[0] + 1e-300), TOLERATED)]
 
 
 def _within(survey: Survey, offset: float) -> Survey:

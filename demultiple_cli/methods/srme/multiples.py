@@ -17,7 +17,7 @@ from demultiple_cli.kernels.band import zero_phase_match
 from demultiple_cli.messages import gate, log
 from demultiple_cli.methods.predictor import Term
 from demultiple_cli.methods.sampling import Sums
-from demultiple_cli.methods.srme.inverse_wavelet import InverseWavelet, gained_energy
+from demultiple_cli.methods.srme.inverse_wavelet import JUDGED_SAMPLES, InverseWavelet, gained_energy
 from demultiple_cli.stage import Stage, copying
 from demultiple_cli.subtract.global_filter import Filtered, sample_traces, settled_filters
 from demultiple_cli.subtract.misfit import best_misfit
@@ -30,7 +30,6 @@ from demultiple_cli.wavefield.field import Field
 
 CONVINCING, UNFIT = 0.2, 2.0  # misfits, as times the model's energy
 SERIES_STEPS = 3  # of Gauss-Newton; they end sooner if one gains nothing
-JUDGED_SAMPLES = 200_000  # on which a model is judged
 JUDGED_TRACES = 400  # on which a step must lower the energy
 
 
@@ -144,7 +143,7 @@ class SurfaceMultiples:
     def _matched(self, found: Section, number: int, terms: list[Traces]) -> Matched:
         entry, final = f"inverse_wavelet_{number}", number == self.rounds and not self.series
         fit = partial(self.wavelet.fit, self.data, list(map(self.sums.wavefield.restricted, terms)), min(number, 2))
-        taps = settled_filters(found, entry, self.survey.interval, len(terms), lambda: fit(final))
+        taps = settled_filters(found, entry, self.survey.interval, len(terms), lambda: fit(entry, final))
         return Matched(Muted(Filtered(terms, taps), self._below_the_multiple), taps)
 
     def _borne_out(self, first: Traces, model: Traces) -> str:
@@ -182,7 +181,7 @@ class SurfaceMultiples:
             taps = np.eye(1, estimate.taps.shape[1], estimate.taps.shape[1] // 2)
             for _ in range(SERIES_STEPS):
                 slope = _polynomial(powers, taps, np.arange(1, terms + 1))
-                better = taps + self.wavelet.fit(Combined(self.data, model(taps), -1), [slope], terms)
+                better = taps + self.wavelet.fit(Combined(self.data, model(taps), -1), [slope], terms, "series_filter")
                 if not energy(better) < energy(taps):
                     break
                 taps = better
