@@ -19,6 +19,7 @@ from surveys import (
 
 from demultiple_cli import api
 from demultiple_cli.blocks.runner import Runner
+from demultiple_cli.methods.srme.inverse_wavelet import InverseWavelet
 from demultiple_cli.synth import marine
 
 TIME, ORDERS = 0.002 * np.arange(900), np.arange(1, 6)
@@ -114,3 +115,11 @@ def test_a_record_that_ends_soon_after_the_first_multiple_gets_a_damped_inverse_
     made = bedded("shots", "channels", "delay", "spikes", water_depth=depth)
     weight = inside_the_mute(made.survey) * (made.survey.offset < 400)[:, None]
     assert attenuation(made, predict("srme", made, iterations=2), weight) > 10
+
+
+@pytest.mark.parametrize(("factor", "kept"), [(1e-5, True), (1e-9, False)])
+def test_a_model_below_the_datas_rounding_is_no_model(monkeypatch, factor, kept):
+    """As when the fit finds no multiple and damps the filter away. A subtraction would scale it up, onto primaries."""
+    fit = InverseWavelet.fit
+    monkeypatch.setattr(InverseWavelet, "fit", lambda *arguments: factor * fit(*arguments))
+    assert predict("srme", shallow(shots=3, multiples="all"), iterations=2, mute_seabed=True).any() == kept

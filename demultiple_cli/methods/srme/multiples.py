@@ -30,7 +30,7 @@ from demultiple_cli.wavefield.field import Field
 
 CONVINCING, UNFIT = 0.2, 2.0  # misfits, as times the model's energy
 SERIES_STEPS = 3  # of Gauss-Newton; they end sooner if one gains nothing
-JUDGED_TRACES = 400  # on which a step must lower the energy
+JUDGED_TRACES = 400  # on which energies are compared
 
 
 class Matched(NamedTuple):
@@ -142,9 +142,20 @@ class SurfaceMultiples:
 
     def _matched(self, found: Section, number: int, terms: list[Traces]) -> Matched:
         entry, final = f"inverse_wavelet_{number}", number == self.rounds and not self.series
-        fit = partial(self.wavelet.fit, self.data, list(map(self.sums.wavefield.restricted, terms)), min(number, 2))
-        taps = settled_filters(found, entry, self.survey.interval, len(terms), lambda: fit(entry, final))
+        models = list(map(self.sums.wavefield.restricted, terms))
+
+        def fit() -> Array:
+            taps = self.wavelet.fit(self.data, models, min(number, 2), entry, final)
+            return taps if not final or self._changes_the_data(Filtered(models, taps), entry) else 0 * taps
+
+        taps = settled_filters(found, entry, self.survey.interval, len(terms), fit)
         return Matched(Muted(Filtered(terms, taps), self._below_the_multiple), taps)
+
+    def _changes_the_data(self, model: Traces, entry: str) -> bool:
+        """Without multiples, the filter is damped to below the data's rounding. Matching must not raise that again."""
+        sample = self.survey.sample(JUDGED_TRACES)
+        predicted, recorded = (gained_energy(traces, sample, self.survey) for traces in (model, self.data))
+        return gate(entry, "model_over_data", np.sqrt(predicted / (recorded + 1e-300)), float(np.finfo(np.float32).eps))
 
     def _borne_out(self, first: Traces, model: Traces) -> str:
         """How far to go on, given the `model` that the inverse wavelet makes of the `first` sum."""
