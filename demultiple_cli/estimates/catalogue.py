@@ -182,7 +182,7 @@ WATER_LAYER = {
 FILTERS = Parts({"interval": SECONDS, "taps": MATRIX}, optional=False)
 SURFACE = {
     "generator_time": Meaning(SECONDS, "Land: the zero-offset time of the first reflector that makes multiples.", HERE),
-    "run_out": Meaning(choice("-x", "+x", several=True), "The ends beyond which shots are made along the dip.", HERE),
+    "run_out": Meaning(choice("-x", "+x", "gaps", several=True), "Where missing shots are made along the dip.", HERE),
     "recover_gap": Meaning(SWITCH, "The near offsets are recovered from their multiples.", HERE),
     "model": Meaning(
         choice("iterated", "plain", "none"), "What the first round's fit to the data bears out.", AS_MODELLED

@@ -54,6 +54,9 @@ def with_run_outs(setup: Setup, data: Traces, found: Section) -> Wavefield:
     if not layout.is_one_line:
         return Wavefield(layout)
     ends = line_ends(layout)
-    dipping = found.settle("run_out", lambda: [name for name in ends if ends[name].needs_dips(data, period)], guess=[])
-    runs = [end.run_out(data, period) for name, end in ends.items() if name in dipping]
+
+    def dipping() -> list[str]:
+        return [name for name, some in ends.items() if np.mean([end.needs_dips(data, period) for end in some]) >= 0.5]
+
+    runs = [end.run_out(data, period) for name in found.settle("run_out", dipping, []) for end in ends.get(name, [])]
     return LongerLine.of(layout, runs) if runs else Wavefield(layout)

@@ -1,4 +1,4 @@
-"""Shots beyond the end of a line: the last one, with each event carried on along its dip.
+"""Shots beyond the end of a line, or in a gap: the last one, with each event carried on along its dip.
 
 A multiple bounces between its source and its receiver. So for a cable's length from the start of a line, it needs
 shots that were never fired. A plain copy of the first shot would predict it at the wrong time.
@@ -18,6 +18,7 @@ from demultiple_cli.traces import Array, Traces
 from demultiple_cli.wavefield.base import Wavefield
 
 BASELINES = (1, 1, 2, 4, 8)  # shots over which dips are measured in turn: the first is unaliased, the last precise
+BRIDGED = 3.5  # shot spacings: across fewer, interpolation does as well as following the dips; set by trial
 SAME_OFFSET = 0.2  # channel spacings
 COPY_SERVES = 0.01  # of a shot's energy: if a copy from so many shots away errs by less, it is good enough
 CLEARLY = 0.5  # of that error, for the dips to be used
@@ -46,11 +47,12 @@ class LineEnd:
     """Periods are in samples."""
 
     layout: Layout
-    inward: Array  # the spreads from the end on
+    inward: Array  # the spreads from the end on, as far as the next gap
+    room: float = np.inf  # m from the end to the shot across a gap
 
     def needs_dips(self, data: Traces, period: float) -> bool:
         """Whether the dips a little way in predict the last shot clearly better than a copy does."""
-        far, near, x = BASELINES[-1], slice(TRIED), self._x
+        far, near, x = self._far, slice(TRIED), self._x
         wanted, given = self._shot(data, 0, near), self._shot(data, far, near)
 
         def error(guess: Array) -> float:
@@ -62,10 +64,15 @@ class LineEnd:
         return not gate("run_out", "error_along_the_dips", by_dips, CLEARLY * min(by_copy, 1))
 
     def run_out(self, data: Traces, period: float) -> RunOut:
-        """As far as the last shot's cable reaches."""
-        spreads, last, step = self.layout.spreads, self.inward[0], (self._x[0] - self._x[BASELINES[-1]]) / BASELINES[-1]
-        moves = step * np.arange(1, spreads.farthest[last] / abs(step) + 1)
+        """As far as the last shot's cable reaches, or across the gap."""
+        spreads, last, step = self.layout.spreads, self.inward[0], (self._x[0] - self._x[self._far]) / self._far
+        moves = step * np.arange(1, min(spreads.farthest[last] / abs(step) + 1, self.room / abs(step) - 0.5))
         return RunOut(spreads.traces[last], moves, self._dips(data, 0, period))
+
+    @property
+    def _far(self) -> int:
+        """The longest baseline. The trial needs two of them."""
+        return min(BASELINES[-1], (len(self.inward) - 1) // 2)
 
     @property
     def _x(self) -> Array:
@@ -82,7 +89,7 @@ class LineEnd:
     def _dips(self, data: Traces, number: int, period: float, channels: slice = slice(None)) -> Array:
         here, x = self._shot(data, number, channels), self._x
         dips = np.zeros_like(here)
-        for step in BASELINES:
+        for step in np.minimum(BASELINES, self._far):
             if distance := float(x[number + step] - x[number]):
                 dips = better_delay(here, self._shot(data, number + step, channels), dips * distance, period) / distance
         return dips
@@ -131,16 +138,23 @@ class LongerLine(Wavefield):
         return Lengthened(product, self.runs)
 
 
-def line_ends(layout: Layout) -> dict[str, "LineEnd"]:
-    """The ends of a line that a cable points to, as "-x" or "+x". Only there do multiples bounce beyond the shots."""
+def line_ends(layout: Layout) -> dict[str, list[LineEnd]]:
+    """The ends that a cable points to, since only there do multiples bounce beyond the shots.
+
+    Those of the whole line are under "-x" or "+x", and the edges of its gaps under "gaps".
+    """
     spreads = layout.spreads
-    sides = {int(spreads.side[numbers[0]]): numbers for numbers in groups(spreads.side)}
-    inward = {"+x" if side > 0 else "-x": numbers[::-side] for side, numbers in sides.items()}
-    return {
-        name: LineEnd(layout, numbers)
-        for name, numbers in inward.items()
-        if len(numbers) > 2 * BASELINES[-1] and spreads.shot_spacing(np.sort(numbers[: BASELINES[-1] + 1]))
-    }
+    ends: dict[str, list[LineEnd]] = {}
+    for numbers in groups(spreads.side):
+        side = int(spreads.side[numbers[0]])
+        inward = numbers[::-side]
+        steps = np.abs(np.diff(spreads.source[inward, 0]))
+        gaps = np.flatnonzero(steps > BRIDGED * spreads.shot_spacing(numbers))
+        for piece, room in zip(np.split(inward, gaps + 1), [np.inf, *steps[gaps]], strict=True):
+            name = "gaps" if room < np.inf else "+x" if side > 0 else "-x"
+            if len(piece) > 2 and np.ptp(spreads.source[piece[: (len(piece) + 1) // 2][: BASELINES[-1] + 1], 0]):
+                ends.setdefault(name, []).append(LineEnd(layout, piece, room))
+    return ends
 
 
 def _lengthened(layout: Layout, runs: Sequence[RunOut]) -> Layout:

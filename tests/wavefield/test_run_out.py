@@ -10,7 +10,7 @@ from demultiple_cli.kernels.warp import carried, delayed
 from demultiple_cli.survey.layout import Layout
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import InMemory
-from demultiple_cli.wavefield.run_out import LineEnd
+from demultiple_cli.wavefield.run_out import LineEnd, line_ends
 
 
 def two_planes(shots, dips):
@@ -30,6 +30,27 @@ def test_each_event_goes_on_along_its_own_dip(seed):
     assert end.needs_dips(InMemory(data), period=10.0)
     assert run.moves[-1] <= -survey.offset.max()
     assert relative(run.read(InMemory(data), np.arange(len(run))), two_planes(run.moves / 25, dips)[1]) < 0.05
+
+
+@pytest.mark.parametrize("shots", [5, 9, 16])
+def test_a_short_line_has_its_dips_measured_over_fewer_shots(shots):
+    dips = -8e-5, 12e-5
+    survey, data = two_planes(np.arange(shots), dips)
+    (end,) = line_ends(Layout.of(survey))["-x"]
+    run = end.run_out(InMemory(data), period=10.0)
+    assert end.needs_dips(InMemory(data), period=10.0)
+    assert relative(run.read(InMemory(data), np.arange(len(run))), two_planes(run.moves / 25, dips)[1]) < 0.1
+
+
+@pytest.mark.parametrize("missed", [2, 3, 7])
+def test_a_gap_of_three_shots_or_more_is_filled_along_the_dips(missed):
+    dips = -8e-5, 12e-5
+    survey, data = two_planes(np.r_[np.arange(-10, 0) - missed, np.arange(12)], dips)
+    ends = line_ends(Layout.of(survey)).get("gaps", [])
+    assert len(ends) == (missed >= 3)
+    for run in (end.run_out(InMemory(data), period=10.0) for end in ends):
+        assert np.allclose(run.moves, -25 * np.arange(1, missed + 1))
+        assert relative(run.read(InMemory(data), np.arange(len(run))), two_planes(run.moves / 25, dips)[1]) < 0.05
 
 
 def test_flat_beds_and_noise_get_none():
