@@ -21,7 +21,7 @@ from demultiple_cli.segy.edits import edits_for
 from demultiple_cli.segy.fields import FIELDS
 from demultiple_cli.segy.file import open_segy
 from demultiple_cli.segy.towed import Spread
-from demultiple_cli.survey.tables import read_table
+from demultiple_cli.survey.tables import TextTable
 
 ROUNDS = int(os.environ.get("FUZZ_ROUNDS", 150))
 VALUES = np.arange(60.0).reshape(6, 10)
@@ -103,7 +103,7 @@ def test_segy(tmp_path, caplog, salvage):
 
 def test_tables(tmp_path):
     def use(path):
-        table = read_table(path, (1, 2, 3), "table")
+        table = TextTable.read(path, "table").without_heading((1, 2, 3))
         assert np.isfinite(table).all() and table.ndim == 2 and 1 <= table.shape[1] <= 3
 
     survives(tmp_path / "fuzz.txt", use, TEXTS, None, b"0123456789.,;|\t\n\r \"'#-+eE")
