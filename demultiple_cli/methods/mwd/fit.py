@@ -21,6 +21,7 @@ from demultiple_cli.traces import Array
 
 PLACES = (0.5, 0.75, 0.25)  # along the line: the middle has shots on both sides
 PULSES = (1.8, 4.5, 6.8)  # periods after the peak: the lengths of the water bottom's reflection that are tried
+CLEARLY_LESS = 0.004  # of the energy left, for a longer one to be preferred to the shortest
 # How far off a step expects each parameter to be; depth in wavelengths, velocity in m/s.
 PRIOR_DEVIATIONS = {"reflectivity": 0.5, "depth": 0.09, "velocity_ratio": 0.2, "velocity": 8.0}
 LONGEST_STEPS = {"velocity_ratio": 0.15, "velocity": 20.0}  # beyond them the model is far from linear
@@ -249,7 +250,8 @@ def _with_best_pulse(patch: Patch, estimate: Estimate) -> tuple[Estimate, Array]
     trials = [replace(estimate, pulse=periods * patch.setup.period) for periods in PULSES]
     models = [patch.model(trial) for trial in trials]
     left = np.array([np.square((patch.data - model) * gain, dtype=float).sum() for model in models])
-    best = int(left.argmin())
+    gained = 1 - left.min() / (left[0] + 1e-300)
+    best = int(left.argmin()) if gate("pulse", "share_gained_by_a_longer", gained, CLEARLY_LESS) else 0
     return trials[best], models[best]
 
 
