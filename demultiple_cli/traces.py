@@ -1,5 +1,6 @@
 """Traces that can be read by index, wherever they are kept: the currency between stages."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -81,6 +82,27 @@ class Rows:
 
     def read(self, indices: Array) -> Array:
         return self.traces.read(self.rows[indices])
+
+
+@dataclass(frozen=True)
+class Joined:
+    """The traces of one part after those of another."""
+
+    parts: Sequence[Traces]
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return sum(part.shape[0] for part in self.parts), self.parts[0].shape[1]
+
+    def read(self, indices: Array) -> Array:
+        if (indices < self.parts[0].shape[0]).all():
+            return self.parts[0].read(indices)
+        samples, start = np.empty((len(indices), self.shape[1]), np.float32), 0
+        for part in self.parts:
+            if (inside := (indices >= start) & (indices < start + part.shape[0])).any():
+                samples[inside] = part.read(indices[inside] - start)
+            start += part.shape[0]
+        return samples
 
 
 def silence(shape: tuple[int, int]) -> Traces:

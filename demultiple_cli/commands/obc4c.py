@@ -14,7 +14,7 @@ from demultiple_cli.parameters.seabed import Seabed
 
 if TYPE_CHECKING:
     from demultiple_cli.commands.job import Job
-    from demultiple_cli.methods.obc.signature import Signature
+    from demultiple_cli.acquisition.signature import Signature
     from demultiple_cli.segy.file import SegyFile
     from demultiple_cli.traces import Array
 
@@ -60,7 +60,8 @@ def command(
     from demultiple_cli.commands.processing import Processing
     from demultiple_cli.estimates.trace_names import TraceNames
     from demultiple_cli.methods.obc.flow import SeabedFlow
-    from demultiple_cli.methods.obc.joined import Joined, join_surveys
+    from demultiple_cli.methods.obc.joined import join_surveys
+    from demultiple_cli.traces import Joined
 
     codes = _codes(component_codes, component_header)
     files = [job.open(path) for path in paths or [None]]

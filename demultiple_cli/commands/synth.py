@@ -70,7 +70,7 @@ def command(job: "Job", kind: str, answer: Path | None, write_signature: Path | 
       demultiple synth cable -o cable.sgy --write-signature gun.txt
     """
     from demultiple_cli import synth
-    from demultiple_cli.methods.obc.signature import Signature
+    from demultiple_cli.acquisition.signature import Signature
 
     if write_signature and kind != "cable":
         raise ParameterError(f"--write-signature does not apply to {kind}; only cable has a signature")

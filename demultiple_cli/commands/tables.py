@@ -40,7 +40,7 @@ def with_tables(given: Mapping[str, Any], data: SegyFile) -> dict[str, Any]:
 
 def _signature(path: Path, interval: float) -> Table:
     """From text, or else from a SEG-Y trace."""
-    from demultiple_cli.methods.obc.signature import Signature, checked, read_text_signature
+    from demultiple_cli.acquisition.signature import Signature, checked, read_text_signature
 
     try:
         read_text(path, "signature")

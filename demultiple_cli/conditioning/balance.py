@@ -12,6 +12,7 @@ import numpy as np
 from demultiple_cli.conditioning.inspection import (
     FINEST_LEVEL,
     LAGS_PER_SAMPLE,
+    LATE_ROUGHNESS,
     POLARITY,
     ROUGHNESS,
     SHOT_LAG,
@@ -43,9 +44,11 @@ def channel_levels(facts: Array, channel: Array, live: Array) -> Terms:
     """The logarithm of each trace's sensitivity: its channel's, or its own if that is far from it.
 
     `facts` (traces, COLUMNS) are those of `inspection`; `channel` and `live` have a value for each trace.
+    A sensitivity is the same at all times, and tuning in the earth only adds to it. So the less rough measure is taken.
     """
-    rough = facts[:, ROUGHNESS]
-    usual, each = _medians(rough, channel, live & (facts[:, POLARITY] != 0))
+    used = live & (facts[:, POLARITY] != 0)
+    both = [(facts[:, one], *_medians(facts[:, one], channel, used)) for one in (ROUGHNESS, LATE_ROUGHNESS)]
+    rough, usual, each = min(both, key=lambda found: spread_of(found[2]))
     spread = spread_of(each)
     uneven = gate("channel_strengths", "spread", spread, UNEVEN)
     level = usual if uneven else np.zeros_like(usual)

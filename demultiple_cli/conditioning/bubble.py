@@ -4,6 +4,7 @@ No mute can part an event's bubble from the events below it, and NMO bends it wr
 divided by the train, and the model is multiplied by it again.
 """
 
+from demultiple_cli.acquisition.signature import Signature
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,7 +13,7 @@ import numpy as np
 from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.kernels.fftw import fast_size
 from demultiple_cli.kernels.fourier import Fourier
-from demultiple_cli.kernels.signals import smoothed
+from demultiple_cli.kernels.signals import envelope, smoothed
 from demultiple_cli.kernels.tapers import ramp
 from demultiple_cli.messages import gate
 from demultiple_cli.traces import Array, Traces
@@ -28,6 +29,9 @@ WIDTHS = 0.3, 2.0  # periods that are searched; the first is under NARROWEST, so
 FIRST_STRENGTH, FIRST_DECAY = 0.4, 0.5  # the middle of their ranges; only the train's period needs a scan
 FIRST_STEPS = 1 / 6, 0.2, 0.15, 0.2  # of the search, in the order of Bubble's fields; times in periods
 MOST_TRIALS = 100  # of the search: it settles four numbers
+BEHIND = 1.2, 1.7  # periods after a signature's peak, between which its pulse gives way to its tail
+FAINTEST = 1e-3  # of a signature's energy: a weaker tail is no bubble
+MOST_OF_IT = 0.5  # of the tail, which a train must explain
 TOP = 1.2  # over the width: the frequency at which the bubble is down by 120 dB
 
 
@@ -86,6 +90,33 @@ class Bubble:
         found = cls(*map(float, best.x))
         clear = gate("bubble", "misfit_gained", without - best.fun, CLEAR_GAIN)
         return found if clear and gate("bubble", "width_in_periods", found.width / period, NARROWEST) else None
+
+    @classmethod
+    def of_signature(cls, signature: Signature, period: float) -> "Bubble | None":
+        """The train whose removal leaves the least behind the pulse; None if it removes little.
+
+        The signature is differentiated, since the ghosts take out its lowest frequencies.
+        """
+        size, units = fast_size(2 * len(signature.samples)), np.array([period, 1, 1, period])
+        frequency, wavelet = np.fft.rfftfreq(size, signature.interval), np.gradient(signature.samples)
+        spectrum = np.fft.rfft(wavelet / (np.linalg.norm(wavelet) + 1e-300), size)
+        behind = ramp((np.arange(size) - envelope(wavelet).argmax()) * signature.interval / period, *BEHIND)
+        behind[len(wavelet) :] = 0
+
+        def left(values: Array) -> float:
+            return float(np.sum((np.fft.irfft(spectrum / cls(*(units * values)).response(frequency), size) * behind) ** 2))
+
+        if not gate("bubble", "tail_of_the_signature", tail := left(np.array([1, 0, 0, 1])), FAINTEST):
+            return None
+        from scipy.optimize import minimize
+
+        lags = np.arange(BEHIND[0], LONGEST, FIRST_STEPS[0])
+        start = min((np.array([lag, FIRST_STRENGTH, FIRST_DECAY, NARROWEST]) for lag in lags), key=left)
+        options = {"initial_simplex": [start, *(start + np.diag(FIRST_STEPS))], "fatol": 1e-4 * tail, "xatol": 1e-2}
+        bounds = [(BEHIND[0], LONGEST), (0, STRONGEST), (0, SLOWEST_DECAY), (WIDTHS[0] / 3, WIDTHS[1])]
+        best = minimize(left, start, method="Nelder-Mead", bounds=bounds, options=options)
+        explains = gate("bubble", "share_of_the_tail_explained", 1 - best.fun / tail, MOST_OF_IT)
+        return cls(*(units * best.x).tolist()) if explains else None
 
     def _is_possible(self, period: float) -> bool:
         return (

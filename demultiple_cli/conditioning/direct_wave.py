@@ -1,5 +1,10 @@
 """The direct wave and its bubble: a line at water velocity, which tells the system delay and any gain."""
 
+from dataclasses import replace
+from functools import cached_property
+from demultiple_cli.acquisition.signature import Signature
+from demultiple_cli.acquisition.tow import Tow
+from demultiple_cli.kernels.fftw import fast_size
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -22,10 +27,8 @@ ONSET = 0.4  # of the strongest straight event, which may be the bubble: where t
 RISE = 1.2  # periods from there within which its peak lies
 LEAST_SPAN = 1.3  # the latest time over the earliest, for a power of time to show
 FAINTEST = 1e-5  # of the near traces' usual peak: below it is rounding
-BUBBLE = 40.0  # periods after which the bubble has died away
 CLEAR = 1.5  # periods by which a sample must precede the water bottom to hold the direct wave alone
-EXPLAINED = 0.6  # of the energy ahead of the water bottom, for the modelled wave to be worth subtracting
-FINE = 16  # steps of time within a sample
+STEPS = 2000  # to a wavelength: offsets within one step share their modelled wave
 
 
 @dataclass(frozen=True)
@@ -97,69 +100,66 @@ def _first_straight_event(flat: Array, cycle: float) -> tuple[float, int]:
 
 @dataclass(frozen=True)
 class DirectWave:
-    """w(t - offset / velocity) / offset ** falloff, on each trace.
+    """The signature along the direct path, less the same along its ghost's.
 
-    It is subtracted: a mute above the water bottom would leave its bubble in, to predict events that are not there.
+    It is subtracted: a mute above the water bottom would leave its tail in, to predict events that are not there.
     """
 
-    start: Array  # the sample of each trace at which w begins
-    strength: Array
-    wavelet: Array  # w
-
-    @classmethod
-    def of(
-        cls, survey: Survey, spreading: float, period: float, velocity: float, delay: float, wavelet: Array
-    ) -> "DirectWave":
-        offset, wavelength = survey.offset, velocity * period
-        start = (offset / velocity + delay - LEAD * period) / survey.interval
-        strength = (wavelength / np.maximum(offset, wavelength / 2)) ** (spreading + 1) * (offset > wavelength / 2)
-        return cls(start, strength, wavelet)
-
-    def fitted_wavelet(self, data: Traces, near: Array, water_bottom: Array, cycle: float) -> Array | None:
-        """Least squares on the `near` traces, ahead of the water bottom; None if that explains too little.
-
-        `water_bottom` is the sample of that reflection's peak on each of those, and `cycle` the period in samples.
-        """
-        room = water_bottom - CLEAR * cycle - self.start[near]
-        length = int(min(room.max(), (LEAD + BUBBLE) * cycle, data.shape[1]))
-        if length < 2 * LEAD * cycle:
-            return None
-        ahead = np.arange(length) < room[:, None]
-        flat, basis = flattened(data.read(near), self.start[near], length) * ahead, self.strength[near, None] * ahead
-        wavelet = (basis * flat).sum(0) / ((basis**2).sum(0) + 1e-300)
-        left = (np.sum((flat - basis * wavelet) ** 2) + 1e-300) / (np.square(flat, dtype=float).sum() + 1e-300)
-        if not gate("direct_wave", "share_explained", 1 - left, EXPLAINED):
-            return None
-        wavelet *= ramp(np.arange(length), length, length - cycle) * ramp(np.arange(length), 0, cycle / 2)
-        return wavelet.astype(np.float32)
+    offset: Array
+    tow: Tow  # with the cable's depth at each trace
+    signature: Signature
+    velocity: float
+    spreading: float
+    interval: float
+    period: float  # dominant
+    alone: Array  # True for the traces on which its pulse stands alone, and is loud: there its strength is fitted
 
     def removed(self, data: Traces, runner: Runner) -> Traces:
-        wavelets = delayed_traces(np.tile(self.wavelet, (FINE + 1, 1)), np.arange(FINE + 1) / FINE)
-        return _Without(data, self.start.astype(np.float32), self.strength.astype(np.float32), wavelets)
+        return _Without(data, self)
 
     def restored(self, model: Traces) -> Traces:
         return model
+
+    def on(self, traces: Array) -> tuple[Array, Array]:
+        """The sample at which it begins on each of the traces, and its samples from there."""
+        places = np.rint(self.offset[traces] * (STEPS / (self.velocity * self.period)))
+        _, distinct, which = np.unique(places, return_index=True, return_inverse=True)
+        offset, (laplace, spectrum) = self.offset[traces[distinct]], self._spectrum
+        tow = Tow(self.tow.source, np.asarray(self.tow.cable)[traces[distinct]])
+        first, part = np.divmod((offset / self.velocity + self.signature.start) / self.interval, 1)
+        spectra = tow.direct_wave(offset, laplace, self.velocity, self.spreading) * spectrum
+        spectra *= np.exp(-np.outer(part * self.interval, laplace))
+        return first.astype(int)[which], np.fft.irfft(spectra).astype(np.float32)[which]
+
+    @cached_property
+    def _spectrum(self) -> tuple[Array, Array]:
+        """Laplace frequencies, and at those the signature as if it began at time zero."""
+        ghost = (self.tow.source + np.max(self.tow.cable)) / self.velocity
+        size = 2 * fast_size((np.ptp(self.signature.times) + ghost + self.period) / self.interval / 2)
+        laplace = 2j * np.pi * np.fft.rfftfreq(size, self.interval)
+        return laplace, replace(self.signature, start=0.0).spectrum(laplace) / self.interval
 
 
 @dataclass(frozen=True)
 class _Without:
     traces: Traces
-    start: Array
-    strength: Array
-    wavelets: Array  # (FINE + 1, samples): w, each row a fraction of a sample later
+    wave: DirectWave
 
     @property
     def shape(self) -> tuple[int, int]:
         return self.traces.shape
 
     def read(self, indices: Array) -> Array:
-        samples, (whole, part) = self.traces.read(indices), np.divmod(self.start[indices], 1)
-        waves = self.wavelets[np.rint(part * FINE).astype(int)] * self.strength[indices, None]
-        first, length = whole.astype(int), waves.shape[1]
-        within = (first >= 0) & (first + length <= samples.shape[1])
+        samples, wave = self.traces.read(indices), self.wave
+        first, waves = wave.on(indices)
+        length, pulse = waves.shape[1], round((wave.signature.peak_time - wave.signature.start + wave.period) / wave.interval)
+        within = (first >= 0) & (first + length <= samples.shape[1]) & ~wave.alone[indices]
         if len(rows := np.flatnonzero(within)):
             sliding_window_view(samples, length, axis=1, writeable=True)[rows, first[rows]] -= waves[rows]
         for row in np.flatnonzero(~within & (first < samples.shape[1])).tolist():
-            covered = samples[row, max(first[row], 0) : max(first[row] + length, 0)]
-            covered -= waves[row, max(-first[row], 0) :][: len(covered)]
+            covered, cut = samples[row, max(first[row], 0) : max(first[row] + length, 0)], max(-first[row], 0)
+            model = waves[row, cut:][: len(covered)]
+            if wave.alone[indices[row]] and (early := model[: max(pulse - cut, 0)].astype(float)).any():
+                model = model * np.clip(early @ covered[: len(early)] / (early @ early), 0, None)
+            covered -= model
         return samples

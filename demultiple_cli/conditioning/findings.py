@@ -10,7 +10,7 @@ import numpy as np
 from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.conditioning.balance import WAYWARD, Terms, channel_levels, polarities, shot_terms
 from demultiple_cli.conditioning.blemishes import Blemishes, Cables
-from demultiple_cli.conditioning.inspection import BURST, POLARITY, Inspection
+from demultiple_cli.conditioning.inspection import BURST, POLARITY, Inspection, time_window
 from demultiple_cli.conditioning.noise import NoiseFilter
 from demultiple_cli.conditioning.processed import SPOILERS
 from demultiple_cli.estimates.entries import Section
@@ -125,7 +125,8 @@ class Inspector:
 
     @cached_property
     def _facts(self) -> Array:
-        inspection = Inspection(self.data, self.survey.offset, self.cables.traces, self.cables.before(), self._noise)
+        cables, window = self.cables, time_window(self.data, self.cables.traces, self._noise.period)
+        inspection = Inspection(self.data, self.survey.offset, cables.traces, cables.before(), self._noise, window)
         return self.runner.store(inspection.stage()).read(np.arange(len(self.survey)))
 
     @cached_property

@@ -1,5 +1,7 @@
 """One pass over the survey that measures each trace against its neighbours along the cable and along the line."""
 
+from demultiple_cli.conditioning.bursts import DIRECT_WAVE
+from demultiple_cli.kernels.signals import smoothed
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -8,7 +10,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from demultiple_cli.conditioning.noise import NoiseFilter
-from demultiple_cli.gathers.apply import GatherBlocks
+from demultiple_cli.gathers.apply import GatherBlocks, spread_over
 from demultiple_cli.kernels.fftw import fast_size, spectra_of
 from demultiple_cli.kernels.fourier import phasors
 from demultiple_cli.kernels.tapers import ramp
@@ -24,7 +26,8 @@ POLARITY = 2  # +1; -1 if reversed; 0 if it is unlike its neighbours either way,
 BURST = 3  # 1 if it held a spike or a burst
 SHOT_LEVEL = 4  # the logarithm of its shot's strength over the strength of the shot before
 SHOT_LAG = 5  # samples by which its shot is later than the shot before; NaN where they are too unlike to tell
-COLUMNS = 6
+LATE_ROUGHNESS = 6  # as ROUGHNESS, under a steeper gain, so that other events decide it
+COLUMNS = 7
 
 TOGETHER = 4  # cables in a block at least, since the one before them is read as well
 BLOCK_SAMPLES = 3 << 20  # a block takes a hundred calls, however small it is
@@ -39,6 +42,7 @@ COMPARED = 24  # channels of two shots, among which a few bad ones do not move a
 SAME_OFFSET = 0.3  # channel spacings: under a half, so that a channel is not taken for its neighbour
 LAGS_PER_SAMPLE = 16  # at which two shots are correlated: under -30 dB of error at 8 samples a period
 END_TAPER = 0.8  # of the record, from which it fades: events must not leave it abruptly
+RULES = 1.5  # times the energy of the next traces: reflections change by less over a few channels
 STEEP = 1.3  # the next offset over a trace's own, from which the direct wave alone makes it unlike that neighbour
 
 
@@ -49,6 +53,7 @@ class Inspection:
     cables: Sequence[Array]  # the traces of each, in order along it
     before: Array  # for each cable, the same cable at the shot before, or -1
     noise: NoiseFilter
+    window: Array  # (samples,): see `time_window`
 
     def stage(self) -> Stage:
         blocks = GatherBlocks.of(self.cables, self.data.shape)
@@ -77,10 +82,27 @@ class Inspection:
         scale = np.maximum(np.maximum(samples.max((1, 2)), -samples.min((1, 2))), np.float32(1e-30))
         if self.noise.swell:  # what is left of it would pass for the trace's own level
             samples[..., 1:] = np.diff(samples)
-        part = np.linspace(0, 1, samples.shape[2], dtype=np.float32)
-        samples *= np.sqrt(part) * ramp(part, 1.0, END_TAPER) / scale[:, None, None]
+        samples *= self.window / scale[:, None, None]
         size = np.sqrt(np.vecdot(samples, samples)) + np.float32(1e-20)
         return _Stack(numbers, samples, size, np.log(size) + np.log(scale)[:, None], offset, burst)
+
+
+def time_window(data: Traces, cables: Sequence[Array], period: float) -> Array:
+    """A mild gain that leaves out the times at which the direct wave and its bubble rule the nearest traces.
+
+    They fall off so quickly with offset that they would pass for uneven channels. `period` is in samples.
+    """
+    part = np.linspace(0, 1, data.shape[1], dtype=np.float32)
+    window = np.sqrt(part) * ramp(part, 1.0, END_TAPER)
+    if not (near := [traces[:CHANNELS] for traces in spread_over(cables, PAIRS) if len(traces) >= CHANNELS]):
+        return window
+    energy = np.median([smoothed(data.read(traces).astype(float) ** 2, round(2 * period)) for traces in near], axis=0)
+    loudest, usual = energy[:2].max(0).clip(0), np.median(energy[: CHANNELS // 2], axis=0).clip(0) + 1e-300
+    excess = loudest / usual
+    excess = np.maximum(excess / max(np.quantile(excess, 0.25), 1) / RULES, 1)  # a strong channel is so at all times
+    excess[round(DIRECT_WAVE * period) :] = 1
+    excess = np.maximum.accumulate(np.minimum(excess, 1e9)[::-1])[::-1]  # it only dies away
+    return window / np.exp(smoothed(np.log(excess), round(2 * period))).astype(np.float32)
 
 
 @dataclass(frozen=True)
@@ -104,11 +126,15 @@ def _along_the_cable(stack: _Stack, period: float) -> Array:
     facts[..., POLARITY] = 1
     facts[..., SHOT_LAG] = np.nan
     facts[..., ROUGHNESS] = roughness(np.arange(count, dtype=float), stack.level, CHANNELS, FINEST_LEVEL)
+    late = stack.samples**2 @ np.linspace(0, 1, stack.samples.shape[2], dtype=np.float32) ** 2
+    late = stack.level + np.log(np.sqrt(late) / stack.size + np.float32(1e-20))
+    facts[..., LATE_ROUGHNESS] = roughness(np.arange(count, dtype=float), late, CHANNELS, FINEST_LEVEL)
     likeness = _likeness(stack, period)
     for cable in np.flatnonzero((likeness < ALIKE).any(1)):
         facts[cable, :, POLARITY] = _polarity(likeness[cable])
     cables, close = np.nonzero(stack.offset[:, 1:] > STEEP * stack.offset[:, :-1])
-    facts[cables, close, ROUGHNESS] = np.minimum(facts[cables, close, ROUGHNESS], 0)
+    for column in ROUGHNESS, LATE_ROUGHNESS:
+        facts[cables, close, column] = np.minimum(facts[cables, close, column], 0)
     # Where the direct wave outweighs the reflections, a trace is unlike the next, and louder by up to offset squared.
     louder, farther = -np.diff(stack.level), np.diff(np.log(stack.offset + 1e-9))
     direct = (farther > np.log(STEEP)) | ((louder > 0) & (louder < 2 * farther))

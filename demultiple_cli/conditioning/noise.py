@@ -1,11 +1,12 @@
 """Bursts and swell taken out of a gather together. Prediction and subtraction both look at the data through this."""
 
+from demultiple_cli.kernels.tapers import ramp
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from demultiple_cli.conditioning.bursts import without_bursts
+from demultiple_cli.conditioning.bursts import DIRECT_WAVE, without_bursts
 from demultiple_cli.conditioning.swell import SURE, low_share, swell_in
 from demultiple_cli.estimates.entries import Section
 from demultiple_cli.gathers.apply import spread_over
@@ -17,6 +18,7 @@ from demultiple_cli.traces import Array, Repeated, Traces
 SPIKE = 2  # times the mended gather's largest sample: swell that was mended with the bursts stays under it
 CALM = 10  # times the swell that a trace's peak must be, for a burst on it to be reported
 SAMPLED_GATHERS, SAMPLED_TRACES = 12, 128  # in which swell is looked for
+STEEP = 0.2  # of the logarithm of offset between channels: the direct wave then falls by a third
 MATTERS = 0.01  # of a gather's energy after a gain that grows with time: less swell than that is left in
 
 
@@ -35,7 +37,7 @@ class NoiseFilter:
             gain = np.arange(gather.shape[1], dtype=float)
             if low_share(gather * gain, self.period) < MATTERS / 2:  # swell lies mostly in the lowest band
                 return 0.0
-            swell = swell_in(gather, self.period, SURE)
+            swell = swell_in(gather, self.period, SURE) * self._clear_of_the_direct_wave(offset[traces], gather.shape)
             return float(np.sum((swell * gain) ** 2) / (np.sum((gather * gain) ** 2) + 1e-300))
 
         def has_swell() -> bool:
@@ -68,9 +70,16 @@ class NoiseFilter:
         spikes = np.abs(gather) > SPIKE * np.abs(copy).max()
         gather[spikes] = copy[spikes]
         swell = swell_in(gather, self.period, guide=guide)
+        if guide is None:
+            swell *= self._clear_of_the_direct_wave(offset, gather.shape)
         gather -= swell
         calm = np.abs(swell).max(1) < np.abs(gather).max(1) / CALM  # elsewhere a burst is what the swell left
         return self._without_bursts(gather, offset) & calm | spikes.any(1)
+
+    def _clear_of_the_direct_wave(self, offset: Array, shape: tuple[int, ...]) -> Array:
+        """Zero where the direct wave's bubble is like swell: low, loud, and unlike from one channel to the next."""
+        close = np.abs(np.gradient(np.log(offset[: shape[0]] + 1e-9))) > STEEP if shape[0] > 1 else np.zeros(1, bool)
+        return np.where(close[:, None], ramp(np.arange(shape[1]) / self.period, 0.8 * DIRECT_WAVE, DIRECT_WAVE), 1)
 
     def _without_bursts(self, gather: Array, offset: Array) -> Array:
         return without_bursts(gather, offset, self.period) if self.bursts else np.zeros(offset.shape, bool)

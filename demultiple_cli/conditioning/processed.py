@@ -58,7 +58,11 @@ def _has_agc(samples: Array, cycle: float) -> bool:
     if len(windows) < 3 * len(samples) / 2:
         return False
     quiet, loud = np.quantile(windows.std(1), QUIET_AND_LOUD)
-    return not gate("spoilt_by", "loud_over_quiet", loud / (quiet + 1e-300), LEVEL) and bool(loud)
+    if not loud or gate("spoilt_by", "loud_over_quiet", loud / (quiet + 1e-300), LEVEL):
+        return False
+    # Noise is level too, but the strongest reflection of each trace still stands out of it.
+    strongest = np.median(samples[:, : count * size].reshape(-1, count, size).astype(float).std(2).max(1))
+    return not gate("spoilt_by", "strongest_over_loud", strongest / loud, LEVEL)
 
 
 def _has_nmo(data: Traces, survey: Survey, traces: Array, velocity: float, period: float) -> bool:

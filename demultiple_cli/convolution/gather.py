@@ -16,7 +16,7 @@ from demultiple_cli.stage import Stage
 from demultiple_cli.survey.layout import Layout
 from demultiple_cli.survey.spreads import Spreads
 from demultiple_cli.traces import Array
-from demultiple_cli.wavefield.field import Field, Operand, Sampling
+from demultiple_cli.wavefield.field import Field, Operand, Sampling, weighted
 from demultiple_cli.wavefield.offsets import BEYOND, TAPS, OffsetGrid
 
 COPIES = 12  # of one side's spectra: both operands on both sides, and what they are made from
@@ -76,8 +76,8 @@ class GatherSum(Sum):
 
         first = field(left)
         second = first if right is left else field(right)
-        if isinstance(left, Field) and left.oblique:
-            first = self.sampling.oblique(first.T).T
+        if isinstance(left, Field) and (by_angle := self.sampling.by_angle(left, len(first))) is not None:
+            first = weighted(first.T, by_angle).T
         if isinstance(left, Field) and left.statics:
             first = first * self.sampling.fourier.delays(2 * left.statics(self._points(number, columns)))
         return columns, first, second

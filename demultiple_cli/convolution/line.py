@@ -22,7 +22,7 @@ from demultiple_cli.survey.spreads import Spreads
 from demultiple_cli.survey.survey import groups
 from demultiple_cli.threads import THREADS, spread
 from demultiple_cli.traces import Array
-from demultiple_cli.wavefield.field import Field, Memo, Operand, Sampling
+from demultiple_cli.wavefield.field import Field, Memo, Operand, Sampling, weighted
 from demultiple_cli.wavefield.offsets import TAPS, OffsetGrid
 from demultiple_cli.wavefield.regridded import Regridded
 from demultiple_cli.wavefield.sections import Sections
@@ -197,7 +197,8 @@ class _Operands:
         if shared:
             ending = range(min(ending.start, self.right_shape.rows.start), max(ending.stop, self.right_shape.rows.stop))
         self.right = self._band(right, self.right_shape, False, ending)
-        self.oblique, self.delay = isinstance(left, Field) and left.oblique, None
+        self.delay = None
+        self.by_angle = whole.sampling.by_angle(left, len(offsets)) if isinstance(left, Field) else None
         if isinstance(left, Field) and left.statics:
             self.delay = 2 * left.statics(line.points(whole.sampling.spacing * np.add.outer(rows, offsets)))
 
@@ -217,8 +218,8 @@ class _Operands:
             self.left.fill(left, piece)
         else:
             left[:] = right[:, places(self.left_shape.rows, self.right_shape.rows)]
-        if self.oblique:
-            left[:] = sampling.oblique(left, piece)
+        if self.by_angle is not None:
+            left[:] = weighted(left, self.by_angle[piece])
         if self.delay is not None:
             left *= sampling.fourier.delays(self.delay, piece).transpose(2, 0, 1)
         return left, right

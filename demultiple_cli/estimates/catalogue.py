@@ -139,10 +139,13 @@ SHARED = {
             "The air gun's train of bubbles, which the copy is divided by.",
             ANYWHERE,
         ),
-        "direct_wave": Meaning(
-            Parts({"velocity": Kind(900, 2100), "delay": Kind(-30, 30), "wavelet": VECTOR}),
-            "The direct wave, which is subtracted from the copy.",
+        "signature": Meaning(
+            Parts({"interval": SECONDS, "start": Kind(-30, 30), "samples": VECTOR}),
+            "The signature without a ghost, at one metre and in the data's units.",
             AS_MODELLED,
+        ),
+        "direct_wave": Meaning(
+            Parts({"velocity": Kind(900, 2100)}), "The direct wave, which is subtracted from the copy.", AS_MODELLED
         ),
     },
     "water": {

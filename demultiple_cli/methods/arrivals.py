@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from demultiple_cli.conditioning.direct_wave import DirectPulse
-from demultiple_cli.conditioning.gain import NEAR_TRACES, amplitude_growth
+from demultiple_cli.conditioning.gain import LEVEL_ABOVE, NEAR_TRACES, amplitude_growth
 from demultiple_cli.earth.picking import Picks, Reverberation
 from demultiple_cli.gathers.apply import spread_over
 from demultiple_cli.messages import gate
@@ -33,13 +33,15 @@ class Arrivals:
     gain_power: float | None  # that the direct wave shows
 
     @classmethod
-    def of(cls, setup: Setup, with_direct: bool = True) -> "Arrivals":
+    def of(cls, setup: Setup, with_direct: bool = True, expected: float | None = None) -> "Arrivals":
+        """`expected` is the system delay, if a direct wave that is no longer in the data has shown it."""
         data, survey, velocity, given = setup.data, setup.survey, setup.water_velocity, setup.settings.system_delay
         near = setup.layout.near_gathers()
         gathers = spread_over(near, SAMPLED_GATHERS)
         direct = DirectPulse.find(data, survey, gathers, velocity, setup.period) if with_direct else None
-        expected = direct.delay if direct and given is None else given
-        picks = Picks.of(data, survey, near, velocity, setup.period, expected if direct else None)
+        shown = direct.delay if direct else expected
+        expected = shown if given is None else given
+        picks = Picks.of(data, survey, near, velocity, setup.period, None if shown is None else expected)
         found = picks.reverberation(expected)
         if not found.confirmed or setup.settings.mute_seabed:  # after rmwd, what repeats is not the water
             found = Reverberation(expected or 0.0, confirmed=False)
@@ -62,6 +64,13 @@ class Arrivals:
     @property
     def first_time(self) -> float:
         return float(np.median(self.picks.time))
+
+    def gain_time(self, setup: Setup) -> float:
+        """That of the first reflection; or so early that the gain is taken out of the whole direct wave too."""
+        if not self.direct:
+            return self.first_time
+        peak = setup.survey.offset[self.direct.traces].min() / self.direct.velocity + self.direct.delay
+        return min(self.first_time, float(peak - setup.period) / LEVEL_ABOVE)
 
     def system_delay(self, setup: Setup) -> float:
         """The delay, if it is more than a wavelet's own rise."""

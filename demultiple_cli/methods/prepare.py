@@ -1,8 +1,9 @@
 """From the data as recorded to the conditioned copy that predicts. It is fitted once, for all the steps of a run."""
 
+from demultiple_cli.methods.shooting import Shooting
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, replace
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -83,12 +84,15 @@ def at_sea(run: Run, recorded: Traces, setup: Setup) -> Prepared:
     mended, cables, findings = _without_blemishes(run, setup, setup.water_velocity, towed=True)
     as_gained = cache(lambda: Arrivals.of(mended))
     power = found.settle("gain_power", lambda: 0.0 if "agc" in findings else gain_at_sea(mended, as_gained()))
-    ungained = _without_gain(run, mended, power, lambda: as_gained().first_time, findings)
+    ungained = _without_gain(run, mended, power, lambda: as_gained().gain_time(mended), findings)
     arrivals = cache(lambda: (Arrivals.of(ungained) if power else as_gained()).unless_muted(ungained))
     evened = _with_even_guns(run, ungained, cables, arrivals)
-    setup = pulsed = _without_bubble(run, evened, arrivals, findings)
-    if direct := found.settle("direct_wave", lambda: _direct_wave(pulsed, arrivals())):
-        setup = setup.corrected(DirectWave.of(setup.survey, setup.spreading, setup.period, **direct), run.runner)
+    shooting = Shooting(found, evened, lambda: arrivals().direct)
+    setup = replace(evened, surface=shooting.surface)
+    setup = setup.corrected(shooting.direct_wave, run.runner) if shooting.direct_wave else setup
+    setup = pulsed = _without_bubble(run, setup, shooting, arrivals, findings)
+    if shooting.direct_wave:
+        arrivals = cache(partial(Arrivals.of, pulsed, with_direct=False, expected=shooting.peak_time))
     setup = _from_the_peak(setup, found.settle("system_delay", lambda: arrivals().system_delay(pulsed)), findings)
     water = run.section("water")
     start = cache(
@@ -96,7 +100,7 @@ def at_sea(run: Run, recorded: Traces, setup: Setup) -> Prepared:
     )
     water.settle("confirmed", lambda: start().confirmed)
     report_findings(setup.survey.name, findings)
-    return Prepared(recorded, setup, findings, start)
+    return Prepared(recorded, setup.with_whole_spreads(run.runner), findings, start)
 
 
 def on_land(run: Run, recorded: Traces, setup: Setup, statics: Array) -> Prepared:
@@ -163,11 +167,11 @@ def _cables(layout: Layout, towed: bool) -> Cables:
 
 
 def _without_gain(run: Run, setup: Setup, power: float, first: Callable[[], float], findings: dict[str, str]) -> Setup:
-    """`first()` is the time of the first reflection."""
+    """`first()` is the time at which the gain is taken to be one."""
     if not power:
         return setup
     found = run.section("conditioning")
-    time = found.settle("gain_time", lambda: max(first(), 2 * setup.period))
+    time = found.settle("gain_time", lambda: max(first(), setup.period))
     setup = setup.corrected(TimeGain(time_gain(setup.survey, power, time)), run.runner)
     findings["gain"] = f"a gain of time to the power {power:g}"
     band = found.settle("band_without_gain", lambda: asdict(Bandwidth.of(setup.data, setup.survey)))
@@ -192,25 +196,17 @@ def _with_even_guns(run: Run, setup: Setup, cables: Cables, arrivals: Callable[[
     return setup.corrected(GunResiduals(cables.traces, *terms), run.runner)
 
 
-def _without_bubble(run: Run, setup: Setup, arrivals: Callable[[], Arrivals], findings: dict[str, str]) -> Setup:
+def _without_bubble(run: Run, setup: Setup, shooting: Shooting, arrivals: Callable[[], Arrivals], findings: dict[str, str]) -> Setup:
     def fit() -> dict[str, float] | bool:
-        bubble = find_bubble(arrivals().from_the_peak(setup))
+        bubble = Bubble.of_signature(shooting.signature, setup.period) if shooting.signature else find_bubble(arrivals().from_the_peak(setup))
         return asdict(bubble) if bubble else False
 
     if not (entry := run.section("conditioning").settle("bubble", fit)):
         return setup
     findings["bubble"] = f"a bubble every {1000 * entry['period']:.3g} ms"
-    return setup.corrected(BubbleTrain(Bubble(**entry), setup.survey.interval), run.runner)
-
-
-def _direct_wave(setup: Setup, arrivals: Arrivals) -> dict[str, Any] | bool:
-    if not (pulse := arrivals.direct):
-        return False
-    interval, entry = setup.survey.interval, {"velocity": pulse.velocity, "delay": pulse.delay}
-    wave = DirectWave.of(setup.survey, setup.spreading, setup.period, pulse.velocity, pulse.delay, np.zeros(0))
-    bottom = (arrivals.bottom[pulse.traces] + pulse.delay) / interval
-    wavelet = wave.fitted_wavelet(setup.data, pulse.traces, bottom, setup.period / interval)
-    return False if wavelet is None else entry | {"wavelet": wavelet}
+    bubble = Bubble(**entry)
+    surface = setup.surface and replace(setup.surface, train=bubble.response)
+    return replace(setup.corrected(BubbleTrain(bubble, setup.survey.interval), run.runner), surface=surface)
 
 
 def _from_the_peak(setup: Setup, delay: float, findings: dict[str, str]) -> Setup:

@@ -36,11 +36,14 @@ class ShotSampling:
             log.info("no shots are rebuilt: that needs a long line of evenly spaced ones, most with the same offsets")
         return bool(self.line) and gate(entry or self.entry, "aliased_share", self._spectra.aliased_share, ALIASED)
 
-    def dense(self, found: Section) -> Dense:
+    def dense(self, found: Section, longer: Wavefield | None = None) -> Dense:
+        """Of the recorded shots, and any that a `longer` line adds."""
         assert self.line
-        line, spectra = self.line, lambda: np.column_stack([self._spectra.time.frequency, self._spectra.noise])
+        line = isinstance(longer, LongerLine) and DenseLine.of(longer.layout, self.sampling, self.entry)
+        line, longer = (line, longer) if line and longer else (self.line, Wavefield(self.setup.layout))
+        spectra = lambda: np.column_stack([self._spectra.time.frequency, self._spectra.noise])
         log.info("rebuilding shots every %.3g m, and %d near offsets", line.runs[0].spacing / line.factor, line.gap)
-        return Dense.of(line, found.settle("noise", spectra, guess=np.zeros((1, 2))))
+        return Dense.of(line, found.settle("noise", spectra, guess=np.zeros((1, 2))), longer)
 
     @cached_property
     def _spectra(self) -> WindowSpectra:
@@ -48,15 +51,15 @@ class ShotSampling:
         return WindowSpectra.of(self.line, self.setup.data)
 
 
-def with_run_outs(setup: Setup, data: Traces, found: Section) -> Wavefield:
+def with_run_outs(setup: Setup, sampling: Sampling, data: Traces, found: Section) -> Wavefield:
     """The line with shots beyond those of its ends where events dip. `data` are those that will predict."""
-    layout, period = setup.layout, setup.period / setup.survey.interval
+    layout = setup.layout
     if not layout.is_one_line:
         return Wavefield(layout)
-    ends = line_ends(layout)
+    ends = line_ends(layout, sampling.aperture, setup.period / setup.survey.interval)
 
     def dipping() -> list[str]:
-        return [name for name, some in ends.items() if np.mean([end.needs_dips(data, period) for end in some]) >= 0.5]
+        return [name for name, some in ends.items() if np.mean([end.needs_dips(data) for end in some]) >= 0.5]
 
-    runs = [end.run_out(data, period) for name in found.settle("run_out", dipping, []) for end in ends.get(name, [])]
+    runs = [end for name in found.settle("run_out", dipping, []) for end in ends.get(name, [])]
     return LongerLine.of(layout, runs) if runs else Wavefield(layout)

@@ -1,5 +1,7 @@
 """A survey made ready for a prediction: its traces, its layout, its band and its water."""
 
+from demultiple_cli.wavefield.holes import Holes
+from demultiple_cli.acquisition.surface import Surface
 from dataclasses import asdict, dataclass, replace
 from functools import cache
 from typing import Protocol
@@ -80,6 +82,7 @@ class Setup:
     mapped: Survey  # in map coordinates
     corrections: tuple[Correction, ...] = ()
     depth: Depth | None = None
+    surface: Surface | None = None  # if the depths of gun and cable are known
     lead: float = 1.3  # periods by which a wavelet may begin before time zero
 
     @classmethod
@@ -134,7 +137,22 @@ class Setup:
         if not (samples := min(round(delay / self.survey.interval), length // 2)):
             return self
         advance = Advance(np.full(len(self.survey), samples), (length, length - samples))
-        return replace(self.corrected(advance, Runner()), lead=CAUSAL_LEAD)
+        surface = self.surface and self.surface.advanced(samples * self.survey.interval)
+        return replace(self.corrected(advance, Runner()), lead=CAUSAL_LEAD, surface=surface)
+
+    def with_whole_spreads(self, runner: Runner) -> "Setup":
+        """With traces made for the dead and missing channels of a line or of lone gathers, after the recorded ones."""
+        if not self.layout.geometry.is_line or self.layout.areal:
+            return self
+        if not (holes := Holes.of(self.layout, self.water_velocity, self.band.dominant)):
+            return self
+        return replace(
+            self,
+            data=holes.removed(self.data, runner),
+            layout=holes.whole_layout(self.layout),
+            mapped=self.mapped.take(holes.nearest_recorded),
+            corrections=(*self.corrections, holes),
+        )
 
     def resampling(self, beyond: float) -> Resampling:
         """No finer than the band needs, and `beyond` seconds longer. The 3D sum's NMO needs the finer samples."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from demultiple_cli.estimates.entries import DEFAULT, Section, Taken
 from demultiple_cli.messages import flag, gate, log
 from demultiple_cli.parameters.subtraction import Subtraction
 from demultiple_cli.subtract.base import Method
-from demultiple_cli.subtract.global_filter import Filtered, fit_global_filter, sample_traces, settled_filters
+from demultiple_cli.subtract.global_filter import Filtered, fit_global_filter, has_true_strength, is_a_gain, sample_traces, settled_filters
 from demultiple_cli.subtract.matching import Matcher, peak_of
 from demultiple_cli.subtract.misfit import best_misfit
 from demultiple_cli.subtract.period import safe_half_length, shortest_period
@@ -20,14 +20,13 @@ from demultiple_cli.subtract.spectrum import peak_period
 from demultiple_cli.subtract.start import start_times
 from demultiple_cli.subtract.trial import realigner_for, tried
 from demultiple_cli.survey.survey import Survey
-from demultiple_cli.traces import Array, Traces
+from demultiple_cli.traces import Array, Combined, Traces
 
 SAMPLES = 60_000  # read from each file: enough for a spectrum and a misfit
 FILTER_PERIODS = 2.2  # the global filter's length; a longer one could move a wrong model onto other events
 LONGEST_FILTER = 601  # lags: the fit's cost grows as their square
 SHORTEST_WINDOW = 4  # samples
 GAIN_POWERS = -2.0, 1.0  # from undoing a strong gain to making up for spherical spreading
-RIGHT = 1e-3  # misfit of a model that needs no filter: no field model comes within 30 dB
 DECAY_PARTS = 4  # spans of time over which the models' decay is measured
 
 
@@ -108,22 +107,22 @@ def _with_filters(matcher: Matcher, data: Traces, models: Sequence[Traces], surv
         peak = peak_of(recorded)
         scales = [peak / peak_of(model) if peak and model.any() else 1.0 for model in predicted]
         return replace(matcher, gain_power=gain_power, filters=np.array(scales)[:, None])
-    filters = fit_global_filter(
-        data,
-        models,
-        survey,
+    matcher = replace(matcher, gain_power=gain_power)
+    fit = partial(
+        fit_global_filter,
+        models=models,
+        survey=survey,
         filter_time=2 * matcher.half_length * survey.interval,
         period=matcher.period * survey.interval,
         start=matcher.start,
         gain_power=gain_power,
     )
-    matcher = replace(matcher, gain_power=gain_power)
-    both = Filtered(models, filters).read(chosen), np.sum(predicted, axis=0)
-    misfit, as_given = (best_misfit(recorded, model, matcher.period, gain_power) for model in both)
-    # To mend the last of a right model, a filter amplifies what its band lacks, and then fails at the record's end.
-    left = [np.square((recorded - model) * matcher.gain(chosen, survey.length), dtype=float).sum() for model in both]
-    if not gate("filters", "misfit_without_them", as_given, RIGHT) and left[1] < left[0]:
-        return replace(matcher, filters=np.ones((len(models), 1)), misfit=as_given)
+    gain, filters = matcher.gain(chosen, survey.length), np.ones((len(models), 1))
+    right = has_true_strength(recorded * gain, np.sum(predicted, axis=0) * gain, "filters")
+    # Such a model stays as it is, unless a filter mends it on events that the filter was not fitted to.
+    if not right or fit(Combined(data, Filtered(models, filters), -1), only_if=partial(is_a_gain, "filters")).any():
+        filters = fit(data)
+    misfit = best_misfit(recorded, Filtered(models, filters).read(chosen), matcher.period, gain_power)
     return replace(matcher, filters=filters, misfit=misfit)
 
 

@@ -59,14 +59,16 @@ def departure(tiles: Tiles, smallest: tuple[float, float], ceiling: float, hiss:
     s and c are measured before any departure; r and "c now" on what the larger windows have left. h is the `hiss`:
     the share of random noise in the residual, which is no error of the model.
     """
+    import os
+    K = [float(v) for v in os.environ.get("K", "1,1,1").split(",")]
     fit = _Fit(tiles)
     wrongness = fit.wrongness()
     systematic = shared_error(tiles, fit.strength) * wrongness
     broad, middle = (_Level.of(tiles, np.maximum(size, smallest), SMOOTH_TERMS) for size in (BROAD, MIDDLE))
     for _ in range(SMOOTH_ROUNDS):
-        fit.improve(broad, BROAD_VARIANCE * min(systematic, ceiling / BROAD_CEILING))
+        fit.improve(broad, K[0] * BROAD_VARIANCE * min(systematic, ceiling / BROAD_CEILING))
         error = systematic * _trust(misfit_ratio(fit.misfit, fit.strength))
-        fit.improve(middle, MIDDLE_VARIANCE * min(error, ceiling / MIDDLE_CEILING))
+        fit.improve(middle, K[1] * MIDDLE_VARIANCE * min(error, ceiling / MIDDLE_CEILING))
     # The smallest windows can fit a primary. They are free as far as the residual still looks like the model, or as
     # the model is both wrong and poor, so that there is much to gain and a primary is a small part of what is left.
     ratio = misfit_ratio(fit.misfit, fit.strength)
@@ -74,7 +76,7 @@ def departure(tiles: Tiles, smallest: tuple[float, float], ceiling: float, hiss:
     variance = min(LOCAL_VARIANCE * error**LOCAL_POWER * _trust(ratio), ceiling)
     local = _Level.of(tiles, np.array(smallest), LOCAL_TERMS)
     for _ in range(LOCAL_ROUNDS):
-        fit.improve(local, variance)
+        fit.improve(local, K[2] * variance)
     return fit.filters
 
 

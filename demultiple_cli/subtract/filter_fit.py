@@ -1,7 +1,7 @@
 """The robust, damped least squares behind a global matching filter."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -64,6 +64,18 @@ def robust_taps(batches: Iterator[Batch], prior: Array, evidence: Sequence[int])
     return scale * (solution @ whiten).reshape(-1, len(prior))
 
 
+def held_out_gain(batch: Batch, prior: Array) -> float:
+    """The share of the target's energy that filters remove from the folds that they were not fitted to.
+
+    Each patch is weighted by one over its energy, so that a loud primary cannot decide.
+    """
+    batch = replace(batch, design=batch.design.copy())
+    whiten, patches = _whitened(batch.design), len(batch.target)
+    normals, rights = _by_fold(batch, np.sqrt(np.mean(batch.target**2)), np.zeros(len(whiten)), 1.0, True)
+    damping = _Damping(whiten, prior)
+    return -min(damping.held_out_misfit(normals, rights, min(count, patches)) for count in EVIDENCE)
+
+
 def _by_fold(batch: Batch, scale: float, solution: Array, exponent: float, held_out: bool) -> tuple[Array, Array]:
     """The normal equations of each fold, or of all as one, weighted by the energy that `solution` leaves."""
     wanted, (patches, size) = (batch.target / scale).astype(np.float32), batch.target.shape
@@ -124,10 +136,10 @@ class _Damping:
 
     def best_count(self, normals: Array, rights: Array, counts: Sequence[float]) -> float:
         """The evidence under which the folds predict each other best; the first, if they are too few to do so."""
-        misfits = np.array([self._held_out_misfit(normals, rights, count) for count in counts])
+        misfits = np.array([self.held_out_misfit(normals, rights, count) for count in counts])
         return counts[int(np.argmin(misfits)) if misfits.min() < 0 else 0]
 
-    def _held_out_misfit(self, normals: Array, rights: Array, count: float) -> float:
+    def held_out_misfit(self, normals: Array, rights: Array, count: float) -> float:
         """The change in the energy of each fold under the filter that the other folds give, summed."""
         total = 0.0
         for normal, right in zip(normals, rights, strict=True):

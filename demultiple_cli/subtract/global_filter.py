@@ -4,6 +4,7 @@ A local filter can be bent to remove a primary that runs beside a multiple. One 
 every robust method starts here.
 """
 
+from demultiple_cli.messages import gate
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from math import isclose
@@ -14,7 +15,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from demultiple_cli.estimates.entries import Section
 from demultiple_cli.kernels.band import band_guard
 from demultiple_cli.kernels.filters import convolve, convolve_long
-from demultiple_cli.subtract.filter_fit import EVIDENCE, FOLDS, Batch, robust_taps
+from demultiple_cli.subtract.filter_fit import EVIDENCE, FOLDS, Batch, held_out_gain, robust_taps
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Array, Traces
 
@@ -28,6 +29,8 @@ PRIOR_FALL = 6.0  # a tap at the filter's end is expected to be exp(-half this),
 FIRST_BREAKS = 1.3  # periods after the line of MUTE_VELOCITY by which those waves have passed
 LEAST_INNER = 0.02  # of the model: with less behind them, the fit must use what there is
 LOUDEST = 10.0  # times the usual energy of a trace: a louder one is turned down, so that it cannot decide
+TRUE_STRENGTH = 0.5  # by which the best scale for a right model may differ from one, since primaries pull it
+BEYOND_CHANCE = 0.1  # of the energy left: over flat beds, a filter for a right model gains up to half of this by chance
 BUBBLE = 0.3  # the prior variance of a tap in a tail, over that of one at zero lag
 
 
@@ -111,6 +114,17 @@ def settled_filters(found: Section, name: str, interval: float, models: int, fit
     return entry["taps"]
 
 
+def has_true_strength(data: Array, model: Array, entry: str) -> bool:
+    """Whether the best scale for the model is near one. Both are gained samples. That decides the `entry`."""
+    scale = np.sum(data * model, dtype=float) / (np.square(model, dtype=float).sum() + 1e-300)
+    return not gate(entry, "error_of_strength", abs(scale - 1), TRUE_STRENGTH)
+
+
+def is_a_gain(entry: str, held_out: float) -> bool:
+    """Whether a filter that gains so much on held-out events should correct a model. That decides the `entry`."""
+    return gate(entry, "held_out_gain", held_out, BEYOND_CHANCE)
+
+
 def sample_traces(survey: Survey, samples: int = SAMPLED) -> Array:
     """Live traces that hold about so many samples together."""
     return survey.sample(max(samples // survey.length, 16))
@@ -133,6 +147,7 @@ def fit_global_filter(
     tail: float = 0.0,
     evidence: Sequence[int] = EVIDENCE[:1],
     batches: int = 1,
+    only_if: Callable[[float], bool] | None = None,
 ) -> Array:
     """Filters (models, lags) that match the models to the data, with zero lag in the middle. Times are seconds.
 
@@ -141,7 +156,8 @@ def fit_global_filter(
     confined to some of the patches, hardly move. The fit uses a fixed sample of traces, after a time gain, and
     nothing above `start`, the time after each trace's first sample. Given several values of `evidence`, they are
     damped by the one that best predicts events that they were not fitted to. That suits models whose events all have
-    their true strength. In noise, up to `batches` such samples of traces are fitted.
+    their true strength. In noise, up to `batches` such samples of traces are fitted. The filters are zero unless
+    `only_if` accepts their `held_out_gain`.
     """
     lead = min(round(filter_time / survey.interval / 2), (survey.length - 1) // 4)
     reach = min(lead + round(tail / survey.interval), (survey.length - 1) // 4)
@@ -167,13 +183,18 @@ def fit_global_filter(
         batch.design[:] /= np.repeat(scales, lead + reach + 1)[:, None].astype(np.float32)
         return batch
 
+    prior, waiting = _prior(np.arange(-lead, reach + 1), lead, reach), [scaled(waiting.pop())]
+    if only_if and not only_if(held_out_gain(waiting[0], prior)):
+        return filters
+
     def in_turn() -> Iterator[Batch]:
         yield waiting.pop()
         others = np.setdiff1d(survey.sample(batches * len(chosen)), chosen)
         count = min(len(others) // len(chosen), batches - 1)
-        yield from filter(lambda batch: batch.target.any(), (batch_of(others[first::count]) for first in range(count)))
+        drawn = (batch_of(others[first::count]) for first in range(count))
+        yield from (scaled(batch) for batch in drawn if batch.target.any())
 
-    taps = robust_taps(map(scaled, in_turn()), _prior(np.arange(-lead, reach + 1), lead, reach), evidence)
+    taps = robust_taps(in_turn(), prior, evidence)
     filters[:, reach - lead :] = taps / scales[:, None]
     return filters
 

@@ -18,6 +18,9 @@ BY_THE_TAIL = 0.9997, 1.2  # just beyond the wavelet's band, but white noise dra
 BY_THE_BULK = 0.9, 2.2  # noise moves this one far less
 TAP_STEP = 0.4  # periods of `high`: a little finer than its Nyquist interval
 LOUDEST = 10.0  # times the median power at a frequency: a trace with more there holds noise
+PARTS, SHORTEST_PART = 6, 32  # of the record, in which noise is looked for; and the samples that one needs
+NOISE_MARGIN = 1.5  # on the quietest part's power, which is low by chance as well
+NEVER_NONE = 1e-4  # so that data which are alike at all times keep their spectrum
 SMOOTHED_PART = 60  # the median spectrum is smoothed over 1/60 of the band, so that its notches clip nothing
 
 
@@ -37,6 +40,7 @@ class Bandwidth:
         window = np.sqrt(survey.times) * np.minimum(1, END_TAPER * np.linspace(1, 0, survey.length))
         frequency = np.fft.rfftfreq(2 * survey.length, survey.interval)
         power = usual_power(np.abs(np.fft.rfft(samples * window, 2 * survey.length)) ** 2)
+        power *= _signal_share(samples, window, frequency * survey.interval)
 
         def below(part: float) -> float:
             return float(frequency[np.searchsorted(np.cumsum(power), part * power.sum())])
@@ -59,6 +63,22 @@ class Bandwidth:
     def wavelength(self) -> float:
         """The dominant one in water: the unit in which sizes are stated, so that they suit a survey of any scale."""
         return USUAL_WATER_VELOCITY / self.dominant
+
+
+def _signal_share(samples: Array, window: Array, frequency: Array) -> Array:
+    """The share of the windowed power at each frequency (cycles a sample) that is not noise.
+
+    Signal comes and goes with time, while noise is as loud in the quietest part of the record as anywhere.
+    """
+    size = samples.shape[1] // PARTS
+    if size < SHORTEST_PART:
+        return np.ones(len(frequency))
+    parts = samples[:, : PARTS * size].reshape(len(samples), PARTS, size) * np.hanning(size)
+    power = np.median(np.abs(np.fft.rfft(parts)) ** 2, axis=0)
+    power = smoothed(power, size // SMOOTHED_PART)
+    mean = np.average(power, axis=0, weights=np.square(window[: PARTS * size]).reshape(PARTS, size).sum(1))
+    share = np.clip(1 - NOISE_MARGIN * power.min(0) / (mean + 1e-300), 0, 1)
+    return np.interp(frequency, np.fft.rfftfreq(size), share**2) + NEVER_NONE
 
 
 def usual_power(power: Array) -> Array:

@@ -16,7 +16,6 @@ from demultiple_cli.survey.survey import Survey, groups
 from demultiple_cli.traces import Array
 
 FEWEST_SHOTS = 8  # for a 2D line
-SHORTEST_LINE = 0.25  # of the longest offset: shots that span less leave most bounce points without one
 USUAL_WAVELENGTH = 55.0  # m, of an air gun in water
 SAMPLED_TRACES = 5000  # whose directions help to give the frame's
 NEAR_SPREADS = 1.3  # times the median of the nearest offsets: cables farther out see the water bottom too obliquely
@@ -120,7 +119,6 @@ class Layout:
         x = wavelength * np.unique((shots[:, 0] / wavelength).round(3))
         is_line = (
             gate("geometry", "shots", len(x), FEWEST_SHOTS - 1)
-            and gate("geometry", "length_over_offset", np.ptp(x) / survey.offset[survey.live].max(), SHORTEST_LINE)
             and not gate("geometry", "wavelengths_between_shots", np.median(np.diff(x)) / wavelength, WIDEST_SHOT_STEP)
         )
         auto = LINE if is_line else GATHER

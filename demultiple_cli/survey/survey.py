@@ -68,11 +68,19 @@ class Survey:
         return np.arange(self.length, dtype=np.float32) * np.float32(self.interval)
 
     def sample(self, count: int) -> Array:
-        """Up to `count` live traces spread over the file, in golden-ratio steps that no channel count can alias."""
+        """Up to `count` live traces, whatever the order of the file: golden-ratio steps, which no channel count can
+        alias, through the traces as they would lie if sorted by shot and offset.
+        """
         live = np.flatnonzero(self.live)
         if len(live) <= count:
             return live
-        return live[np.unique((np.arange(count) * GOLDEN_STEP % 1 * len(live)).astype(int))]
+        shot, ranks = self.shot[live], np.unique((np.arange(count) * GOLDEN_STEP % 1 * len(live)).astype(int))
+        sizes = np.bincount(shot)
+        shots, used = np.searchsorted(np.cumsum(sizes), ranks, "right"), np.zeros(len(sizes), bool)
+        used[shots] = True
+        some = live[used[shot]]
+        some = some[np.lexsort((*self.receiver[some].T, self.offset[some], self.shot[some]))]
+        return some[ranks - np.cumsum(sizes * ~used)[shots]]
 
     def take(self, indices: Array) -> "Survey":
         """The survey of these traces alone."""

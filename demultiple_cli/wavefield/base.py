@@ -35,6 +35,10 @@ class Wavefield:
         """At the recorded traces."""
         return product
 
+    def recorded(self, traces: Traces) -> Traces:
+        """Of traces that are `completed`, the recorded ones."""
+        return traces
+
     def nearest(self, recorded: int) -> int:
         """Its own trace that is most like a recorded one."""
         return recorded

@@ -1,5 +1,6 @@
 """The operands of a sum over bounce points, and how they are sampled."""
 
+from demultiple_cli.acquisition.surface import Surface
 from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
@@ -49,6 +50,7 @@ class Field:
     traces: Traces
     reflection: BottomReflection | None = None  # the part of them that can be modelled where no offset was recorded
     statics: Map | None = None  # the left operand is delayed by twice this at the bounce point, s
+    surface: Surface | None = None  # the left operand is multiplied by this operator
     oblique: bool = False  # the left operand is weighted by `obliquity` of its angle at the bounce point
     reciprocal: bool = True  # the traces stay the same when source and receiver change places
     spectra: Traces | None = None  # what `Sum.stored` made of the traces
@@ -97,11 +99,18 @@ class Sampling:
         interval = self.fourier.interval
         return ((interval * self.velocity(interval * np.arange(self.fourier.length))) ** -2).astype(np.float32)
 
-    def oblique(self, spectra: Array, part: slice = slice(None)) -> Array:
-        """Weight (frequencies[, sources], bounce points) by `obliquity`, plane wave by plane wave."""
-        count = spectra.shape[-1]
-        wavenumber = np.fft.fftfreq(fast_size(OBLIQUE_PADDING * count), self.spacing)
-        sine = min(self.velocity.speeds) * wavenumber / np.maximum(self.fourier.frequency[part], 1e-3)[:, None]
-        waves = np.fft.fft(spectra, len(wavenumber))
-        waves *= obliquity(sine**2).reshape(len(sine), *[1] * (spectra.ndim - 2), -1)
-        return np.fft.ifft(waves, out=waves)[..., :count]
+    def by_angle(self, field: Field, count: int) -> Array | None:
+        """The weights (frequencies, wavenumbers) of a left operand on so many bounce points, if it has any."""
+        wavenumber = 2 * np.pi * np.fft.fftfreq(fast_size(OBLIQUE_PADDING * count), self.spacing)
+        weights = field.surface.along_a_line(self.fourier, self.spacing, wavenumber) if field.surface else None
+        if not field.oblique:
+            return weights
+        sine = min(self.velocity.speeds) * wavenumber / np.maximum(2 * np.pi * self.fourier.frequency, 1e-2)[:, None]
+        return obliquity(sine**2) * (1 if weights is None else weights)
+
+
+def weighted(spectra: Array, weights: Array) -> Array:
+    """Spectra (frequencies[, sources], bounce points) times `Sampling.by_angle`, plane wave by plane wave."""
+    waves = np.fft.fft(spectra, weights.shape[1])
+    waves *= weights.reshape(len(weights), *[1] * (spectra.ndim - 2), -1)
+    return np.fft.ifft(waves, out=waves)[..., : spectra.shape[-1]]

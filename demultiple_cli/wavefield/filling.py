@@ -28,9 +28,10 @@ class Dense(Wavefield):
     line: DenseLine
     dealiaser: dealias.Dealiaser
     continuation: continuation.Continuation
+    sparse: Wavefield  # the recorded line, or a longer one: that which is made dense
 
     @classmethod
-    def of(cls, line: DenseLine, noise: Array) -> "Dense":
+    def of(cls, line: DenseLine, noise: Array, sparse: Wavefield | None = None) -> "Dense":
         """`noise` has rows of frequency and the power of random noise."""
         sampling, spacing = line.grid.sampling, line.runs[0].spacing
         frequency, velocity, fourier = sampling.dominant_frequency, min(sampling.velocity.speeds), sampling.fourier
@@ -57,13 +58,14 @@ class Dense(Wavefield):
                 time=short,
                 noise=np.interp(short.frequency, *noise.T),
             ),
+            sparse or Wavefield(line.recorded),
         )
 
     def filled(self, name: str, recorded: Traces, reflection: BottomReflection | None, runner: Runner) -> Field:
-        return Field(runner.store(self.stage(name, recorded, reflection)))
+        return Field(runner.store(self.stage(name, self.sparse.completed(recorded), reflection)))
 
     def restricted(self, product: Traces) -> Traces:
-        return AsRecorded(product, self.line)
+        return self.sparse.recorded(AsRecorded(product, self.line))
 
     def nearest(self, recorded: int) -> int:
         line, spreads = self.line, self.line.recorded.spreads

@@ -5,7 +5,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from demultiple_cli.methods.obc.signature import Signature
+from demultiple_cli.acquisition.signature import Signature
 from demultiple_cli.traces import Array
 
 SIGNATURE_SPAN = (-0.16, 0.72)  # seconds that an estimated signature covers: a filter's precursor, and the bubbles

@@ -10,28 +10,6 @@ from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Array, Traces
 
 
-@dataclass(frozen=True)
-class Joined:
-    """The traces of one part after those of another."""
-
-    parts: Sequence[Traces]
-
-    @property
-    def starts(self) -> Array:
-        return np.cumsum([0, *(part.shape[0] for part in self.parts)])
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        return int(self.starts[-1]), self.parts[0].shape[1]
-
-    def read(self, indices: Array) -> Array:
-        samples = np.empty((len(indices), self.shape[1]), np.float32)
-        for part, start in zip(self.parts, self.starts, strict=False):
-            if (inside := (indices >= start) & (indices < start + part.shape[0])).any():
-                samples[inside] = part.read(indices[inside] - start)
-        return samples
-
-
 def join_surveys(surveys: Sequence[Survey]) -> Survey:
     """Each file numbers its own shots, so unless the files list the same sources a shot becomes a source position."""
     first = surveys[0]

@@ -31,6 +31,7 @@ from demultiple_cli.wavefield.field import Sampling
 from demultiple_cli.wavefield.run_out import LongerLine
 
 ITERATIONS = 4  # each gives one more order its strength, and records seldom hold more
+MOST_ITERATIONS = 7  # in shallow water; the next order is then about -25 dB under a hard seabed
 CASCADE_ITERATIONS = 2  # without the seabed, high orders are weak
 AREAL_ITERATIONS = 3  # in 3D the errors of the missing traces outweigh a fourth order
 SETTLED = 3  # rounds after which the orders' strengths are near enough for what is left to be the gap's doing
@@ -50,7 +51,7 @@ class SurfaceStep(Predictor):
         depth = settled_depth(shared, setup.layout, self.prepared.start)
         setup, period = replace(setup, depth=depth), setup.period
         cascade, record_end = setup.settings.mute_seabed, setup.survey.length * setup.survey.interval
-        rounds = settled_iterations(found, setup)
+        rounds = settled_iterations(found, setup, record_end * depth.water.velocity / (2 * depth.median))
         # The inverse wavelet reaches ahead in time. What it needs past the record's end can be predicted, since a
         # multiple is made of events that came at least a water period sooner.
         resampling = setup.resampling((FILTER_PERIODS / 2 + 1) * period)
@@ -75,7 +76,8 @@ class SurfaceStep(Predictor):
         shots = ShotSampling(setup, sampling)
         scheme = _settled_scheme(run, found, shots) if rounds > 1 else "iterative"
         if scheme == "closed-loop":
-            sums = Sums.of(setup, sampling, shots.dense(found))
+            longer = with_run_outs(setup, sampling, Muted(setup.data, before), found)
+            sums = Sums.of(setup, sampling, shots.dense(found, longer))
         else:
             sums = _sparse_sums(setup, sampling, found, before, bottom)
         method = (ClosedLoop if scheme == "closed-loop" else SurfaceMultiples)(
@@ -89,6 +91,7 @@ class SurfaceStep(Predictor):
             series=scheme == "series",
             decimated=rounds > 1 and resampling.stride > 1,
             oblique=setup.layout.geometry.is_line,
+            surface=setup.surface if rounds > 1 and setup.layout.geometry.is_line else None,
             reflection=None if cascade or rounds == 1 else _seabed_alone(found, setup, first_time),
             water=_with_the_seabed_fitted(depth.water, shared) if cascade else None,
             witnesses=() if depth.confirmed else _near_ends(setup),
@@ -101,8 +104,11 @@ class SurfaceStep(Predictor):
         return FittedPredictor(self.name, setup, method, true_strength=rounds > 1)
 
 
-def settled_iterations(found: Section, setup: Setup) -> int:
+def settled_iterations(found: Section, setup: Setup, trips: float = 0.0) -> int:
+    """`trips` through the water fit in the record. Their orders can be followed far only with a known signature."""
     usual = AREAL_ITERATIONS if setup.layout.geometry.is_areal else ITERATIONS
+    if setup.surface and setup.surface.signature and setup.layout.geometry.is_line:
+        usual = int(np.clip(trips / 2, usual, MOST_ITERATIONS))
     return int(
         found.settle("iterations", lambda: Taken(CASCADE_ITERATIONS if setup.settings.mute_seabed else usual, DEFAULT))
     )
@@ -126,7 +132,7 @@ def _sparse_sums(setup: Setup, sampling: Sampling, found: Section, before: Mute,
     The transforms can leave out the silence above the water bottom. But a shot that is added up-dip has its
     reflections earlier than any recorded one, so with such shots they keep it.
     """
-    wavefield, live = with_run_outs(setup, Muted(setup.data, before), found), setup.survey.live
+    wavefield, live = with_run_outs(setup, sampling, Muted(setup.data, before), found), setup.survey.live
     if not isinstance(wavefield, LongerLine):
         vertical = bottom[live] ** 2 - (setup.survey.offset[live] / setup.water_velocity) ** 2
         onset = float(np.sqrt(max(vertical.min(), 0))) - (setup.lead + ONSET_MARGIN) * setup.period
@@ -154,7 +160,7 @@ def _warn_if_unsuited(setup: Setup, first_time: float, too_short: bool) -> None:
     if too_short:
         text = f"%s: the record ends before the first multiple: check {flag('water_depth')}"
         log.warning(text, survey.name, extra=DOUBT)
-    elif first_time < SHALLOW_PERIODS * setup.period and not setup.settings.mute_seabed:
+    elif first_time < SHALLOW_PERIODS * setup.period and not (setup.settings.mute_seabed or setup.surface):
         text = f"%s: the water is too shallow for srme alone: use rmwd, then srme {flag('mute_seabed', True)}"
         log.warning(text, survey.name, extra=DOUBT)
 

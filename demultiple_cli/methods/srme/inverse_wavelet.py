@@ -1,5 +1,6 @@
 """The inverse wavelet: the one filter that turns a survey's convolutions into its multiples."""
 
+from typing import Any
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -8,7 +9,7 @@ import numpy as np
 from demultiple_cli.messages import gate
 from demultiple_cli.methods.setup import Setup
 from demultiple_cli.subtract.filter_fit import EVIDENCE
-from demultiple_cli.subtract.global_filter import Filtered, fit_global_filter, sample_traces
+from demultiple_cli.subtract.global_filter import Filtered, fit_global_filter, is_a_gain, sample_traces
 from demultiple_cli.subtract.period import safe_half_length
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Array, Combined, Traces
@@ -55,30 +56,35 @@ class InverseWavelet:
         if the fit at small angles does not suffer. The `final` filter is fitted to more traces if they are noisy.
         The taps are for this `entry` of the estimates.
         """
-        survey, depth_of_fit = self.survey, 2 * self.first_time + LEAST_WINDOW * self.period * orders
-        end = np.hypot(max((orders + 2) * self.first_time, depth_of_fit), survey.offset / self.speed)
-        end = np.minimum(end, self.record_end - self.length / 2)
-        top = Mute(end - self.length / 2, self.length, survey.interval, survey.length, keep_top=True)
+        survey, (top, narrow, wide) = self.survey, self._where(orders)
         target, muted = Muted(data, top), [Muted(model, top) for model in models]
-        narrow, wide = (_within(survey, angle * self.speed * depth_of_fit) for angle in (NARROW_FIT, WIDE_FIT))
         # A record that ends soon after the first multiple holds too few events for any to be held out.
         below = (self.record_end - self.length / 2 - 2 * self.first_time) / self.period
         short = 0 < below < np.inf and not gate(entry, "periods_of_multiples", below, LEAST_WINDOW)
-        fit = partial(
-            fit_global_filter,
-            target,
-            muted,
-            filter_time=self.length,
-            period=self.period,
-            tail=self.tail,
-            evidence=EVIDENCE[-1:] if short else EVIDENCE,
-            batches=BATCHES if final else 1,
-        )
+        evidence, batches = EVIDENCE[-1:] if short else EVIDENCE, BATCHES if final else 1
+        fit = partial(self._fit, target, muted, evidence=evidence, batches=batches)
         if np.array_equal(narrow.live, wide.live):
             return fit(narrow)
         fits, sample = (fit(narrow), fit(wide)), sample_traces(narrow, JUDGED_SAMPLES)
         left = [gained_energy(Combined(target, Filtered(muted, taps), -1), sample, survey) for taps in fits]
         return fits[not gate(entry, "left_by_wide_over_narrow_fit", left[1] / (left[0] + 1e-300), TOLERATED)]
+
+    def can_mend(self, left: Traces, model: Traces, orders: int, entry: str) -> bool:
+        """Whether a filter on the model predicts what that has `left` of events to which the filter was not fitted."""
+        top, narrow, _ = self._where(orders)
+        return bool(self._fit(Muted(left, top), [Muted(model, top)], narrow, only_if=partial(is_a_gain, entry)).any())
+
+    def _fit(self, data: Traces, models: list[Traces], survey: Survey, **more: Any) -> Array:
+        return fit_global_filter(data, models, survey, self.length, self.period, tail=self.tail, **more)
+
+    def _where(self, orders: int) -> tuple[Mute, Survey, Survey]:
+        """The mute that keeps so many orders of multiples, and the traces of the narrow and of the wide fit."""
+        survey, depth_of_fit = self.survey, 2 * self.first_time + LEAST_WINDOW * self.period * orders
+        end = np.hypot(max((orders + 2) * self.first_time, depth_of_fit), survey.offset / self.speed)
+        end = np.minimum(end, self.record_end - self.length / 2)
+        top = Mute(end - self.length / 2, self.length, survey.interval, survey.length, keep_top=True)
+        narrow, wide = (_within(survey, angle * self.speed * depth_of_fit) for angle in (NARROW_FIT, WIDE_FIT))
+        return top, narrow, wide
 
 
 def _within(survey: Survey, offset: float) -> Survey:

@@ -1,5 +1,7 @@
 """Surface-related multiple elimination: the data predict their own multiples (Verschuur et al., 1992)."""
 
+import os
+from demultiple_cli.acquisition.surface import Surface
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -19,7 +21,7 @@ from demultiple_cli.methods.predictor import Term
 from demultiple_cli.methods.sampling import Sums
 from demultiple_cli.methods.srme.inverse_wavelet import JUDGED_SAMPLES, InverseWavelet, gained_energy
 from demultiple_cli.stage import Stage, copying
-from demultiple_cli.subtract.global_filter import Filtered, sample_traces, settled_filters
+from demultiple_cli.subtract.global_filter import Filtered, has_true_strength, sample_traces, settled_filters
 from demultiple_cli.subtract.misfit import best_misfit
 from demultiple_cli.subtract.period import safe_half_length
 from demultiple_cli.subtract.realign import Realigner
@@ -54,6 +56,7 @@ class SurfaceMultiples:
     series: bool  # sum the series, rather than iterate
     decimated: bool = False  # the data are decimated on reading, so they are worth storing
     oblique: bool = False  # whether the sum can weight a bounce by its angle
+    surface: Surface | None = None
     cleaner: Traces | None = None  # a copy of the data that predicts in their place
     statics: Map | None = None
     reflection: BottomReflection | None = None  # the seabed's reflection, for the near-offset gap
@@ -83,7 +86,7 @@ class SurfaceMultiples:
         restricted = self.sums.wavefield.restricted
         data, first = self._first_round(runner)
         last = self._matched(found, 1, [first])
-        if not self.water:  # after rmwd, primaries outweigh even a right model
+        if not self.water and last.taps.size > 1:  # after rmwd, primaries outweigh even a right model
             kind = found.settle(
                 "model", partial(self._borne_out, restricted(first), restricted(last.model)), "iterated"
             )
@@ -99,7 +102,7 @@ class SurfaceMultiples:
         """D, and D D."""
         data = self._filled("missing traces", self._predictor, runner)
         data = self.sums.sum.stored(data, runner) if self._keeps_its_data else data
-        left = replace(data, statics=self.statics, reflection=None, memo=None)
+        left = replace(data, statics=self.statics, reflection=None, memo=None, surface=self.surface)
         return data, runner.store(self.sums.product("iteration 1", left, data))
 
     def _operands(self, number: int, last: Matched, data: Field, runner: Runner) -> tuple[Field, Field]:
@@ -132,12 +135,14 @@ class SurfaceMultiples:
         sums, name, last = self.sums, f"iteration {number}", number == self.rounds
         if last and (self.oblique or self.water):
             primaries = sums.sum.stored(primaries, runner, "spectra of the primaries")
-        terms = [(name, primaries, data)]
+        left, right = (data, primaries) if self.oblique and not self.statics else (primaries, data)
+        left = replace(left, surface=self.surface)
+        terms = [(name, left, right)]
         if last and self.oblique:
-            terms.append((f"{name}, by angle", replace(primaries, oblique=True), data))
+            terms.append((f"{name}, by angle", replace(left, oblique=True), right))
         if last and self.water:
             delayed = sums.wavefield.completed(runner.store(sums.product("reverberation", self.water, data)))
-            terms.append((f"{name}, through the water", primaries, Field(delayed, reciprocal=False)))
+            terms.append((f"{name}, through the water", replace(primaries, surface=self.surface), Field(delayed, reciprocal=False)))
         return [runner.store(sums.product(*term)) for term in terms]
 
     def _matched(self, found: Section, number: int, terms: list[Traces]) -> Matched:
@@ -145,11 +150,23 @@ class SurfaceMultiples:
         models = list(map(self.sums.wavefield.restricted, terms))
 
         def fit() -> Array:
+            if self._needs_no_filter(models[0], min(number, 2), entry):
+                return np.eye(len(models), 1)
             taps = self.wavelet.fit(self.data, models, min(number, 2), entry, final)
             return taps if not final or self._changes_the_data(Filtered(models, taps), entry) else 0 * taps
 
         taps = settled_filters(found, entry, self.survey.interval, len(terms), fit)
         return Matched(Muted(Filtered(terms, taps), self._below_the_multiple), taps)
+
+    def _needs_no_filter(self, model: Traces, orders: int, entry: str) -> bool:
+        """Whether the signature and the ghosts have made a sum right: no filter mends it on held-out events."""
+        if not (self.surface and self.surface.signature):
+            return False
+        model, sample = Muted(model, self.after), self.survey.sample(JUDGED_TRACES)
+        gain = self.survey.times * (self.survey.times < self.wavelet.record_end)
+        if not has_true_strength(self.data.read(sample) * gain, model.read(sample) * gain, entry):
+            return False
+        return not self.wavelet.can_mend(Combined(self.data, model, -1), model, orders, entry)
 
     def _changes_the_data(self, model: Traces, entry: str) -> bool:
         """Without multiples, the filter is damped to below the data's rounding. Matching must not raise that again."""

@@ -1,0 +1,54 @@
+"""The surface operator A, with which the multiples are A P D: a sum of primaries convolved with the data.
+
+Such a product holds the signature W twice, and at the bounce point both a source's ghost and a receiver's. So for a
+plane wave with g = sqrt((s / v)**2 + k**2), at the Laplace frequency s and the wavenumber k along the line,
+
+    A = -g / (4 sinh(g zs) sinh(g zr) W sqrt(2 pi s / v)).
+
+Under a shallow tow that grows with the angle as one over its cosine.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from demultiple_cli.acquisition.signature import Signature
+from demultiple_cli.acquisition.tow import Tow
+from demultiple_cli.kernels.fourier import Fourier
+from demultiple_cli.kernels.tapers import ramp
+from demultiple_cli.traces import Array
+import os
+
+FAINT = 0.01  # of the peak of the ghosted wavelet: where that is weaker, the data hold too little to divide by it
+GHOST_FLOOR = 0.15  # the same for the ghosts alone, where the signature is not known
+EVANESCENT = 1.0, 1.3  # squared sines between which the operator fades out
+
+
+@dataclass(frozen=True)
+class Surface:
+    tow: Tow
+    velocity: float
+    signature: Signature | None  # without it, only the change with angle and the ghosts' notches are undone
+    train: Callable[[Array], Array] | None = None  # of frequency: the bubbles that the data have been divided by
+
+    def advanced(self, seconds: float) -> "Surface":
+        """For data that were moved so much earlier."""
+        signature = self.signature and replace(self.signature, start=self.signature.start - seconds)
+        return replace(self, signature=signature)
+
+    def along_a_line(self, fourier: Fourier, spacing: float, wavenumber: Array) -> Array:
+        """(frequencies, wavenumbers) for a plain sum over bounce points `spacing` apart, of spectra by `fourier`."""
+        slowness = fourier.laplace.astype(complex)[:, None] / self.velocity
+        decay = np.sqrt(slowness**2 + np.r_[0, wavenumber] ** 2)
+        decay = np.minimum(decay.real, 1 / (self.tow.source + self.tow.cable)) + 1j * decay.imag  # no overflow
+        ghosts = np.sinh(decay * self.tow.source) * np.sinh(decay * self.tow.cable) / decay
+        if self.signature:
+            wavelet = self.signature.spectrum(fourier.laplace)[:, None] * fourier.scale / fourier.interval
+            wavelet /= self.train(fourier.laplace / (2j * np.pi))[:, None] if self.train else 1
+            wave = -4 * ghosts * wavelet * np.sqrt(2 * np.pi * slowness) / self.velocity**fourier.power / spacing
+            floor = float(os.environ.get("FAINT", FAINT)) * np.abs(wave[:, 0]).max()
+        else:
+            wave, floor = ghosts / (slowness * self.tow.source * self.tow.cable), GHOST_FLOOR
+        fade = ramp(np.abs(wavenumber / slowness) ** 2, EVANESCENT[1], EVANESCENT[0])
+        return ((wave.conj() / (np.abs(wave) ** 2 + floor**2))[:, 1:] * fade).astype(np.complex64)

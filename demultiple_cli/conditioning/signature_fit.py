@@ -1,0 +1,172 @@
+"""The source's signature, with its bubble, from the direct wave on the near traces.
+
+In shallow water the reflections lie on top of the bubble. But after NMO they are smooth functions of offset squared,
+and the direct wave is not. So the traces are turned into the coefficients of polynomials in offset squared, and each
+coefficient is weighted by one over the energy that the fit leaves in it. The reflections then count for little.
+"""
+
+from demultiple_cli.kernels.filters import USABLE
+from demultiple_cli.kernels.tapers import ramp
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from demultiple_cli.acquisition.signature import Signature
+from demultiple_cli.acquisition.tow import Tow
+from demultiple_cli.conditioning.bubble import SLOWEST_DECAY, STRONGEST, Bubble
+from demultiple_cli.kernels.fftw import fast_size
+from demultiple_cli.kernels.interpolate import sinc_weights
+from demultiple_cli.kernels.signals import smoothed
+from demultiple_cli.messages import gate
+from demultiple_cli.traces import Array
+
+# Times are in dominant periods.
+LEAD, TAIL = 2.5, 45.0  # of the signature, before and after its peak; the train of bubbles is continued beyond
+PULSE = 2.0  # after the peak, by which the pulse itself has passed
+ENERGY_WINDOW = 3.0  # in which the energy that is left is measured
+FLOOR = 1e-8  # of the peak energy of the median trace: no coefficient counts as quieter
+INDEPENDENT = 0.2  # the share of the samples that tell something new, since they are finer than the band needs
+ROUNDS, VELOCITY_ROUNDS = 3, 6  # of reweighting
+VELOCITY_DOUBT = 0.02  # of the velocity: how far off it is expected to be
+RIDGE = 1e-9  # of the normal equations' diagonal, for the frequencies that a dipole does not send
+EVIDENCE_ROUNDS = 6
+
+
+@dataclass(frozen=True)
+class NearTraces:
+    samples: Array  # (traces, samples), nearest first; time counts from the shot
+    interval: float
+    offset: Array
+    tow: Tow
+    spreading: float
+    period: float  # dominant, in seconds
+
+
+@dataclass(frozen=True)
+class Measured:
+    """The normal equations for the signature's samples, in units of their standard errors."""
+
+    normal: Array
+    right: Array
+    interval: float
+    start: float  # s from the shot to the first sample
+    period: float
+    velocity: float  # of the direct wave
+
+    @classmethod
+    def of(cls, near: NearTraces, velocity: float, delay: float) -> "Measured":
+        """`delay` is the time from the shot to the peak of the pulse. The `velocity` is refined on the pulse alone."""
+        short = _Problem(near, velocity, delay, PULSE)
+        left = short.wanted
+        for _ in range(VELOCITY_ROUNDS):
+            velocity, left = short.better_velocity(velocity, left)
+        whole = _Problem(near, velocity, delay, TAIL)
+        design, left = whole.design(velocity), whole.wanted
+        for _ in range(ROUNDS):
+            root = whole.root_weights(left)
+            rows = (design * root[..., None]).reshape(-1, whole.count)
+            normal, right = rows.T @ rows, rows.T @ (whole.wanted * root).ravel()
+            left = whole.wanted - design @ _solved(normal, right)
+        return cls(normal, right, near.interval, whole.start, near.period, velocity)
+
+    def signature(self) -> Signature:
+        """A train of bubbles says how the early tail goes on. So the fit is made again, for what that leaves open."""
+        first = self._most_evident(np.eye(count := len(self.right)))
+        if not (bubble := Bubble.of_signature(first, self.period)):
+            return first
+        size = fast_size(4 * count)
+        train = np.fft.irfft(bubble.response(np.fft.rfftfreq(size, self.interval)), size)
+        return self._most_evident(sliding_window_view(np.r_[train[1 - count :], train[:count]], count)[:, ::-1])
+
+    def _most_evident(self, basis: Array) -> Signature:
+        """basis @ taps, with taps that are zero except where the data insist.
+
+        Their prior variance is that of the greatest evidence, by MacKay's iteration, and changes slowly with time.
+        """
+        normal, right = basis.T @ self.normal @ basis, basis.T @ self.right
+        variance = widest = 1 / (RIDGE * np.diag(normal) + 1e-300)
+        width = round(PULSE * self.period / self.interval)
+        for _ in range(EVIDENCE_ROUNDS):
+            inverse = np.linalg.inv(normal + np.diag(1 / variance))
+            taps, known = inverse @ right, 1 - np.diag(inverse) / variance
+            variance = smoothed(taps**2, width).clip(0) / smoothed(known, width).clip(1e-9)
+            variance = np.minimum(variance + 1e-12 * variance.max() + 1e-200, widest)
+        return Signature(basis @ taps, self.interval, self.start)
+
+
+class _Problem:
+    """Least squares for a signature that ends `tail` periods after its peak.
+
+    Its rows are the traces after NMO at the water's velocity, as polynomials. Ahead of the peak the moveout is linear.
+    """
+
+    def __init__(self, near: NearTraces, velocity: float, delay: float, tail: float) -> None:
+        cycle, direct = near.period / near.interval, near.offset[:, None] / velocity
+        lead, room = round(LEAD * cycle), near.samples.shape[1] - (direct.max() + delay) / near.interval
+        self.near, self.start = near, delay - lead * near.interval
+        self.count = lead + int(np.clip(room, PULSE * cycle, tail * cycle))
+        time = near.interval * np.arange(-lead, self.count - lead)
+        moved = delay + np.hypot(np.maximum(time, 0), direct) + np.minimum(time, 0)
+        self._moveout = [sinc_weights(at / near.interval, near.samples.shape[1]) for at in moved]
+        self._polynomials = _polynomials((near.offset / near.offset[-1]) ** 2)
+        self.wanted = self._rows(near.samples[..., None])[..., 0]
+        self._floor = FLOOR * np.median(np.square(near.samples).max(1))
+
+    def design(self, velocity: float) -> Array:
+        return self._rows(_direct_waves(self.near, velocity, self.start, self.count))
+
+    def root_weights(self, left: Array) -> Array:
+        """Neighbouring degrees share their energy, or the fit would clear one of them and then trust it alone."""
+        energy = smoothed(smoothed(left**2, round(ENERGY_WINDOW * self.near.period / self.near.interval)).T, 3).T
+        return np.sqrt(INDEPENDENT / (energy.clip(0) + self._floor + 1e-30))
+
+    def better_velocity(self, velocity: float, left: Array) -> tuple[float, Array]:
+        """One Gauss-Newton step in slowness and signature together, and what it leaves."""
+        waves, root = _direct_waves(self.near, velocity, self.start, self.count), self.root_weights(left)
+        design, target = self._rows(waves), (self.wanted * root).ravel()
+        rows = (design * root[..., None]).reshape(-1, self.count)
+        normal = rows.T @ rows
+        samples = _solved(normal, rows.T @ target)
+        slope = -self.near.offset[:, None] * np.gradient(waves @ samples, self.near.interval, axis=1)
+        slope = (self._rows(slope[..., None])[..., 0] * root).ravel()
+        slope -= rows @ _solved(normal, rows.T @ slope)
+        step = slope @ target / (slope @ slope + (velocity / VELOCITY_DOUBT) ** 2)
+        left = self.wanted - design @ samples - step * slope.reshape(root.shape) / root
+        return float(1 / (1 / velocity + step)), left
+
+    def _rows(self, traces: Array) -> Array:
+        """(traces, samples, columns) -> (degrees, times, columns)"""
+        pairs = zip(self._moveout, traces, strict=True)
+        flat = np.array([np.einsum("tj,tjc->tc", nmo.weight, trace[nmo.index]) for nmo, trace in pairs])
+        return np.tensordot(self._polynomials, flat, 1)
+
+
+def _solved(normal: Array, right: Array) -> Array:
+    return np.linalg.solve(normal + np.diag(RIDGE * np.diag(normal) + 1e-300), right)
+
+
+def _polynomials(x: Array) -> Array:
+    """Orthonormal rows: the polynomials of rising degree at these points."""
+    rows = [np.ones(len(x)) / np.sqrt(len(x))]
+    for _ in x[1:]:
+        row = rows[-1] * x
+        for _ in range(2):  # once is not enough in floating point
+            row = row - np.array(rows).T @ (np.array(rows) @ row)
+        rows.append(row / np.linalg.norm(row))
+    return np.array(rows)
+
+
+def _direct_waves(near: NearTraces, velocity: float, start: float, count: int) -> Array:
+    """(traces, samples, count): the direct wave of each sample of a signature that begins at `start` seconds."""
+    length = near.samples.shape[1]
+    size = fast_size(2 * (length + count))
+    laplace = 2j * np.pi * np.fft.rfftfreq(size, near.interval)
+    spectra = near.tow.direct_wave(near.offset, laplace, velocity, near.spreading)
+    spectra *= np.exp(-np.outer(near.offset / velocity + start, laplace))
+    spectra *= ramp(np.linspace(0, 1, len(laplace)), 1.0, USABLE)  # or a delay by part of a sample would ring
+    waves = np.fft.irfft(spectra, size)
+    return sliding_window_view(np.c_[waves[:, 1 - count :], waves[:, :length]], count, axis=1)[:, :, ::-1]
+
+
