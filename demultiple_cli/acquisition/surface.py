@@ -18,10 +18,10 @@ from demultiple_cli.acquisition.tow import Tow
 from demultiple_cli.kernels.fourier import Fourier
 from demultiple_cli.kernels.tapers import ramp
 from demultiple_cli.traces import Array
-import os
 
 FAINT = 0.01  # of the peak of the ghosted wavelet: where that is weaker, the data hold too little to divide by it
 GHOST_FLOOR = 0.15  # the same for the ghosts alone, where the signature is not known
+ALIASED = 1.08, 0.96  # of the grid's wavenumber
 EVANESCENT = 1.0, 1.3  # squared sines between which the operator fades out
 
 
@@ -47,8 +47,10 @@ class Surface:
             wavelet = self.signature.spectrum(fourier.laplace)[:, None] * fourier.scale / fourier.interval
             wavelet /= self.train(fourier.laplace / (2j * np.pi))[:, None] if self.train else 1
             wave = -4 * ghosts * wavelet * np.sqrt(2 * np.pi * slowness) / self.velocity**fourier.power / spacing
-            floor = float(os.environ.get("FAINT", FAINT)) * np.abs(wave[:, 0]).max()
+            floor = FAINT * np.abs(wave[:, 0]).max()
         else:
             wave, floor = ghosts / (slowness * self.tow.source * self.tow.cable), GHOST_FLOOR
         fade = ramp(np.abs(wavenumber / slowness) ** 2, EVANESCENT[1], EVANESCENT[0])
+        # The steepest waves of a high frequency alias onto these wavenumbers, where each round would amplify them.
+        fade *= ramp(np.abs(wavenumber) + np.abs(slowness), *(2 * np.pi / spacing * edge for edge in ALIASED))
         return ((wave.conj() / (np.abs(wave) ** 2 + floor**2))[:, 1:] * fade).astype(np.complex64)

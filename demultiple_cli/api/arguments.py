@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from demultiple_cli.acquisition.signature import Signature
 from demultiple_cli.earth.statics import Statics
 from demultiple_cli.errors import ParameterError
 from demultiple_cli.estimates.trace_names import TraceNames
 from demultiple_cli.methods.inputs import Inputs
-from demultiple_cli.acquisition.signature import Signature
 from demultiple_cli.parameters.kinds import Table
 from demultiple_cli.parameters.prediction import Prediction
 from demultiple_cli.survey.survey import Survey

@@ -13,8 +13,8 @@ from demultiple_cli.messages import log
 from demultiple_cli.parameters.seabed import Seabed
 
 if TYPE_CHECKING:
-    from demultiple_cli.commands.job import Job
     from demultiple_cli.acquisition.signature import Signature
+    from demultiple_cli.commands.job import Job
     from demultiple_cli.segy.file import SegyFile
     from demultiple_cli.traces import Array
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from demultiple_cli.conditioning.inspection import (
     FINEST_LEVEL,
+    JAGGED,
     LAGS_PER_SAMPLE,
     LATE_ROUGHNESS,
     POLARITY,
@@ -50,7 +51,10 @@ def channel_levels(facts: Array, channel: Array, live: Array) -> Terms:
     both = [(facts[:, one], *_medians(facts[:, one], channel, used)) for one in (ROUGHNESS, LATE_ROUGHNESS)]
     rough, usual, each = min(both, key=lambda found: spread_of(found[2]))
     spread = spread_of(each)
-    uneven = gate("channel_strengths", "spread", spread, UNEVEN)
+    # The earth's part changes little from one channel to the next.
+    uneven = gate(
+        "channel_strengths", "spread", min(spread, spread_of(_medians(facts[:, JAGGED], channel, used)[1])), UNEVEN
+    )
     level = usual if uneven else np.zeros_like(usual)
     wayward = np.abs(rough - level) > max(WAYWARD, OUTLIER * spread_of((rough - level)[live]))
     level = np.where(wayward, np.where(np.abs(rough - usual) < WAYWARD, usual, rough), level)

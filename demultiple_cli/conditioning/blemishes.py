@@ -68,7 +68,7 @@ class Blemishes:
         guided = partial(work, partial(_mean_of, once, beside))
         return runner.store(each_gather("conditioning again", self.cables.traces, data.shape, guided))
 
-    def restored(self, model: Traces) -> Traces:
+    def restored(self, model: Traces, runner: Runner) -> Traces:
         model = Scaled(model, self.scale) if (self.scale != 1).any() else model
         return Delayed(model, self.firing_time) if self.firing_time.any() else model
 

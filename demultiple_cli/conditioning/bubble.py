@@ -4,12 +4,12 @@ No mute can part an event's bubble from the events below it, and NMO bends it wr
 divided by the train, and the model is multiplied by it again.
 """
 
-from demultiple_cli.acquisition.signature import Signature
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from demultiple_cli.acquisition.signature import Signature
 from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.kernels.fftw import fast_size
 from demultiple_cli.kernels.fourier import Fourier
@@ -104,7 +104,9 @@ class Bubble:
         behind[len(wavelet) :] = 0
 
         def left(values: Array) -> float:
-            return float(np.sum((np.fft.irfft(spectrum / cls(*(units * values)).response(frequency), size) * behind) ** 2))
+            return float(
+                np.sum((np.fft.irfft(spectrum / cls(*(units * values)).response(frequency), size) * behind) ** 2)
+            )
 
         if not gate("bubble", "tail_of_the_signature", tail := left(np.array([1, 0, 0, 1])), FAINTEST):
             return None
@@ -135,7 +137,7 @@ class BubbleTrain:
     def removed(self, data: Traces, runner: Runner) -> Traces:
         return Bubbled(data, self.bubble, self.interval, inverse=True)
 
-    def restored(self, model: Traces) -> Traces:
+    def restored(self, model: Traces, runner: Runner) -> Traces:
         return Bubbled(model, self.bubble, self.interval)
 
 

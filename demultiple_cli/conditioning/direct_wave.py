@@ -1,19 +1,17 @@
 """The direct wave and its bubble: a line at water velocity, which tells the system delay and any gain."""
 
-from dataclasses import replace
-from functools import cached_property
-from demultiple_cli.acquisition.signature import Signature
-from demultiple_cli.acquisition.tow import Tow
-from demultiple_cli.kernels.fftw import fast_size
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from demultiple_cli.acquisition.signature import Signature
+from demultiple_cli.acquisition.tow import Tow
 from demultiple_cli.blocks.runner import Runner
+from demultiple_cli.kernels.fftw import fast_size
 from demultiple_cli.kernels.signals import analytic_signal, smoothed
-from demultiple_cli.kernels.tapers import ramp
 from demultiple_cli.kernels.trend import robust_slope
 from demultiple_cli.messages import gate
 from demultiple_cli.survey.survey import Survey
@@ -117,7 +115,7 @@ class DirectWave:
     def removed(self, data: Traces, runner: Runner) -> Traces:
         return _Without(data, self)
 
-    def restored(self, model: Traces) -> Traces:
+    def restored(self, model: Traces, runner: Runner) -> Traces:
         return model
 
     def on(self, traces: Array) -> tuple[Array, Array]:
@@ -152,7 +150,10 @@ class _Without:
     def read(self, indices: Array) -> Array:
         samples, wave = self.traces.read(indices), self.wave
         first, waves = wave.on(indices)
-        length, pulse = waves.shape[1], round((wave.signature.peak_time - wave.signature.start + wave.period) / wave.interval)
+        length, pulse = (
+            waves.shape[1],
+            round((wave.signature.peak_time - wave.signature.start + wave.period) / wave.interval),
+        )
         within = (first >= 0) & (first + length <= samples.shape[1]) & ~wave.alone[indices]
         if len(rows := np.flatnonzero(within)):
             sliding_window_view(samples, length, axis=1, writeable=True)[rows, first[rows]] -= waves[rows]

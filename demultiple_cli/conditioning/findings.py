@@ -20,6 +20,7 @@ from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Array, Traces
 
 LARGEST = 14.0  # logarithm of a scale: a million, so that products of two fit single precision
+GUIDED_WAVES = 1350.0  # m/s: a little slower than water
 NAMED = 5  # traces that a message names
 # Times the spread of the others, from which a shot is named. Chance gives 4 once in 16,000 shots; times have the
 # longer tails, since faults move them too.
@@ -126,7 +127,8 @@ class Inspector:
     @cached_property
     def _facts(self) -> Array:
         cables, window = self.cables, time_window(self.data, self.cables.traces, self._noise.period)
-        inspection = Inspection(self.data, self.survey.offset, cables.traces, cables.before(), self._noise, window)
+        offset, slowness = self.survey.offset, 1 / (GUIDED_WAVES * self.survey.interval)
+        inspection = Inspection(self.data, offset, cables.traces, cables.before(), self._noise, window, slowness)
         return self.runner.store(inspection.stage()).read(np.arange(len(self.survey)))
 
     @cached_property

@@ -32,7 +32,7 @@ class TimeGain:
     def removed(self, data: Traces, runner: Runner) -> Traces:
         return Gained(data, 1 / self.gain)
 
-    def restored(self, model: Traces) -> Traces:
+    def restored(self, model: Traces, runner: Runner) -> Traces:
         return Gained(model, self.gain)
 
 

@@ -33,7 +33,7 @@ class GunResiduals:
         evened = Delayed(Scaled(data, np.exp(-self.strengths)), -self.times)
         return runner.store(each_gather("guns", self.cables, data.shape, evened.read))
 
-    def restored(self, model: Traces) -> Traces:
+    def restored(self, model: Traces, runner: Runner) -> Traces:
         return Delayed(Scaled(model, np.exp(self.strengths)), self.times)
 
 

@@ -1,7 +1,5 @@
 """One pass over the survey that measures each trace against its neighbours along the cable and along the line."""
 
-from demultiple_cli.conditioning.bursts import DIRECT_WAVE
-from demultiple_cli.kernels.signals import smoothed
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -9,10 +7,12 @@ from functools import lru_cache
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from demultiple_cli.conditioning.bursts import DIRECT_WAVE
 from demultiple_cli.conditioning.noise import NoiseFilter
 from demultiple_cli.gathers.apply import GatherBlocks, spread_over
 from demultiple_cli.kernels.fftw import fast_size, spectra_of
 from demultiple_cli.kernels.fourier import phasors
+from demultiple_cli.kernels.signals import smoothed
 from demultiple_cli.kernels.tapers import ramp
 from demultiple_cli.kernels.trend import roughness
 from demultiple_cli.stage import Stage
@@ -26,8 +26,9 @@ POLARITY = 2  # +1; -1 if reversed; 0 if it is unlike its neighbours either way,
 BURST = 3  # 1 if it held a spike or a burst
 SHOT_LEVEL = 4  # the logarithm of its shot's strength over the strength of the shot before
 SHOT_LAG = 5  # samples by which its shot is later than the shot before; NaN where they are too unlike to tell
-LATE_ROUGHNESS = 6  # as ROUGHNESS, under a steeper gain, so that other events decide it
-COLUMNS = 7
+LATE_ROUGHNESS = 6  # as ROUGHNESS, of the late and steep events
+JAGGED = 7  # the fourth difference of that level along the cable, scaled so that white noise keeps its size
+COLUMNS = 8
 
 TOGETHER = 4  # cables in a block at least, since the one before them is read as well
 BLOCK_SAMPLES = 3 << 20  # a block takes a hundred calls, however small it is
@@ -42,6 +43,7 @@ COMPARED = 24  # channels of two shots, among which a few bad ones do not move a
 SAME_OFFSET = 0.3  # channel spacings: under a half, so that a channel is not taken for its neighbour
 LAGS_PER_SAMPLE = 16  # at which two shots are correlated: under -30 dB of error at 8 samples a period
 END_TAPER = 0.8  # of the record, from which it fades: events must not leave it abruptly
+GRAZING = 0.01  # the weight of what comes with the guided waves or before them
 RULES = 1.5  # times the energy of the next traces: reflections change by less over a few channels
 STEEP = 1.3  # the next offset over a trace's own, from which the direct wave alone makes it unlike that neighbour
 
@@ -54,6 +56,7 @@ class Inspection:
     before: Array  # for each cable, the same cable at the shot before, or -1
     noise: NoiseFilter
     window: Array  # (samples,): see `time_window`
+    slowness: float  # samples a metre of the guided waves, which interfere and so make a rough level
 
     def stage(self) -> Stage:
         blocks = GatherBlocks.of(self.cables, self.data.shape)
@@ -66,7 +69,7 @@ class Inspection:
         stacks = [self._read(wanted[group]) for group in groups(sizes)]
         facts: dict[int, Array] = {}
         for stack in stacks:
-            found = _along_the_cable(stack, self.noise.period)
+            found = _along_the_cable(stack, self.noise.period, self.slowness)
             for last in stacks:
                 if len(rows := np.flatnonzero(np.isin(self.before[stack.numbers], last.numbers))):
                     pairs = rows, np.searchsorted(last.numbers, self.before[stack.numbers[rows]])
@@ -117,7 +120,7 @@ class _Stack:
     burst: Array
 
 
-def _along_the_cable(stack: _Stack, period: float) -> Array:
+def _along_the_cable(stack: _Stack, period: float, slowness: float) -> Array:
     """The result (cables, traces, COLUMNS), but for what needs the shot before."""
     count = stack.level.shape[1]
     facts = np.zeros((*stack.level.shape, COLUMNS), np.float32)
@@ -126,9 +129,12 @@ def _along_the_cable(stack: _Stack, period: float) -> Array:
     facts[..., POLARITY] = 1
     facts[..., SHOT_LAG] = np.nan
     facts[..., ROUGHNESS] = roughness(np.arange(count, dtype=float), stack.level, CHANNELS, FINEST_LEVEL)
-    late = stack.samples**2 @ np.linspace(0, 1, stack.samples.shape[2], dtype=np.float32) ** 2
-    late = stack.level + np.log(np.sqrt(late) / stack.size + np.float32(1e-20))
+    time = np.arange(1, stack.samples.shape[2] + 1, dtype=np.float32)
+    steep = np.maximum(1 - (slowness * stack.offset.astype(np.float32)[..., None] / time) ** 2, GRAZING)
+    late = np.sqrt(np.square(stack.samples * steep) @ (time / time[-1]) ** 2)
+    late = stack.level + np.log(late / stack.size + np.float32(1e-20))
     facts[..., LATE_ROUGHNESS] = roughness(np.arange(count, dtype=float), late, CHANNELS, FINEST_LEVEL)
+    facts[:, 2:-2, JAGGED] = np.diff(late, 4) / np.sqrt(70)
     likeness = _likeness(stack, period)
     for cable in np.flatnonzero((likeness < ALIKE).any(1)):
         facts[cable, :, POLARITY] = _polarity(likeness[cable])

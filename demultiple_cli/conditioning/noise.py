@@ -1,6 +1,5 @@
 """Bursts and swell taken out of a gather together. Prediction and subtraction both look at the data through this."""
 
-from demultiple_cli.kernels.tapers import ramp
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -10,6 +9,7 @@ from demultiple_cli.conditioning.bursts import DIRECT_WAVE, without_bursts
 from demultiple_cli.conditioning.swell import SURE, low_share, swell_in
 from demultiple_cli.estimates.entries import Section
 from demultiple_cli.gathers.apply import spread_over
+from demultiple_cli.kernels.tapers import ramp
 from demultiple_cli.messages import gate
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.threads import spread

@@ -5,25 +5,23 @@ and the direct wave is not. So the traces are turned into the coefficients of po
 coefficient is weighted by one over the energy that the fit leaves in it. The reflections then count for little.
 """
 
-from demultiple_cli.kernels.filters import USABLE
-from demultiple_cli.kernels.tapers import ramp
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from demultiple_cli.acquisition.signature import Signature
 from demultiple_cli.acquisition.tow import Tow
-from demultiple_cli.conditioning.bubble import SLOWEST_DECAY, STRONGEST, Bubble
+from demultiple_cli.conditioning.bubble import Bubble
 from demultiple_cli.kernels.fftw import fast_size
+from demultiple_cli.kernels.filters import USABLE
 from demultiple_cli.kernels.interpolate import sinc_weights
 from demultiple_cli.kernels.signals import smoothed
-from demultiple_cli.messages import gate
+from demultiple_cli.kernels.tapers import ramp
 from demultiple_cli.traces import Array
 
 # Times are in dominant periods.
-LEAD, TAIL = 2.5, 45.0  # of the signature, before and after its peak; the train of bubbles is continued beyond
+LEAD, TAIL = 2.5, 60.0  # of the signature, before and after its peak; the train of bubbles is continued beyond
 PULSE = 2.0  # after the peak, by which the pulse itself has passed
 ENERGY_WINDOW = 3.0  # in which the energy that is left is measured
 FLOOR = 1e-8  # of the peak energy of the median trace: no coefficient counts as quieter
@@ -168,5 +166,3 @@ def _direct_waves(near: NearTraces, velocity: float, start: float, count: int) -
     spectra *= ramp(np.linspace(0, 1, len(laplace)), 1.0, USABLE)  # or a delay by part of a sample would ring
     waves = np.fft.irfft(spectra, size)
     return sliding_window_view(np.c_[waves[:, 1 - count :], waves[:, :length]], count, axis=1)[:, :, ::-1]
-
-

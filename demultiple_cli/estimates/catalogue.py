@@ -186,6 +186,9 @@ FILTERS = Parts({"interval": SECONDS, "taps": MATRIX}, optional=False)
 SURFACE = {
     "generator_time": Meaning(SECONDS, "Land: the zero-offset time of the first reflector that makes multiples.", HERE),
     "run_out": Meaning(choice("-x", "+x", "gaps", several=True), "Where missing shots are made along the dip.", HERE),
+    "hiss": Meaning(
+        Arrays(2, optional=True), "Random noise, which is kept from predicting: hertz and power.", AS_MODELLED
+    ),
     "recover_gap": Meaning(SWITCH, "The near offsets are recovered from their multiples.", HERE),
     "model": Meaning(
         choice("iterated", "plain", "none"), "What the first round's fit to the data bears out.", AS_MODELLED

@@ -58,7 +58,7 @@ class FittedPredictor:
         result = self.multiples.predicted(found, runner)
         if self.true_strength:
             result = within_the_band(runner.stored(result), setup.data, setup.survey, setup.period, found)
-        return setup.as_recorded(runner.stored(result)) if setup.corrections else result
+        return setup.as_recorded(runner.stored(result), runner) if setup.corrections else result
 
     def contributions(self, trace: int, runner: Runner) -> list[tuple[Array, Array]]:
         """For each of the first sums, `Sum.contributions` at the sample interval of the data."""
@@ -66,6 +66,6 @@ class FittedPredictor:
         for _, left, right in self.multiples.first_terms(runner):
             points, terms = sums.sum.contributions(sums.wavefield.nearest(trace), left, right)
             for resampling in (one for one in self.setup.corrections if isinstance(one, Resampling)):
-                terms = resampling.restored(InMemory(terms)).read(np.arange(len(terms)))
+                terms = resampling.restored(InMemory(terms), runner).read(np.arange(len(terms)))
             gathers.append((points, terms))
         return gathers

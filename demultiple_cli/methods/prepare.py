@@ -1,6 +1,5 @@
 """From the data as recorded to the conditioned copy that predicts. It is fitted once, for all the steps of a run."""
 
-from demultiple_cli.methods.shooting import Shooting
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, replace
 from functools import cache, partial
@@ -10,7 +9,6 @@ import numpy as np
 
 from demultiple_cli.conditioning.blemishes import Cables
 from demultiple_cli.conditioning.bubble import Bubble, BubbleTrain
-from demultiple_cli.conditioning.direct_wave import DirectWave
 from demultiple_cli.conditioning.findings import Inspector, report_findings
 from demultiple_cli.conditioning.gain import TimeGain, time_gain
 from demultiple_cli.conditioning.guns import GunResiduals, gun_residuals, if_by_chance
@@ -24,6 +22,7 @@ from demultiple_cli.methods.arrivals import Arrivals, gain_at_sea, gain_on_land
 from demultiple_cli.methods.depth import Depth, depth_entries, starting_depth
 from demultiple_cli.methods.mwd.bubble import find_bubble
 from demultiple_cli.methods.setup import Advance, Setup, require_in_the_band, settled_band
+from demultiple_cli.methods.shooting import Shooting
 from demultiple_cli.methods.step import Given, Run
 from demultiple_cli.parameters.kinds import require
 from demultiple_cli.parameters.prediction import Prediction
@@ -100,7 +99,7 @@ def at_sea(run: Run, recorded: Traces, setup: Setup) -> Prepared:
     )
     water.settle("confirmed", lambda: start().confirmed)
     report_findings(setup.survey.name, findings)
-    return Prepared(recorded, setup.with_whole_spreads(run.runner), findings, start)
+    return Prepared(recorded, shooting.levelled(setup.with_whole_spreads(run.runner), run.runner), findings, start)
 
 
 def on_land(run: Run, recorded: Traces, setup: Setup, statics: Array) -> Prepared:
@@ -196,9 +195,15 @@ def _with_even_guns(run: Run, setup: Setup, cables: Cables, arrivals: Callable[[
     return setup.corrected(GunResiduals(cables.traces, *terms), run.runner)
 
 
-def _without_bubble(run: Run, setup: Setup, shooting: Shooting, arrivals: Callable[[], Arrivals], findings: dict[str, str]) -> Setup:
+def _without_bubble(
+    run: Run, setup: Setup, shooting: Shooting, arrivals: Callable[[], Arrivals], findings: dict[str, str]
+) -> Setup:
     def fit() -> dict[str, float] | bool:
-        bubble = Bubble.of_signature(shooting.signature, setup.period) if shooting.signature else find_bubble(arrivals().from_the_peak(setup))
+        bubble = (
+            Bubble.of_signature(shooting.signature, setup.period)
+            if shooting.signature
+            else find_bubble(arrivals().from_the_peak(setup))
+        )
         return asdict(bubble) if bubble else False
 
     if not (entry := run.section("conditioning").settle("bubble", fit)):

@@ -1,13 +1,12 @@
 """A survey made ready for a prediction: its traces, its layout, its band and its water."""
 
-from demultiple_cli.wavefield.holes import Holes
-from demultiple_cli.acquisition.surface import Surface
 from dataclasses import asdict, dataclass, replace
 from functools import cache
 from typing import Protocol
 
 import numpy as np
 
+from demultiple_cli.acquisition.surface import Surface
 from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.earth.water_layer import WaterLayer
 from demultiple_cli.errors import DemultipleError, ParameterError
@@ -24,6 +23,7 @@ from demultiple_cli.survey.layout import Layout, require_live
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Array, Rows, Traces
 from demultiple_cli.views import Decimated, Interpolated, Mute, Resized, moved
+from demultiple_cli.wavefield.holes import Holes
 
 SPREADING = {"point": 1.0, "line": 0.5, "plane": 0.0}  # amplitude falls as distance to this power
 SHORTEST_RECORD = 16  # samples: two periods or so
@@ -37,7 +37,7 @@ class Correction(Protocol):
 
     def removed(self, data: Traces, runner: Runner) -> Traces: ...
 
-    def restored(self, model: Traces) -> Traces: ...
+    def restored(self, model: Traces, runner: Runner) -> Traces: ...
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ class Advance:
     def removed(self, data: Traces, runner: Runner) -> Traces:
         return moved(data, -self.samples, self.lengths[1])
 
-    def restored(self, model: Traces) -> Traces:
+    def restored(self, model: Traces, runner: Runner) -> Traces:
         return moved(model, self.samples, self.lengths[0])
 
 
@@ -66,7 +66,7 @@ class Resampling:
         data = Decimated(data, self.stride) if self.stride > 1 else data
         return Resized(data, data.shape[1] + self.padding)
 
-    def restored(self, model: Traces) -> Traces:
+    def restored(self, model: Traces, runner: Runner) -> Traces:
         return Interpolated(model, self.stride, self.length) if self.stride > 1 else Resized(model, self.length)
 
 
@@ -160,9 +160,9 @@ class Setup:
         stride = max(int(USABLE / (2 * top * interval)), 1) if self.layout.geometry.is_line else 1
         return Resampling(stride, round(beyond / (stride * interval)), self.survey.length)
 
-    def as_recorded(self, model: Traces) -> Traces:
+    def as_recorded(self, model: Traces, runner: Runner) -> Traces:
         for correction in reversed(self.corrections):
-            model = correction.restored(model)
+            model = correction.restored(model, runner)
         return model
 
     @property

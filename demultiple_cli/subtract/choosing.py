@@ -9,10 +9,17 @@ import numpy as np
 from demultiple_cli.conditioning.noise import NoiseFilter
 from demultiple_cli.errors import ParameterError
 from demultiple_cli.estimates.entries import DEFAULT, Section, Taken
-from demultiple_cli.messages import flag, gate, log
+from demultiple_cli.messages import flag, log
 from demultiple_cli.parameters.subtraction import Subtraction
 from demultiple_cli.subtract.base import Method
-from demultiple_cli.subtract.global_filter import Filtered, fit_global_filter, has_true_strength, is_a_gain, sample_traces, settled_filters
+from demultiple_cli.subtract.global_filter import (
+    Filtered,
+    fit_global_filter,
+    has_true_strength,
+    is_a_gain,
+    sample_traces,
+    settled_filters,
+)
 from demultiple_cli.subtract.matching import Matcher, peak_of
 from demultiple_cli.subtract.misfit import best_misfit
 from demultiple_cli.subtract.period import safe_half_length, shortest_period

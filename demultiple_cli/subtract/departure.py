@@ -60,6 +60,7 @@ def departure(tiles: Tiles, smallest: tuple[float, float], ceiling: float, hiss:
     the share of random noise in the residual, which is no error of the model.
     """
     import os
+
     K = [float(v) for v in os.environ.get("K", "1,1,1").split(",")]
     fit = _Fit(tiles)
     wrongness = fit.wrongness()

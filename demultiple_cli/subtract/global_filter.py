@@ -4,7 +4,6 @@ A local filter can be bent to remove a primary that runs beside a multiple. One 
 every robust method starts here.
 """
 
-from demultiple_cli.messages import gate
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from math import isclose
@@ -15,6 +14,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from demultiple_cli.estimates.entries import Section
 from demultiple_cli.kernels.band import band_guard
 from demultiple_cli.kernels.filters import convolve, convolve_long
+from demultiple_cli.messages import gate
 from demultiple_cli.subtract.filter_fit import EVIDENCE, FOLDS, Batch, held_out_gain, robust_taps
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Array, Traces

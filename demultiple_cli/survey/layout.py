@@ -117,9 +117,8 @@ class Layout:
         signed = np.copysign(survey.offset, (survey.receiver - survey.source) @ frame.turn[:, 0])
         local = replace(survey, source=np.column_stack([along, zero]), receiver=np.column_stack([along + signed, zero]))
         x = wavelength * np.unique((shots[:, 0] / wavelength).round(3))
-        is_line = (
-            gate("geometry", "shots", len(x), FEWEST_SHOTS - 1)
-            and not gate("geometry", "wavelengths_between_shots", np.median(np.diff(x)) / wavelength, WIDEST_SHOT_STEP)
+        is_line = gate("geometry", "shots", len(x), FEWEST_SHOTS - 1) and not gate(
+            "geometry", "wavelengths_between_shots", np.median(np.diff(x)) / wavelength, WIDEST_SHOT_STEP
         )
         auto = LINE if is_line else GATHER
         return cls(

@@ -1,6 +1,5 @@
 """The operands of a sum over bounce points, and how they are sampled."""
 
-from demultiple_cli.acquisition.surface import Surface
 from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from demultiple_cli.acquisition.surface import Surface
 from demultiple_cli.earth.map import Map
 from demultiple_cli.earth.reflection import BottomReflection
 from demultiple_cli.earth.velocity import Velocity

@@ -75,7 +75,7 @@ class Holes:
         stage = Stage("dead channels", (len(hole_of), length), blocks, partial(self._made, data, hole_of), need)
         return Joined([data, runner.store(stage)])
 
-    def restored(self, model: Traces) -> Traces:
+    def restored(self, model: Traces, runner: Runner) -> Traces:
         return Rows(model, np.arange(self.recorded))
 
     @property

@@ -10,12 +10,12 @@ import pytest
 from surveys import begun, run
 
 from demultiple_cli import synth
+from demultiple_cli.acquisition.signature import Signature, read_text_signature
 from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.errors import DemultipleError, ParameterError
 from demultiple_cli.methods.flow import flow_of
 from demultiple_cli.methods.obc.joined import join_surveys
 from demultiple_cli.methods.obc.recording import CROSSLINE, INLINE, PRESSURE, RADIAL, VERTICAL, components_of
-from demultiple_cli.acquisition.signature import Signature, read_text_signature
 from demultiple_cli.parameters.seabed import Seabed
 from demultiple_cli.survey.survey import Survey
 

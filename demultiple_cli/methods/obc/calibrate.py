@@ -5,6 +5,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from demultiple_cli.acquisition.signature import USUAL_LAG, Signature
 from demultiple_cli.kernels.tapers import ramp
 from demultiple_cli.methods.obc import fitting
 from demultiple_cli.methods.obc.calibration import SIGNATURE_SPAN, Calibration, Outcome, gain_basis, signature_times
@@ -13,7 +14,6 @@ from demultiple_cli.methods.obc.fitting import energy, refine
 from demultiple_cli.methods.obc.recording import FEWEST, PRESSURE, VERTICAL, Gather
 from demultiple_cli.methods.obc.sensors import ONE_LINE
 from demultiple_cli.methods.obc.sides import spacing_of
-from demultiple_cli.acquisition.signature import USUAL_LAG, Signature
 from demultiple_cli.methods.obc.spectra import ROLL_OFF, Damped, noise_power
 from demultiple_cli.parameters.seabed import UP_DOWN, Seabed
 from demultiple_cli.survey.bandwidth import USUAL_WATER_VELOCITY

@@ -7,6 +7,7 @@ from functools import cache
 
 import numpy as np
 
+from demultiple_cli.acquisition.signature import Signature
 from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.conditioning.blemishes import Cables
 from demultiple_cli.conditioning.findings import Inspector, report_findings
@@ -20,7 +21,6 @@ from demultiple_cli.methods.obc.calibration import Calibration, row_length
 from demultiple_cli.methods.obc.plane_waves import FADE, SPARE_RADIUS, SPARE_WAVENUMBERS
 from demultiple_cli.methods.obc.recording import CROSSLINE, FEWEST, INLINE, PRESSURE, VERTICAL, Recording
 from demultiple_cli.methods.obc.sides import typical_spacing
-from demultiple_cli.acquisition.signature import Signature
 from demultiple_cli.methods.obc.similarity import Similarity
 from demultiple_cli.methods.obc.spectra import Damped
 from demultiple_cli.methods.step import Run, Step

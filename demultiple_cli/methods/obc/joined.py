@@ -1,13 +1,12 @@
 """Files of one component each, as one survey."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import fields, replace
 
 import numpy as np
 
 from demultiple_cli.errors import DemultipleError
 from demultiple_cli.survey.survey import Survey
-from demultiple_cli.traces import Array, Traces
 
 
 def join_surveys(surveys: Sequence[Survey]) -> Survey:

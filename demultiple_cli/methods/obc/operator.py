@@ -12,13 +12,13 @@ from functools import reduce
 
 import numpy as np
 
+from demultiple_cli.acquisition.signature import Signature
 from demultiple_cli.kernels.hankel import transform
 from demultiple_cli.kernels.tapers import ramp
 from demultiple_cli.methods.obc.calibration import Calibration, Outcome, gain_basis
 from demultiple_cli.methods.obc.plane_waves import FADE, PlaneWaves
 from demultiple_cli.methods.obc.recording import FEWEST, PRESSURE, VERTICAL, Gather
 from demultiple_cli.methods.obc.sides import sides, spacing_of, support
-from demultiple_cli.acquisition.signature import Signature
 from demultiple_cli.methods.obc.spectra import Damped, noise_power
 from demultiple_cli.methods.obc.water_response import WaterResponse, bounded_inverse
 from demultiple_cli.parameters.seabed import Seabed

@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from demultiple_cli.methods.obc.calibration import Calibration
 from demultiple_cli.acquisition.signature import Signature
+from demultiple_cli.methods.obc.calibration import Calibration
 from demultiple_cli.parameters.seabed import Seabed
 from demultiple_cli.survey.survey import Survey
 

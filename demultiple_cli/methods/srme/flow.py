@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from demultiple_cli.conditioning.hiss import Hiss
 from demultiple_cli.doubts import DOUBT
 from demultiple_cli.earth.reflection import BottomReflection
 from demultiple_cli.earth.water_layer import WaterLayer
@@ -91,6 +92,7 @@ class SurfaceStep(Predictor):
             series=scheme == "series",
             decimated=rounds > 1 and resampling.stride > 1,
             oblique=setup.layout.geometry.is_line,
+            hiss=_settled_hiss(found, setup) if scheme != "closed-loop" else None,
             surface=setup.surface if rounds > 1 and setup.layout.geometry.is_line else None,
             reflection=None if cascade or rounds == 1 else _seabed_alone(found, setup, first_time),
             water=_with_the_seabed_fitted(depth.water, shared) if cascade else None,
@@ -124,6 +126,22 @@ def _settled_scheme(run: Run, found: Section, shots: ShotSampling) -> str:
         log.warning(text, run.survey.name, flag("scheme", "closed-loop"))
         return "iterative"
     return str(scheme)
+
+
+def _settled_hiss(found: Section, setup: Setup) -> Hiss | None:
+    """A sum with a strong reflection spreads the noise over the whole record."""
+    if setup.layout.geometry.is_section or "hiss" in setup.settings.skipped:
+        return None
+    cables, interval = setup.layout.spreads.traces, setup.survey.interval
+
+    def fit() -> Array | bool:
+        power = Hiss.measured(setup.data, cables, interval, setup.period)
+        return False if power is None else power
+
+    if (power := found.settle("hiss", fit, guess=False)) is False:
+        return None
+    log.info("random noise is filtered out of the traces that predict")
+    return Hiss(cables, interval, setup.period, power)
 
 
 def _sparse_sums(setup: Setup, sampling: Sampling, found: Section, before: Mute, bottom: Array) -> Sums:

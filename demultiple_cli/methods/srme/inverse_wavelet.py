@@ -1,8 +1,8 @@
 """The inverse wavelet: the one filter that turns a survey's convolutions into its multiples."""
 
-from typing import Any
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 

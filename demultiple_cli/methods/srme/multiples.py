@@ -1,7 +1,5 @@
 """Surface-related multiple elimination: the data predict their own multiples (Verschuur et al., 1992)."""
 
-import os
-from demultiple_cli.acquisition.surface import Surface
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -9,7 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from demultiple_cli.acquisition.surface import Surface
 from demultiple_cli.blocks.runner import Runner
+from demultiple_cli.conditioning.hiss import Hiss
 from demultiple_cli.doubts import DOUBT
 from demultiple_cli.earth.map import Map
 from demultiple_cli.earth.reflection import BottomReflection
@@ -57,6 +57,7 @@ class SurfaceMultiples:
     decimated: bool = False  # the data are decimated on reading, so they are worth storing
     oblique: bool = False  # whether the sum can weight a bounce by its angle
     surface: Surface | None = None
+    hiss: Hiss | None = None
     cleaner: Traces | None = None  # a copy of the data that predicts in their place
     statics: Map | None = None
     reflection: BottomReflection | None = None  # the seabed's reflection, for the near-offset gap
@@ -114,6 +115,7 @@ class SurfaceMultiples:
         return replace(self._filled("missing primaries", left, runner), statics=self.statics)
 
     def _filled(self, name: str, recorded: Traces, runner: Runner) -> Field:
+        recorded = self.hiss.removed(recorded, runner) if self.hiss else recorded
         return self.sums.wavefield.filled(name, Muted(recorded, self.before), self.reflection, runner)
 
     @property
@@ -142,7 +144,13 @@ class SurfaceMultiples:
             terms.append((f"{name}, by angle", replace(left, oblique=True), right))
         if last and self.water:
             delayed = sums.wavefield.completed(runner.store(sums.product("reverberation", self.water, data)))
-            terms.append((f"{name}, through the water", replace(primaries, surface=self.surface), Field(delayed, reciprocal=False)))
+            terms.append(
+                (
+                    f"{name}, through the water",
+                    replace(primaries, surface=self.surface),
+                    Field(delayed, reciprocal=False),
+                )
+            )
         return [runner.store(sums.product(*term)) for term in terms]
 
     def _matched(self, found: Section, number: int, terms: list[Traces]) -> Matched:
