@@ -1,11 +1,12 @@
 """The source's signature: its pressure at one metre, without the ghost."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from demultiple_cli.errors import DemultipleError
+from demultiple_cli.kernels.signals import envelope
 from demultiple_cli.messages import flag, log
 from demultiple_cli.parameters.kinds import Table
 from demultiple_cli.survey.headings import read_columns
@@ -14,6 +15,7 @@ from demultiple_cli.traces import Array
 USUAL_LAG = 0.04  # seconds from the shot to the strong part of a signature
 LONGEST_LAG = 0.25  # a signature that peaks farther from time zero is not timed from the shot
 EARLIEST = -0.5  # what comes before is dropped, since damping would magnify it
+NEGLIGIBLE = 1e-8  # of the energy
 UNEVEN = 0.45  # of a step: rounded times differ by less, and a missing row by more
 LONGEST_INTERVAL = 0.05  # a larger step between times can only be in milliseconds
 
@@ -42,6 +44,16 @@ class Signature:
     @property
     def peak_time(self) -> float:
         return float(self.times[np.argmax(np.abs(self.samples))])
+
+    @property
+    def reflection_time(self) -> float:
+        """Of the peak of a reflection's envelope: under both ghosts, its wavelet is about the second derivative."""
+        return float(self.times[envelope(np.gradient(np.gradient(self.samples))).argmax()])
+
+    def trimmed(self) -> "Signature":
+        """Without the end that holds next to nothing."""
+        energy = np.cumsum(np.diff(self.samples, prepend=0) ** 2)
+        return replace(self, samples=self.samples[: np.searchsorted(energy, (1 - NEGLIGIBLE) * energy[-1]) + 3])
 
     def near_the_shot(self) -> "Signature":
         """Moved to peak just after the shot if it peaks far from then, as a wavelet centred in its file does."""

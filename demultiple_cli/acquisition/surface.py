@@ -20,7 +20,6 @@ from demultiple_cli.kernels.tapers import ramp
 from demultiple_cli.traces import Array
 
 FAINT = 0.01  # of the peak of the ghosted wavelet: where that is weaker, the data hold too little to divide by it
-GHOST_FLOOR = 0.15  # the same for the ghosts alone, where the signature is not known
 ALIASED = 1.08, 0.96  # of the grid's wavenumber
 EVANESCENT = 1.0, 1.3  # squared sines between which the operator fades out
 
@@ -29,27 +28,23 @@ EVANESCENT = 1.0, 1.3  # squared sines between which the operator fades out
 class Surface:
     tow: Tow
     velocity: float
-    signature: Signature | None  # without it, only the change with angle and the ghosts' notches are undone
+    signature: Signature
     train: Callable[[Array], Array] | None = None  # of frequency: the bubbles that the data have been divided by
 
     def advanced(self, seconds: float) -> "Surface":
         """For data that were moved so much earlier."""
-        signature = self.signature and replace(self.signature, start=self.signature.start - seconds)
-        return replace(self, signature=signature)
+        return replace(self, signature=replace(self.signature, start=self.signature.start - seconds))
 
     def along_a_line(self, fourier: Fourier, spacing: float, wavenumber: Array) -> Array:
         """(frequencies, wavenumbers) for a plain sum over bounce points `spacing` apart, of spectra by `fourier`."""
         slowness = fourier.laplace.astype(complex)[:, None] / self.velocity
         decay = np.sqrt(slowness**2 + np.r_[0, wavenumber] ** 2)
         decay = np.minimum(decay.real, 1 / (self.tow.source + self.tow.cable)) + 1j * decay.imag  # no overflow
-        ghosts = np.sinh(decay * self.tow.source) * np.sinh(decay * self.tow.cable) / decay
-        if self.signature:
-            wavelet = self.signature.spectrum(fourier.laplace)[:, None] * fourier.scale / fourier.interval
-            wavelet /= self.train(fourier.laplace / (2j * np.pi))[:, None] if self.train else 1
-            wave = -4 * ghosts * wavelet * np.sqrt(2 * np.pi * slowness) / self.velocity**fourier.power / spacing
-            floor = FAINT * np.abs(wave[:, 0]).max()
-        else:
-            wave, floor = ghosts / (slowness * self.tow.source * self.tow.cable), GHOST_FLOOR
+        wavelet = self.signature.spectrum(fourier.laplace) * fourier.scale / fourier.interval
+        wavelet /= self.train(fourier.laplace / (2j * np.pi)) if self.train else 1
+        wave = self.tow.ghosts(decay) / decay * wavelet[:, None] * np.sqrt(2 * np.pi * slowness)
+        wave /= -spacing * self.velocity**fourier.power
+        floor = FAINT * np.abs(wave[:, 0]).max()
         fade = ramp(np.abs(wavenumber / slowness) ** 2, EVANESCENT[1], EVANESCENT[0])
         # The steepest waves of a high frequency alias onto these wavenumbers, where each round would amplify them.
         fade *= ramp(np.abs(wavenumber) + np.abs(slowness), *(2 * np.pi / spacing * edge for edge in ALIASED))

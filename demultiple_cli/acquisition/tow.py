@@ -18,6 +18,10 @@ class Tow:
     source: Array | float
     cable: Array | float
 
+    def ghosts(self, decay: Array) -> Array:
+        """Both ghosts of a plane wave that goes as exp(-decay * depth); `decay` is i times its vertical wavenumber."""
+        return 4 * np.sinh(decay * self.source) * np.sinh(decay * self.cable)
+
     def paths(self, offset: Array) -> Array:
         """(2, traces): the lengths of the direct path and of its ghost's."""
         return np.maximum(

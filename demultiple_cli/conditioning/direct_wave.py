@@ -26,6 +26,9 @@ RISE = 1.2  # periods from there within which its peak lies
 LEAST_SPAN = 1.3  # the latest time over the earliest, for a power of time to show
 FAINTEST = 1e-5  # of the near traces' usual peak: below it is rounding
 CLEAR = 1.5  # periods by which a sample must precede the water bottom to hold the direct wave alone
+NEAR_FIELD = (
+    0.15  # wavelengths within which the wave depends much on the depths, so its strength is fitted to each trace
+)
 STEPS = 2000  # to a wavelength: offsets within one step share their modelled wave
 
 
@@ -103,14 +106,12 @@ class DirectWave:
     It is subtracted: a mute above the water bottom would leave its tail in, to predict events that are not there.
     """
 
-    offset: Array
+    survey: Survey
     tow: Tow  # with the cable's depth at each trace
     signature: Signature
     velocity: float
     spreading: float
-    interval: float
-    period: float  # dominant
-    alone: Array  # True for the traces on which its pulse stands alone, and is loud: there its strength is fitted
+    period: float  # dominant, in seconds
 
     def removed(self, data: Traces, runner: Runner) -> Traces:
         return _Without(data, self)
@@ -120,22 +121,22 @@ class DirectWave:
 
     def on(self, traces: Array) -> tuple[Array, Array]:
         """The sample at which it begins on each of the traces, and its samples from there."""
-        places = np.rint(self.offset[traces] * (STEPS / (self.velocity * self.period)))
+        places = np.rint(self.survey.offset[traces] * (STEPS / (self.velocity * self.period)))
         _, distinct, which = np.unique(places, return_index=True, return_inverse=True)
-        offset, (laplace, spectrum) = self.offset[traces[distinct]], self._spectrum
+        offset, (laplace, spectrum) = self.survey.offset[traces[distinct]], self._spectrum
         tow = Tow(self.tow.source, np.asarray(self.tow.cable)[traces[distinct]])
-        first, part = np.divmod((offset / self.velocity + self.signature.start) / self.interval, 1)
+        first, part = np.divmod((offset / self.velocity + self.signature.start) / self.survey.interval, 1)
         spectra = tow.direct_wave(offset, laplace, self.velocity, self.spreading) * spectrum
-        spectra *= np.exp(-np.outer(part * self.interval, laplace))
+        spectra *= np.exp(-np.outer(part * self.survey.interval, laplace))
         return first.astype(int)[which], np.fft.irfft(spectra).astype(np.float32)[which]
 
     @cached_property
     def _spectrum(self) -> tuple[Array, Array]:
         """Laplace frequencies, and at those the signature as if it began at time zero."""
         ghost = (self.tow.source + np.max(self.tow.cable)) / self.velocity
-        size = 2 * fast_size((np.ptp(self.signature.times) + ghost + self.period) / self.interval / 2)
-        laplace = 2j * np.pi * np.fft.rfftfreq(size, self.interval)
-        return laplace, replace(self.signature, start=0.0).spectrum(laplace) / self.interval
+        size = 2 * fast_size((np.ptp(self.signature.times) + ghost + self.period) / self.survey.interval / 2)
+        laplace = 2j * np.pi * np.fft.rfftfreq(size, self.survey.interval)
+        return laplace, replace(self.signature, start=0.0).spectrum(laplace) / self.survey.interval
 
 
 @dataclass(frozen=True)
@@ -149,18 +150,19 @@ class _Without:
 
     def read(self, indices: Array) -> Array:
         samples, wave = self.traces.read(indices), self.wave
-        first, waves = wave.on(indices)
+        (first, waves), signature = wave.on(indices), wave.signature
         length, pulse = (
             waves.shape[1],
-            round((wave.signature.peak_time - wave.signature.start + wave.period) / wave.interval),
+            round((signature.peak_time - signature.start + wave.period) / wave.survey.interval),
         )
-        within = (first >= 0) & (first + length <= samples.shape[1]) & ~wave.alone[indices]
+        near = wave.survey.offset[indices] < NEAR_FIELD * wave.velocity * wave.period
+        within = (first >= 0) & (first + length <= samples.shape[1]) & ~near
         if len(rows := np.flatnonzero(within)):
             sliding_window_view(samples, length, axis=1, writeable=True)[rows, first[rows]] -= waves[rows]
         for row in np.flatnonzero(~within & (first < samples.shape[1])).tolist():
             covered, cut = samples[row, max(first[row], 0) : max(first[row] + length, 0)], max(-first[row], 0)
             model = waves[row, cut:][: len(covered)]
-            if wave.alone[indices[row]] and (early := model[: max(pulse - cut, 0)].astype(float)).any():
+            if near[row] and (early := model[: max(pulse - cut, 0)].astype(float)).any():
                 model = model * np.clip(early @ covered[: len(early)] / (early @ early), 0, None)
             covered -= model
         return samples

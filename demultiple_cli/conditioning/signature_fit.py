@@ -6,6 +6,7 @@ coefficient is weighted by one over the energy that the fit leaves in it. The re
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -13,13 +14,21 @@ from numpy.lib.stride_tricks import sliding_window_view
 from demultiple_cli.acquisition.signature import Signature
 from demultiple_cli.acquisition.tow import Tow
 from demultiple_cli.conditioning.bubble import Bubble
+from demultiple_cli.conditioning.direct_wave import NEAR_FIELD
+from demultiple_cli.gathers.apply import spread_over
 from demultiple_cli.kernels.fftw import fast_size
 from demultiple_cli.kernels.filters import USABLE
 from demultiple_cli.kernels.interpolate import sinc_weights
 from demultiple_cli.kernels.signals import smoothed
 from demultiple_cli.kernels.tapers import ramp
-from demultiple_cli.traces import Array
+from demultiple_cli.messages import gate
+from demultiple_cli.survey.bandwidth import USUAL_WATER_VELOCITY, Bandwidth
+from demultiple_cli.survey.layout import Layout
+from demultiple_cli.survey.survey import groups
+from demultiple_cli.traces import Array, Traces
 
+SHOTS, CHANNELS, FEWEST_CHANNELS = 24, 16, 4  # that are stacked, and in which the direct wave is measured
+SAME_OFFSET = 1 / 40  # wavelengths: 9 degrees of phase along the direct wave
 # Times are in dominant periods.
 LEAD, TAIL = 2.5, 60.0  # of the signature, before and after its peak; the train of bubbles is continued beyond
 PULSE = 2.0  # after the peak, by which the pulse itself has passed
@@ -30,6 +39,8 @@ ROUNDS, VELOCITY_ROUNDS = 3, 6  # of reweighting
 VELOCITY_DOUBT = 0.02  # of the velocity: how far off it is expected to be
 RIDGE = 1e-9  # of the normal equations' diagonal, for the frequencies that a dipole does not send
 EVIDENCE_ROUNDS = 6
+WEAK_BUBBLE = 5.0, 0.2, 0.5, 0.7  # the fields of a Bubble
+CLEAR = 10.0  # standard errors, which a coherent reflection makes too small
 
 
 @dataclass(frozen=True)
@@ -40,6 +51,37 @@ class NearTraces:
     tow: Tow
     spreading: float
     period: float  # dominant, in seconds
+
+    @classmethod
+    def of(
+        cls, data: Traces, layout: Layout, tow: Tow, band: Bandwidth, spreading: float, delay: float
+    ) -> "NearTraces | None":
+        """The mean over some shots of each of the nearest offsets, sampled no finer than the band needs.
+
+        `tow` has the cable's depth at each trace, and `delay` is the time from the shot to the peak of the pulse.
+        """
+        survey, spreads, period = layout.survey, layout.spreads, 1 / band.dominant
+        close = np.flatnonzero(spreads.nearest <= np.quantile(spreads.nearest, 0.25) + layout.channel_spacing)
+        traces = np.concatenate([spreads.traces[number] for number in spread_over(close, SHOTS)])
+        traces, stacks = traces[survey.offset[traces] > NEAR_FIELD * band.wavelength], []
+        steps = (survey.offset[traces] - survey.offset[traces].min(initial=np.inf)) / layout.channel_spacing
+        for own in (traces[rows] for rows in groups(np.rint(steps))[:CHANNELS]):
+            usual = np.sort(survey.offset[own])[len(own) // 2]
+            stacks.append(own[np.abs(survey.offset[own] - usual) < SAME_OFFSET * band.wavelength])
+        if len(stacks) < FEWEST_CHANNELS:
+            return None
+        offset, cable = (
+            np.array([np.asarray(one)[own].mean() for own in stacks]) for one in (survey.offset, tow.cable)
+        )
+        length = round((offset[-1] / USUAL_WATER_VELOCITY + delay + (TAIL + PULSE) * period) / survey.interval)
+        samples = np.array([data.read(own)[:, :length].mean(0, dtype=float) for own in stacks])
+        samples *= ramp(np.arange(samples.shape[1])[::-1], 0, period / survey.interval)
+        size = fast_size(1.2 * samples.shape[1])
+        coarse = min(2 * round(size * survey.interval * band.top / USABLE), size)
+        samples = (
+            np.fft.irfft(np.fft.rfft(samples, size), coarse)[:, : samples.shape[1] * coarse // size] * coarse / size
+        )
+        return cls(samples, survey.interval * size / coarse, offset, Tow(tow.source, cable), spreading, period)
 
 
 @dataclass(frozen=True)
@@ -69,14 +111,27 @@ class Measured:
             left = whole.wanted - design @ _solved(normal, right)
         return cls(normal, right, near.interval, whole.start, near.period, velocity)
 
-    def signature(self) -> Signature:
-        """A train of bubbles says how the early tail goes on. So the fit is made again, for what that leaves open."""
-        first = self._most_evident(np.eye(count := len(self.right)))
-        if not (bubble := Bubble.of_signature(first, self.period)):
-            return first
+    @cached_property
+    def plain(self) -> Signature:
+        """With no thought of a bubble."""
+        return self._most_evident(np.eye(len(self.right)))
+
+    def signature(self, bubble: Bubble | None) -> Signature:
+        """A train of bubbles says how the tail goes on where the reflections hide it."""
+        return self._most_evident(self._through(bubble)) if bubble else self.plain
+
+    def shows_the_tail(self) -> bool:
+        """Whether a weak bubble would stand clear of the errors of the fit."""
+        weak = Bubble(*(np.array([self.period, 1, 1, self.period]) * WEAK_BUBBLE))
+        tail = self._through(weak) @ self.plain.samples - self.plain.samples
+        return gate("bubble", "standard_errors_of_a_weak_one", np.sqrt(tail @ self.normal @ tail), CLEAR)
+
+    def _through(self, bubble: Bubble) -> Array:
+        """The matrix that gives a pulse its train."""
+        count = len(self.right)
         size = fast_size(4 * count)
         train = np.fft.irfft(bubble.response(np.fft.rfftfreq(size, self.interval)), size)
-        return self._most_evident(sliding_window_view(np.r_[train[1 - count :], train[:count]], count)[:, ::-1])
+        return sliding_window_view(np.r_[train[1 - count :], train[:count]], count)[:, ::-1]
 
     def _most_evident(self, basis: Array) -> Signature:
         """basis @ taps, with taps that are zero except where the data insist.

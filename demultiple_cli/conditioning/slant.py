@@ -6,7 +6,7 @@ the plane waves that best explain the traces are given the other depths: kriging
 notch is filled from its neighbours, whose notches lie elsewhere.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 
@@ -16,6 +16,8 @@ from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.gathers.apply import each_gather
 from demultiple_cli.kernels.fourier import Fourier
 from demultiple_cli.kernels.tapers import ramp
+from demultiple_cli.survey.bandwidth import Bandwidth
+from demultiple_cli.survey.layout import Layout
 from demultiple_cli.traces import Array, Traces
 
 KEPT, MARGIN = 32, 16  # channels that a window gives, and that it takes in on each side of them
@@ -47,6 +49,19 @@ class Levelling:
     spreads: Sequence[Array]  # the traces of each, nearest first
     channel: Array  # of each trace
     cable: Cable
+
+    @classmethod
+    def of(
+        cls, layout: Layout, depth_at: Callable[[Array], Array], velocity: float, band: Bandwidth, spreading: float
+    ) -> "Levelling":
+        """`depth_at` gives the cable's depth at any offsets."""
+        survey, spreads, spacing = layout.survey, layout.spreads, layout.channel_spacing
+        usual = float(np.median(spreads.nearest))
+        nearest = usual + spacing * np.rint((spreads.nearest.min() - usual) / spacing)
+        channel = np.rint((survey.offset - nearest) / spacing).astype(np.int32).clip(0)
+        depths = depth_at(nearest + spacing * np.arange(channel[survey.live].max() + 1))
+        fourier = Fourier(survey.length, survey.interval, band.top, max(spreading - 0.5, 0), 1 / band.amplitude)
+        return cls(spreads.traces, channel, Cable(tuple(depths.tolist()), spacing, velocity, fourier))
 
     @property
     def depth(self) -> float:

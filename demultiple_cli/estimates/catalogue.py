@@ -14,7 +14,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from demultiple_cli.errors import ParameterError
-from demultiple_cli.parameters.kinds import HERTZ, SECONDS, SWITCH, Kind, Settings, choice
+from demultiple_cli.parameters.kinds import HERTZ, METRES, SECONDS, SWITCH, Kind, Settings, choice
 from demultiple_cli.parameters.prediction import WATER_DEPTH, Prediction
 from demultiple_cli.parameters.radon import Radon
 from demultiple_cli.parameters.seabed import Seabed
@@ -134,19 +134,20 @@ SHARED = {
         "gun_residuals": Meaning(
             Parts({"strengths": VECTOR, "times": VECTOR}), "What the direct wave adds to the shots' terms.", HERE
         ),
+        "source_depth": Meaning(METRES, "Of the guns.", ANYWHERE),
+        "cable_depths": Meaning(Rows("offset, depth", of_traces=False), "Metres.", ANYWHERE),
         "bubble": Meaning(
             Parts({"period": SECONDS, "strength": Kind(0, 1.2), "decay": Kind(0, 0.85), "width": SECONDS}),
             "The air gun's train of bubbles, which the copy is divided by.",
             ANYWHERE,
         ),
-        "signature": Meaning(
-            Parts({"interval": SECONDS, "start": Kind(-30, 30), "samples": VECTOR}),
-            "The signature without a ghost, at one metre and in the data's units.",
+        "direct_wave": Meaning(
+            Parts({"velocity": Kind(900, 2100), "samples": VECTOR, "interval": SECONDS, "start": Kind(-30, 30)}),
+            "The velocity and the wavelet at one metre of the direct wave, which is subtracted from the copy.",
             AS_MODELLED,
         ),
-        "direct_wave": Meaning(
-            Parts({"velocity": Kind(900, 2100)}), "The direct wave, which is subtracted from the copy.", AS_MODELLED
-        ),
+        "signature_known": Meaning(SWITCH, "That wavelet is the signature of the reflections too.", AS_MODELLED),
+        "slanted": Meaning(SWITCH, "The copy is given the ghost of a level cable.", AS_MODELLED),
     },
     "water": {
         "water_depth": Meaning(WATER_DEPTH, "The median, in metres. The bottom is scaled to it.", HERE),
@@ -189,6 +190,9 @@ SURFACE = {
     "hiss": Meaning(
         Arrays(2, optional=True), "Random noise, which is kept from predicting: hertz and power.", AS_MODELLED
     ),
+    "by_signature": Meaning(
+        SWITCH, "The first multiples bear the signature out, so it gives the surface operator.", AS_MODELLED
+    ),
     "recover_gap": Meaning(SWITCH, "The near offsets are recovered from their multiples.", HERE),
     "model": Meaning(
         choice("iterated", "plain", "none"), "What the first round's fit to the data bears out.", AS_MODELLED
@@ -209,6 +213,7 @@ SUBTRACTION = {
     "filters": Meaning(FILTERS, "The global matching filter of each model.", AS_MODELLED),
     "misfit": Meaning(Kind(0), "What they leave where they fit best, over the model's energy.", AS_MODELLED),
     "hiss": Meaning(SHARE, "The share of random noise in that.", AS_MODELLED),
+    "freedom": Meaning(Kind(0, 100), "The factor on the prior variances of the local filters.", AS_MODELLED),
     "realign": Meaning(SWITCH, "No one filter fits, so the model is mended in each gather.", AS_MODELLED),
     "band_filter": BAND_FILTER,
 }

@@ -1,5 +1,7 @@
 """What kind of survey this is, and which methods suit it."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from demultiple_cli.doubts import DOUBT
@@ -10,6 +12,7 @@ from demultiple_cli.gathers.apply import spread_over
 from demultiple_cli.gathers.panels import offset_classes
 from demultiple_cli.kernels.signals import rounded
 from demultiple_cli.messages import flag, gate, log, silently
+from demultiple_cli.methods.contest import Cleaning, left_by
 from demultiple_cli.methods.depth import Depth, starting_depth
 from demultiple_cli.methods.inputs import Inputs
 from demultiple_cli.methods.prepare import Prepared
@@ -24,6 +27,8 @@ BELOW_THE_SOURCE = 3.0  # source depths, from which a receiver is not towed: a s
 DEEPEST_TOW = 60.0  # m: a receiver elevation above this is no cable depth with the wrong sign
 OWN_STATICS = 0.25  # of the receiver statics' spread within shots: less than this is rounding in the headers
 SAMPLED_SHOTS = 48
+CASCADE = ["rmwd", "srme"]
+BY_CHANCE = 0.06  # in the mean logarithm of the energy left: what the cascade gains by having more numbers to fit
 SHALLOW_END = 0.25  # the quantile of the depths that decides, since srme fails wherever the water is shallow
 # srme needs the water bottom's reflection apart from its multiple, and recorded at the small angles that make it.
 SHORTEST_WATER_TIME = 12.0  # periods
@@ -114,8 +119,14 @@ def warn_if_not_marine(run: Run) -> None:
         )
 
 
-def marine_methods(run: Run, prepared: Prepared, whole: Setup | None = None) -> tuple[list[str], str]:
-    """The methods for a towed survey, and why. `whole` is all of it, if only a part was `prepared`."""
+def marine_methods(
+    run: Run, prepared: Prepared, cleaning: Callable[[list[str]], Cleaning], whole: Setup | None = None
+) -> tuple[list[str], str]:
+    """The methods for a towed survey, and why. `whole` is all of it, if only a part was `prepared`.
+
+    In shallow water a free filter cannot tell the wavelet from the reverberation, so srme alone needs the signature.
+    With that, both ways are tried.
+    """
     reason = "the estimates name the methods"
 
     def choose() -> list[str]:
@@ -134,7 +145,13 @@ def marine_methods(run: Run, prepared: Prepared, whole: Setup | None = None) -> 
         reason = (
             f"{rounded(shallowest):g} m of water is {'deep' if deep else 'shallow'} for this wavelet and near offset"
         )
-        return ["srme"] if deep else ["rmwd", "srme"]
+        if deep or not (setup.surface and setup.layout.geometry.is_line and not setup.layout.areal):
+            return ["srme"] if deep else CASCADE
+        alone, cascade = left_by([cleaning(["srme"]), cleaning(CASCADE)], run, prepared)
+        if gate("methods", "gained_by_the_cascade", np.nan_to_num(alone - cascade), BY_CHANCE):
+            return CASCADE
+        reason += ", but with the signature srme alone did as well in a trial"
+        return ["srme"]
 
     methods, water = run.section("survey").settle("methods", choose), run.section("water")
     if methods == ["srme"] and not water.get("confirmed") and not water.fixed("water_depth"):

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
-from typing import Any
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -21,6 +21,9 @@ from demultiple_cli.methods.step import Fitted, Given, Run, Step
 from demultiple_cli.stage import Stage
 from demultiple_cli.traces import Array, Rows, Traces
 from demultiple_cli.views import Resized
+
+if TYPE_CHECKING:
+    from demultiple_cli.methods.prepare import Prepared
 
 
 @dataclass
@@ -139,13 +142,10 @@ def _seabed(run: Run, inputs: Inputs, given: Given) -> Flow:
 def _predicting(methods: list[str], run: Run, inputs: Inputs, given: Given, emit: str) -> Flow:
     """With no `methods`, those that suit a towed survey."""
     from demultiple_cli.methods.auto import marine_methods, warn_if_not_marine
-    from demultiple_cli.methods.mwd.flow import WaterLayerStep
     from demultiple_cli.methods.prepare import at_sea, prediction_settings, take_notes
     from demultiple_cli.methods.scme import land_step
     from demultiple_cli.methods.selection import surroundings
     from demultiple_cli.methods.setup import Setup
-    from demultiple_cli.methods.srme.flow import SurfaceStep
-    from demultiple_cli.methods.subtraction import subtraction_after
 
     if given.get("mute_seabed"):
         take_notes(run, inputs.notes)
@@ -165,15 +165,31 @@ def _predicting(methods: list[str], run: Run, inputs: Inputs, given: Given, emit
         prepared = at_sea(run, data, setup)
         if not methods:
             warn_if_not_marine(run)
-            methods, reason = marine_methods(run, prepared, whole)
-        predictors = [WaterLayerStep(name, given, prepared) for name in methods if name != "srme"]
-        if "srme" in methods:
-            after = bool(predictors)
-            predictors.append(SurfaceStep("srme", {**given, "mute_seabed": True} if after else given, prepared, after))
-    if emit != "primaries":
-        return Flow(run, predictors, data)
-    steps = [one for step in predictors for one in (step, subtraction_after(step, dict(given)))]
-    return Flow(run, steps, data, reason=reason)
+            methods, reason = marine_methods(run, prepared, lambda some: partial(_cleaned, some, given), whole)
+        predictors = _at_sea(methods, given, prepared)
+    return Flow(run, _subtracted(predictors, given) if emit == "primaries" else predictors, data, reason=reason)
+
+
+def _at_sea(methods: list[str], given: Given, prepared: "Prepared") -> list[Step]:
+    from demultiple_cli.methods.mwd.flow import WaterLayerStep
+    from demultiple_cli.methods.srme.flow import SurfaceStep
+
+    steps: list[Step] = [WaterLayerStep(name, given, prepared) for name in methods if name != "srme"]
+    if "srme" in methods:
+        steps.append(SurfaceStep("srme", {**given, "mute_seabed": True} if steps else given, prepared, bool(steps)))
+    return steps
+
+
+def _subtracted(predictors: Sequence[Step], given: Given) -> list[Step]:
+    from demultiple_cli.methods.subtraction import subtraction_after
+
+    return [one for step in predictors for one in (step, subtraction_after(step, dict(given)))]
+
+
+def _cleaned(methods: list[str], given: Given, run: Run, prepared: "Prepared") -> Traces:
+    """Less the models of these methods, as they are."""
+    steps = _subtracted(_at_sea(methods, given, prepared), {"subtract": "direct"})
+    return run.runner.stored(Flow(run, steps, prepared.recorded).result())
 
 
 def notes_of(flow: Flow) -> dict[str, Any]:

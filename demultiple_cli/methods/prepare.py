@@ -86,12 +86,13 @@ def at_sea(run: Run, recorded: Traces, setup: Setup) -> Prepared:
     ungained = _without_gain(run, mended, power, lambda: as_gained().gain_time(mended), findings)
     arrivals = cache(lambda: (Arrivals.of(ungained) if power else as_gained()).unless_muted(ungained))
     evened = _with_even_guns(run, ungained, cables, arrivals)
-    shooting = Shooting(found, evened, lambda: arrivals().direct)
+    shooting = Shooting(found, evened, lambda: arrivals().direct, lambda: find_bubble(arrivals().from_the_peak(evened)))
     setup = replace(evened, surface=shooting.surface)
     setup = setup.corrected(shooting.direct_wave, run.runner) if shooting.direct_wave else setup
-    setup = pulsed = _without_bubble(run, setup, shooting, arrivals, findings)
-    if shooting.direct_wave:
-        arrivals = cache(partial(Arrivals.of, pulsed, with_direct=False, expected=shooting.peak_time))
+    setup = pulsed = _without_bubble(run, setup, shooting.bubble, findings)
+    if wave := shooting.direct_wave:  # without it, and its bubble, the water bottom is picked more surely
+        expected = wave.signature.reflection_time
+        arrivals = cache(partial(Arrivals.of, pulsed, with_direct=False, expected=expected))
     setup = _from_the_peak(setup, found.settle("system_delay", lambda: arrivals().system_delay(pulsed)), findings)
     water = run.section("water")
     start = cache(
@@ -195,21 +196,10 @@ def _with_even_guns(run: Run, setup: Setup, cables: Cables, arrivals: Callable[[
     return setup.corrected(GunResiduals(cables.traces, *terms), run.runner)
 
 
-def _without_bubble(
-    run: Run, setup: Setup, shooting: Shooting, arrivals: Callable[[], Arrivals], findings: dict[str, str]
-) -> Setup:
-    def fit() -> dict[str, float] | bool:
-        bubble = (
-            Bubble.of_signature(shooting.signature, setup.period)
-            if shooting.signature
-            else find_bubble(arrivals().from_the_peak(setup))
-        )
-        return asdict(bubble) if bubble else False
-
-    if not (entry := run.section("conditioning").settle("bubble", fit)):
+def _without_bubble(run: Run, setup: Setup, bubble: Bubble | None, findings: dict[str, str]) -> Setup:
+    if not bubble:
         return setup
-    findings["bubble"] = f"a bubble every {1000 * entry['period']:.3g} ms"
-    bubble = Bubble(**entry)
+    findings["bubble"] = f"a bubble every {1000 * bubble.period:.3g} ms"
     surface = setup.surface and replace(setup.surface, train=bubble.response)
     return replace(setup.corrected(BubbleTrain(bubble, setup.survey.interval), run.runner), surface=surface)
 

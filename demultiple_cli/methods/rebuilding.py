@@ -8,7 +8,7 @@ import numpy as np
 from demultiple_cli.estimates.entries import Section
 from demultiple_cli.messages import gate, log
 from demultiple_cli.methods.setup import Setup
-from demultiple_cli.traces import Traces
+from demultiple_cli.traces import Array, Traces
 from demultiple_cli.wavefield.base import Wavefield
 from demultiple_cli.wavefield.dense_line import DenseLine
 from demultiple_cli.wavefield.field import Sampling
@@ -41,7 +41,10 @@ class ShotSampling:
         assert self.line
         line = isinstance(longer, LongerLine) and DenseLine.of(longer.layout, self.sampling, self.entry)
         line, longer = (line, longer) if line and longer else (self.line, Wavefield(self.setup.layout))
-        spectra = lambda: np.column_stack([self._spectra.time.frequency, self._spectra.noise])
+
+        def spectra() -> Array:
+            return np.column_stack([self._spectra.time.frequency, self._spectra.noise])
+
         log.info("rebuilding shots every %.3g m, and %d near offsets", line.runs[0].spacing / line.factor, line.gap)
         return Dense.of(line, found.settle("noise", spectra, guess=np.zeros((1, 2))), longer)
 

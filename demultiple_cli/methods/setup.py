@@ -82,7 +82,7 @@ class Setup:
     mapped: Survey  # in map coordinates
     corrections: tuple[Correction, ...] = ()
     depth: Depth | None = None
-    surface: Surface | None = None  # if the depths of gun and cable are known
+    surface: Surface | None = None  # if the signature is known
     lead: float = 1.3  # periods by which a wavelet may begin before time zero
 
     @classmethod

@@ -35,6 +35,7 @@ class Problem:
     realign: Callable[[Array, Sequence[Array], Array], Array] | None = None
     unfiltered: Sequence[Array] = ()
     hiss: float = 0.0  # the share of random noise in what the global filters leave
+    freedom: float = 1.0  # the factor on the prior variances of local filters
 
     @property
     def model(self) -> Array:

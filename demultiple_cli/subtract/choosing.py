@@ -79,6 +79,7 @@ def choose_matcher(
         gain_power=found.settle("gain_power", lambda: fit().gain_power),
         misfit=found.settle("misfit", lambda: fit().misfit),
         hiss=found.settle("hiss", lambda: fit().hiss),
+        freedom=found.settle("freedom", lambda: fit().freedom),
         realigner=realigner_for(matcher) if found.settle("realign", lambda: bool(fit().realigner)) else None,
         band=None if band is False else band,
     )

@@ -10,10 +10,11 @@ they have no unit.
 
 The measures are three: the misfit ratio r, the coherence beyond chance c (in units of PLAINLY_WRONG), and the shared
 error s. The rules that turn them into variances have no derivation. Their form and their constants were set by trial
-on synthetic and field data.
+on synthetic and field data. For a model that needs no global filter, `freedom` scales them by cross-validation.
 """
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -47,10 +48,12 @@ OWN_FLOOR, FLOOR = 3e-4, 2e-3  # of the model's energy in the tile, and of its m
 OVERSHOOT = 1.3  # overlapping windows each take a cautious step, and converge sooner with a longer one
 
 
-def departure(tiles: Tiles, smallest: tuple[float, float], ceiling: float, hiss: float = 0.0) -> Array:
+def departure(
+    tiles: Tiles, smallest: tuple[float, float], ceiling: float, hiss: float = 0.0, freedom: float = 1.0
+) -> Array:
     """Filters (terms, across, down) on the tiles. `smallest` is the local window, in traces and periods.
 
-    Below the ceiling, the prior variances are
+    Below the ceiling, the prior variances are `freedom` times
 
         broad:   BROAD_VARIANCE  * s c
         middle:  MIDDLE_VARIANCE * s c * trust(r)
@@ -59,17 +62,9 @@ def departure(tiles: Tiles, smallest: tuple[float, float], ceiling: float, hiss:
     s and c are measured before any departure; r and "c now" on what the larger windows have left. h is the `hiss`:
     the share of random noise in the residual, which is no error of the model.
     """
-    import os
-
-    K = [float(v) for v in os.environ.get("K", "1,1,1").split(",")]
-    fit = _Fit(tiles)
+    fit = Fit(tiles)
     wrongness = fit.wrongness()
-    systematic = shared_error(tiles, fit.strength) * wrongness
-    broad, middle = (_Level.of(tiles, np.maximum(size, smallest), SMOOTH_TERMS) for size in (BROAD, MIDDLE))
-    for _ in range(SMOOTH_ROUNDS):
-        fit.improve(broad, K[0] * BROAD_VARIANCE * min(systematic, ceiling / BROAD_CEILING))
-        error = systematic * _trust(misfit_ratio(fit.misfit, fit.strength))
-        fit.improve(middle, K[1] * MIDDLE_VARIANCE * min(error, ceiling / MIDDLE_CEILING))
+    fit.smoothly(fit.systematic_error(wrongness), smallest, ceiling, freedom)
     # The smallest windows can fit a primary. They are free as far as the residual still looks like the model, or as
     # the model is both wrong and poor, so that there is much to gain and a primary is a small part of what is left.
     ratio = misfit_ratio(fit.misfit, fit.strength)
@@ -77,7 +72,7 @@ def departure(tiles: Tiles, smallest: tuple[float, float], ceiling: float, hiss:
     variance = min(LOCAL_VARIANCE * error**LOCAL_POWER * _trust(ratio), ceiling)
     local = _Level.of(tiles, np.array(smallest), LOCAL_TERMS)
     for _ in range(LOCAL_ROUNDS):
-        fit.improve(local, K[2] * variance)
+        fit.improve(local, freedom * variance)
     return fit.filters
 
 
@@ -101,7 +96,7 @@ class _Level:
         return cls(windows, variances, np.zeros((terms, *windows.nodes), np.float32))
 
 
-class _Fit:
+class Fit:
     """The filters so far, the slope b - G f of the energy they leave, and that energy."""
 
     def __init__(self, tiles: Tiles) -> None:
@@ -118,6 +113,25 @@ class _Fit:
         """c: the part of the residual that looks like the model, less what would by chance, over PLAINLY_WRONG."""
         beyond_chance = (coherence(self.tiles, self.slope, self.left) - self.chance) / (1 - self.chance)
         return max(beyond_chance, LEAST_COHERENCE) / PLAINLY_WRONG
+
+    def systematic_error(self, wrongness: float | None = None) -> float:
+        """s c"""
+        return shared_error(self.tiles, self.strength) * (wrongness or self.wrongness())
+
+    def restarted_on(self, tiles: Tiles) -> "Fit":
+        """With no filters yet, for some of the same tiles; the others count for nothing."""
+        fit = copy(self)
+        fit.tiles, fit.filters, fit.slope = tiles, np.zeros_like(tiles.shared), tiles.shared.copy()
+        return fit
+
+    def smoothly(self, error: float, smallest: tuple[float, float], ceiling: float, freedom: float) -> "Fit":
+        """Fit the broad and the middle windows, given the `systematic_error`."""
+        broad, middle = (_Level.of(self.tiles, np.maximum(size, smallest), SMOOTH_TERMS) for size in (BROAD, MIDDLE))
+        for _ in range(SMOOTH_ROUNDS):
+            self.improve(broad, freedom * BROAD_VARIANCE * min(error, ceiling / BROAD_CEILING))
+            trusted = error * _trust(misfit_ratio(self.misfit, self.strength))
+            self.improve(middle, freedom * MIDDLE_VARIANCE * min(trusted, ceiling / MIDDLE_CEILING))
+        return self
 
     def improve(self, level: _Level, variance: float) -> None:
         """One round of reweighted least squares on one level, whose filters are f. In each of its windows,

@@ -32,6 +32,7 @@ class Matcher:
     half_length: int = 0  # samples of filter on each side of zero lag
     misfit: float = np.inf  # residual over model energy where the global filters fit best
     hiss: float = 0.0  # the share of random noise in that residual
+    freedom: float = 1.0  # the factor on the prior variances of local filters
     earliest: float = np.inf  # samples by which a model may be advanced before it meets the primaries that made it
     gain_power: float = 1.0  # of the time gain under which the match is judged
     noise: NoiseFilter | None = None  # the match looks at the data through it
@@ -91,6 +92,11 @@ class Matcher:
             matched *= near
         return matched
 
+    def as_given(self, data: Array, models: Sequence[Array], traces: Array) -> Problem:
+        """The problem of one gather whose models need no global filter."""
+        gain = self.gain(traces, data.shape[1]) / np.float32(max(map(peak_of, (data, *models))) or 1)
+        return self._problem(data * gain, [model * gain for model in models], traces)
+
     def _problem(
         self, data: Array, models: Sequence[Array], traces: Array, unfiltered: Sequence[Array] = ()
     ) -> Problem:
@@ -103,6 +109,7 @@ class Matcher:
             half_length=self.half_length,
             misfit=self.misfit,
             hiss=self.hiss,
+            freedom=self.freedom,
             settings=self.settings,
             interval=self.interval,
             delay=self.delay,

@@ -3,6 +3,8 @@
 `departure` holds the equations.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from demultiple_cli.gathers.panels import pieces
@@ -30,12 +32,33 @@ def robust_match(problem: Problem) -> Array:
     settings, period = problem.settings, problem.period
     samples = settings.window_time / problem.interval if settings.window_time else Robust.window[1] * period
     smallest = settings.window_traces or Robust.window[0], samples / period
-    lags = [lag for lag in (problem.lag_step, 2 * problem.lag_step) if lag <= problem.half_length]
     # In a few gathers every primary may lie on a multiple, and look like error. The other gathers show that it is not.
     ceiling = CEILING * problem.misfit
     matched = np.sum(problem.models, axis=0)
     for taken, kept in pieces(matched.shape[1], round(LONGEST * period), round(MARGIN * period)):
         if matched[:, taken].any():
-            tiles = Tiles.of(problem.data[:, taken], [model[:, taken] for model in problem.models], period, lags)
-            matched[:, taken][:, kept] += tiles.apply(departure(tiles, smallest, ceiling, problem.hiss))[:, kept]
+            tiles = Tiles.of(
+                problem.data[:, taken], [model[:, taken] for model in problem.models], period, _lags(problem)
+            )
+            matched[:, taken][:, kept] += tiles.apply(
+                departure(tiles, smallest, ceiling, problem.hiss, problem.freedom)
+            )[:, kept]
     return problem.realign(problem.data, problem.unfiltered, matched) if problem.realign else matched
+
+
+def freedom_for(problems: Sequence[Problem]) -> float:
+    """The `freedom` that suits these gathers."""
+    from demultiple_cli.subtract.freedom import best_freedom
+    from demultiple_cli.subtract.tiles import Tiles
+
+    end = round(LONGEST * problems[0].period) if problems else 0
+    panels = [
+        Tiles.of(one.data[:, :end], [model[:, :end] for model in one.models], one.period, _lags(one))
+        for one in problems
+        if any(model[:, :end].any() for model in one.models)
+    ]
+    return best_freedom(panels, CEILING * problems[0].misfit) if panels else 1.0
+
+
+def _lags(problem: Problem) -> list[int]:
+    return [lag for lag in (problem.lag_step, 2 * problem.lag_step) if lag <= problem.half_length]

@@ -15,11 +15,12 @@ from demultiple_cli.subtract.global_filter import PATCH, filtered, fit_global_fi
 from demultiple_cli.subtract.hiss import hiss_share
 from demultiple_cli.subtract.matching import Matcher
 from demultiple_cli.subtract.realign import DECOY, LONG_FILTER, Realigner
-from demultiple_cli.subtract.robust import Robust
+from demultiple_cli.subtract.robust import Robust, freedom_for
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Array, InMemory, Traces
 
 GATHERS, SAMPLES, TRACES = 3, 50_000, 48  # that are tried; each has so many samples, or at least so many traces
+WIDEST = 192  # traces of a gather on which the freedom of local filters is chosen
 BEST_FIT = 1e-4  # of the model's energy: no patch counts as better fitted
 # These thresholds were set by trial on synthetic and field data.
 WORTHWHILE = 0.1  # dB of misfit that a correction of the global filters must gain
@@ -54,6 +55,12 @@ def tried(
     quiet = [matcher.quietened(data.read(row), [row]) for row in rows]
     trial = Trial(rows, quiet, [[model.read(row) for model in models] for row in rows])
     matcher = _with_hiss(matcher, trial)
+    if matcher.method.starts_from_robust and matcher.filters.shape[1] == 1:
+        whole = [_near_end(row, survey, WIDEST) for row in spread_over(gathers, GATHERS)]
+        given = (
+            (matcher.quietened(data.read(row), [row]), [model.read(row) for model in models], row) for row in whole
+        )
+        matcher = replace(matcher, freedom=freedom_for([matcher.as_given(*gather) for gather in given]))
     matched = trial.matched(matcher)
     for improve in (_sharpened, _realigning):
         if (better := improve(matcher, trial, matched, survey)) is not matcher:

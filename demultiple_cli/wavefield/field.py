@@ -18,7 +18,8 @@ from demultiple_cli.kernels.tapers import ramp
 from demultiple_cli.survey.bandwidth import USUAL_WATER_VELOCITY
 from demultiple_cli.traces import Array, Traces
 
-OBLIQUE_PADDING = 2.5  # times the bounce points: the weight's response in space then hardly wraps round
+ANGLE_REACH = 8.0  # wavelengths to each side over which a weight by angle acts: it tells angles apart up to 70 degrees
+RESPONSE = 16  # times that reach, on which its response is worked out: waves take a long record to go so far
 GRAZING = 0.05  # the squared cosine at which `obliquity` levels off
 EVANESCENT = 0.9, 1.3  # squared sines between which it fades out; all three were set by trial
 
@@ -100,13 +101,22 @@ class Sampling:
         return ((interval * self.velocity(interval * np.arange(self.fourier.length))) ** -2).astype(np.float32)
 
     def by_angle(self, field: Field, count: int) -> Array | None:
-        """The weights (frequencies, wavenumbers) of a left operand on so many bounce points, if it has any."""
-        wavenumber = 2 * np.pi * np.fft.fftfreq(fast_size(OBLIQUE_PADDING * count), self.spacing)
-        weights = field.surface.along_a_line(self.fourier, self.spacing, wavenumber) if field.surface else None
-        if not field.oblique:
-            return weights
-        sine = min(self.velocity.speeds) * wavenumber / np.maximum(2 * np.pi * self.fourier.frequency, 1e-2)[:, None]
-        return obliquity(sine**2) * (1 if weights is None else weights)
+        """The weights (frequencies, wavenumbers) of a left operand on so many bounce points, if it has any.
+
+        Their response to a point runs along the surface for as long as the record lasts. It is cut short, or it would
+        wrap round the line.
+        """
+        if not (field.surface or field.oblique):
+            return None
+        reach = int(ANGLE_REACH * self.wavelength / self.spacing) + 1
+        wavenumber = 2 * np.pi * np.fft.fftfreq(fast_size(RESPONSE * reach), self.spacing)
+        weights = field.surface.along_a_line(self.fourier, self.spacing, wavenumber) if field.surface else np.ones(1)
+        if field.oblique:
+            sine = min(self.velocity.speeds) * wavenumber / np.maximum(2 * np.pi * self.fourier.frequency, 1e-2)[:, None]
+            weights = weights * obliquity(sine**2)
+        near, response = np.arange(-reach, reach + 1), np.zeros((len(weights), fast_size(max(count, reach + 1) + reach)), complex)
+        response[:, near] = np.fft.ifft(weights)[:, near] * ramp(np.abs(near), reach, reach / 3)
+        return np.fft.fft(response).astype(np.complex64)
 
 
 def weighted(spectra: Array, weights: Array) -> Array:

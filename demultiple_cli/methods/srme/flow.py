@@ -109,7 +109,7 @@ class SurfaceStep(Predictor):
 def settled_iterations(found: Section, setup: Setup, trips: float = 0.0) -> int:
     """`trips` through the water fit in the record. Their orders can be followed far only with a known signature."""
     usual = AREAL_ITERATIONS if setup.layout.geometry.is_areal else ITERATIONS
-    if setup.surface and setup.surface.signature and setup.layout.geometry.is_line:
+    if setup.surface and setup.layout.geometry.is_line:
         usual = int(np.clip(trips / 2, usual, MOST_ITERATIONS))
     return int(
         found.settle("iterations", lambda: Taken(CASCADE_ITERATIONS if setup.settings.mute_seabed else usual, DEFAULT))

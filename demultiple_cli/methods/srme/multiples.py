@@ -21,7 +21,13 @@ from demultiple_cli.methods.predictor import Term
 from demultiple_cli.methods.sampling import Sums
 from demultiple_cli.methods.srme.inverse_wavelet import JUDGED_SAMPLES, InverseWavelet, gained_energy
 from demultiple_cli.stage import Stage, copying
-from demultiple_cli.subtract.global_filter import Filtered, has_true_strength, sample_traces, settled_filters
+from demultiple_cli.subtract.global_filter import (
+    TRUE_STRENGTH,
+    Filtered,
+    has_true_strength,
+    sample_traces,
+    settled_filters,
+)
 from demultiple_cli.subtract.misfit import best_misfit
 from demultiple_cli.subtract.period import safe_half_length
 from demultiple_cli.subtract.realign import Realigner
@@ -31,6 +37,7 @@ from demultiple_cli.views import Mute, Muted
 from demultiple_cli.wavefield.field import Field
 
 CONVINCING, UNFIT = 0.2, 2.0  # misfits, as times the model's energy
+FAR_OFF = 8.0  # the factor on a first round's strength: in shallow water its high orders are several times too strong
 SERIES_STEPS = 3  # of Gauss-Newton; they end sooner if one gains nothing
 JUDGED_TRACES = 400  # on which energies are compared
 
@@ -85,9 +92,13 @@ class SurfaceMultiples:
         two deep legs, which the data no longer predict once rmwd has been over them.
         """
         restricted = self.sums.wavefield.restricted
+        if self.surface and found.get("by_signature") is False:
+            return replace(self, surface=None)._iterated(found, runner)
         data, first = self._first_round(runner)
+        if self.surface and not found.settle("by_signature", partial(self._is_near_its_strength, first), True):
+            return self._iterated(found, runner)
         last = self._matched(found, 1, [first])
-        if not self.water and last.taps.size > 1:  # after rmwd, primaries outweigh even a right model
+        if not (self.water or self.surface):  # after rmwd, primaries outweigh even a right model
             kind = found.settle(
                 "model", partial(self._borne_out, restricted(first), restricted(last.model)), "iterated"
             )
@@ -166,14 +177,23 @@ class SurfaceMultiples:
         taps = settled_filters(found, entry, self.survey.interval, len(terms), fit)
         return Matched(Muted(Filtered(terms, taps), self._below_the_multiple), taps)
 
+    def _is_near_its_strength(self, first: Traces) -> bool:
+        """The first multiples test the signature. If they are far from what it predicts, a free filter does better."""
+        return self._has_strength(self.sums.wavefield.restricted(first), "by_signature", FAR_OFF)
+
+    def _has_strength(self, model: Traces, entry: str, factor: float) -> bool:
+        sample, gain = (
+            self.survey.sample(JUDGED_TRACES),
+            self.survey.times * (self.survey.times < self.wavelet.record_end),
+        )
+        recorded, predicted = (traces.read(sample) * gain for traces in (self.data, Muted(model, self.after)))
+        return has_true_strength(recorded, predicted, entry, factor)
+
     def _needs_no_filter(self, model: Traces, orders: int, entry: str) -> bool:
         """Whether the signature and the ghosts have made a sum right: no filter mends it on held-out events."""
-        if not (self.surface and self.surface.signature):
+        if not (self.surface and self._has_strength(model, entry, TRUE_STRENGTH)):
             return False
-        model, sample = Muted(model, self.after), self.survey.sample(JUDGED_TRACES)
-        gain = self.survey.times * (self.survey.times < self.wavelet.record_end)
-        if not has_true_strength(self.data.read(sample) * gain, model.read(sample) * gain, entry):
-            return False
+        model = Muted(model, self.after)
         return not self.wavelet.can_mend(Combined(self.data, model, -1), model, orders, entry)
 
     def _changes_the_data(self, model: Traces, entry: str) -> bool:
