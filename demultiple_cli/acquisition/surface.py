@@ -5,7 +5,7 @@ plane wave with g = sqrt((s / v)**2 + k**2), at the Laplace frequency s and the 
 
     A = -g / (4 sinh(g zs) sinh(g zr) W sqrt(2 pi s / v)).
 
-Under a shallow tow that grows with the angle as one over its cosine.
+Over an area, 2 pi stands in place of the root. Under a shallow tow that grows with the angle as one over its cosine.
 """
 
 from collections.abc import Callable
@@ -30,6 +30,7 @@ class Surface:
     velocity: float
     signature: Signature
     train: Callable[[Array], Array] | None = None  # of frequency: the bubbles that the data have been divided by
+    to_scale: bool = True  # the signature is in the data's units
 
     def advanced(self, seconds: float) -> "Surface":
         """For data that were moved so much earlier."""
@@ -40,12 +41,20 @@ class Surface:
         slowness = fourier.laplace.astype(complex)[:, None] / self.velocity
         decay = np.sqrt(slowness**2 + np.r_[0, wavenumber] ** 2)
         decay = np.minimum(decay.real, 1 / (self.tow.source + self.tow.cable)) + 1j * decay.imag  # no overflow
-        wavelet = self.signature.spectrum(fourier.laplace) * fourier.scale / fourier.interval
-        wavelet /= self.train(fourier.laplace / (2j * np.pi)) if self.train else 1
-        wave = self.tow.ghosts(decay) / decay * wavelet[:, None] * np.sqrt(2 * np.pi * slowness)
-        wave /= -spacing * self.velocity**fourier.power
-        floor = FAINT * np.abs(wave[:, 0]).max()
+        spreading = np.sqrt(2 * np.pi * slowness) / self.velocity**fourier.power / spacing
         fade = ramp(np.abs(wavenumber / slowness) ** 2, EVANESCENT[1], EVANESCENT[0])
         # The steepest waves of a high frequency alias onto these wavenumbers, where each round would amplify them.
         fade *= ramp(np.abs(wavenumber) + np.abs(slowness), *(2 * np.pi / spacing * edge for edge in ALIASED))
-        return ((wave.conj() / (np.abs(wave) ** 2 + floor**2))[:, 1:] * fade).astype(np.complex64)
+        return self._inverse(fourier, decay, spreading)[:, 1:] * fade
+
+    def over_an_area(self, fourier: Fourier, spacing: float, cosines: Array) -> Array:
+        """(frequencies, angles) for a sum over a square grid. The first cosine is one."""
+        decay = fourier.laplace.astype(complex)[:, None] / self.velocity * cosines
+        return self._inverse(fourier, decay, 2 * np.pi / spacing**2)
+
+    def _inverse(self, fourier: Fourier, decay: Array, spreading: Array | float) -> Array:
+        """The first column of `decay` is for vertical waves."""
+        wavelet = self.signature.spectrum(fourier.laplace) * fourier.scale / fourier.interval
+        wavelet /= self.train(fourier.laplace / (2j * np.pi)) if self.train else 1
+        wave = -self.tow.ghosts(decay) / decay * wavelet[:, None] * spreading
+        return (wave.conj() / (np.abs(wave) ** 2 + (FAINT * np.abs(wave[:, 0]).max()) ** 2)).astype(np.complex64)

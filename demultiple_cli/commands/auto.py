@@ -9,6 +9,7 @@ import click
 from demultiple_cli.commands import options
 from demultiple_cli.commands.config import command_group, options_of
 from demultiple_cli.commands.prediction import require_positions
+from demultiple_cli.commands.signatures import save_signature, signature_of, write_signature_option
 from demultiple_cli.commands.types import FILE
 from demultiple_cli.doubts import DOUBT
 from demultiple_cli.messages import log
@@ -30,11 +31,12 @@ OTHERWISE_IN_RADON = ("iterations", "subtract", "start_time")  # its flags of th
 @click.command("auto")
 @options.inputs
 @click.option("--qc", type=FILE, help="Also write a QC report, as a .png, .pdf or .html file.")
+@write_signature_option
 @options.flags_of(Prediction, "auto")
 @options.flags_of(Seabed, "auto", *Prediction.parameters("auto"))
 @options.subtraction("auto")
 @options.processing
-def command(job: "Job", paths: tuple[Path, ...], qc: Path | None, **flags: Any) -> None:
+def command(job: "Job", paths: tuple[Path, ...], qc: Path | None, write_signature: Path | None, **flags: Any) -> None:
     """Remove the surface multiples by whichever methods suit the data, and print the equivalent pipeline.
 
     \b
@@ -63,6 +65,8 @@ def command(job: "Job", paths: tuple[Path, ...], qc: Path | None, **flags: Any) 
     processing = Processing(job, [job.open(paths)])
     if qc:
         job.check_side_output(qc, "--qc")
+    if write_signature:
+        job.check_side_output(write_signature, "--write-signature")
     require_positions(processing)
     flow = processing.flow("auto")
     methods = _methods(processing.planned(flow))
@@ -73,8 +77,11 @@ def command(job: "Job", paths: tuple[Path, ...], qc: Path | None, **flags: Any) 
     primaries = flow.result()
     if "radon" in methods:  # only the result before it decides whether it runs
         _print_pipeline(processing, flow, paths, _methods(flow.fitted))
+    signature = signature_of(flow) if write_signature else None
     job.remarks += _methods(flow.fitted)
     processing.write(flow, _reviewed(processing, flow, job.runner.stored(primaries), qc) if qc else primaries)
+    if write_signature and signature:
+        save_signature(job, signature, write_signature)
 
 
 def _methods(steps: Any) -> list[str]:
@@ -133,7 +140,7 @@ def _step(job: "Job", name: str, earlier: list[str]) -> list[str]:
     assert method
     own = {option.name for option in options_of(method).values()} - {*NOT_PASSED_ON, *PLACED_APART}
     if earlier:
-        own -= set(OF_THE_INPUT)
+        own -= {*OF_THE_INPUT, "write_signature"}
     if name == "radon":
         own -= set(OTHERWISE_IN_RADON)
     words = ["demultiple", name, *(word for flag, some in typed.items() if flag in own for word in some)]

@@ -7,13 +7,12 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from demultiple_cli.commands import options
-from demultiple_cli.commands.types import FILE
-from demultiple_cli.errors import DemultipleError, ParameterError
+from demultiple_cli.commands.signatures import save_signature, signature_of, write_signature_option
+from demultiple_cli.errors import ParameterError
 from demultiple_cli.messages import log
 from demultiple_cli.parameters.seabed import Seabed
 
 if TYPE_CHECKING:
-    from demultiple_cli.acquisition.signature import Signature
     from demultiple_cli.commands.job import Job
     from demultiple_cli.segy.file import SegyFile
     from demultiple_cli.traces import Array
@@ -22,7 +21,7 @@ if TYPE_CHECKING:
 @click.command("obc4c")
 @options.inputs
 @options.flags_of(Seabed, "obc4c")
-@click.option("--write-signature", type=FILE, help="Save the signature used: SEG-Y if named .sgy or .segy, else text.")
+@write_signature_option
 @click.option(
     "--component-header", type=click.IntRange(1, 239), metavar="BYTE", help="Where the component is.  [default: 29]"
 )
@@ -59,7 +58,6 @@ def command(
 
     from demultiple_cli.commands.processing import Processing
     from demultiple_cli.estimates.trace_names import TraceNames
-    from demultiple_cli.methods.obc.flow import SeabedFlow
     from demultiple_cli.methods.obc.joined import join_surveys
     from demultiple_cli.traces import Joined
 
@@ -84,13 +82,10 @@ def command(
     if job.dry_run:
         return
     result = flow.result()
-    assert isinstance(flow.first, SeabedFlow)
-    signature = flow.first.found_signature(flow.run.section("obc4c")) if write_signature else None
-    if write_signature and not signature:
-        raise DemultipleError(f"{survey.name}: no gather gave a signature; leave --write-signature out")
+    signature = signature_of(flow) if write_signature else None
     processing.write(flow, job.runner.stored(result) if job.flags.strict else result)
     if write_signature and signature:
-        _write_signature(job, signature, write_signature)
+        save_signature(job, signature, write_signature)
 
 
 def _codes(text: str | None, header: int | None) -> list[int] | None:
@@ -125,15 +120,3 @@ def _components(files: list["SegyFile"], header: int | None, codes: list[int] | 
         log.info("by their order: %s", ", ".join(f"{f.name} is {name}" for f, name in zip(files, NAMES, strict=False)))
         found = [np.full(len(component), index, np.int8) for index, component in enumerate(found)]
     return np.concatenate(found)
-
-
-def _write_signature(job: "Job", signature: "Signature", path: Path) -> None:
-    import numpy as np
-
-    if path.suffix.lower() in (".sgy", ".segy"):
-        job.write_new(
-            signature.samples.astype(np.float32), signature.interval, {"delay": np.array([signature.start])}, path
-        )
-    else:
-        with job.side_file(path) as temporary:
-            signature.save(temporary)

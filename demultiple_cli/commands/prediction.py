@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from demultiple_cli.commands import options
+from demultiple_cli.commands.signatures import save_signature, signature_of, write_signature_option
 from demultiple_cli.commands.types import FILE
 from demultiple_cli.errors import ParameterError
 from demultiple_cli.messages import log
@@ -32,6 +33,7 @@ def predictor(name: str, *own: options.Decorator) -> options.Decorator:
         metavar="TRACE",
         help="Instead of the model, write the terms of this trace's sum, one per bounce point, at its CDP x and y.",
     )
+    own = (*own, write_signature_option) if name != "scme" else own
     flags = options.emit, options.flags_of(Prediction, name), *own, contributions, options.subtraction(name)
     return options.stacked(click.command(), options.inputs, *flags, options.processing)
 
@@ -65,17 +67,22 @@ def predict(name: str, job: "Job", data: "SegyFile", flags: dict[str, Any], stat
     require_positions(processing)
     if table:
         job.check_side_output(table, "--write-water-bottom")
+    if signature_file := flags.get("write_signature"):
+        job.check_side_output(signature_file, "--write-signature")
     flow = processing.flow(name, flags["emit"])
     processing.planned(flow)
     assert isinstance(flow.first, FittedPredictor)
     if job.dry_run:
         return
+    signature = signature_of(flow) if signature_file else None
     if table:
         _write_water_bottom(job, flow.first, table)
     if flags["contributions"]:
         _write_contributions(job, data, flow.first, flags["contributions"] - 1)
     else:
         processing.write(flow, flow.result(), flags["emit"])
+    if signature_file and signature:
+        save_signature(job, signature, signature_file)
 
 
 def _write_water_bottom(job: "Job", fitted: "FittedPredictor", path: Path) -> None:

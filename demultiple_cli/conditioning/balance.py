@@ -29,6 +29,7 @@ UNEVEN = 0.04  # logarithm of amplitude: a smaller spread is the earth's own, an
 JITTER = 0.015  # periods: the same for firing times
 WAYWARD = np.log(2)  # a shot, channel or trace this far off is set right even among even ones
 WAYWARD_TIME = 1 / 8  # periods: the same for a firing time
+SWITCH, LASTING = 0.5, 4  # a change of the logarithm of amplitude that no earth makes in one shot and keeps for so many
 OUTLIER = 5  # times the spread of the traces' levels, which a wayward trace must also exceed
 MOSTLY = 0.4  # of a channel's traces: under a half, since not every reversed trace shows it
 
@@ -76,7 +77,10 @@ def shot_terms(facts: Array, lines: Sequence[Array], place: Array, shot: Array, 
     Each of `lines` holds one trace for each shot of one gun and cable, in order of `place` along the line.
     """
     firsts = np.concatenate(lines)
-    levels = np.concatenate([_rough_part(place[line], facts[line, SHOT_LEVEL], FINEST_LEVEL) for line in lines])
+    changes = [facts[line, SHOT_LEVEL] for line in lines]
+    switched = [_switches(place[line], change) for line, change in zip(lines, changes, strict=True)]
+    each_line = zip(lines, changes, switched, strict=True)
+    levels = np.concatenate([_rough_part(place[line], change - jump, FINEST_LEVEL) for line, change, jump in each_line])
     lags = np.concatenate([_rough_times(place[line], facts[line, SHOT_LAG]) for line in lines])
     found = []
     for name, values, even, wayward in (
@@ -89,7 +93,22 @@ def shot_terms(facts: Array, lines: Sequence[Array], place: Array, shot: Array, 
         uneven = gate(name, "spread", spread, even)
         applied = of_shot * (uneven | (np.abs(of_shot) > wayward))
         found.append(Terms(applied[shot], spread * uneven))
+    if any(jump.any() for jump in switched):
+        gain, of_shot = np.concatenate(list(map(np.cumsum, switched))), np.zeros(shot.max() + 1, np.float32)
+        of_shot[shot[firsts]] = gain - np.sort(gain)[len(gain) // 2]
+        found[0] = Terms(found[0].values + of_shot[shot], float(np.hypot(found[0].spread, gain.std())))
     return found[0], found[1]
+
+
+def _switches(place: Array, changes: Array) -> Array:
+    """The `changes` of level from shot to shot that last, as when the recording gain is switched; zero elsewhere."""
+    level, jumps, steps = np.cumsum(changes), np.zeros(len(changes)), np.abs(np.diff(place, prepend=place[0]))
+    for at in np.flatnonzero((np.abs(changes) > SWITCH) & (steps < 1.5 * np.median(steps))):
+        if LASTING <= at <= len(changes) - LASTING:
+            before, after = level[at - LASTING : at], level[at : at + LASTING]
+            apart = max(after.min() - before.max(), before.min() - after.max())
+            jumps[at] = (np.median(after) - np.median(before)) * gate("shot_strengths", "lasting_change", apart, SWITCH)
+    return jumps
 
 
 def _rough_part(place: Array, steps: Array, resolution: float) -> Array:

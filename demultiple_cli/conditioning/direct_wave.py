@@ -14,8 +14,9 @@ from demultiple_cli.kernels.fftw import fast_size
 from demultiple_cli.kernels.signals import analytic_signal, smoothed
 from demultiple_cli.kernels.trend import robust_slope
 from demultiple_cli.messages import gate
+from demultiple_cli.survey.layout import Layout
 from demultiple_cli.survey.survey import Survey
-from demultiple_cli.traces import Array, Traces
+from demultiple_cli.traces import Array, Rows, Traces
 from demultiple_cli.views import delayed_traces
 
 LEAD, LATEST = 2.0, 8.0  # periods before and after its ray's time within which the pulse is sought
@@ -26,9 +27,7 @@ RISE = 1.2  # periods from there within which its peak lies
 LEAST_SPAN = 1.3  # the latest time over the earliest, for a power of time to show
 FAINTEST = 1e-5  # of the near traces' usual peak: below it is rounding
 CLEAR = 1.5  # periods by which a sample must precede the water bottom to hold the direct wave alone
-NEAR_FIELD = (
-    0.15  # wavelengths within which the wave depends much on the depths, so its strength is fitted to each trace
-)
+NEAR_FIELD = 0.15  # wavelengths within which the wave depends much on the depths, which are never known so well
 STEPS = 2000  # to a wavelength: offsets within one step share their modelled wave
 
 
@@ -106,15 +105,27 @@ class DirectWave:
     It is subtracted: a mute above the water bottom would leave its tail in, to predict events that are not there.
     """
 
-    survey: Survey
+    layout: Layout
     tow: Tow  # with the cable's depth at each trace
     signature: Signature
     velocity: float
     spreading: float
     period: float  # dominant, in seconds
 
+    @property
+    def survey(self) -> Survey:
+        return self.layout.survey
+
     def removed(self, data: Traces, runner: Runner) -> Traces:
-        return _Without(data, self)
+        """At the gun it is a thousand times the reflections, so there the next trace out stands in."""
+        spreads, field = self.layout.spreads, NEAR_FIELD * self.velocity * self.period
+        if not len(close := np.flatnonzero((spreads.nearest < field) & (spreads.farthest >= field))):
+            return _Without(data, self)
+        rows = np.arange(len(self.survey))
+        for traces in (spreads.traces[number] for number in close):
+            count = np.count_nonzero(spreads.offset[traces] < field)
+            rows[traces[:count]] = traces[count]
+        return Rows(_Without(data, self), rows)
 
     def restored(self, model: Traces, runner: Runner) -> Traces:
         return model
@@ -149,20 +160,13 @@ class _Without:
         return self.traces.shape
 
     def read(self, indices: Array) -> Array:
-        samples, wave = self.traces.read(indices), self.wave
-        (first, waves), signature = wave.on(indices), wave.signature
-        length, pulse = (
-            waves.shape[1],
-            round((signature.peak_time - signature.start + wave.period) / wave.survey.interval),
-        )
-        near = wave.survey.offset[indices] < NEAR_FIELD * wave.velocity * wave.period
-        within = (first >= 0) & (first + length <= samples.shape[1]) & ~near
+        samples = self.traces.read(indices)
+        first, waves = self.wave.on(indices)
+        length = waves.shape[1]
+        within = (first >= 0) & (first + length <= samples.shape[1])
         if len(rows := np.flatnonzero(within)):
             sliding_window_view(samples, length, axis=1, writeable=True)[rows, first[rows]] -= waves[rows]
         for row in np.flatnonzero(~within & (first < samples.shape[1])).tolist():
-            covered, cut = samples[row, max(first[row], 0) : max(first[row] + length, 0)], max(-first[row], 0)
-            model = waves[row, cut:][: len(covered)]
-            if near[row] and (early := model[: max(pulse - cut, 0)].astype(float)).any():
-                model = model * np.clip(early @ covered[: len(early)] / (early @ early), 0, None)
-            covered -= model
+            covered = samples[row, max(first[row], 0) : max(first[row] + length, 0)]
+            covered -= waves[row, max(-first[row], 0) :][: len(covered)]
         return samples

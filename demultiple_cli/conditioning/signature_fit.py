@@ -38,6 +38,7 @@ INDEPENDENT = 0.2  # the share of the samples that tell something new, since the
 ROUNDS, VELOCITY_ROUNDS = 3, 6  # of reweighting
 VELOCITY_DOUBT = 0.02  # of the velocity: how far off it is expected to be
 RIDGE = 1e-9  # of the normal equations' diagonal, for the frequencies that a dipole does not send
+DELAYS = 601  # that are tried for a given signature, about a degree of phase apart
 EVIDENCE_ROUNDS = 6
 WEAK_BUBBLE = 5.0, 0.2, 0.5, 0.7  # the fields of a Bubble
 CLEAR = 10.0  # standard errors, which a coherent reflection makes too small
@@ -119,6 +120,17 @@ class Measured:
     def signature(self, bubble: Bubble | None) -> Signature:
         """A train of bubbles says how the tail goes on where the reflections hide it."""
         return self._most_evident(self._through(bubble)) if bubble else self.plain
+
+    def scale_and_delay(self, given: Signature) -> dict[str, float]:
+        """Those with which another signature explains the direct wave best."""
+        size = fast_size(2 * len(self.right) + np.ptp(given.times) / self.interval)
+        laplace = 2j * np.pi * np.fft.rfftfreq(size, self.interval)
+        delays = self.plain.reflection_time - given.reflection_time + self.period * np.linspace(-1, 1, DELAYS)
+        spectra = given.spectrum(laplace) / self.interval * np.exp(np.outer(self.start - delays, laplace))
+        trials = np.fft.irfft(spectra, size)[:, : len(self.right)]
+        shared, energy = trials @ self.right, np.vecdot(trials @ self.normal, trials) + 1e-300
+        best = np.argmax(shared**2 / energy)
+        return {"scale": float(shared[best] / energy[best]) or 1.0, "delay": float(delays[best])}
 
     def shows_the_tail(self) -> bool:
         """Whether a weak bubble would stand clear of the errors of the fit."""

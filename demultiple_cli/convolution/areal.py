@@ -10,10 +10,12 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from demultiple_cli.acquisition.surface import Surface
 from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.convolution.apertures import ZONE_RADII, Apertures
 from demultiple_cli.convolution.areal_green import ArealGreen
 from demultiple_cli.convolution.base import Sum, SumOptions
+from demultiple_cli.convolution.ray_angles import by_ray_angle
 from demultiple_cli.earth.water_layer import WaterLayer
 from demultiple_cli.kernels.areal import (
     accumulate,
@@ -81,6 +83,9 @@ class ArealSum(Sum):
     def prepared(self, data: Traces, runner: Runner) -> "ArealSum":
         stage = dips_stage(data, self.survey, self.coverage.index, self.sail_line, self.result, self.spreading)
         return replace(self, measured_dips=runner.store(stage))
+
+    def under(self, surface: Surface, field: Field, runner: Runner) -> Field:
+        return replace(field, traces=runner.store(by_ray_angle(surface, field.traces, self.survey, self.result)))
 
     @property
     def dips(self) -> Traces:

@@ -1,8 +1,9 @@
 """What the sums have in common."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from demultiple_cli.acquisition.surface import Surface
 from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.stage import Stage
 from demultiple_cli.survey.layout import Layout
@@ -32,6 +33,10 @@ class Sum(ABC):
     def stored(self, field: Field, runner: Runner, name: str = "spectra") -> Field:
         """The field in the form that suits an operand of several products."""
         return field
+
+    def under(self, surface: Surface, field: Field, runner: Runner) -> Field:
+        """The field times the surface operator. Along a line that is left to each product, which knows the angles."""
+        return replace(field, surface=surface)
 
     @abstractmethod
     def product(self, name: str, left: Operand, right: Operand) -> Stage:

@@ -9,7 +9,7 @@ import numpy as np
 from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.convolution.base import Sum, SumOptions
 from demultiple_cli.convolution.line_blocks import SHOTS_PER_THREAD, Cut, LineBlocks, room_for_spectra
-from demultiple_cli.convolution.scattering import OneWay
+from demultiple_cli.convolution.scattering import REACH, OneWay
 from demultiple_cli.convolution.water_band import WaterBand
 from demultiple_cli.earth.water_layer import WaterLayer
 from demultiple_cli.kernels.banded import Band, Product, Shape, overlap, places, reach, transposed
@@ -97,7 +97,9 @@ class LineSum(Sum):
 
     def one_way(self, water: WaterLayer) -> OneWay:
         """Between the grid of a survey of one line and its water bottom."""
-        return OneWay(water, self.sampling.fourier, self.sampling.spacing, self._line(0).points)
+        return OneWay(
+            water, self.sampling.fourier, self.sampling.spacing, self._line(0).points, REACH * self.sampling.wavelength
+        )
 
     def _cut(self, line: Sections, left: Operand, right: Operand, rows: int) -> Cut:
         first, second = (len(self.offsets(line, operand)) for operand in (left, right))

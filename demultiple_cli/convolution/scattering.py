@@ -21,6 +21,7 @@ from demultiple_cli.kernels.tapers import ramp
 from demultiple_cli.traces import Array
 
 WIDEST, FADE = 74.0, 14.0  # degrees from the vertical at which W has faded out, and over which it does
+REACH = 9.0  # wavelengths: the memory grows as its square, and farther points of the seabed scatter little back
 
 
 @dataclass(frozen=True)
@@ -31,11 +32,12 @@ class OneWay:
     fourier: Fourier
     spacing: float
     points: Callable[[Array], Array]  # x and y at distances from grid point 0
+    reach: float = np.inf  # m along the line at which W has faded out, however deep the water
     steep: bool = False  # weighted toward wide angles, for the part of the image that grows with angle
 
     @property
     def offsets(self) -> range:
-        widest = int(self.water.seabed.values.max() * np.tan(np.radians(WIDEST)) / self.spacing)
+        widest = int(min(self.water.seabed.values.max() * np.tan(np.radians(WIDEST)), self.reach) / self.spacing)
         return range(-widest, widest + 1)
 
     def band(self, rows: range, downward: bool, part: slice = slice(None)) -> Band:
@@ -50,6 +52,7 @@ class OneWay:
         cosine = (depth / length).astype(np.float32)
         strength = cosine * ramp(np.degrees(np.arccos(cosine.clip(0, 1))), WIDEST, WIDEST - FADE)
         strength *= self.spacing / np.sqrt(2 * np.pi * length) * np.exp(-self.fourier.damping * length / velocity)
+        strength *= ramp(self.spacing * np.abs(offsets) / self.reach, 1.0, 0.7)
         strength *= 1 - cosine**2 if self.steep else 1
         cycles = np.sqrt(np.abs(1 - cosine**2)) * np.float32(self.spacing / velocity)
         values = np.empty((len(self.fourier.frequency[part]), *length.shape), np.complex64)

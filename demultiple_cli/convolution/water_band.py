@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from demultiple_cli.convolution.green import Green, Lookups
-from demultiple_cli.convolution.scattering import OneWay
+from demultiple_cli.convolution.scattering import REACH, OneWay
 from demultiple_cli.earth.water_layer import WaterLayer
 from demultiple_cli.kernels.banded import Shape
 from demultiple_cli.traces import Array
@@ -40,7 +40,9 @@ class WaterBand:
                 green, step = Green(own, fourier, spacing, 1, slice(1)), 1 + RAYS // len(shape.offsets)
                 parts = [slice(first, first + step) for first in range(near[0], near[-1] + 1, step)]
                 self.blend.append((own, [_Stretch(s, green.lookups(rays[s], share[s] * taper)) for s in parts]))
-        self.one_way = OneWay(water, fourier, spacing, line.points) if water.image else None
+        self.one_way = (
+            OneWay(water, fourier, spacing, line.points, REACH * line.grid.sampling.wavelength) if water.image else None
+        )
 
     def load(self, part: slice) -> None:
         """It reads no traces."""

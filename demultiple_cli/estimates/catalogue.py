@@ -147,6 +147,11 @@ SHARED = {
             AS_MODELLED,
         ),
         "signature_known": Meaning(SWITCH, "That wavelet is the signature of the reflections too.", AS_MODELLED),
+        "signature_fit": Meaning(
+            Parts({"scale": NUMBER, "delay": Kind(-30, 30)}, optional=False),
+            "Of a signature that was given.",
+            AS_MODELLED,
+        ),
         "slanted": Meaning(SWITCH, "The copy is given the ghost of a level cable.", AS_MODELLED),
     },
     "water": {
@@ -214,6 +219,7 @@ SUBTRACTION = {
     "misfit": Meaning(Kind(0), "What they leave where they fit best, over the model's energy.", AS_MODELLED),
     "hiss": Meaning(SHARE, "The share of random noise in that.", AS_MODELLED),
     "freedom": Meaning(Kind(0, 100), "The factor on the prior variances of the local filters.", AS_MODELLED),
+    "leftover": Meaning(SHARE, "The part of the multiples that the global filters seem to leave.", AS_MODELLED),
     "realign": Meaning(SWITCH, "No one filter fits, so the model is mended in each gather.", AS_MODELLED),
     "band_filter": BAND_FILTER,
 }

@@ -66,9 +66,9 @@ def _part(whole: Setup) -> Setup:
     reach = np.sort(np.abs(np.unique(x) - middle))[:SHOTS][-1]
     traces = spreads.gather(np.flatnonzero(np.abs(x - middle) <= reach))
     span = max(OFFSET_SPAN * whole.band.wavelength, FEWEST_CHANNELS * whole.layout.channel_spacing)
-    part = whole.take(traces[survey.offset[traces] <= np.median(spreads.nearest) + span])
+    part = replace(whole, corrections=()).take(traces[survey.offset[traces] <= np.median(spreads.nearest) + span])
     end = np.median(whole.water.arrival(part.survey, 2)) + TIME_SPAN * whole.period
     length = min(round(end / survey.interval), survey.length)
     data = InMemory(part.data.read(np.arange(len(part.survey)))[:, :length].copy())
     layout = replace(part.layout, survey=replace(part.survey, length=length))
-    return replace(part, data=data, layout=layout, corrections=(), depth=None)
+    return replace(part, data=data, layout=layout, depth=None)

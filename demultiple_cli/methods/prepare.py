@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from demultiple_cli.acquisition.signature import Signature
 from demultiple_cli.conditioning.blemishes import Cables
 from demultiple_cli.conditioning.bubble import Bubble, BubbleTrain
 from demultiple_cli.conditioning.findings import Inspector, report_findings
@@ -66,6 +67,7 @@ class Prepared:
     setup: Setup
     findings: dict[str, str]  # in words, by kind
     start: Callable[[], Depth] | None = None  # at sea: the water depth before any fit. Calling it may pick the data
+    signature: Signature | None = None  # if it is known; its times count from the shot
 
     def for_step(self, run: Run, step: str, given: Given, data: Traces) -> Setup:
         """With the step's settings, and the same corrections on its own data."""
@@ -87,12 +89,13 @@ def at_sea(run: Run, recorded: Traces, setup: Setup) -> Prepared:
     arrivals = cache(lambda: (Arrivals.of(ungained) if power else as_gained()).unless_muted(ungained))
     evened = _with_even_guns(run, ungained, cables, arrivals)
     shooting = Shooting(found, evened, lambda: arrivals().direct, lambda: find_bubble(arrivals().from_the_peak(evened)))
-    setup = replace(evened, surface=shooting.surface)
-    setup = setup.corrected(shooting.direct_wave, run.runner) if shooting.direct_wave else setup
+    setup = evened.corrected(shooting.direct_wave, run.runner) if shooting.direct_wave else evened
     setup = pulsed = _without_bubble(run, setup, shooting.bubble, findings)
     if wave := shooting.direct_wave:  # without it, and its bubble, the water bottom is picked more surely
         expected = wave.signature.reflection_time
         arrivals = cache(partial(Arrivals.of, pulsed, with_direct=False, expected=expected))
+    surface = shooting.surface(lambda: arrivals().delay)
+    setup = replace(setup, surface=surface)
     setup = _from_the_peak(setup, found.settle("system_delay", lambda: arrivals().system_delay(pulsed)), findings)
     water = run.section("water")
     start = cache(
@@ -100,7 +103,13 @@ def at_sea(run: Run, recorded: Traces, setup: Setup) -> Prepared:
     )
     water.settle("confirmed", lambda: start().confirmed)
     report_findings(setup.survey.name, findings)
-    return Prepared(recorded, shooting.levelled(setup.with_whole_spreads(run.runner), run.runner), findings, start)
+    return Prepared(
+        recorded,
+        shooting.levelled(setup.with_whole_spreads(run.runner), run.runner),
+        findings,
+        start,
+        surface and surface.signature,
+    )
 
 
 def on_land(run: Run, recorded: Traces, setup: Setup, statics: Array) -> Prepared:
@@ -200,8 +209,7 @@ def _without_bubble(run: Run, setup: Setup, bubble: Bubble | None, findings: dic
     if not bubble:
         return setup
     findings["bubble"] = f"a bubble every {1000 * bubble.period:.3g} ms"
-    surface = setup.surface and replace(setup.surface, train=bubble.response)
-    return replace(setup.corrected(BubbleTrain(bubble, setup.survey.interval), run.runner), surface=surface)
+    return setup.corrected(BubbleTrain(bubble, setup.survey.interval), run.runner)
 
 
 def _from_the_peak(setup: Setup, delay: float, findings: dict[str, str]) -> Setup:

@@ -57,13 +57,16 @@ class Shooting:
         if not (entry := self.found.settle("direct_wave", fit)):
             return None
         setup, wavelet = self.setup, Signature(entry["samples"], entry["interval"], entry["start"])
-        return DirectWave(setup.survey, self.tow, wavelet, entry["velocity"], setup.spreading, setup.period)
+        return DirectWave(setup.layout, self.tow, wavelet, entry["velocity"], setup.spreading, setup.period)
 
     @cached_property
     def bubble(self) -> Bubble | None:
-        """From the direct wave; or from the reflections, if that does not show the signature or they hide its tail."""
+        """From a given signature, or the direct wave; or from the reflections, if those do not show it."""
 
         def fit() -> dict[str, float] | bool:
+            if self._given:
+                given = Bubble.of_signature(self._given, self.setup.period)
+                return asdict(given) if given else False
             measured = self._measured if self._measured and self._has_the_band(self._measured.plain, "bubble") else None
             bubble = Bubble.of_signature(measured.plain, self.setup.period) if measured else None
             if not (bubble or (measured and measured.shows_the_tail())):
@@ -73,20 +76,33 @@ class Shooting:
         entry = self.found.settle("bubble", fit)
         return Bubble(**entry) if entry else None
 
-    @cached_property
-    def signature(self) -> Signature | None:
-        """What goes down into the earth, at one metre and in the data's units."""
+    def signature(self, delay: Callable[[], float]) -> Signature | None:
+        """What goes down into the earth, at one metre and in the data's units. `delay()` is the reflections'."""
+        if given := self._given:
 
-        def fit() -> bool:
+            def fit() -> dict[str, float]:
+                """Without a direct wave only the multiples can give the scale, so their filter is left to."""
+                if self._measured:
+                    return self._measured.scale_and_delay(given)
+                scale = self.setup.band.amplitude * self.setup.band.wavelength / np.abs(given.samples).max()
+                return {"scale": scale, "delay": delay() - given.reflection_time}
+
+            fitted = self.found.settle("signature_fit", fit)
+            return Signature(fitted["scale"] * given.samples, given.interval, given.start + fitted["delay"])
+
+        def is_known() -> bool:
             return self.direct_wave is not None and self._has_the_band(self.direct_wave.signature, "signature_known")
 
-        return self.direct_wave.signature if self.found.settle("signature_known", fit) and self.direct_wave else None
+        return (
+            self.direct_wave.signature if self.found.settle("signature_known", is_known) and self.direct_wave else None
+        )
 
-    @property
-    def surface(self) -> Surface | None:
-        if not self.signature:
+    def surface(self, delay: Callable[[], float]) -> Surface | None:
+        """For the data without their bubble."""
+        if not (signature := self.signature(delay)):
             return None
-        return Surface(self._level_tow, self.setup.water_velocity, self.signature)
+        train, scaled = self.bubble.response if self.bubble else None, self.direct_wave is not None
+        return Surface(self._level_tow, self.setup.water_velocity, signature, train, scaled)
 
     def levelled(self, setup: Setup, runner: Runner) -> Setup:
         """The data of a slanted cable as a level one would have recorded them."""
@@ -99,6 +115,11 @@ class Shooting:
         log.info("the cable slants from %.3g to %.3g m deep", levelling.depth, max(levelling.cable.depths))
         surface = setup.surface and replace(setup.surface, tow=Tow(self.tow.source, levelling.depth))
         return replace(setup.corrected(levelling, runner), surface=surface)
+
+    @cached_property
+    def _given(self) -> Signature | None:
+        given = Signature.of(self.setup.settings.signature)
+        return given and given.near_the_shot()
 
     @cached_property
     def _measured(self) -> Measured | None:

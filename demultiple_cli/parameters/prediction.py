@@ -154,6 +154,15 @@ class Prediction(Settings):
         section="conditioning",
         anywhere=True,
     )
+    signature: Table | None = parameter(
+        Kind(columns=(2,)),
+        "The source's signature without its ghost: text with time and amplitude, or amplitudes alone at the data's "
+        "interval, or a SEG-Y trace. Its scale and delay are fitted.",
+        otherwise="from the direct wave",
+        of="mwd rmwd srme auto",
+        section="conditioning",
+        anywhere=True,
+    )
     gain_power: float | None = parameter(
         Kind(-1, 4),
         "The data have been multiplied by time to this power.",

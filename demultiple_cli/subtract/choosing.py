@@ -7,9 +7,10 @@ from functools import cache, partial
 import numpy as np
 
 from demultiple_cli.conditioning.noise import NoiseFilter
+from demultiple_cli.doubts import DOUBT
 from demultiple_cli.errors import ParameterError
 from demultiple_cli.estimates.entries import DEFAULT, Section, Taken
-from demultiple_cli.messages import flag, log
+from demultiple_cli.messages import flag, gate, log
 from demultiple_cli.parameters.subtraction import Subtraction
 from demultiple_cli.subtract.base import Method
 from demultiple_cli.subtract.global_filter import (
@@ -34,6 +35,7 @@ FILTER_PERIODS = 2.2  # the global filter's length; a longer one could move a wr
 LONGEST_FILTER = 601  # lags: the fit's cost grows as their square
 SHORTEST_WINDOW = 4  # samples
 GAIN_POWERS = -2.0, 1.0  # from undoing a strong gain to making up for spherical spreading
+POOR = 0.25  # of the multiples' energy: under 6 dB are removed
 DECAY_PARTS = 4  # spans of time over which the models' decay is measured
 
 
@@ -73,6 +75,9 @@ def choose_matcher(
 
     filters = settled_filters(found, "filters", interval, len(models), lambda: fit().filters)
     band = found.settle("band_filter", lambda: False if fit().band is None else fit().band)
+    if method.starts_from_robust and not settings.closing:  # after rmwd, there is little to predict
+        left = found.settle("leftover", lambda: _doubted(fit(), survey.name))
+        log.info("the model seems to match the multiples to %.0f dB, before local filters", -10 * np.log10(left + 1e-6))
     return replace(
         matcher,
         filters=filters,
@@ -83,6 +88,18 @@ def choose_matcher(
         realigner=realigner_for(matcher) if found.settle("realign", lambda: bool(fit().realigner)) else None,
         band=None if band is False else band,
     )
+
+
+def _doubted(matcher: Matcher, name: str) -> float:
+    """The matcher's `leftover`, with a warning if it is much."""
+    if gate("leftover", "part_of_the_model", matcher.leftover, POOR):
+        cause = (
+            "random noise hides them"
+            if matcher.hiss > 0.5
+            else "primaries may run along them, or the positions, the gain or the water depth may be wrong"
+        )
+        log.warning("%s: the model fits the multiples poorly, so many may be left: %s", name, cause, extra=DOUBT)
+    return matcher.leftover
 
 
 def _with_sizes(matcher: Matcher, survey: Survey, found: Section) -> Matcher:

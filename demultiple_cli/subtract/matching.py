@@ -33,6 +33,7 @@ class Matcher:
     misfit: float = np.inf  # residual over model energy where the global filters fit best
     hiss: float = 0.0  # the share of random noise in that residual
     freedom: float = 1.0  # the factor on the prior variances of local filters
+    leftover: float = 0.0  # the part of the multiples that the global filters seem to leave
     earliest: float = np.inf  # samples by which a model may be advanced before it meets the primaries that made it
     gain_power: float = 1.0  # of the time gain under which the match is judged
     noise: NoiseFilter | None = None  # the match looks at the data through it
@@ -92,10 +93,11 @@ class Matcher:
             matched *= near
         return matched
 
-    def as_given(self, data: Array, models: Sequence[Array], traces: Array) -> Problem:
-        """The problem of one gather whose models need no global filter."""
-        gain = self.gain(traces, data.shape[1]) / np.float32(max(map(peak_of, (data, *models))) or 1)
-        return self._problem(data * gain, [model * gain for model in models], traces)
+    def under_global_filters(self, data: Array, models: Sequence[Array], traces: Array) -> Problem:
+        """The problem of one gather, for trials."""
+        shaped = list(map(filtered, models, self.filters))
+        gain = self.gain(traces, data.shape[1]) / np.float32(max(map(peak_of, (data, *shaped))) or 1)
+        return self._problem(data * gain, [model * gain for model in shaped], traces)
 
     def _problem(
         self, data: Array, models: Sequence[Array], traces: Array, unfiltered: Sequence[Array] = ()

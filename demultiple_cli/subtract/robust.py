@@ -4,12 +4,16 @@
 """
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from demultiple_cli.gathers.panels import pieces
 from demultiple_cli.subtract.base import Method, Problem
 from demultiple_cli.traces import Array
+
+if TYPE_CHECKING:
+    from demultiple_cli.subtract.tiles import Tiles
 
 CEILING = 5  # times the survey's misfit ratio: one gather may be worse than the best-fitting part of all
 LONGEST, MARGIN = 300, 20  # periods of a long record that are matched at once
@@ -46,18 +50,16 @@ def robust_match(problem: Problem) -> Array:
     return problem.realign(problem.data, problem.unfiltered, matched) if problem.realign else matched
 
 
-def freedom_for(problems: Sequence[Problem]) -> float:
-    """The `freedom` that suits these gathers."""
-    from demultiple_cli.subtract.freedom import best_freedom
+def tiled(problems: Sequence[Problem]) -> "list[Tiles]":
+    """The first piece of each gather that has a model."""
     from demultiple_cli.subtract.tiles import Tiles
 
-    end = round(LONGEST * problems[0].period) if problems else 0
-    panels = [
-        Tiles.of(one.data[:, :end], [model[:, :end] for model in one.models], one.period, _lags(one))
-        for one in problems
-        if any(model[:, :end].any() for model in one.models)
+    pairs = ((one, slice(round(LONGEST * one.period))) for one in problems)
+    return [
+        Tiles.of(one.data[:, early], [model[:, early] for model in one.models], one.period, _lags(one))
+        for one, early in pairs
+        if any(model[:, early].any() for model in one.models)
     ]
-    return best_freedom(panels, CEILING * problems[0].misfit) if panels else 1.0
 
 
 def _lags(problem: Problem) -> list[int]:

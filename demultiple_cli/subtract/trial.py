@@ -15,7 +15,7 @@ from demultiple_cli.subtract.global_filter import PATCH, filtered, fit_global_fi
 from demultiple_cli.subtract.hiss import hiss_share
 from demultiple_cli.subtract.matching import Matcher
 from demultiple_cli.subtract.realign import DECOY, LONG_FILTER, Realigner
-from demultiple_cli.subtract.robust import Robust, freedom_for
+from demultiple_cli.subtract.robust import CEILING, Robust, tiled
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Array, InMemory, Traces
 
@@ -55,12 +55,10 @@ def tried(
     quiet = [matcher.quietened(data.read(row), [row]) for row in rows]
     trial = Trial(rows, quiet, [[model.read(row) for model in models] for row in rows])
     matcher = _with_hiss(matcher, trial)
-    if matcher.method.starts_from_robust and matcher.filters.shape[1] == 1:
-        whole = [_near_end(row, survey, WIDEST) for row in spread_over(gathers, GATHERS)]
-        given = (
-            (matcher.quietened(data.read(row), [row]), [model.read(row) for model in models], row) for row in whole
+    if matcher.method.starts_from_robust:
+        matcher = _judged(
+            matcher, data, models, [_near_end(row, survey, WIDEST) for row in spread_over(gathers, GATHERS)]
         )
-        matcher = replace(matcher, freedom=freedom_for([matcher.as_given(*gather) for gather in given]))
     matched = trial.matched(matcher)
     for improve in (_sharpened, _realigning):
         if (better := improve(matcher, trial, matched, survey)) is not matcher:
@@ -70,6 +68,18 @@ def tried(
         gain = matcher.gain(rows[0], survey.length)
         _warn_if_unlike(survey.name, recorded * gain, removed * gain)
     return replace(matcher, band=band_guard(recorded, removed, matcher.period))
+
+
+def _judged(matcher: Matcher, data: Traces, models: Sequence[Traces], rows: list[Array]) -> Matcher:
+    """With what the global filters leave; and if the model needed none, with the freedom of local ones."""
+    from demultiple_cli.subtract.freedom import best_freedom
+    from demultiple_cli.subtract.leftover import leftover
+
+    gathers = ((matcher.quietened(data.read(row), [row]), [model.read(row) for model in models], row) for row in rows)
+    if not (panels := tiled([matcher.under_global_filters(*gather) for gather in gathers])):
+        return matcher
+    freedom = best_freedom(panels, CEILING * matcher.misfit) if matcher.filters.shape[1] == 1 else 1.0
+    return replace(matcher, leftover=leftover(panels), freedom=freedom)
 
 
 def _near_end(row: Array, survey: Survey, count: int) -> Array:

@@ -12,6 +12,7 @@ SAME_PLACE = 2e-4  # of the longest offset: a receiver this close to its shot is
 SAMPLED_SPREADS = 50  # the spacing hardly changes along a survey
 REPEAT = 0.01  # of the long steps: a shorter one is between two records of one place
 SAME_STEP = 0.25  # of the median step: more than rounding in headers, less than a missing channel
+MOST = 0.75  # of the spreads
 STEP_DIGITS = 5  # significant ones, enough for 3.125 m
 
 
@@ -66,6 +67,10 @@ class Spreads:
         """The same along cables that do not point at the source, where offsets are closer than receivers."""
         sample = [survey.receiver[traces] for traces in self.traces[:: max(1, len(self) // SAMPLED_SPREADS)]]
         return usual_step(np.concatenate([np.hypot(*np.diff(points, axis=0).T) for points in sample]))
+
+    def usual_nearest(self, numbers: Array | slice = slice(None)) -> float:
+        """The offset from which most of these spreads were recorded. Nearer traces do not predict."""
+        return float(np.quantile(self.nearest[numbers], MOST, method="higher"))
 
     def shot_spacing(self, numbers: Array) -> float:
         return usual_step(np.diff(self.source[numbers, 0]))

@@ -60,7 +60,7 @@ class DenseLine:
         if not layout.is_one_line:
             return None
         spreads, step = layout.spreads, layout.channel_spacing
-        nearest, farthest = float(np.median(spreads.nearest)), float(np.median(spreads.farthest))
+        nearest, farthest = spreads.usual_nearest(), float(np.median(spreads.farthest))
         gap, usual = int(nearest / step + ON_THE_GRID), round((farthest - nearest) / step) + 1
         if not gate(entry, "channels", usual, FEWEST_CHANNELS - 1):
             return None

@@ -112,9 +112,14 @@ class Sampling:
         wavenumber = 2 * np.pi * np.fft.fftfreq(fast_size(RESPONSE * reach), self.spacing)
         weights = field.surface.along_a_line(self.fourier, self.spacing, wavenumber) if field.surface else np.ones(1)
         if field.oblique:
-            sine = min(self.velocity.speeds) * wavenumber / np.maximum(2 * np.pi * self.fourier.frequency, 1e-2)[:, None]
+            sine = (
+                min(self.velocity.speeds) * wavenumber / np.maximum(2 * np.pi * self.fourier.frequency, 1e-2)[:, None]
+            )
             weights = weights * obliquity(sine**2)
-        near, response = np.arange(-reach, reach + 1), np.zeros((len(weights), fast_size(max(count, reach + 1) + reach)), complex)
+        near, response = (
+            np.arange(-reach, reach + 1),
+            np.zeros((len(weights), fast_size(max(count, reach + 1) + reach)), complex),
+        )
         response[:, near] = np.fft.ifft(weights)[:, near] * ramp(np.abs(near), reach, reach / 3)
         return np.fft.fft(response).astype(np.complex64)
 

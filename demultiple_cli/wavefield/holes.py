@@ -42,9 +42,9 @@ class Holes:
 
     @classmethod
     def of(cls, layout: Layout, velocity: float, frequency: float) -> "Holes | None":
-        """A spread that begins farther out than half the spreads do has a hole at its front."""
+        """A spread that begins farther out than most do has a hole at its front."""
         spreads, step, holes = layout.spreads, layout.channel_spacing, []
-        front = np.sort(spreads.nearest)[(len(spreads) - 1) // 2] - step
+        front = spreads.usual_nearest() - step
         lacking = (spreads.farthest - front) / step - np.array(list(map(len, spreads.traces)))
         for traces in (spreads.traces[number] for number in np.flatnonzero(lacking > NARROWEST - 0.5)):
             offset = np.r_[front, spreads.offset[traces]]

@@ -69,9 +69,9 @@ class Sections:
 
     @cached_property
     def recorded(self) -> range:
-        """From the first column that half the spreads hold to the last that any holds."""
-        first, last = self._covered
-        return range(int(np.sort(first)[(len(first) - 1) // 2]), int(last.max()) + 1)
+        """From the first column that most spreads hold to the last that any holds."""
+        nearest = np.array(self.spreads.usual_nearest(self.numbers))
+        return range(int(self.grid.covered(nearest, nearest)[0]), int(self._covered[1].max()) + 1)
 
     @cached_property
     def ends(self) -> list[End]:

@@ -93,7 +93,7 @@ class SurfaceStep(Predictor):
             decimated=rounds > 1 and resampling.stride > 1,
             oblique=setup.layout.geometry.is_line,
             hiss=_settled_hiss(found, setup) if scheme != "closed-loop" else None,
-            surface=setup.surface if rounds > 1 and setup.layout.geometry.is_line else None,
+            surface=setup.surface if rounds > 1 and scheme != "series" else None,
             reflection=None if cascade or rounds == 1 else _seabed_alone(found, setup, first_time),
             water=_with_the_seabed_fitted(depth.water, shared) if cascade else None,
             witnesses=() if depth.confirmed else _near_ends(setup),

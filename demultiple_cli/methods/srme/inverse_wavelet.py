@@ -22,6 +22,7 @@ TOLERATED = 1.02  # what the wide fit may leave at small angles, over what the n
 BATCHES = 10  # of traces at most: the error that noise gives the filter is then a tenth of what one leaves
 FILTER_PERIODS = 6  # its length: the ghosts' notches make it longer than the wavelet
 TAIL = 7.0  # periods by which it goes on, to undo the bubble
+NEAR_TRACES, EARLY_SHARE = 32, 0.15  # on which the fit must hold so much of the model's energy
 LEAST_WINDOW = 8.0  # periods below the first multiple in which a filter is fitted
 
 
@@ -56,7 +57,7 @@ class InverseWavelet:
         if the fit at small angles does not suffer. The `final` filter is fitted to more traces if they are noisy.
         The taps are for this `entry` of the estimates.
         """
-        survey, (top, narrow, wide) = self.survey, self._where(orders)
+        survey, (top, narrow, wide) = self.survey, self._where(orders, models[0])
         target, muted = Muted(data, top), [Muted(model, top) for model in models]
         # A record that ends soon after the first multiple holds too few events for any to be held out.
         below = (self.record_end - self.length / 2 - 2 * self.first_time) / self.period
@@ -71,20 +72,29 @@ class InverseWavelet:
 
     def can_mend(self, left: Traces, model: Traces, orders: int, entry: str) -> bool:
         """Whether a filter on the model predicts what that has `left` of events to which the filter was not fitted."""
-        top, narrow, _ = self._where(orders)
+        top, narrow, _ = self._where(orders, model)
         return bool(self._fit(Muted(left, top), [Muted(model, top)], narrow, only_if=partial(is_a_gain, entry)).any())
 
     def _fit(self, data: Traces, models: list[Traces], survey: Survey, **more: Any) -> Array:
         return fit_global_filter(data, models, survey, self.length, self.period, tail=self.tail, **more)
 
-    def _where(self, orders: int) -> tuple[Mute, Survey, Survey]:
+    def _where(self, orders: int, model: Traces) -> tuple[Mute, Survey, Survey]:
         """The mute that keeps so many orders of multiples, and the traces of the narrow and of the wide fit."""
-        survey, depth_of_fit = self.survey, 2 * self.first_time + LEAST_WINDOW * self.period * orders
+        survey, first_multiple = self.survey, self._first_strong_time(model)
+        depth_of_fit = first_multiple + LEAST_WINDOW * self.period * orders
         end = np.hypot(max((orders + 2) * self.first_time, depth_of_fit), survey.offset / self.speed)
         end = np.minimum(end, self.record_end - self.length / 2)
         top = Mute(end - self.length / 2, self.length, survey.interval, survey.length, keep_top=True)
         narrow, wide = (_within(survey, angle * self.speed * depth_of_fit) for angle in (NARROW_FIT, WIDE_FIT))
         return top, narrow, wide
+
+    def _first_strong_time(self, model: Traces) -> float:
+        """The zero-offset time of the first multiple; or of a much stronger one, under a seabed that is soft."""
+        survey, near = self.survey, _within(self.survey, 0.0).sample(NEAR_TRACES)
+        energy = np.cumsum(np.square(model.read(near), dtype=float), axis=1)
+        time = survey.times[(energy >= EARLY_SHARE * energy[:, -1:]).argmax(1)]
+        strong = float(np.median(np.sqrt(np.maximum(time**2 - (survey.offset[near] / self.speed) ** 2, 0))))
+        return max(2 * self.first_time, strong - LEAST_WINDOW * self.period / 2)
 
 
 def _within(survey: Survey, offset: float) -> Survey:

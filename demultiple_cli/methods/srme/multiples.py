@@ -98,7 +98,9 @@ class SurfaceMultiples:
         if self.surface and not found.settle("by_signature", partial(self._is_near_its_strength, first), True):
             return self._iterated(found, runner)
         last = self._matched(found, 1, [first])
-        if not (self.water or self.surface):  # after rmwd, primaries outweigh even a right model
+        if not (
+            self.water or (self.surface and self.surface.to_scale)
+        ):  # after rmwd, primaries outweigh even a right model
             kind = found.settle(
                 "model", partial(self._borne_out, restricted(first), restricted(last.model)), "iterated"
             )
@@ -111,11 +113,13 @@ class SurfaceMultiples:
         return restricted(last.model)
 
     def _first_round(self, runner: Runner) -> tuple[Field, Traces]:
-        """D, and D D."""
+        """A D, and D A D. Without a known signature, A is left to the filters."""
         data = self._filled("missing traces", self._predictor, runner)
         data = self.sums.sum.stored(data, runner) if self._keeps_its_data else data
-        left = replace(data, statics=self.statics, reflection=None, memo=None, surface=self.surface)
-        return data, runner.store(self.sums.product("iteration 1", left, data))
+        left = replace(data, statics=self.statics, reflection=None, memo=None)
+        if self.surface:
+            data = self.sums.sum.under(self.surface, data, runner)
+        return data, runner.store(self.sums.product("iteration 1", replace(left, surface=data.surface), data))
 
     def _operands(self, number: int, last: Matched, data: Field, runner: Runner) -> tuple[Field, Field]:
         """P and D for a round, from the round before."""
@@ -179,7 +183,9 @@ class SurfaceMultiples:
 
     def _is_near_its_strength(self, first: Traces) -> bool:
         """The first multiples test the signature. If they are far from what it predicts, a free filter does better."""
-        return self._has_strength(self.sums.wavefield.restricted(first), "by_signature", FAR_OFF)
+        assert self.surface
+        model = self.sums.wavefield.restricted(first)
+        return not self.surface.to_scale or self._has_strength(model, "by_signature", FAR_OFF)
 
     def _has_strength(self, model: Traces, entry: str, factor: float) -> bool:
         sample, gain = (
