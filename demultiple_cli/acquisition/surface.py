@@ -36,6 +36,11 @@ class Surface:
         """For data that were moved so much earlier."""
         return replace(self, signature=replace(self.signature, start=self.signature.start - seconds))
 
+    def wavelet(self, fourier: Fourier) -> Array:
+        """The spectrum by `fourier` of the signature without the bubbles."""
+        spectrum = self.signature.spectrum(fourier.laplace) * fourier.scale / fourier.interval
+        return spectrum / self.train(fourier.laplace / (2j * np.pi)) if self.train else spectrum
+
     def along_a_line(self, fourier: Fourier, spacing: float, wavenumber: Array) -> Array:
         """(frequencies, wavenumbers) for a plain sum over bounce points `spacing` apart, of spectra by `fourier`."""
         slowness = fourier.laplace.astype(complex)[:, None] / self.velocity
@@ -54,7 +59,5 @@ class Surface:
 
     def _inverse(self, fourier: Fourier, decay: Array, spreading: Array | float) -> Array:
         """The first column of `decay` is for vertical waves."""
-        wavelet = self.signature.spectrum(fourier.laplace) * fourier.scale / fourier.interval
-        wavelet /= self.train(fourier.laplace / (2j * np.pi)) if self.train else 1
-        wave = -self.tow.ghosts(decay) / decay * wavelet[:, None] * spreading
+        wave = -self.tow.ghosts(decay) / decay * self.wavelet(fourier)[:, None] * spreading
         return (wave.conj() / (np.abs(wave) ** 2 + (FAINT * np.abs(wave[:, 0]).max()) ** 2)).astype(np.complex64)

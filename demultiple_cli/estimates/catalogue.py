@@ -101,6 +101,11 @@ BAND_FILTER = Meaning(Arrays(1, optional=True), "Keeps what is removed within th
 WATER_PERIOD = Meaning(
     Kind(0, 100), "Seconds from an event to its multiple; matching filters stay shorter.", AS_MODELLED
 )
+MODEL_IS = Meaning(
+    choice("true", "unfiltered"),
+    "The model has its true strength; or has it by the signature, with no filter. Local filters then change it less.",
+    AS_MODELLED,
+)
 NOISE = Meaning(MATRIX, "The power of random noise by frequency, which rebuilt shots leave out.", AS_MODELLED)
 
 SHARED = {
@@ -182,11 +187,15 @@ WATER_LAYER = {
         "How reflectivity and seabed velocity change over the survey, relative to those of [water].",
         AS_MODELLED,
     ),
+    "seabed_modelled": Meaning(
+        SWITCH, "The seabed's reflection is subtracted where it must not predict, not muted.", AS_MODELLED
+    ),
     "seabed_wavelets": Meaning(WAVELETS, "Of the seabed's reflection, for the near-offset gap.", AS_MODELLED),
     "noise": NOISE,
     "image": Meaning(Parts({"x": VECTOR, "lags": VECTOR, "taps": Arrays(3)}), "Of a rough seabed.", AS_MODELLED),
     "band_filter": BAND_FILTER,
     "water_period": WATER_PERIOD,
+    "model_is": MODEL_IS,
 }
 FILTERS = Parts({"interval": SECONDS, "taps": MATRIX}, optional=False)
 SURFACE = {
@@ -209,9 +218,11 @@ SURFACE = {
     "shaping_filter": Meaning(FILTERS, "Gives a plain prediction the data's spectrum.", AS_MODELLED),
     "band_filter": BAND_FILTER,
     "water_period": WATER_PERIOD,
+    "model_is": MODEL_IS,
 }
 SUBTRACTION = {
     "water_period": Meaning(Kind(0, 100), WATER_PERIOD.help, HERE),
+    "model_is": MODEL_IS._replace(holds=HERE),
     "period": Meaning(SECONDS, "Of the peak of the spectrum.", HERE),
     "swell": SWELL,
     "gain_power": Meaning(Kind(-2, 1), "Of the gain with time under which the match is judged.", AS_MODELLED),

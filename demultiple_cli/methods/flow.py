@@ -94,7 +94,7 @@ def flow_of(command: str, run: Run, inputs: Inputs, given: Given, emit: str = "p
     if command == "subtract":
         from demultiple_cli.methods.subtraction import SubtractStep
 
-        run.section("subtract").note(inputs.notes, "water_period")
+        run.section("subtract").note(inputs.notes, "water_period", "model_is")
         return Flow(run, [SubtractStep("subtract", given, emit)], inputs.data, inputs.models)
     if command == "radon":
         from demultiple_cli.methods.radon.flow import RadonStep
@@ -195,7 +195,7 @@ def _cleaned(methods: list[str], given: Given, run: Run, prepared: "Prepared") -
 def notes_of(flow: Flow) -> dict[str, Any]:
     """What the next command of a pipe should know of a flow that has run."""
     water, conditioning, last = (flow.run.section(name) for name in ("water", "conditioning", flow.steps[-1].name))
-    notes = {"water_period": last.get("water_period")} if flow.steps[-1].gives_a_model else {}
+    notes = {name: last.get(name) for name in ("water_period", "model_is")} if flow.steps[-1].gives_a_model else {}
     if "water.water_depth" in flow.run.ledger.used:
         source = water.get("bottom_from")
         notes |= {

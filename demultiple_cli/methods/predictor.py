@@ -57,6 +57,7 @@ class FittedPredictor:
         setup, runner, found = self.setup, run.runner, run.section(self.name)
         result = self.multiples.predicted(found, runner)
         if self.true_strength:
+            found.settle("model_is", lambda: "true")
             result = within_the_band(runner.stored(result), setup.data, setup.survey, setup.period, found)
         return setup.as_recorded(runner.stored(result), runner) if setup.corrections else result
 

@@ -20,7 +20,8 @@ class SubtractStep(Step):
         found, before = run.section(self.name), run.section(self.name.removesuffix(".subtract"))
         settings = run.settings(Subtraction, self.name, self.given, command=before.name)
         period = found.get("water_period", before.get("water_period")) or None
-        settings = replace(settings, water_period=period, closing=bool(before.get("mute_seabed")))
+        claim = found.get("model_is", before.get("model_is"))
+        settings = replace(settings, water_period=period, model_is=claim, closing=bool(before.get("mute_seabed")))
         if before.name not in ("subtract", "radon"):
             settings = replace(settings, velocity=before.get("velocity"))
         return Ready(subtraction_stage(data, models, run.survey, settings, run.runner, self.emit, found))

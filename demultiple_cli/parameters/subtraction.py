@@ -88,6 +88,7 @@ class Subtraction(Settings):
         WATER_SPEED, "Speed of sound in the water, which places the first multiple.", 1500.0, of="subtract"
     )
     water_period: float | None = None  # s from an event to its first multiple; None takes it from the headers
+    model_is: str | None = None  # what its predictor claims: "true" in strength, or that and "unfiltered" as well
     closing: bool = False  # an earlier step took the main multiples, so to find few is no cause for doubt
 
     def __post_init__(self) -> None:

@@ -23,17 +23,20 @@ NUMBERS = {
     "gain_power": (-1, 4),
 }
 SHAPES = (None, "level", "headers", "data")  # where the water depth's changes along the survey come from
-_FORM = struct.Struct(f">6sBB{len(NUMBERS)}d4x")
+MODELS = (None, "true", "unfiltered")  # what a predictor claims of its model: see the entry `model_is`
+_FORM = struct.Struct(f">6sBB{len(NUMBERS)}dB3x")
 _NUMBER = r"-?\d+\.?\d*(?:e[+-]\d+)?"
 _WORDS = re.compile(rf" depth=({_NUMBER})m/(headers|level|data)(?: delay=({_NUMBER})s)?(?: gain=({_NUMBER}))?")
-Notes = dict[str, Any]  # the NUMBERS that are known, and `bottom_from`
+Notes = dict[str, Any]  # the NUMBERS that are known, `bottom_from` and `model_is`
 
 
 def packed(notes: Mapping[str, Any]) -> bytes:
     if not notes:
         return bytes(_FORM.size)
     numbers = (notes.get(name, math.nan) for name in NUMBERS)
-    return _FORM.pack(MAGIC, VERSION, SHAPES.index(notes.get("bottom_from")), *numbers)
+    return _FORM.pack(
+        MAGIC, VERSION, SHAPES.index(notes.get("bottom_from")), *numbers, MODELS.index(notes.get("model_is"))
+    )
 
 
 def words(notes: Mapping[str, Any]) -> list[str]:
@@ -46,15 +49,17 @@ def words(notes: Mapping[str, Any]) -> list[str]:
 
 def read_notes(head: bytes, history: str) -> Notes:
     """From a file's first 3600 bytes, or else from the text of its headers."""
-    magic, version, shape, *numbers = _FORM.unpack(head[PLACE])
+    magic, version, shape, *numbers, model = _FORM.unpack(head[PLACE])
     if (magic, version) == (MAGIC, VERSION) and shape < len(SHAPES):
         found: Notes = dict(zip(NUMBERS, numbers, strict=True)) | {"bottom_from": SHAPES[shape]}
+        claim = {"model_is": MODELS[model]} if 0 < model < len(MODELS) else {}
     else:
+        claim = {}
         found = _from_words(" ".join(records(history)))
     notes = {name: found[name] for name, (least, most) in NUMBERS.items() if least <= found.get(name, math.nan) <= most}
     if notes.get("water_depth") and found["bottom_from"]:
-        return notes | {"bottom_from": found["bottom_from"]}
-    return {name: value for name, value in notes.items() if name == "water_period"}
+        return notes | claim | {"bottom_from": found["bottom_from"]}
+    return {name: value for name, value in notes.items() if name == "water_period"} | claim
 
 
 def records(history: str) -> list[str]:

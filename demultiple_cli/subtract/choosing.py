@@ -75,7 +75,9 @@ def choose_matcher(
 
     filters = settled_filters(found, "filters", interval, len(models), lambda: fit().filters)
     band = found.settle("band_filter", lambda: False if fit().band is None else fit().band)
-    if method.starts_from_robust and not settings.closing:  # after rmwd, there is little to predict
+    if (
+        method.starts_from_robust and settings.model_is and not settings.closing
+    ):  # after rmwd, there is little to predict
         left = found.settle("leftover", lambda: _doubted(fit(), survey.name))
         log.info("the model seems to match the multiples to %.0f dB, before local filters", -10 * np.log10(left + 1e-6))
     return replace(

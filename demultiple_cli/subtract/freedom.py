@@ -1,4 +1,4 @@
-"""How freely local filters may depart from a model that needs no global filter: chosen by cross-validation.
+"""How freely local filters may depart from a model of true strength that needs no global filter: chosen by cross-validation.
 
 A primary that runs along a multiple looks like an error of the model, and filters that are fitted to it spoil the
 events above and below. A true error is shared by those. So the filters are fitted to some events and judged on others.
@@ -22,24 +22,24 @@ WORTHWHILE = 0.008  # in the mean logarithm of the energy left, which each step 
 ONSET = 0.05  # of a model trace's peak
 
 
-def best_freedom(panels: Sequence[Tiles], ceiling: float) -> float:
-    gains = np.mean([_held_out_gains(tiles, ceiling) for tiles in panels], axis=0)
-    best = int(np.argmax(gains - WORTHWHILE * np.arange(len(gains))))
+def best_freedom(panels: Sequence[Tiles], ceiling: float, least: float = 0.0) -> float:
+    freedoms = FREEDOMS[least <= FREEDOMS]
+    gains = np.mean([_held_out_gains(tiles, ceiling, freedoms) for tiles in panels], axis=0)
     gate("freedom", "held_out_gain", gains.max() - gains[0], WORTHWHILE)
-    return float(FREEDOMS[best])
+    return float(freedoms[np.argmax(gains - WORTHWHILE * np.arange(len(gains)))])
 
 
-def _held_out_gains(tiles: Tiles, ceiling: float) -> Array:
+def _held_out_gains(tiles: Tiles, ceiling: float, freedoms: Array) -> Array:
     """For each freedom, the fall in the logarithm of held-out tiles' energy, weighted by the model's amplitude."""
     whole, size = Fit(tiles), np.abs(np.sum(tiles.models, axis=0))[::TRACES][: len(tiles.energy)]
     onset = (size > ONSET * size.max(1, keepdims=True)).argmax(1) / tiles.height  # so that blocks follow the events
     fold = (np.arange(tiles.energy.shape[1]) - onset[:, None]) // BLOCK % FOLDS
     error, gram, weight = whole.systematic_error(), tiles.gram[tiles.place], np.sqrt(whole.strength)
-    gains = np.zeros(len(FREEDOMS))
+    gains = np.zeros(len(freedoms))
     for held in range(FOLDS):
         used = np.isin((fold - held) % FOLDS, FITTED).astype(np.float32)
         some = replace(tiles, gram=tiles.gram * used, shared=tiles.shared * used)
-        for number, freedom in enumerate(FREEDOMS):
+        for number, freedom in enumerate(freedoms):
             filters = whole.restarted_on(some).smoothly(error, (0, 0), ceiling, freedom * FOLDS / len(FITTED)).filters
             explained = np.einsum("ixt,ixt->xt", filters, 2 * tiles.shared - np.einsum("ijxt,jxt->ixt", gram, filters))
             left = np.maximum(tiles.energy - explained, 0)

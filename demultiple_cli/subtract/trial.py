@@ -20,6 +20,7 @@ from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Array, InMemory, Traces
 
 GATHERS, SAMPLES, TRACES = 3, 50_000, 48  # that are tried; each has so many samples, or at least so many traces
+FITTED_FREEDOM = 0.2  # at least, for a model that was fitted: it errs on single events too, which no trial can show
 WIDEST = 192  # traces of a gather on which the freedom of local filters is chosen
 BEST_FIT = 1e-4  # of the model's energy: no patch counts as better fitted
 # These thresholds were set by trial on synthetic and field data.
@@ -55,7 +56,7 @@ def tried(
     quiet = [matcher.quietened(data.read(row), [row]) for row in rows]
     trial = Trial(rows, quiet, [[model.read(row) for model in models] for row in rows])
     matcher = _with_hiss(matcher, trial)
-    if matcher.method.starts_from_robust:
+    if matcher.method.starts_from_robust and matcher.settings.model_is:
         matcher = _judged(
             matcher, data, models, [_near_end(row, survey, WIDEST) for row in spread_over(gathers, GATHERS)]
         )
@@ -78,7 +79,8 @@ def _judged(matcher: Matcher, data: Traces, models: Sequence[Traces], rows: list
     gathers = ((matcher.quietened(data.read(row), [row]), [model.read(row) for model in models], row) for row in rows)
     if not (panels := tiled([matcher.under_global_filters(*gather) for gather in gathers])):
         return matcher
-    freedom = best_freedom(panels, CEILING * matcher.misfit) if matcher.filters.shape[1] == 1 else 1.0
+    least = 0.0 if matcher.settings.model_is == "unfiltered" else FITTED_FREEDOM
+    freedom = best_freedom(panels, CEILING * matcher.misfit, least) if matcher.filters.shape[1] == 1 else 1.0
     return replace(matcher, leftover=leftover(panels), freedom=freedom)
 
 

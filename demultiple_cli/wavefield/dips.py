@@ -21,6 +21,7 @@ from demultiple_cli.wavefield.neighbours import Likeness, Neighbours, geometry_o
 REACH = 0.29  # wavelengths from a midpoint at which its neighbours are sought
 SEARCHED = 6  # times that, within which they are found: past the next cable's midpoints
 BESIDE = Likeness(azimuth=0.02)  # only the midpoint matters, since a dip is sought along it
+OTHER_OFFSET = 0.6  # wavelengths nearer and farther, at which two more neighbours show what NMO leaves
 WINDOW = 1.3  # periods: one event
 BEST_FIT = 1e-4  # of the energy: no neighbour counts as better explained
 STEEPEST = 1e-3  # s/m: a reflector at 50 degrees under water
@@ -52,6 +53,10 @@ def _block(
     candidates = candidates[sail_line[candidates] == sail_line[traces[0]]]
     search = Neighbours(survey, candidates, np.ones(len(candidates), bool), BESIDE, sampling.wavelength)
     beside = [search.find(own + step) for step in reach * np.vstack([np.eye(2, 4), -np.eye(2, 4)])]
+    outward = np.c_[0 * own[:, :2], own[:, 2:]] * (
+        OTHER_OFFSET * sampling.wavelength / (survey.offset[traces, None] + 1e-9)
+    )
+    beside += [search.find(own + step) for step in (outward, -outward)]
     others = search.candidates[np.column_stack(beside)]
     distinct, rows = np.unique(np.column_stack([traces, others]), return_inverse=True)
     samples = data.read(distinct) * np.float32(sampling.fourier.scale)
@@ -61,7 +66,10 @@ def _block(
 
 
 def _dips(samples: Array, places: Array, rows: Array, sampling: Sampling, spreading: float) -> Array:
-    """Least squares on neighbour - trace = -(dip . distance) * time derivative, for rows (traces, 1 + neighbours)."""
+    """Least squares on neighbour - trace = -(dip . distance) * time derivative, for rows (traces, 1 + neighbours).
+
+    The distance has a third part, in offset. Without it, the error of the NMO between two cables would pass for dip.
+    """
     interval, count = sampling.fourier.interval, knots(samples.shape[1])
     others, given = rows[:, 1:].ravel(), places[rows[:, 1:]]
     wanted = np.concatenate([given[..., :2], np.broadcast_to(places[rows[:, :1], 2:], given[..., 2:].shape)], -1)
@@ -82,11 +90,17 @@ def _dips(samples: Array, places: Array, rows: Array, sampling: Sampling, spread
     power, cross, misfit = (
         _local_mean(a * b, count, width) for a, b in ((slope, slope), (slope, change), (change, change))
     )
-    x, y = apart[..., :1], apart[..., 1:]
+    farther = np.hypot(given[..., 2], given[..., 3]) - np.hypot(*places[rows[:, 0], 2:].T)[:, None]
+    apart = np.dstack([apart, farther]).astype(np.float32)
     unexplained = (misfit - cross**2 / (power + 1e-30)).sum(1).clip(0) + BEST_FIT * power.sum(1) + 1e-30
     damping = unexplained / rows[:, 1:].shape[1] / (USUAL / interval) ** 2
-    xx, xy, yy = (power * x * x).sum(1) + damping, (power * x * y).sum(1), (power * y * y).sum(1) + damping
-    right_x, right_y = -(cross * x).sum(1), -(cross * y).sum(1)
+    pairs = (apart[..., None] * apart[..., None, :]).reshape(*apart.shape[:2], 9)
+    normal, right = (pairs.mT @ power).reshape(len(rows), 3, 3, -1).astype(float), -(apart.mT @ cross).astype(float)
+    normal += np.eye(3)[..., None] * damping[:, None, None]
+    # The third unknown is eliminated, and the other two are solved for.
+    share = normal[:, :2, 2] / normal[:, 2:, 2]
+    (xx, xy), (_, yy) = np.moveaxis(normal[:, :2, :2] - share[:, :, None] * normal[:, None, 2, :2], 0, 2)
+    right_x, right_y = (right[:, :2] - share * right[:, 2:]).swapaxes(0, 1)
     dips = (
         np.stack([yy * right_x - xy * right_y, xx * right_y - xy * right_x], 1) / (xx * yy - xy * xy + 1e-300)[:, None]
     )

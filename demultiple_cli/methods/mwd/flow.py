@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
@@ -11,14 +11,15 @@ from demultiple_cli.doubts import DOUBT
 from demultiple_cli.earth.water_layer import BottomImage, WaterLayer
 from demultiple_cli.errors import DemultipleError
 from demultiple_cli.estimates.entries import Section
-from demultiple_cli.messages import either, flag, log
+from demultiple_cli.messages import either, flag, gate, log
 from demultiple_cli.methods.depth import Depth
 from demultiple_cli.methods.mwd.dipping import following_the_dip
 from demultiple_cli.methods.mwd.entries import report_water, settled_water
 from demultiple_cli.methods.mwd.fit import fit_water
 from demultiple_cli.methods.mwd.imaging import Imager
 from demultiple_cli.methods.mwd.multiples import WaterMultiples
-from demultiple_cli.methods.mwd.patch import Estimate
+from demultiple_cli.methods.mwd.patch import Estimate, Patch
+from demultiple_cli.methods.mwd.seabed_primary import SeabedPrimary
 from demultiple_cli.methods.mwd.stations import fit_at_stations
 from demultiple_cli.methods.predictor import FittedPredictor, Predictor, Term
 from demultiple_cli.methods.rebuilding import ShotSampling
@@ -58,7 +59,11 @@ class WaterLayerStep(Predictor):
         found.settle("water_period", lambda: shortest_period(setup.depths(depth.water), depth.water.velocity))
         # Where neither the fit nor the picks show a multiple, a model could only be bent to fit primaries.
         absent = not (estimate.matched or depth.confirmed) and setup.settings.reflectivity is None
-        method = WaterMultiples(setup, sums, depth.water, estimate.pulse, estimate.reflection)
+        # The image of a rough seabed changes its reflection, which the model of that would not follow.
+        primary = SeabedPrimary.of(setup, depth.water) if recursive and estimate.matched and not rough else None
+        if primary and not found.settle("seabed_modelled", partial(_beats_the_mute, setup, estimate)):
+            primary = None
+        method = WaterMultiples(setup, sums, depth.water, estimate.pulse, estimate.reflection, primary)
         return FittedPredictor(self.name, setup, _Multiples(method, recursive, absent), self.name == "rmwd")
 
 
@@ -95,6 +100,15 @@ def _overall(setup: Setup, may_pick: bool) -> tuple[Setup, Estimate]:
     if not estimate.matched:
         log.warning(f"%s: no reverberation found at this water depth: check {flag('water_depth')}", name, extra=DOUBT)
     return setup, estimate
+
+
+def _beats_the_mute(setup: Setup, estimate: Estimate) -> bool:
+    """Whether rmwd leaves less on a patch if the seabed's reflection is subtracted. Nothing is fitted to that."""
+    patch = Patch.at(setup, 0.5, rough=True)
+    muted, gain = patch.method(estimate), patch.gain(estimate.water)
+    modelled = replace(muted, primary=SeabedPrimary.of(replace(patch.setup, surface=setup.surface), muted.water))
+    before, after = (patch.misfit(one.recursive(Runner()).read(patch.scored), gain) for one in (muted, modelled))
+    return gate("seabed_modelled", "misfit_gained", before - after, 0.0)
 
 
 def _has_a_water_period(setup: Setup, water: WaterLayer) -> bool:

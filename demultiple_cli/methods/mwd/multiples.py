@@ -23,7 +23,7 @@ class WaterMultiples:
     rmwd  D Gr + Gs (D - D Gr - B)     every order once, the seabed's own multiples too
 
     B is left out of the source side because its multiples have one leg, and the receiver side has made them all.
-    It is muted after they are gone, when nothing but deeper events follows it.
+    It is subtracted if it can be modelled; or else muted after they are gone, when only deeper events follow it.
     """
 
     setup: Setup
@@ -31,6 +31,7 @@ class WaterMultiples:
     water: WaterLayer
     pulse: float  # s after its ray's time by which the seabed's reflection has died down
     reflection: BottomReflection | None
+    primary: Traces | None = None  # B, if it can be modelled
 
     def data(self, runner: Runner) -> Field:
         """D, without the direct wave."""
@@ -62,6 +63,9 @@ class WaterMultiples:
         """D - D Gr - B"""
         setup, wavefield, pulse = self.setup, self.sums.wavefield, self.pulse
         left: Traces = Combined(setup.data, wavefield.restricted(receiver_side), -1)
+        if self.primary:
+            left = Muted(Combined(left, self.primary, -1), setup.lead_in(self.water.arrival(setup.survey, 1)))
+            return replace(wavefield.filled("missing traces, source side", left, None, runner), reciprocal=False)
         if self.reflection:  # a bubble is subtracted, since a mute that long would take deeper events too
             left = Without(left, BottomReflection.primary, self.reflection, setup.survey)
             pulse = min(pulse, LONGEST_MUTE * setup.period)

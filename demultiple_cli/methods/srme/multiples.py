@@ -110,6 +110,7 @@ class SurfaceMultiples:
         for number in range(2, self.rounds + 1):
             primaries, data = self._operands(number, last, data, runner)
             last = self._matched(found, number, self._terms(number, primaries, data, runner))
+        found.settle("model_is", lambda: "unfiltered" if self.surface and last.taps.shape[1] == 1 else "true")
         return restricted(last.model)
 
     def _first_round(self, runner: Runner) -> tuple[Field, Traces]:
@@ -174,7 +175,9 @@ class SurfaceMultiples:
 
         def fit() -> Array:
             if self._needs_no_filter(models[0], min(number, 2), entry):
-                return np.eye(len(models), 1)
+                taps = np.eye(len(models), 1)
+                taps[-1] += bool(self.water and final)
+                return taps
             taps = self.wavelet.fit(self.data, models, min(number, 2), entry, final)
             return taps if not final or self._changes_the_data(Filtered(models, taps), entry) else 0 * taps
 
