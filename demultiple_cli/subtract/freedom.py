@@ -1,4 +1,4 @@
-"""How freely local filters may depart from a model of true strength that needs no global filter: chosen by cross-validation.
+"""How freely local filters may depart from a model of true strength: chosen by cross-validation.
 
 A primary that runs along a multiple looks like an error of the model, and filters that are fitted to it spoil the
 events above and below. A true error is shared by those. So the filters are fitted to some events and judged on others.

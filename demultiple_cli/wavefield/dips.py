@@ -26,6 +26,7 @@ WINDOW = 1.3  # periods: one event
 BEST_FIT = 1e-4  # of the energy: no neighbour counts as better explained
 STEEPEST = 1e-3  # s/m: a reflector at 50 degrees under water
 USUAL = 3e-4  # s/m: a dip that the neighbours do not bear out is drawn toward zero, as if this were its spread
+NMO_ERROR = 0.2  # of that: the same for the slope against offset that NMO leaves
 BLOCK, BATCH = 4000, 128  # traces that share a search, and that fit the cache
 
 
@@ -96,7 +97,7 @@ def _dips(samples: Array, places: Array, rows: Array, sampling: Sampling, spread
     damping = unexplained / rows[:, 1:].shape[1] / (USUAL / interval) ** 2
     pairs = (apart[..., None] * apart[..., None, :]).reshape(*apart.shape[:2], 9)
     normal, right = (pairs.mT @ power).reshape(len(rows), 3, 3, -1).astype(float), -(apart.mT @ cross).astype(float)
-    normal += np.eye(3)[..., None] * damping[:, None, None]
+    normal += np.diag([1, 1, NMO_ERROR**-2])[..., None] * damping[:, None, None]
     # The third unknown is eliminated, and the other two are solved for.
     share = normal[:, :2, 2] / normal[:, 2:, 2]
     (xx, xy), (_, yy) = np.moveaxis(normal[:, :2, :2] - share[:, :, None] * normal[:, None, 2, :2], 0, 2)
