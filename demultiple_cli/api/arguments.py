@@ -19,7 +19,9 @@ from demultiple_cli.traces import Array, InMemory, Traces
 
 LONGEST_INTERVAL = 0.1  # s; more is a slip for milliseconds
 LONGEST_DELAY = 32.767  # s: the most that a SEG-Y header holds
-TABLES = {name: one.kind.columns for name, one in Prediction.parameters().items() if one.kind.columns}
+TABLES = {
+    name: one.kind.columns for name, one in Prediction.parameters().items() if one.kind.columns and name != "signature"
+}
 UNEVEN = 0.01  # of a step: more than rounding does to the times in a text table
 
 

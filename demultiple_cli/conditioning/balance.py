@@ -50,7 +50,9 @@ def channel_levels(facts: Array, channel: Array, live: Array) -> Terms:
     """
     used = live & (facts[:, POLARITY] != 0)
     both = [(facts[:, one], *_medians(facts[:, one], channel, used)) for one in (ROUGHNESS, LATE_ROUGHNESS)]
-    rough, usual, each = min(both, key=lambda found: spread_of(found[2]))
+    _, usual, each = min(both, key=lambda found: spread_of(found[2]))
+    first, second = facts[:, ROUGHNESS], facts[:, LATE_ROUGHNESS]
+    rough = np.where(np.abs(first) < np.abs(second), first, second)
     spread = spread_of(each)
     # The earth's part changes little from one channel to the next.
     uneven = gate(

@@ -126,7 +126,7 @@ class Inspector:
 
     @cached_property
     def _facts(self) -> Array:
-        cables, window = self.cables, time_window(self.data, self.cables.traces, self._noise.period)
+        cables, window = self.cables, time_window(self.data, self.survey.offset, self.cables.traces, self._noise.period)
         offset, slowness = self.survey.offset, 1 / (GUIDED_WAVES * self.survey.interval)
         inspection = Inspection(self.data, offset, cables.traces, cables.before(), self._noise, window, slowness)
         return self.runner.store(inspection.stage()).read(np.arange(len(self.survey)))

@@ -90,14 +90,17 @@ class Inspection:
         return _Stack(numbers, samples, size, np.log(size) + np.log(scale)[:, None], offset, burst)
 
 
-def time_window(data: Traces, cables: Sequence[Array], period: float) -> Array:
+def time_window(data: Traces, offset: Array, cables: Sequence[Array], period: float) -> Array:
     """A mild gain that leaves out the times at which the direct wave and its bubble rule the nearest traces.
 
     They fall off so quickly with offset that they would pass for uneven channels. `period` is in samples.
     """
     part = np.linspace(0, 1, data.shape[1], dtype=np.float32)
     window = np.sqrt(part) * ramp(part, 1.0, END_TAPER)
-    if not (near := [traces[:CHANNELS] for traces in spread_over(cables, PAIRS) if len(traces) >= CHANNELS]):
+    if (
+        not (near := [traces[:CHANNELS] for traces in spread_over(cables, PAIRS) if len(traces) >= CHANNELS])
+        or not offset.any()
+    ):
         return window
     energy = np.median([smoothed(data.read(traces).astype(float) ** 2, round(2 * period)) for traces in near], axis=0)
     loudest, usual = energy[:2].max(0).clip(0), np.median(energy[: CHANNELS // 2], axis=0).clip(0) + 1e-300

@@ -6,7 +6,7 @@ import numpy as np
 
 from demultiple_cli.doubts import DOUBT
 from demultiple_cli.gathers.apply import spread_over
-from demultiple_cli.kernels.signals import envelope
+from demultiple_cli.kernels.signals import envelope, smoothed
 from demultiple_cli.messages import gate, log
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Array, Traces
@@ -22,6 +22,8 @@ RIVAL = 0.6  # of the strongest event within the bend, which may be a multiple
 STRONG = 0.6  # of the nearest trace's peak: its first reflection
 MUTED = 0.02  # of that reflection: a trace with less there was taken by a stretch mute
 MOSTLY = 0.7  # of the far traces must be flat: the rest may be dead, or crossed by multiples
+FASTEST = 2.0  # times the velocity above the first reflector, for any early event
+ALIKE = 0.5  # the semblance of a flat event among multiples that cross it
 SPOILERS = {  # the sign of each, and the remedy
     "envelopes": ("has no negative sample, so it holds envelopes", "give the traces themselves"),
     "agc": ("is as loud at every time, as after AGC, which spoils the prediction", "give it without that gain"),
@@ -39,7 +41,8 @@ def spoilers(data: Traces, survey: Survey, gathers: Sequence[Array], velocity: f
         found.append("envelopes")
     elif _has_agc(samples, period / survey.interval):
         found.append("agc")
-    flat = [_has_nmo(data, survey, gather, velocity, period) for gather in spread_over(gathers, SAMPLED_GATHERS)]
+    tests, some = (_has_nmo, _has_a_flat_event), spread_over(gathers, SAMPLED_GATHERS)
+    flat = [any(test(data, survey, gather, velocity, period) for test in tests) for gather in some]
     if gate("spoilt_by", "share_of_flat_gathers", float(np.mean(flat)), 0.5):
         found.append("nmo")
     for kind in found:
@@ -79,3 +82,16 @@ def _has_nmo(data: Traces, survey: Survey, traces: Array, velocity: float, perio
     flat = strength * (np.abs(lag) < np.maximum(FLAT * bend, cycle / 2)[:, None])
     level = flat.max(1) > RIVAL * sought.max(1)
     return bool(far.sum() >= 3 and level[far].mean() > MOSTLY)
+
+
+def _has_a_flat_event(data: Traces, survey: Survey, traces: Array, velocity: float, period: float) -> bool:
+    """Whether any event is flat at a time when even a fast one would bend. In shallow water a stretch mute leaves too
+    little of the first reflection to tell.
+    """
+    traces, cycle = traces[:: 1 + len(traces) // TRACES_OF_A_GATHER], period / survey.interval
+    gather, offset = data.read(traces).astype(float), survey.offset[traces, None] / (FASTEST * velocity)
+    heard, gather = np.logical_or.accumulate(gather != 0, axis=1), np.diff(gather, prepend=gather[:, :1])  # no bias
+    bend = np.hypot(survey.times, (offset * heard).max(0)) - np.hypot(survey.times, offset.min())
+    stack, energy = (smoothed(power, round(2 * cycle)) for power in (gather.sum(0) ** 2, np.sum(gather**2, axis=0)))
+    judged = (bend > MOVEOUT * period) & (heard.sum(0) > TRACES_OF_A_GATHER / 4) & (energy > MUTED**2 * energy.max())
+    return bool((stack > ALIKE * heard.sum(0) * energy)[judged].any())

@@ -28,6 +28,7 @@ from demultiple_cli.survey.survey import groups
 from demultiple_cli.traces import Array, Traces
 
 SHOTS, CHANNELS, FEWEST_CHANNELS = 24, 16, 4  # that are stacked, and in which the direct wave is measured
+NEAREST = 3  # of those, on which it is farthest ahead of the seabed's reflection
 SAME_OFFSET = 1 / 40  # wavelengths: 9 degrees of phase along the direct wave
 # Times are in dominant periods.
 LEAD, TAIL = 2.5, 60.0  # of the signature, before and after its peak; the train of bubbles is continued beyond
@@ -36,6 +37,7 @@ ENERGY_WINDOW = 3.0  # in which the energy that is left is measured
 FLOOR = 1e-8  # of the peak energy of the median trace: no coefficient counts as quieter
 INDEPENDENT = 0.2  # the share of the samples that tell something new, since they are finer than the band needs
 ROUNDS, VELOCITY_ROUNDS = 3, 6  # of reweighting
+LONGEST_STEP = 0.03  # of the slowness: beyond it, a shift is far from linear
 VELOCITY_DOUBT = 0.02  # of the velocity: how far off it is expected to be
 RIDGE = 1e-9  # of the normal equations' diagonal, for the frequencies that a dipole does not send
 DELAYS = 601  # that are tried for a given signature, about a degree of phase apart
@@ -95,11 +97,14 @@ class Measured:
     start: float  # s from the shot to the first sample
     period: float
     velocity: float  # of the direct wave
+    explained: float  # the share of the first arrival that it explains, on the nearest traces
 
     @classmethod
-    def of(cls, near: NearTraces, velocity: float, delay: float) -> "Measured":
-        """`delay` is the time from the shot to the peak of the pulse. The `velocity` is refined on the pulse alone."""
-        short = _Problem(near, velocity, delay, PULSE)
+    def of(cls, near: NearTraces, velocity: float, delay: float, alone: float) -> "Measured":
+        """`delay` is the time from the shot to the peak of the pulse. The `velocity` is refined on the pulse, up to the
+        seconds after its peak for which it is `alone`.
+        """
+        short = _Problem(near, velocity, delay, PULSE, until=max(alone / near.period, 0))
         left = short.wanted
         for _ in range(VELOCITY_ROUNDS):
             velocity, left = short.better_velocity(velocity, left)
@@ -110,7 +115,7 @@ class Measured:
             rows = (design * root[..., None]).reshape(-1, whole.count)
             normal, right = rows.T @ rows, rows.T @ (whole.wanted * root).ravel()
             left = whole.wanted - design @ _solved(normal, right)
-        return cls(normal, right, near.interval, whole.start, near.period, velocity)
+        return cls(normal, right, near.interval, whole.start, near.period, velocity, whole.explained(left))
 
     @cached_property
     def plain(self) -> Signature:
@@ -162,12 +167,12 @@ class Measured:
 
 
 class _Problem:
-    """Least squares for a signature that ends `tail` periods after its peak.
+    """Least squares for a signature that ends `tail` periods after its peak, on the times `until` so many after it.
 
     Its rows are the traces after NMO at the water's velocity, as polynomials. Ahead of the peak the moveout is linear.
     """
 
-    def __init__(self, near: NearTraces, velocity: float, delay: float, tail: float) -> None:
+    def __init__(self, near: NearTraces, velocity: float, delay: float, tail: float, until: float = 1e9) -> None:
         cycle, direct = near.period / near.interval, near.offset[:, None] / velocity
         lead, room = round(LEAD * cycle), near.samples.shape[1] - (direct.max() + delay) / near.interval
         self.near, self.start = near, delay - lead * near.interval
@@ -177,6 +182,7 @@ class _Problem:
         self._moveout = [sinc_weights(at / near.interval, near.samples.shape[1]) for at in moved]
         self._polynomials = _polynomials((near.offset / near.offset[-1]) ** 2)
         self.wanted = self._rows(near.samples[..., None])[..., 0]
+        self._counted = np.maximum(ramp(time / near.period, until + 0.5, until), 1e-3)
         self._floor = FLOOR * np.median(np.square(near.samples).max(1))
 
     def design(self, velocity: float) -> Array:
@@ -185,7 +191,7 @@ class _Problem:
     def root_weights(self, left: Array) -> Array:
         """Neighbouring degrees share their energy, or the fit would clear one of them and then trust it alone."""
         energy = smoothed(smoothed(left**2, round(ENERGY_WINDOW * self.near.period / self.near.interval)).T, 3).T
-        return np.sqrt(INDEPENDENT / (energy.clip(0) + self._floor + 1e-30))
+        return self._counted * np.sqrt(INDEPENDENT / (energy.clip(0) + self._floor + 1e-300))
 
     def better_velocity(self, velocity: float, left: Array) -> tuple[float, Array]:
         """One Gauss-Newton step in slowness and signature together, and what it leaves."""
@@ -199,7 +205,13 @@ class _Problem:
         slope -= rows @ _solved(normal, rows.T @ slope)
         step = slope @ target / (slope @ slope + (velocity / VELOCITY_DOUBT) ** 2)
         left = self.wanted - design @ samples - step * slope.reshape(root.shape) / root
-        return float(1 / (1 / velocity + step)), left
+        return float(1 / (1 / velocity + np.clip(step * velocity, -LONGEST_STEP, LONGEST_STEP) / velocity)), left
+
+    def explained(self, left: Array) -> float:
+        """Up to the peak of the pulse, where least else has arrived."""
+        early = slice(round((LEAD + 0.25) * self.near.period / self.near.interval))
+        rest, whole = (np.sum((self._polynomials.T @ rows[:, early]) ** 2, axis=1) for rows in (left, self.wanted))
+        return float(1 - np.max((rest / (whole + 1e-300))[:NEAREST]))
 
     def _rows(self, traces: Array) -> Array:
         """(traces, samples, columns) -> (degrees, times, columns)"""

@@ -100,7 +100,7 @@ def gain_at_sea(setup: Setup, arrivals: Arrivals) -> float:
         if decay_agrees:
             return round(by_direct, 2)
         guess = min(by_direct, USUAL_GAIN)
-    elif decay_suggests:
+    elif decay_suggests or (by_direct is None and gate("gain_power", "by_the_decay_alone", by_decay, USUAL_LOSS)):
         guess = by_decay
     else:
         return 0.0

@@ -21,7 +21,6 @@ from demultiple_cli.estimates.obeying import overruled
 from demultiple_cli.messages import either, log
 from demultiple_cli.methods.arrivals import Arrivals, gain_at_sea, gain_on_land
 from demultiple_cli.methods.depth import Depth, depth_entries, starting_depth
-from demultiple_cli.methods.mwd.bubble import find_bubble
 from demultiple_cli.methods.setup import Advance, Setup, require_in_the_band, settled_band
 from demultiple_cli.methods.shooting import Shooting
 from demultiple_cli.methods.step import Given, Run
@@ -88,7 +87,7 @@ def at_sea(run: Run, recorded: Traces, setup: Setup) -> Prepared:
     ungained = _without_gain(run, mended, power, lambda: as_gained().gain_time(mended), findings)
     arrivals = cache(lambda: (Arrivals.of(ungained) if power else as_gained()).unless_muted(ungained))
     evened = _with_even_guns(run, ungained, cables, arrivals)
-    shooting = Shooting(found, evened, lambda: arrivals().direct, lambda: find_bubble(arrivals().from_the_peak(evened)))
+    shooting = Shooting(found, evened, arrivals)
     setup = evened.corrected(shooting.direct_wave, run.runner) if shooting.direct_wave else evened
     setup = pulsed = _without_bubble(run, setup, shooting.bubble, findings)
     if wave := shooting.direct_wave:  # without it, and its bubble, the water bottom is picked more surely

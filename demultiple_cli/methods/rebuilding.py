@@ -16,6 +16,7 @@ from demultiple_cli.wavefield.filling import Dense
 from demultiple_cli.wavefield.run_out import LongerLine, line_ends
 from demultiple_cli.wavefield.spectra import WindowSpectra
 
+SMOOTH = 0.25  # of a shot's energy: crossing events make a tenth, and a rough seabed over a half
 ALIASED = 0.01  # of `aliased_share`: interpolation errors of about -20 dB, which is what rebuilding the shots leaves
 
 
@@ -35,6 +36,14 @@ class ShotSampling:
         if not self.line and self.setup.layout.is_one_line:
             log.info("no shots are rebuilt: that needs a long line of evenly spaced ones, most with the same offsets")
         return bool(self.line) and gate(entry or self.entry, "aliased_share", self._spectra.aliased_share, ALIASED)
+
+    def scatters(self, data: Traces) -> bool:
+        """Whether the earth is too rough for shots to be predicted along their dips. If it is not, what aliases are
+        the steep multiples, and the iterative scheme interpolates only primaries. `data` are those that predict.
+        """
+        ends = line_ends(self.setup.layout, self.sampling.aperture, self.setup.period / self.setup.survey.interval)
+        errors = [end.error_of_the_dips(data) for name in ("-x", "+x") for end in ends.get(name, [])]
+        return gate(self.entry, "error_of_the_dips", max(errors, default=1.0), SMOOTH)
 
     def dense(self, found: Section, longer: Wavefield | None = None) -> Dense:
         """Of the recorded shots, and any that a `longer` line adds."""

@@ -12,12 +12,14 @@ from demultiple_cli.acquisition.surface import Surface
 from demultiple_cli.acquisition.tow import Tow
 from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.conditioning.bubble import Bubble
-from demultiple_cli.conditioning.direct_wave import DirectPulse, DirectWave
+from demultiple_cli.conditioning.direct_wave import DirectWave
 from demultiple_cli.conditioning.signature_fit import Measured, NearTraces
 from demultiple_cli.conditioning.slant import Levelling
 from demultiple_cli.estimates.entries import DEFAULT, HEADERS, Section, Taken
 from demultiple_cli.kernels.signals import rounded
 from demultiple_cli.messages import gate, log
+from demultiple_cli.methods.arrivals import Arrivals
+from demultiple_cli.methods.mwd.bubble import find_bubble
 from demultiple_cli.methods.setup import Setup
 from demultiple_cli.survey.survey import groups
 from demultiple_cli.traces import Array
@@ -26,6 +28,8 @@ SAMPLED = 5000  # traces whose headers give the depths
 USUAL_TOW = 1 / 8  # wavelengths: the ghosts shape the band, so gun and cable are about so deep
 DEEPEST_TOW = 3.0  # wavelengths: a header with more holds something else
 LEVEL = 0.03  # wavelengths by which a cable's depth may vary, for one ghost to serve all its channels
+SEABED_LEAD = 2.2  # periods by which the seabed's reflection begins before its peak, on the traces a little way out
+FASTEST, EXPLAINED = 1.04, 0.6  # of a direct wave: over the water's velocity, and its share of the first arrival
 LOWEST_PITCH = 0.8  # of the reflections' dominant frequency, which thin beds raise by up to a fifth
 
 
@@ -33,8 +37,7 @@ LOWEST_PITCH = 0.8  # of the reflections' dominant frequency, which thin beds ra
 class Shooting:
     found: Section
     setup: Setup  # with the direct wave and the bubble still in
-    direct: Callable[[], DirectPulse | None]
-    bubble_of_the_reflections: Callable[[], Bubble | None]
+    arrivals: Callable[[], Arrivals]  # of those data
 
     @cached_property
     def tow(self) -> Tow:
@@ -70,7 +73,7 @@ class Shooting:
             measured = self._measured if self._measured and self._has_the_band(self._measured.plain, "bubble") else None
             bubble = Bubble.of_signature(measured.plain, self.setup.period) if measured else None
             if not (bubble or (measured and measured.shows_the_tail())):
-                bubble = self.bubble_of_the_reflections()
+                bubble = find_bubble(self.arrivals().from_the_peak(self.setup))
             return asdict(bubble) if bubble else False
 
         entry = self.found.settle("bubble", fit)
@@ -123,12 +126,17 @@ class Shooting:
 
     @cached_property
     def _measured(self) -> Measured | None:
-        if not (pulse := self.direct()):
+        """None unless the first arrival is a direct wave: at wide angles, the seabed's reflection is straight too."""
+        if not (pulse := (arrivals := self.arrivals()).direct):
             return None
-        setup, velocity = self.setup, self.setup.water_velocity
-        delay = pulse.delay + np.median(setup.survey.offset[pulse.traces]) * (1 / pulse.velocity - 1 / velocity)
-        near = NearTraces.of(setup.data, setup.layout, self.tow, setup.band, setup.spreading, float(delay))
-        return Measured.of(near, velocity, float(delay)) if near else None
+        setup, velocity, picks = self.setup, self.setup.water_velocity, arrivals.picks
+        delay = float(pulse.delay + np.median(setup.survey.offset[pulse.traces]) * (1 / pulse.velocity - 1 / velocity))
+        if not (near := NearTraces.of(setup.data, setup.layout, self.tow, setup.band, setup.spreading, delay)):
+            return None
+        alone = float(np.median(picks.time - picks.offset / velocity)) - delay - SEABED_LEAD * setup.period
+        found = Measured.of(near, velocity, delay, alone)
+        too_fast = gate("direct_wave", "velocity_over_the_water", found.velocity / velocity, FASTEST)
+        return found if gate("direct_wave", "share_explained", found.explained, EXPLAINED) and not too_fast else None
 
     def _has_the_band(self, signature: Signature, entry: str) -> bool:
         """Arrays of guns and of hydrophones take the high frequencies out of a wave that runs along them. Such a

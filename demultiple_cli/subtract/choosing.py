@@ -35,7 +35,7 @@ FILTER_PERIODS = 2.2  # the global filter's length; a longer one could move a wr
 LONGEST_FILTER = 601  # lags: the fit's cost grows as their square
 SHORTEST_WINDOW = 4  # samples
 GAIN_POWERS = -2.0, 1.0  # from undoing a strong gain to making up for spherical spreading
-RIGHT = 1e-3  # misfit of a model that shows its strength to be true: no field model comes within 30 dB
+RIGHT = 1e-3  # misfit of a model that needs no filter: no field model comes within 30 dB
 POOR = 0.25  # of the multiples' energy: under 6 dB are removed
 DECAY_PARTS = 4  # spans of time over which the models' decay is measured
 
@@ -145,18 +145,19 @@ def _with_filters(matcher: Matcher, data: Traces, models: Sequence[Traces], surv
         start=matcher.start,
         gain_power=gain_power,
     )
-    gain, as_given, filters = matcher.gain(chosen, survey.length), np.sum(predicted, axis=0), np.ones((len(models), 1))
-    right = has_true_strength(recorded * gain, as_given * gain, "filters") and (
-        matcher.settings.model_is
-        or not gate(
-            "filters", "misfit_without_them", best_misfit(recorded, as_given, matcher.period, gain_power), RIGHT
-        )
-    )
-    # Such a model stays as it is, unless a filter mends it on events that the filter was not fitted to.
-    if not right or fit(Combined(data, Filtered(models, filters), -1), only_if=partial(is_a_gain, "filters")).any():
-        filters = fit(data)
-    misfit = best_misfit(recorded, Filtered(models, filters).read(chosen), matcher.period, gain_power)
-    return replace(matcher, filters=filters, misfit=misfit)
+    gain, as_given, unit = matcher.gain(chosen, survey.length), np.sum(predicted, axis=0), np.ones((len(models), 1))
+    unfiltered = replace(matcher, filters=unit, misfit=best_misfit(recorded, as_given, matcher.period, gain_power))
+    # A model of true strength stays as it is, unless a filter mends it on events that the filter was not fitted to.
+    claimed = matcher.settings.model_is and has_true_strength(recorded * gain, as_given * gain, "filters")
+    if claimed and not fit(Combined(data, Filtered(models, unit), -1), only_if=partial(is_a_gain, "filters")).any():
+        return unfiltered
+    filters = fit(data)
+    matched = Filtered(models, filters).read(chosen)
+    # To mend the last of a right model, a filter amplifies what its band lacks, and then fails at the record's end.
+    left = [np.square((recorded - model) * gain, dtype=float).sum() for model in (matched, as_given)]
+    if not gate("filters", "misfit_without_them", unfiltered.misfit, RIGHT) and left[1] < left[0]:
+        return unfiltered
+    return replace(matcher, filters=filters, misfit=best_misfit(recorded, matched, matcher.period, gain_power))
 
 
 def _gain_power(models: Sequence[Array], times: Array) -> float:

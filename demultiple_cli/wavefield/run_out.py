@@ -68,6 +68,13 @@ class LineEnd:
         needed = max(CLEARLY * (min(by_copy, 1) - noise), COPY_SERVES / farther)
         return gate("run_out", "error_mended_by_the_dips", mended, needed)
 
+    def error_of_the_dips(self, data: Traces) -> float:
+        """The share of the last shot's energy that the dips two shots in do not predict, as they do not scatter."""
+        far, near, x = min(2, (len(self.inward) - 1) // 2), slice(TRIED), self._x
+        wanted, gain = self._shot(data, 0, near), np.arange(data.shape[1])
+        guess = carried(self._shot(data, far, near), self.dips(data, far, near, far) * (x[0] - x[far]))
+        return float(np.sum(((wanted - guess) * gain) ** 2) / (np.sum((wanted * gain) ** 2) + 1e-30))
+
     def dips(self, data: Traces, number: int = 0, channels: slice = slice(None), longest: int = BASELINES[-1]) -> Array:
         """(traces, samples) of the shot so many from the end: samples of delay per metre along x."""
         here, x = self._shot(data, number, channels), self._x

@@ -75,7 +75,7 @@ class SurfaceStep(Predictor):
         before = setup.mute(bottom + SEABED_PERIODS * period, 1.0) if cascade else setup.lead_in(bottom)
 
         shots = ShotSampling(setup, sampling)
-        scheme = _settled_scheme(run, found, shots) if rounds > 1 else "iterative"
+        scheme = _settled_scheme(run, found, shots, Muted(setup.data, before)) if rounds > 1 else "iterative"
         if scheme == "closed-loop":
             longer = with_run_outs(setup, sampling, Muted(setup.data, before), found)
             sums = Sums.of(setup, sampling, shots.dense(found, longer))
@@ -116,11 +116,13 @@ def settled_iterations(found: Section, setup: Setup, trips: float = 0.0) -> int:
     )
 
 
-def _settled_scheme(run: Run, found: Section, shots: ShotSampling) -> str:
+def _settled_scheme(run: Run, found: Section, shots: ShotSampling, data: Traces) -> str:
     if found.get("scheme") == "auto":
         found.discard("scheme")
     like_rmwd = "closed-loop" if run.section("rmwd").get("rebuild_shots") else "iterative"
-    scheme = found.settle("scheme", lambda: "closed-loop" if shots.aliases() else "iterative", guess=like_rmwd)
+    scheme = found.settle(
+        "scheme", lambda: "closed-loop" if shots.aliases() and shots.scatters(data) else "iterative", guess=like_rmwd
+    )
     if scheme == "closed-loop" and not shots.line:
         text = "%s: %s needs one line of evenly spaced shots with like spreads, so the scheme is iterative"
         log.warning(text, run.survey.name, flag("scheme", "closed-loop"))
