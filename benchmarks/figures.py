@@ -7,7 +7,7 @@ from pathlib import Path
 
 HERE = Path(__file__).resolve().parent
 PAGE = HERE.parent / "docs" / "figures.md"
-SCRIPTS = ("quality.py", "speed.py", "production.py", "scaling.py", "selection.py", "peer_radon.py")
+SCRIPTS = ("spread.py", "quality.py", "speed.py", "production.py", "scaling.py", "selection.py", "peer_radon.py")
 TABLE = re.compile(r"(?:^\|.*\n)+", re.MULTILINE)
 
 

@@ -47,8 +47,9 @@ def command(job: "Job", paths: tuple[Path, ...], qc: Path | None, write_signatur
     deep water                                 srme
 
     Water is shallow if its two-way time is under 12 periods, or if the nearest offset sees the water bottom at more
-    than 20 degrees. Given --velocity, radon runs last if a tenth of what is left curves like a multiple. The flags go
-    to the methods that have them. Every other choice can be overruled in the file of --write-estimates.
+    than 20 degrees. If the signature is known, srme alone is then tried too, and the better one is run. Given
+    --velocity, radon runs last if a tenth of what is left curves like a multiple. The flags go to the methods that
+    have them. Every other choice can be overruled in the file of --write-estimates.
 
     \b
     Examples:

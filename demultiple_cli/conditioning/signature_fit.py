@@ -65,7 +65,7 @@ class NearTraces:
         """
         survey, spreads, period = layout.survey, layout.spreads, 1 / band.dominant
         close = np.flatnonzero(spreads.nearest <= np.quantile(spreads.nearest, 0.25) + layout.channel_spacing)
-        traces = np.concatenate([spreads.traces[number] for number in spread_over(close, SHOTS)])
+        traces = np.concatenate([spreads.traces[number] for number in spread_over(close.tolist(), SHOTS)])
         traces, stacks = traces[survey.offset[traces] > NEAR_FIELD * band.wavelength], []
         steps = (survey.offset[traces] - survey.offset[traces].min(initial=np.inf)) / layout.channel_spacing
         for own in (traces[rows] for rows in groups(np.rint(steps))[:CHANNELS]):

@@ -107,7 +107,7 @@ def at_sea(run: Run, recorded: Traces, setup: Setup) -> Prepared:
         shooting.levelled(setup.with_whole_spreads(run.runner), run.runner),
         findings,
         start,
-        surface and surface.signature,
+        surface.signature if surface else None,
     )
 
 

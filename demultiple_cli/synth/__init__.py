@@ -1,9 +1,22 @@
 """Synthetic surveys with their multiple-free answer. Nothing here is shared with the predictors."""
 
 from demultiple_cli.synth.blemishes import with_blemishes
+from demultiple_cli.synth.drawn import drawn
 from demultiple_cli.synth.land import land
 from demultiple_cli.synth.marine import bedded, deep, layered, section, shallow, swath
 from demultiple_cli.synth.ocean_bottom import cable
 from demultiple_cli.synth.synthetic import Synthetic
 
-__all__ = ["Synthetic", "bedded", "cable", "deep", "land", "layered", "section", "shallow", "swath", "with_blemishes"]
+__all__ = [
+    "Synthetic",
+    "bedded",
+    "cable",
+    "deep",
+    "drawn",
+    "land",
+    "layered",
+    "section",
+    "shallow",
+    "swath",
+    "with_blemishes",
+]

@@ -54,7 +54,10 @@ def test_srme_withstands(blemish, loss):
     weight = inside_the_mute(made.survey) / (made.survey.times + 0.01) ** (GAIN_POWER * (blemish == "gain"))
     # A delay pushes the last multiples, which also steady the inverse wavelet, off the end of the record.
     tidy = tidy_attenuation(400 - DELAY * (blemish == "delay"))
-    assert attenuation(made, clean(made), weight) > tidy - loss > 7
+    # The smooth part of a tenth's spread in sensitivity cannot be told from the earth, nor the signal under swell from
+    # the swell. Either leaves errors of about -17 dB in the copy, however well the tidy line does.
+    ceiling = 16 if blemish in ("channels", "swell") else np.inf
+    assert attenuation(made, clean(made), weight) > min(tidy - loss, ceiling) > 15
 
 
 @pytest.mark.parametrize(("blemish", "part"), [("channels", "channels"), ("shots", "shots"), ("spikes", "all")])

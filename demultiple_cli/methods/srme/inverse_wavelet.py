@@ -1,5 +1,6 @@
 """The inverse wavelet: the one filter that turns a survey's convolutions into its multiples."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -75,7 +76,7 @@ class InverseWavelet:
         top, narrow, _ = self._where(orders, model)
         return bool(self._fit(Muted(left, top), [Muted(model, top)], narrow, only_if=partial(is_a_gain, entry)).any())
 
-    def _fit(self, data: Traces, models: list[Traces], survey: Survey, **more: Any) -> Array:
+    def _fit(self, data: Traces, models: Sequence[Traces], survey: Survey, **more: Any) -> Array:
         return fit_global_filter(data, models, survey, self.length, self.period, tail=self.tail, **more)
 
     def _where(self, orders: int, model: Traces) -> tuple[Mute, Survey, Survey]:
