@@ -18,7 +18,8 @@ def command(job: Any, paths: tuple[Path, ...], **flags: Any) -> None:
     aperture, and the length of the filter and where that is fitted.
 
     Reads positions from bytes 73-88 (or offsets from 37-40), water depths from 61-68, the depths of gun and cable
-    from 49-52 and 41-44, trace codes from 29-30 and the delay from 109-110. Lengths are metres, times seconds, frequencies hertz.
+    from 49-52 and 41-44, trace codes from 29-30 and the delay from 109-110. Lengths are metres, times seconds,
+    frequencies hertz.
 
     \b
     Examples:

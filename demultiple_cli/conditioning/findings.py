@@ -10,7 +10,7 @@ import numpy as np
 from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.conditioning.balance import WAYWARD, Terms, channel_levels, polarities, shot_terms
 from demultiple_cli.conditioning.blemishes import Blemishes, Cables
-from demultiple_cli.conditioning.inspection import BURST, POLARITY, Inspection, time_window
+from demultiple_cli.conditioning.inspection import BURST, POLARITY, SILENT, Inspection, time_window
 from demultiple_cli.conditioning.noise import NoiseFilter
 from demultiple_cli.conditioning.processed import SPOILERS
 from demultiple_cli.estimates.entries import Section
@@ -25,11 +25,19 @@ NAMED = 5  # traces that a message names
 # Times the spread of the others, from which a shot is named. Chance gives 4 once in 16,000 shots; times have the
 # longer tails, since faults move them too.
 MISFIRED_STRENGTH, MISFIRED_TIME = 4, 6
-OF_TRACES = ("bursts", "noisy", "reversed", "weak", "strong", "misfires")  # the kinds of finding that name traces
+OF_TRACES = (
+    "bursts",
+    "silent",
+    "noisy",
+    "reversed",
+    "weak",
+    "strong",
+    "misfires",
+)  # the kinds of finding that name traces
 ENTRIES = {  # of each part of the conditioning that can be skipped
     "bursts": ("bursts",),
     "swell": ("swell",),
-    "channels": ("noisy", "reversed", "rescaled", "channel_strengths"),
+    "channels": ("silent", "noisy", "reversed", "rescaled", "channel_strengths"),
     "shots": ("misfires", "shot_strengths", "firing_times", "gun_residuals"),
 }
 
@@ -48,9 +56,7 @@ class Inspector:
 
     def blemishes(self, period: float, skipped: Collection[str]) -> Blemishes:
         """`period` is in samples. `skipped` may hold the keys of `ENTRIES`."""
-        self.found.discard(*(name for part in skipped for name in ENTRIES.get(part, ())))
-        noise = NoiseFilter(period, bursts="bursts" not in skipped, swell="swell" not in skipped)
-        self._noise = noise.suited_to(self.data, self.survey.offset, self.cables.traces, self.found)
+        self._suit_the_noise(period, skipped)
         self._say("swell", "swell noise" * self._noise.swell)
         burst = noisy = np.zeros(len(self.survey), bool)
         scale, firing_time = np.ones(len(self.survey), np.float32), np.zeros(len(self.survey), np.float32)
@@ -65,6 +71,20 @@ class Inspector:
             strength, firing_time[:] = self._shot_scales_and_times()
             scale *= strength
         return Blemishes(self.cables, self.survey.offset, self._noise, scale, firing_time, burst, noisy)
+
+    def silent(self, period: float, skipped: Collection[str]) -> Array:
+        """True for the traces of dead channels that no header marks, and that hold only the recorder's own noise."""
+        if "channels" in skipped:
+            return np.zeros(len(self.survey), bool)
+        self._suit_the_noise(period, skipped)
+        silent = self._listed("silent", lambda: self._facts[:, SILENT] > 0)
+        self._name("silent", "no signal in", silent, self.cables.channel)
+        return silent
+
+    def _suit_the_noise(self, period: float, skipped: Collection[str]) -> None:
+        self.found.discard(*(name for part in skipped for name in ENTRIES.get(part, ())))
+        noise = NoiseFilter(period, bursts="bursts" not in skipped, swell="swell" not in skipped)
+        self._noise = noise.suited_to(self.data, self.survey.offset, self.cables.traces, self.found)
 
     def _channel_scales(self, noisy: Array) -> Array:
         channel, names = self.cables.channel, self.names

@@ -13,13 +13,14 @@ from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.conditioning.direct_wave import CLEAR, DirectPulse, flattened
 from demultiple_cli.gathers.apply import each_gather
 from demultiple_cli.kernels.trend import spread_of
+from demultiple_cli.messages import gate
 from demultiple_cli.survey.survey import Survey, groups
 from demultiple_cli.traces import Array, Traces
 from demultiple_cli.views import Delayed, Scaled
 
 CHANNELS = 6  # nearest the gun: the direct wave falls off faster than any noise
 BY_CHANCE = 0.6  # of the spread already taken out. More is the cable's or the navigation's doing, not the guns'
-
+DRIFT = 2.0  # the spread of a term over that which its steps imply: by chance, it is seldom more even on ten shots
 WILD = 3.0  # times that spread: the direct wave itself is damaged
 
 
@@ -51,7 +52,7 @@ def gun_residuals(
     for cables in lines:
         near = [own[usable[own]][:CHANNELS] for own in cables]
         count = int(np.median([len(own) for own in near]))
-        if count and len(cables) > 2:
+        if count and len(cables) > 1:
             traces = np.array([own[:count] for own in near if len(own) >= count])
             start = (time[traces] + pulse.delay) / survey.interval - cycle
             pulses = [flattened(data.read(own), at, round(2 * cycle)) for own, at in zip(traces, start, strict=True)]
@@ -68,6 +69,18 @@ def if_by_chance(residual: Array, spread: float) -> Array:
     if not residual.any() or spread_of(residual[residual != 0]) >= BY_CHANCE * spread:
         return np.zeros(len(residual), np.float32)
     return np.where(np.abs(residual) < WILD * spread, residual, 0).astype(np.float32)
+
+
+def is_scatter(total: Array, lines: Sequence[Sequence[Array]]) -> bool:
+    """Whether the shots' whole terms, by the direct wave, are independent from shot to shot, as those of guns are.
+
+    Then none of it is a drift of the cable or the navigation. `total` has a value for each trace.
+    """
+    each = [total[[traces[0] for traces in cables]] for cables in lines if len(cables) > 1]
+    if not each or not (steps := np.concatenate(list(map(np.diff, each)))).any():
+        return False
+    drift = np.concatenate(each).std() / np.sqrt(np.mean(steps**2) / 2)
+    return not gate("gun_residuals", "drift_over_scatter", drift, DRIFT)
 
 
 def _against_the_mean(pulses: Array) -> Array:

@@ -28,7 +28,8 @@ SHOT_LEVEL = 4  # the logarithm of its shot's strength over the strength of the 
 SHOT_LAG = 5  # samples by which its shot is later than the shot before; NaN where they are too unlike to tell
 LATE_ROUGHNESS = 6  # as ROUGHNESS, of the late and steep events
 JAGGED = 7  # the fourth difference of that level along the cable, scaled so that white noise keeps its size
-COLUMNS = 8
+SILENT = 8  # 1 if it is far weaker than traces on both sides of it, or than those behind it at the cable's front
+COLUMNS = 9
 
 TOGETHER = 4  # cables in a block at least, since the one before them is read as well
 BLOCK_SAMPLES = 3 << 20  # a block takes a hundred calls, however small it is
@@ -44,6 +45,7 @@ SAME_OFFSET = 0.3  # channel spacings: under a half, so that a channel is not ta
 LAGS_PER_SAMPLE = 16  # at which two shots are correlated: under -30 dB of error at 8 samples a period
 END_TAPER = 0.8  # of the record, from which it fades: events must not leave it abruptly
 GRAZING = 0.01  # the weight of what comes with the guided waves or before them
+FAINTEST = np.log(100)  # of amplitude: a channel that is so much weaker is dead
 RULES = 1.5  # times the energy of the next traces: reflections change by less over a few channels
 STEEP = 1.3  # the next offset over a trace's own, from which the direct wave alone makes it unlike that neighbour
 
@@ -138,6 +140,7 @@ def _along_the_cable(stack: _Stack, period: float, slowness: float) -> Array:
     late = stack.level + np.log(late / stack.size + np.float32(1e-20))
     facts[..., LATE_ROUGHNESS] = roughness(np.arange(count, dtype=float), late, CHANNELS, FINEST_LEVEL)
     facts[:, 2:-2, JAGGED] = np.diff(late, 4) / np.sqrt(70)
+    facts[..., SILENT] = _silent(stack.level)
     likeness = _likeness(stack, period)
     for cable in np.flatnonzero((likeness < ALIKE).any(1)):
         facts[cable, :, POLARITY] = _polarity(likeness[cable])
@@ -149,6 +152,13 @@ def _along_the_cable(stack: _Stack, period: float, slowness: float) -> Array:
     direct = (farther > np.log(STEEP)) | ((louder > 0) & (louder < 2 * farther))
     facts[:, :-1, POLARITY][direct & (facts[:, :-1, POLARITY] == 0)] = 1
     return facts
+
+
+def _silent(level: Array) -> Array:
+    """`level` is (cables, traces). The second loudest of each side counts, so that one wild trace decides nothing."""
+    padded = np.pad(level, ((0, 0), (CHANNELS, CHANNELS)), constant_values=((0, 0), (np.inf, -np.inf)))
+    loud = np.partition(sliding_window_view(padded, CHANNELS, axis=1), -2)[..., -2]
+    return level < np.minimum(loud[:, : level.shape[1]], loud[:, CHANNELS + 1 :]) - FAINTEST
 
 
 def _likeness(stack: _Stack, period: float) -> Array:

@@ -97,6 +97,17 @@ class Picks:
             np.sqrt(np.maximum(path**2 - self.offset**2, 0)) / 2, SHALLOWEST * self.velocity * self.period
         )
 
+    def loudness_at(self, depths: Array, delay: float) -> float:
+        """Of a reflection from these depths, over that of the picks. It is zero if it could be the direct wave."""
+        some = slice(None, None, 1 + len(self.traces) // FIRST_ARRIVALS)
+        direct, loudness = self.offset[some] / self.velocity, envelope(self.samples[some])
+        time, rows = np.hypot(direct, 2 * depths[some] / self.velocity), np.arange(len(direct))
+        there, picked = (
+            loudness[rows, np.clip(np.rint(at / self.interval).astype(int), 0, loudness.shape[1] - 1)]
+            for at in (time + delay, self.time[some])
+        )
+        return float(np.median(there / (picked + 1e-30) * (time > direct + self.period)))
+
     def latest_delay(self) -> float:
         """The most that the system delay can be: nothing arrives much ahead of the direct wave."""
         some = slice(None, None, 1 + len(self.traces) // FIRST_ARRIVALS)

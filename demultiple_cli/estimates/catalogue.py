@@ -121,6 +121,7 @@ SHARED = {
     "conditioning": {
         "swell": SWELL,
         "bursts": BURSTS,
+        "silent": Meaning(TRACES, "Traces that hold next to nothing. They count as dead.", HERE),
         "noisy": Meaning(TRACES, "Traces of little but noise, for which their neighbours stand in.", HERE),
         "reversed": Meaning(TRACES, "Traces of reversed polarity.", HERE),
         "rescaled": Meaning(Rows("record, channel, strength"), "Weak and strong traces, with their strengths.", HERE),

@@ -173,4 +173,4 @@ def _depth_all_along(run: Run, whole: Setup, part: Depth) -> Depth:
     if part.source == "data":
         return picked
     with silently():  # what is wrong with the headers or the table has been said of the part
-        return starting_depth(run.section("water"), whole.mapped, whole.layout, picked, picks.traces)
+        return starting_depth(run.section("water"), whole.mapped, whole.layout, picked, picks, delay)

@@ -9,7 +9,7 @@ import numpy as np
 
 from demultiple_cli.doubts import DOUBT
 from demultiple_cli.earth.map import Map
-from demultiple_cli.earth.picking import Picks, Reverberation
+from demultiple_cli.earth.picking import STRONG, Picks, Reverberation
 from demultiple_cli.earth.water_bottom import WaterBottom
 from demultiple_cli.earth.water_layer import WaterLayer
 from demultiple_cli.errors import DemultipleError
@@ -61,8 +61,11 @@ def depth_entries(given: float | Table | str, found: Section) -> dict[str, Any]:
     return {"bottom_from": given}
 
 
-def starting_depth(found: Section, mapped: Survey, layout: Layout, picked: Depth, near: Array) -> Depth:
-    """The depth before any fit. One that is given or in the headers is compared with the picks on the traces `near`."""
+def starting_depth(found: Section, mapped: Survey, layout: Layout, picked: Depth, picks: Picks, delay: float) -> Depth:
+    """The depth before any fit. One that is given or in the headers is compared with the `picks`, which are `delay`
+    seconds late.
+    """
+    near = picks.traces
     median, asked = found.fixed("water_depth"), found.get("bottom_from")
     source = asked or ("level" if median else "headers")
     if isinstance(source, Table):
@@ -87,6 +90,11 @@ def starting_depth(found: Section, mapped: Survey, layout: Layout, picked: Depth
     stated, shown = (one.water.at(near).depth(layout.survey.midpoint[near]) for one in (depth, picked))
     allowed = DISAGREE[0] * np.median(shown) + DISAGREE[1] * layout.wavelength
     if not gate("bottom_from", "metres_from_the_picks", np.median(np.abs(stated - shown)), allowed):
+        return depth
+    # A later event may repeat too, as a bubble does; but the water bottom is the first.
+    if np.median(stated - shown) < 0 and gate(
+        "bottom_from", "loudness_at_that_depth", picks.loudness_at(stated, delay), STRONG
+    ):
         return depth
     figures = mapped.name, np.median(stated), np.median(shown)
     if not (asked or median):

@@ -12,7 +12,7 @@ from demultiple_cli.conditioning.blemishes import Cables
 from demultiple_cli.conditioning.bubble import Bubble, BubbleTrain
 from demultiple_cli.conditioning.findings import Inspector, report_findings
 from demultiple_cli.conditioning.gain import TimeGain, time_gain
-from demultiple_cli.conditioning.guns import GunResiduals, gun_residuals, if_by_chance
+from demultiple_cli.conditioning.guns import GunResiduals, gun_residuals, if_by_chance, is_scatter
 from demultiple_cli.conditioning.processed import SPOILERS, spoilers
 from demultiple_cli.conditioning.statics_sign import statics_scale
 from demultiple_cli.doubts import DOUBT
@@ -98,7 +98,9 @@ def at_sea(run: Run, recorded: Traces, setup: Setup) -> Prepared:
     setup = _from_the_peak(setup, found.settle("system_delay", lambda: arrivals().system_delay(pulsed)), findings)
     water = run.section("water")
     start = cache(
-        lambda: starting_depth(water, pulsed.mapped, pulsed.layout, arrivals().depth, arrivals().picks.traces)
+        lambda: starting_depth(
+            water, pulsed.mapped, pulsed.layout, arrivals().depth, arrivals().picks, arrivals().delay
+        )
     )
     water.settle("confirmed", lambda: start().confirmed)
     report_findings(setup.survey.name, findings)
@@ -149,6 +151,11 @@ def _without_blemishes(run: Run, setup: Setup, velocity: float, towed: bool) -> 
     """`velocity` is the fastest at which the first reflection could travel."""
     found, survey, cables = run.section("conditioning"), setup.survey, _cables(setup.layout, towed)
     inspector = Inspector(setup.data, survey, cables, found, run.names, run.runner)
+    if (silent := inspector.silent(setup.period / survey.interval, setup.settings.skipped)).any():
+        survey = replace(survey, live=survey.live & ~silent)
+        setup = replace(setup, layout=replace(setup.layout, survey=survey))
+        cables = _cables(setup.layout, towed)
+        inspector = replace(inspector, survey=survey, cables=cables)  # and the others are inspected again
     mended = setup.corrected(inspector.blemishes(setup.period / survey.interval, setup.settings.skipped), run.runner)
     if mended is not setup:  # noise widens the band
         mended = replace(mended, band=settled_band(found, mended.data, survey))
@@ -188,17 +195,23 @@ def _without_gain(run: Run, setup: Setup, power: float, first: Callable[[], floa
 
 def _with_even_guns(run: Run, setup: Setup, cables: Cables, arrivals: Callable[[], Arrivals]) -> Setup:
     found = run.section("conditioning")
-    spreads = [entry["spread"] if entry else 0.0 for entry in map(found.get, ("shot_strengths", "firing_times"))]
+    applied = [found.get(name) for name in ("shot_strengths", "firing_times")]
 
     def fit() -> dict[str, Array] | bool:
         if not (direct := arrivals().direct):
             return False
         lines = [[cables.traces[number] for number in numbers] for numbers in cables.lines()]
         residuals = gun_residuals(setup.data, setup.survey, lines, direct, arrivals().bottom, setup.period)
-        level, lag = map(run.names.of_the_input, map(if_by_chance, residuals, spreads))
+
+        def believed(residual: Array, terms: Any) -> Array:
+            total = residual + (run.names.of_the_part(terms["each"]) if terms else 0)
+            whole = residual.any() and is_scatter(total, lines)
+            return residual.astype(np.float32) if whole else if_by_chance(residual, terms["spread"] if terms else 0.0)
+
+        level, lag = map(run.names.of_the_input, map(believed, residuals, applied))
         return {"strengths": level, "times": lag} if level.any() or lag.any() else False
 
-    if not any(spreads) or not (entry := found.settle("gun_residuals", fit)):
+    if not any(applied) or not (entry := found.settle("gun_residuals", fit)):
         return setup
     terms = (run.names.of_the_part(entry[name]) for name in ("strengths", "times"))
     return setup.corrected(GunResiduals(cables.traces, *terms), run.runner)

@@ -49,11 +49,15 @@ OVERSHOOT = 1.3  # overlapping windows each take a cautious step, and converge s
 
 
 def departure(
-    tiles: Tiles, smallest: tuple[float, float], ceiling: float, hiss: float = 0.0, freedom: float = 1.0
+    tiles: Tiles,
+    smallest: tuple[float, float],
+    ceiling: float,
+    hiss: float = 0.0,
+    freedom: tuple[float, float] = (1.0, 1.0),
 ) -> Array:
     """Filters (terms, across, down) on the tiles. `smallest` is the local window, in traces and periods.
 
-    Below the ceiling, the prior variances are `freedom` times
+    Below the ceiling, and before the factors `freedom` on the larger and the local windows, the prior variances are
 
         broad:   BROAD_VARIANCE  * s c
         middle:  MIDDLE_VARIANCE * s c * trust(r)
@@ -64,7 +68,7 @@ def departure(
     """
     fit = Fit(tiles)
     wrongness = fit.wrongness()
-    fit.smoothly(fit.systematic_error(wrongness), smallest, ceiling, freedom)
+    fit.smoothly(fit.systematic_error(wrongness), smallest, ceiling, freedom[0])
     # The smallest windows can fit a primary. They are free as far as the residual still looks like the model, or as
     # the model is both wrong and poor, so that there is much to gain and a primary is a small part of what is left.
     ratio = misfit_ratio(fit.misfit, fit.strength)
@@ -72,7 +76,7 @@ def departure(
     variance = min(LOCAL_VARIANCE * error**LOCAL_POWER * _trust(ratio), ceiling)
     local = _Level.of(tiles, np.array(smallest), LOCAL_TERMS)
     for _ in range(LOCAL_ROUNDS):
-        fit.improve(local, freedom * variance)
+        fit.improve(local, freedom[1] * variance)
     return fit.filters
 
 

@@ -26,7 +26,8 @@ def best_freedom(panels: Sequence[Tiles], ceiling: float, least: float = 0.0) ->
     freedoms = FREEDOMS[least <= FREEDOMS]
     gains = np.mean([_held_out_gains(tiles, ceiling, freedoms) for tiles in panels], axis=0)
     gate("freedom", "held_out_gain", gains.max() - gains[0], WORTHWHILE)
-    return float(freedoms[np.argmax(gains - WORTHWHILE * np.arange(len(gains)))])
+    score = gains / WORTHWHILE - np.arange(len(gains))
+    return float(np.exp(np.average(np.log(freedoms), weights=np.exp(score - score.max()))))  # so that it cannot jump
 
 
 def _held_out_gains(tiles: Tiles, ceiling: float, freedoms: Array) -> Array:

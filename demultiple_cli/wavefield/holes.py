@@ -51,7 +51,7 @@ class Holes:
             missing = np.rint(np.diff(offset) / step).astype(int) - 1
             for at in np.flatnonzero((missing >= NARROWEST) & (missing * step < WIDEST * layout.wavelength)):
                 known = traces[max(at - NEIGHBOURS, 0) : max(at + NEIGHBOURS, 2 * NEIGHBOURS * (at == 0))]
-                places = spreads.offset[known], np.linspace(*offset[at : at + 2], missing[at] + 2)[1:-1].clip(0)
+                places = spreads.offset[known], np.linspace(offset[at], offset[at + 1], missing[at] + 2)[1:-1].clip(0)
                 there, wanted = (tuple(np.rint(x * PLACES / step) * step / PLACES) for x in places)
                 holes.append(Hole(known, traces[at], (there, wanted)))
         return cls(holes, len(layout.survey), layout.survey.interval, velocity, frequency) if holes else None

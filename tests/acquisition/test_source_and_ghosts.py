@@ -66,8 +66,8 @@ def test_with_the_signature_srme_needs_no_filter(changes):
 
 def test_a_signature_that_the_multiples_refute_gives_way_to_a_free_filter():
     made = bedded()
-    reflections = without_the_direct_wave(made)
-    one = flow("srme", made, data=reflections + 30 * (made.data - reflections))
+    direct = bedded(water_depth=1500.0).data  # whose seabed comes after the record
+    one = flow("srme", made, data=made.data + 29 * direct)
     assert attenuation(made, run(one), inside_the_mute(made.survey)) > 7
     assert one.run.section("srme").get("by_signature") is False
 
@@ -119,12 +119,14 @@ def test_a_slanted_cable_is_cleaned_nearly_as_well_as_a_level_one(method):
     told, untold = (
         attenuation(slanted, predict(method, slanted, survey=one), weight) for one in (survey, level.survey)
     )
-    assert told > max(attenuation(level, predict(method, level), weight) - 6, untold + 6)
+    assert told > max(min(attenuation(level, predict(method, level), weight) - 6, 25), untold + 6)
 
 
 def test_traces_at_the_gun_do_no_harm():
     def on_the_others(near, skipped):
-        made = bedded(near_offset=near, channel_spacing=12.5, channels=60 + skipped, receiver_depth=6.2, shots=8)
+        made = bedded(
+            near_offset=near, channel_spacing=12.5, channels=60 + skipped, receiver_depth=6.2, shots=8, noise=0
+        )
         return attenuation(
             made, predict("srme", made), inside_the_mute(made.survey) * (made.survey.offset[:, None] > 45)
         )

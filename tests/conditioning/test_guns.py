@@ -5,7 +5,7 @@ import pytest
 from surveys import bedded, marine_set_up, relative
 
 from demultiple_cli.conditioning.direct_wave import DirectPulse
-from demultiple_cli.conditioning.guns import gun_residuals, if_by_chance
+from demultiple_cli.conditioning.guns import gun_residuals, if_by_chance, is_scatter
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import InMemory
 
@@ -35,3 +35,8 @@ def test_uneven_shots_end_as_even_as_tidy_ones():
     """Over flat beds every shot is alike, the slow part of the guns' errors included."""
     found = marine_set_up(bedded("shots")).data.read(np.arange(14 * 40)).reshape(14, 40, -1)
     assert max(relative(shot, found.mean(0)) for shot in found) < 0.03
+
+
+def test_guns_scatter_from_shot_to_shot_but_a_cable_drifts():
+    lines, scatter = [list(np.arange(40)[:, None])], np.random.default_rng(0).normal(0, 0.1, 40)
+    assert is_scatter(scatter, lines) and not is_scatter(scatter + np.linspace(0, 1.5, 40), lines)
