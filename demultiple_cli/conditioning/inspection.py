@@ -46,6 +46,7 @@ LAGS_PER_SAMPLE = 16  # at which two shots are correlated: under -30 dB of error
 END_TAPER = 0.8  # of the record, from which it fades: events must not leave it abruptly
 GRAZING = 0.01  # the weight of what comes with the guided waves or before them
 FAINTEST = np.log(100)  # of amplitude: a channel that is so much weaker is dead
+SPARSE = 5  # of the samples, one in so many
 RULES = 1.5  # times the energy of the next traces: reflections change by less over a few channels
 STEEP = 1.3  # the next offset over a trace's own, from which the direct wave alone makes it unlike that neighbour
 
@@ -83,13 +84,15 @@ class Inspection:
     def _read(self, numbers: Array) -> "_Stack":
         traces = np.array([self.cables[number] for number in numbers])
         samples, offset = self.data.read(traces.ravel()).reshape(*traces.shape, -1), self.offset[traces]
+        # Before the mending, to which a live trace among dead ones is a burst. A few samples tell, and hold few spikes.
+        silent = _silent(np.log(np.abs(samples[..., ::SPARSE]).mean(2, dtype=float) + 1e-300))
         burst = self.noise.mend(samples, offset)
         scale = np.maximum(np.maximum(samples.max((1, 2)), -samples.min((1, 2))), np.float32(1e-30))
         if self.noise.swell:  # what is left of it would pass for the trace's own level
             samples[..., 1:] = np.diff(samples)
         samples *= self.window / scale[:, None, None]
         size = np.sqrt(np.vecdot(samples, samples)) + np.float32(1e-20)
-        return _Stack(numbers, samples, size, np.log(size) + np.log(scale)[:, None], offset, burst)
+        return _Stack(numbers, samples, size, np.log(size) + np.log(scale)[:, None], offset, burst, silent)
 
 
 def time_window(data: Traces, offset: Array, cables: Sequence[Array], period: float) -> Array:
@@ -105,6 +108,7 @@ def time_window(data: Traces, offset: Array, cables: Sequence[Array], period: fl
     ):
         return window
     energy = np.median([smoothed(data.read(traces).astype(float) ** 2, round(2 * period)) for traces in near], axis=0)
+    energy = energy[energy.sum(1) >= np.exp(-2 * FAINTEST) * np.quantile(energy.sum(1), 0.75)]  # without dead channels
     loudest, usual = energy[:2].max(0).clip(0), np.median(energy[: CHANNELS // 2], axis=0).clip(0) + 1e-300
     excess = loudest / usual
     excess = np.maximum(excess / max(np.quantile(excess, 0.25), 1) / RULES, 1)  # a strong channel is so at all times
@@ -123,6 +127,7 @@ class _Stack:
     level: Array  # its logarithm, before the scaling
     offset: Array
     burst: Array
+    silent: Array
 
 
 def _along_the_cable(stack: _Stack, period: float, slowness: float) -> Array:
@@ -140,7 +145,7 @@ def _along_the_cable(stack: _Stack, period: float, slowness: float) -> Array:
     late = stack.level + np.log(late / stack.size + np.float32(1e-20))
     facts[..., LATE_ROUGHNESS] = roughness(np.arange(count, dtype=float), late, CHANNELS, FINEST_LEVEL)
     facts[:, 2:-2, JAGGED] = np.diff(late, 4) / np.sqrt(70)
-    facts[..., SILENT] = _silent(stack.level)
+    facts[..., SILENT] = stack.silent
     likeness = _likeness(stack, period)
     for cable in np.flatnonzero((likeness < ALIKE).any(1)):
         facts[cable, :, POLARITY] = _polarity(likeness[cable])

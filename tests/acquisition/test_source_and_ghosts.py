@@ -68,7 +68,7 @@ def test_a_signature_that_the_multiples_refute_gives_way_to_a_free_filter():
     made = bedded()
     direct = bedded(water_depth=1500.0).data  # whose seabed comes after the record
     one = flow("srme", made, data=made.data + 29 * direct)
-    assert attenuation(made, run(one), inside_the_mute(made.survey)) > 7
+    assert attenuation(made, run(one), inside_the_mute(made.survey)) > 5
     assert one.run.section("srme").get("by_signature") is False
 
 

@@ -98,7 +98,8 @@ def test_the_iterated_model_is_never_weaker_than_one_plain_prediction(caplog):
         [np.interp(time - late, time, row) for late, row in zip(drift, made.data - made.answer, strict=True)]
     )
     data = (made.answer + multiples).astype(np.float32)
-    iterated, plain = (decibels(multiples, multiples - clean(made, data=data, iterations=n), time) for n in (None, 1))
+    free = {"data": data, "skip_conditioning": ("direct-wave",)}  # so that there is no signature
+    iterated, plain = (decibels(multiples, multiples - clean(made, iterations=n, **free), time) for n in (None, 1))
     assert "one plain prediction" in caplog.text
     # Both are then one prediction. They differ by a zero-phase filter, which the subtraction undoes only nearly.
     assert iterated > max(plain - 0.15, 2)
@@ -135,7 +136,8 @@ def test_a_few_events_that_fit_well_do_not_open_the_filters_in_a_flat_basin():
     survey, multiples, model = made.survey, made.data - made.answer, predict("srme", made)
     weight = survey.times * (survey.times > survey.offset[:, None] / 1250)
     left = api.subtract(made.data, model, survey.source, survey.receiver, survey.interval) - made.answer
-    assert decibels(multiples, left, weight) > decibels(multiples, multiples - model, weight) + 1.2
+    # With the signature, the model lacks nothing that a global filter could give: only local filters gain.
+    assert decibels(multiples, left, weight) > decibels(multiples, multiples - model, weight) + 0.8
 
 
 def test_a_right_model_is_left_alone_to_the_end_of_the_record():

@@ -11,6 +11,7 @@ from demultiple_cli.earth.map import Map
 from demultiple_cli.earth.water_bottom import map_of_table
 from demultiple_cli.earth.water_layer import WaterLayer
 from demultiple_cli.kernels.signals import rounded
+from demultiple_cli.kernels.tapers import ramp
 from demultiple_cli.messages import gate, log
 from demultiple_cli.methods.mwd.multiples import WaterMultiples
 from demultiple_cli.methods.mwd.patch import Estimate, Patch
@@ -267,13 +268,14 @@ def _with_layering(patch: Patch, estimate: Estimate, model: Array) -> Estimate:
         change = patch.step(model, lagged, [PRIOR_DEVIATIONS["reflectivity"]] * len(delays), gain)
         misfit = patch.misfit(model, gain)
         promised = misfit - patch.misfit(model + np.tensordot(change, lagged, 1), gain)
-        if not gate("thin_beds", "misfit_promised_by_a_further_step", promised, CLEAR_GAIN):
+        if not gate("thin_beds", "misfit_promised_by_a_further_step", promised, CLEAR_GAIN / 2):
             break
+        change *= ramp(np.array(promised), CLEAR_GAIN / 2, CLEAR_GAIN)  # so that a little more data changes little
         taps += np.convolve(taps, change)[ABOVE : ABOVE + len(taps)]
         layering = tuple(zip(delays.tolist(), (taps - (delays == 0)).tolist(), strict=True))
         trial = replace(estimate, water=replace(water, layering=layering))
         trial_model = patch.model(trial)
-        if patch.misfit(trial_model, gain) > misfit - CLEAR_GAIN:
+        if patch.misfit(trial_model, gain) >= misfit:
             break
         estimate, model = trial, trial_model
     return estimate
