@@ -14,7 +14,9 @@ from demultiple_cli.estimates.trace_names import TraceNames
 from demultiple_cli.methods.inputs import Inputs
 from demultiple_cli.parameters.kinds import Table
 from demultiple_cli.parameters.prediction import Prediction
+from demultiple_cli.parameters.subtraction import CONTROLS, Subtraction
 from demultiple_cli.survey.survey import Survey
+from demultiple_cli.survey.varying import checked
 from demultiple_cli.traces import Array, InMemory, Traces
 
 LONGEST_INTERVAL = 0.1  # s; more is a slip for milliseconds
@@ -79,6 +81,11 @@ def parameters(options: Mapping[str, Any], survey: Survey) -> dict[str, Any]:
     for name, widths in TABLES.items():
         if np.ndim(given.get(name, 0)):
             given[name] = Table(name, _rows(given[name], name, *widths))
+    for name in given.keys() & CONTROLS:
+        if isinstance(given[name], Mapping):
+            given[name] = checked(given[name], name)
+        elif np.ndim(given[name]):
+            given[name] = _of_each_trace(given[name], Subtraction.parameters()[name].kind.headings, name, survey)
     if "signature" in given:
         given["signature"] = _signature(given["signature"], survey.interval)
     if parts := given.get("skip_conditioning"):
@@ -95,6 +102,13 @@ def selected(select: ArrayLike | None, survey: Survey) -> Array | None:
     if not len(traces) or traces.dtype.kind not in "iu" or traces[0] < 0 or traces[-1] >= len(survey):
         raise ParameterError(f"select must be true for some traces, or hold indices from 0 to {len(survey) - 1}")
     return traces
+
+
+def _of_each_trace(values: ArrayLike, headings: Sequence[str], name: str, survey: Survey) -> dict[str, Array]:
+    """As the columns of a table."""
+    shape = (len(survey), len(headings)) if len(headings) > 1 else (len(survey),)
+    columns = finite(values, name, [shape]).astype(float).reshape(len(survey), -1).T
+    return {"trace": np.arange(len(survey)) + 1.0, **dict(zip(headings, columns, strict=True))}
 
 
 def _signature(signature: ArrayLike, interval: float) -> Table:

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from demultiple_cli.traces import Traces
 
 NOT_PASSED_ON = ("output", "config", "write_config", "qc", "checkpoint", "dry_run", "quiet", "verbose")
-PLACED_APART = ("select", "estimates", "write_estimates")
+PLACED_APART = ("select", "estimates", "write_estimates", "strength")
 OF_THE_INPUT = ("sample_format", "sample_order", "interval")  # the stream between two commands is plain
 OTHERWISE_IN_RADON = ("iterations", "subtract", "start_time")  # its flags of these names mean something else
 
@@ -120,7 +120,7 @@ def _print_pipeline(
     statics = flow.run.section("survey").get("statics")
     if methods[0] == "scme" and not (statics["source"].any() or statics["receiver"].any()):
         steps[0] += ["--statics", "0"]  # which scme alone would take for missing ones
-    steps[-1] += typed.get("select", [])
+    steps[-1] += typed.get("select", []) + typed.get("strength", []) * (methods[-1] != "obc4c")
     if job.flags.write_estimates or (len(methods) > 1 and (methods[1] == "srme" or job.flags.estimates)):
         passed = str(job.flags.write_estimates or f"{paths[0].stem if paths else 'input'}_estimates.toml")
         for number, step in enumerate(steps):
@@ -129,7 +129,7 @@ def _print_pipeline(
     # Later commands of a pipe know no input's name, and need the earlier ones to clean every shot.
     each, piped = "{}" in str(job.output), len(steps) > 1
     steps[-1] += ["-o", str(job.output)] if job.output and not (each and piped) else []
-    relation = "is like" if piped and (each or job.flags.select) else "equals"
+    relation = "is like" if piped and (each or job.flags.select or "strength" in typed) else "equals"
     reason = flow.reason + " (radon may follow)" * radon_may_follow
     log.info("%s, so this run %s:\n  %s", reason, relation, " | ".join(map(shlex.join, steps)))
 

@@ -42,6 +42,11 @@ def subtraction(command: str, default: str = Subtraction.method) -> Decorator:
     return stacked(subtract_method(default), flags_of(Subtraction, command, "method"))
 
 
+def controls(*names: str) -> Decorator:
+    """Only these flags of a subtraction."""
+    return stacked(*(_flag(name, Subtraction.parameters()[name]) for name in names))
+
+
 def _flag(name: str, declared: Parameter) -> Decorator:
     text = declared.help + f"  [default: {declared.otherwise}]" * bool(declared.otherwise)
     default = {"default": declared.default, "show_default": True} if declared.default else {}
@@ -58,11 +63,9 @@ def _values(kind: Kind) -> dict[str, Any]:
     if kind.whole:
         return {"type": click.IntRange(int(kind.least), int(most) if most else None), "metavar": "N"}
     number = Number(least, most, kind.above, f"Give {kind.unit}." * bool(kind.unit))
-    metavar = "|".join([METAVARS.get(kind.unit, "X"), *["FILE"] * bool(kind.columns), *words])
-    return {
-        "type": NumberOrFile(number, words, bool(kind.columns)) if words or kind.columns else number,
-        "metavar": metavar,
-    }
+    files = bool(kind.columns or kind.headings)
+    metavar = "|".join([METAVARS.get(kind.unit, "X"), *["FILE"] * files, *words])
+    return {"type": NumberOrFile(number, words, files) if words or files else number, "metavar": metavar}
 
 
 _JOB_OPTIONS = {

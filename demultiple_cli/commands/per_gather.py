@@ -9,6 +9,7 @@ import click
 
 from demultiple_cli.commands import options
 from demultiple_cli.errors import ParameterError
+from demultiple_cli.messages import flag
 from demultiple_cli.parameters.subtraction import DOMAINS, Subtraction
 
 if TYPE_CHECKING:
@@ -60,3 +61,6 @@ def gather_command(
 def check_emit(job: "Job", emit: str) -> None:
     if emit != "primaries" and job.was_given("subtract"):
         raise ParameterError(f"--subtract changes nothing in the {emit}: add --emit primaries")
+    for name in ("end_time", "protect", "strength") if emit != "primaries" else ():
+        if job.was_given(name):
+            raise ParameterError(f"{flag(name)} changes nothing in the {emit}: add --emit primaries")

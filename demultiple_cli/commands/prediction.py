@@ -9,8 +9,9 @@ from demultiple_cli.commands import options
 from demultiple_cli.commands.signatures import save_signature, signature_of, write_signature_option
 from demultiple_cli.commands.types import FILE
 from demultiple_cli.errors import ParameterError
-from demultiple_cli.messages import log
+from demultiple_cli.messages import flag, log
 from demultiple_cli.parameters.prediction import Prediction
+from demultiple_cli.parameters.subtraction import CONTROLS
 
 if TYPE_CHECKING:
     from demultiple_cli.commands.job import Job
@@ -43,8 +44,8 @@ def opened(job: "Job", paths: tuple[Path, ...], flags: dict[str, Any]) -> "SegyF
     emit = flags["emit"]
     if flags["contributions"] and (emit != "model" or job.flags.select):
         raise ParameterError("--contributions writes one trace's terms: leave out --emit and --select")
-    if emit != "primaries" and job.was_given("subtract"):
-        log.warning("--subtract changes nothing without --emit primaries; this run writes the %s", emit)
+    for name in filter(job.was_given, ("subtract", *CONTROLS) if emit != "primaries" else ()):
+        log.warning("%s changes nothing without --emit primaries; this run writes the %s", flag(name), emit)
     return job.open(paths)
 
 

@@ -4,7 +4,7 @@ import shlex
 import sys
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +16,7 @@ from demultiple_cli.estimates.trace_names import TraceNames
 from demultiple_cli.methods.flow import Flow, begin, flow_of, notes_of, record_of
 from demultiple_cli.methods.inputs import Inputs
 from demultiple_cli.methods.step import Run
+from demultiple_cli.navigation.keys import header_keys
 from demultiple_cli.segy import notes
 from demultiple_cli.segy.file import SegyFile
 from demultiple_cli.segy.seal import Content
@@ -27,7 +28,9 @@ def inputs_of(data: SegyFile) -> Inputs:
     return Inputs(
         data=data,
         survey=data.survey,
-        names=TraceNames(data.shape[0], lambda: (data.field("record"), data.field("channel"))),
+        names=TraceNames(
+            data.shape[0], lambda: (data.field("record"), data.field("channel")), header=partial(header_keys, data)
+        ),
         notes=data.notes(),
         sail_line=data.field("sail_line") if data.fields["sail_line"].byte else None,
         codes=lambda: data.field("kind"),

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 @options.emit
 @options.subtract_method("direct")  # the model is fitted to the data already
 @options.flags_of(Radon, "radon")
+@options.controls("end_time", "protect", "strength")
 @click.option("--uncorrected", is_flag=True, help="The data carry no NMO, however flat they look.")
 @click.option(
     "--write-panel",

@@ -10,6 +10,7 @@ from demultiple_cli.errors import DemultipleError
 from demultiple_cli.messages import log
 from demultiple_cli.parameters.kinds import WATER_SPEED, Table, require_rows
 from demultiple_cli.parameters.prediction import WATER_VELOCITY
+from demultiple_cli.parameters.subtraction import CONTROLS, Subtraction
 from demultiple_cli.segy.file import SegyFile, open_segy
 from demultiple_cli.survey.text import read_text
 
@@ -20,6 +21,7 @@ def with_tables(given: Mapping[str, Any], data: SegyFile) -> dict[str, Any]:
     if not files:
         return given
     from demultiple_cli.navigation import profiles
+    from demultiple_cli.navigation.horizons import horizon_columns
 
     if path := files.get("water_depth"):
         columns = profiles.depth_columns(path)
@@ -33,6 +35,8 @@ def with_tables(given: Mapping[str, Any], data: SegyFile) -> dict[str, Any]:
         given[name] = Table(str(files[name]), profiles.bottom_property_rows(files[name], data, name))
     if (path := files.get("velocity")) and (field := profiles.velocity_field(path, data)):
         given["velocity"] = Table(str(path), field.rows())
+    for name in files.keys() & CONTROLS:
+        given[name] = horizon_columns(files[name], name.replace("_", " "), Subtraction.parameters()[name].kind, data)
     if path := files.get("signature"):
         given["signature"] = _signature(path, data.interval)
     return given

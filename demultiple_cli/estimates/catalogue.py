@@ -276,7 +276,8 @@ def _sections() -> dict[str, dict[str, Meaning]]:
     for name, own in (("mwd", WATER_LAYER), ("rmwd", WATER_LAYER), ("srme", SURFACE), ("scme", SURFACE)):
         sections |= {name: _with_parameters(own, Prediction, name), f"{name}.subtract": subtraction}
     sections |= {"radon": _with_parameters(RADON, Radon, ""), "radon.subtract": subtraction}
-    return sections | {"obc4c": _with_parameters(SEABED, Seabed, ""), "subtract": subtraction}
+    alone = _with_parameters({}, Subtraction, "subtract", "subtract")
+    return sections | {"obc4c": _with_parameters(SEABED, Seabed, ""), "subtract": subtraction | alone}
 
 
 SECTIONS = _sections()

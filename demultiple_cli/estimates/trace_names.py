@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from demultiple_cli.errors import DemultipleError
+from demultiple_cli.errors import DemultipleError, ParameterError
 from demultiple_cli.survey.survey import Survey, groups
 from demultiple_cli.traces import Array
 
@@ -16,6 +16,7 @@ class TraceNames:
     count: int  # of the input's traces
     numbers: Callable[[], tuple[Array, Array]]  # gives their record and channel numbers, which few runs need
     part: Array | None = None  # the ascending traces that the run works on, if not all. Indices here count those
+    header: Callable[[str], Array] | None = None  # gives another field of the headers, if there are any
 
     @classmethod
     def by_order(cls, survey: Survey) -> "TraceNames":
@@ -34,6 +35,16 @@ class TraceNames:
 
     def in_the_input(self, traces: Array) -> Array:
         return traces if self.part is None else self.part[traces]
+
+    def numbered(self, key: str) -> Array:
+        """Each trace's number, for a table that is by "shot", "trace" or a header field."""
+        if key == "trace":
+            return self.of_the_part(np.arange(self.count) + 1)
+        if key in ("shot", "record"):
+            return self.of_the_part(self._numbers[0])
+        if self.header is None:
+            raise ParameterError(f"the traces have no {key} numbers; give the table by shot, trace, or x and y")
+        return self.of_the_part(self.header(key))
 
     def rows(self, traces: Array, *columns: Array) -> list[list[float]]:
         """For an entry. Each of the `columns` has a value for each of the `traces`."""

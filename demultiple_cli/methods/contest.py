@@ -42,7 +42,7 @@ def left_by(cleanings: Sequence[Cleaning], run: Run, prepared: Prepared) -> list
     gain = ramp(time - start[:, None], 0, setup.period) * ramp((time[-1] - time) / setup.period, *END)
     gain *= time**setup.spreading / np.float32(setup.band.amplitude)
     floor = FLOOR * np.mean((setup.data.read(every) * gain) ** 2) + 1e-30
-    known = {key: entry for key, entry in run.ledger.entries.items() if not key.endswith("subtract")}
+    known = {key: entry for key, entry in run.ledger.entries.items() if "subtract." not in key}
     known |= {key: Entry(value, FITTED) for key, value in SPARSE.items()}
 
     def left(cleaning: Cleaning) -> float:

@@ -10,14 +10,16 @@ import numpy as np
 from demultiple_cli import __version__
 from demultiple_cli.blocks.plan import Planner
 from demultiple_cli.blocks.runner import Runner
+from demultiple_cli.doubts import DOUBT
 from demultiple_cli.errors import ParameterError
 from demultiple_cli.estimates.entries import Ledger
 from demultiple_cli.estimates.file import Contents
 from demultiple_cli.estimates.identity import Kinship, identity_of, kinship
 from demultiple_cli.estimates.obeying import ledger_for, overruled
-from demultiple_cli.messages import flag, silently
+from demultiple_cli.messages import either, flag, log, silently
 from demultiple_cli.methods.inputs import Inputs
 from demultiple_cli.methods.step import Fitted, Given, Run, Step
+from demultiple_cli.parameters.subtraction import CONTROLS, ZONES
 from demultiple_cli.stage import Stage
 from demultiple_cli.traces import Array, Rows, Traces
 from demultiple_cli.views import Resized
@@ -59,18 +61,29 @@ class Flow:
         return result
 
     def _carried_out(self, run: Run, first: Fitted) -> tuple[Traces | Stage, dict[str, Fitted]]:
-        data, done, result = self.data, {self.steps[0].name: first}, first.apply(run)
-        for before, step in zip(self.steps, self.steps[1:], strict=False):
+        last, data, done, result = self.steps[0], self.data, {self.steps[0].name: first}, first.apply(run)
+        for step in self.steps[1:]:
+            if step.name.endswith(".subtract") and not last.gives_a_model:  # its predictor was left out
+                continue
             result = run.runner.stored(result)
-            if not before.gives_a_model:  # a rehearsal has no result, so a view of the input stands in for it
+            if not last.gives_a_model:  # a rehearsal has no result, so a view of the input stands in for it
                 data = Resized(self.data, self.data.shape[1]) if run.ledger.rehearsing else result
-            if fitted := step.fit(run, data, [result] if before.gives_a_model else []):
-                done[step.name], result = fitted, fitted.apply(run)
+            if fitted := step.fit(run, data, [result] if last.gives_a_model else []):
+                last, done[step.name], result = step, fitted, fitted.apply(run)
+        if not last.gives_a_model and (strength := run.section("subtract").get("strength", 1)) != 1:
+            result = _at_strength(strength, result, None if last.gives_multiples else self.data, run)
         if run.wanted is None:
             return result, done
         return Rows(
             run.runner.stored(result.only(run.wanted) if isinstance(result, Stage) else result), run.wanted
         ), done
+
+
+def _at_strength(strength: Any, result: Traces | Stage, data: Traces | None, run: Run) -> Traces:
+    from demultiple_cli.subtract.strength import AtStrength, strength_of
+
+    share = strength_of(strength, run.survey, run.names.numbered)
+    return AtStrength(run.runner.stored(result), data, share, run.survey.delay, run.survey.interval)
 
 
 def begin(inputs: Inputs, runner: Runner, estimates: Contents | None = None, wanted: Array | None = None) -> Run:
@@ -91,6 +104,10 @@ def flow_of(command: str, run: Run, inputs: Inputs, given: Given, emit: str = "p
     `emit` is "model" or "primaries"; for subtract, "multiples" or "primaries".
     """
     # Each stage of a pipe pays for its imports, so a command loads only its own steps.
+    if given.keys() & CONTROLS and emit != "model":
+        from demultiple_cli.methods.subtraction import require_controls
+
+        require_controls(run, given)
     if command == "subtract":
         from demultiple_cli.methods.subtraction import SubtractStep
 
@@ -99,10 +116,14 @@ def flow_of(command: str, run: Run, inputs: Inputs, given: Given, emit: str = "p
     if command == "radon":
         from demultiple_cli.methods.radon.flow import RadonStep
 
-        step, subtraction = RadonStep("radon", given), {name: given[name] for name in given.keys() & {"subtract"}}
-        return Flow(
-            run, step.with_subtraction(run, subtraction, "direct") if emit == "primaries" else [step], inputs.data
-        )
+        # Its own start time is one number at zero offset; a table of times limits the subtraction instead.
+        by_table = ["start_time"] * isinstance(given.get("start_time"), dict)
+        if by_table and emit != "primaries":
+            remedy = either("add --emit primaries", "give it to subtract")
+            raise ParameterError(f"a table for {flag('start_time')} limits a subtraction, not a model: {remedy}")
+        step = RadonStep("radon", {name: value for name, value in given.items() if name not in by_table})
+        own = {name: given[name] for name in given.keys() & {"subtract", "end_time", "protect", "strength", *by_table}}
+        return Flow(run, step.with_subtraction(run, own, "direct") if emit == "primaries" else [step], inputs.data)
     if command == "auto":
         return _chosen(run, inputs, given)
     return _seabed(run, inputs, given) if command == "obc4c" else _predicting([command], run, inputs, given, emit)
@@ -118,6 +139,9 @@ def _chosen(run: Run, inputs: Inputs, given: Given) -> Flow:
             raise ParameterError(
                 f"{run.survey.name} is seabed data, for which {flag('water_depth')} is one number of metres"
             )
+        for name in sorted(given.keys() & CONTROLS):
+            text = "%s is seabed data, which are deconvolved and not subtracted from, so %s cannot be obeyed"
+            log.warning(text, run.survey.name, flag(name), extra=DOUBT)
         skipped = tuple(part for part in given.get("skip_conditioning", ()) if part in ("bursts", "swell", "all"))
         return replace(_seabed(run, inputs, {**given, "skip_conditioning": skipped}), reason="receivers on the seabed")
     flow = _predicting(["scme"] if kind == "land" else [], run, inputs, given, "primaries")
@@ -126,7 +150,11 @@ def _chosen(run: Run, inputs: Inputs, given: Given) -> Flow:
         from demultiple_cli.methods.radon.flow import RadonStep
 
         own = {"velocity": velocity} | {name: given[name] for name in given.keys() & {"max_frequency"}}
-        flow.steps = [*flow.steps, RadonStep("radon", own, "primaries", only_if_it_helps=True)]
+        radon, zones = (
+            RadonStep("radon", own, only_if_it_helps=True),
+            {name: given[name] for name in given.keys() & ZONES},
+        )
+        flow.steps = [*flow.steps, *radon.with_subtraction(run, zones, "direct")]
     return flow
 
 

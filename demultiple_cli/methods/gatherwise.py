@@ -8,6 +8,7 @@ from demultiple_cli.gathers.apply import demultiple_stage
 from demultiple_cli.gathers.panels import sort_into
 from demultiple_cli.methods.step import Given, Run, Step
 from demultiple_cli.methods.subtraction import Ready, subtraction_after
+from demultiple_cli.parameters.subtraction import CONTROLS
 from demultiple_cli.subtract.base import load_method
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Array, Traces
@@ -26,7 +27,8 @@ class Gatherwise(Step):
         subtraction = subtraction_after(self, dict(given))
         saved = run.section(subtraction.name)
         method = given.get("subtract") or saved.get("method", usual)
-        if load_method(method).plain_difference and given.get("start_time", saved.get("start_time")) is None:
+        controlled = any(given.get(name, saved.get(name)) is not None for name in CONTROLS)
+        if load_method(method).plain_difference and not controlled:
             return [replace(self, emit="primaries")]
         return [self, replace(subtraction, given={**subtraction.given, "method": method})]
 

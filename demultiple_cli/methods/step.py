@@ -77,6 +77,11 @@ class Step(ABC):
         """Or else the data with fewer multiples, on which the next step works."""
         return False
 
+    @property
+    def gives_multiples(self) -> bool:
+        """It gives what it would remove from the data."""
+        return False
+
     @abstractmethod
     def fit(self, run: Run, data: Traces, models: Sequence[Traces]) -> Fitted | None:
         """Settle the step's entries, and say what was chosen. None if the step finds that it should be left out."""

@@ -3,10 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from demultiple_cli.methods.step import Run, Step
-from demultiple_cli.parameters.subtraction import Subtraction
+from demultiple_cli.methods.step import Given, Run, Step
+from demultiple_cli.parameters.subtraction import CONTROLS, Subtraction
 from demultiple_cli.stage import Stage
 from demultiple_cli.subtract.flow import subtraction_stage
+from demultiple_cli.subtract.strength import strength_of
+from demultiple_cli.subtract.zones import Zones
 from demultiple_cli.traces import Traces
 
 
@@ -16,6 +18,10 @@ class SubtractStep(Step):
 
     emit: str = "primaries"  # or "multiples"
 
+    @property
+    def gives_multiples(self) -> bool:
+        return self.emit == "multiples"
+
     def fit(self, run: Run, data: Traces, models: Sequence[Traces]) -> "Ready":
         found, before = run.section(self.name), run.section(self.name.removesuffix(".subtract"))
         settings = run.settings(Subtraction, self.name, self.given, command=before.name)
@@ -24,7 +30,7 @@ class SubtractStep(Step):
         settings = replace(settings, water_period=period, model_is=claim, closing=bool(before.get("mute_seabed")))
         if before.name not in ("subtract", "radon"):
             settings = replace(settings, velocity=before.get("velocity"))
-        return Ready(subtraction_stage(data, models, run.survey, settings, run.runner, self.emit, found))
+        return Ready(subtraction_stage(data, models, run.survey, settings, run.runner, self.emit, found, run.names))
 
 
 @dataclass(frozen=True)
@@ -41,3 +47,11 @@ def subtraction_after(step: Step, given: dict[str, object]) -> SubtractStep:
     """There the parameter that names the method is called `subtract`."""
     own = {name: value for name, value in given.items() if name != "method"}
     return SubtractStep(f"{step.name}.subtract", own | ({"method": given["subtract"]} if "subtract" in given else {}))
+
+
+def require_controls(run: Run, given: Given) -> None:
+    """Refuse times and strengths that cannot be obeyed now, and not after the prediction."""
+    settings = Subtraction(**{name: given[name] for name in given.keys() & CONTROLS})
+    Zones.of(run.survey, settings, run.names.numbered)
+    if settings.strength is not None:
+        strength_of(settings.strength, run.survey, run.names.numbered)

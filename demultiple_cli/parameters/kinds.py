@@ -28,6 +28,8 @@ class Kind:
     words: tuple[str | bool, ...] = ()
     several: bool = False  # a list of the words
     columns: tuple[int, ...] = ()  # that a table may have, if one can stand for the number
+    headings: tuple[str, ...] = ()  # that a dictionary of columns must have, if one can stand for the number
+    may_have: tuple[str, ...] = ()  # and its other headings
 
     def or_else(self, *words: str | bool, columns: tuple[int, ...] = ()) -> "Kind":
         return replace(self, words=words, columns=columns)
@@ -37,6 +39,8 @@ class Kind:
             return isinstance(value, list | tuple) and all(word in self.words for word in value)
         if isinstance(value, Table):
             return value.rows.ndim == 2 and value.rows.shape[1] in self.columns
+        if isinstance(value, dict):
+            return bool(self.headings) and {*self.headings} <= value.keys() <= {*self.headings, *self.may_have}
         if isinstance(value, str | bool):
             return value in self.words
         if self.least is None or not isinstance(value, Real) or not isfinite(number := float(value)):
@@ -47,6 +51,8 @@ class Kind:
     def __str__(self) -> str:
         """What to give, for a message."""
         choices = [str(word).lower() for word in self.words] + ["a table"] * bool(self.columns)
+        if self.headings:
+            choices.append(f"columns of {' and '.join(self.headings)}, with any of {' '.join(self.may_have)}")
         if self.least is not None:
             span = f"{'over ' * self.above}{self.least:g} " + ("or more" if self.most == inf else f"to {self.most:g}")
             choices.insert(0, f"{'a number' if self.least == -inf else span} {self.unit}".strip())
@@ -67,6 +73,9 @@ SECONDS = Kind(0, 30, "seconds", above=True)
 HERTZ = Kind(0, inf, "hertz", above=True)
 WATER_SPEED = Kind(1000, 2000, "metres per second")
 NMO_SPEED = Kind(100, 10_000, "metres per second", columns=(2, 3, 4))
+NUMBERED = "shot", "record", "shotpoint", "source_point", "cdp", "trace"  # headings that say where a row is
+PLACES = *NUMBERED, "x", "y", "source_x", "source_y", "receiver_x", "receiver_y"
+HORIZON = Kind(-inf, inf, "seconds", headings=("time",), may_have=("offset", "velocity", *PLACES))
 
 
 class Parameter(NamedTuple):
@@ -114,7 +123,8 @@ class Settings:
 
 def require(name: str, kind: Kind, value: object) -> None:
     if not kind.allows(value):
-        shown = "this table" if isinstance(value, Table) else f"{value:g}" if isinstance(value, float) else repr(value)
+        shown = f"{value:g}" if isinstance(value, float) else repr(value)
+        shown = "this table" if isinstance(value, Table | dict) else shown
         raise ParameterError(f"{flag(name)} cannot be {shown}: give {kind}")
 
 

@@ -1,11 +1,12 @@
 """The parameters of radon. A curvature is the residual moveout, in seconds, at the survey's longest offset."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from demultiple_cli.errors import ParameterError
 from demultiple_cli.messages import flag
 from demultiple_cli.parameters.kinds import (
     HERTZ,
+    HORIZON,
     METRES,
     NMO_SPEED,
     SECONDS,
@@ -39,8 +40,8 @@ class Radon(Settings):
         otherwise="chosen",
     )
     start_time: float | None = parameter(
-        Kind(0, 30, "seconds"),
-        "Zero-offset time above which nothing is removed.",
+        replace(HORIZON, least=0, most=30),
+        "Zero-offset time above which nothing is removed; or a table of recorded times, as for subtract.",
         otherwise="just above twice each gather's first reflection",
     )
     max_frequency: float | None = parameter(

@@ -4,12 +4,14 @@ Other code asks a method about its properties, never about its name.
 """
 
 from dataclasses import dataclass
-from math import inf
+from typing import Any
 
 from demultiple_cli.errors import ParameterError
 from demultiple_cli.messages import flag
 from demultiple_cli.parameters.kinds import (
+    HORIZON,
     NMO_SPEED,
+    PLACES,
     SECONDS,
     WATER_SPEED,
     Kind,
@@ -63,6 +65,9 @@ SUBTRACTIONS = (
 BY_NAME = {name: entry for entry in SUBTRACTIONS for name in entry.names}
 DOMAINS = ("shot", "offset", "receiver", "cmp")
 FIRST_MULTIPLE = "first-multiple"
+STRENGTH = Kind(0, 2, headings=("strength",), may_have=("time", "offset", *PLACES))
+ZONES = "start_time", "end_time", "protect"
+CONTROLS = *ZONES, "strength"
 
 
 @dataclass(frozen=True)
@@ -76,10 +81,21 @@ class Subtraction(Settings):
     filter_time: float | None = parameter(
         Kind(0, 2, "seconds"), "Length of the matching filter; 0 matches amplitude alone.", otherwise="chosen"
     )
-    start_time: float | str | None = parameter(
-        Kind(-inf, inf, "seconds", words=(FIRST_MULTIPLE,)),
-        "Leave the data untouched above this time, or down to just above the first multiple, which the headers' water "
-        "depth places, or else the model.",
+    start_time: float | str | dict[str, Any] | None = parameter(
+        HORIZON.or_else(FIRST_MULTIPLE),
+        "Leave the data untouched above this time: seconds, or a table of time by offset, shot, cdp or position. "
+        "first-multiple is just above that, which the headers' water depth places, or else the model.",
+    )
+    end_time: float | dict[str, Any] | None = parameter(HORIZON, "Leave the data untouched below this time, likewise.")
+    protect: dict[str, Any] | None = parameter(
+        Kind(headings=("top", "base"), may_have=("zone", *HORIZON.may_have)),
+        "A table of top and base times, likewise: no sample between them changes or enters the match.",
+    )
+    strength: float | dict[str, Any] | None = parameter(
+        STRENGTH,
+        "The share of the matched multiples that is taken out; a table varies it with time and place.",
+        otherwise="1",
+        section="subtract",  # it is applied once, to all that a run removes
     )
     velocity: float | Table | None = parameter(
         NMO_SPEED, "NMO velocity, or a text table of time and velocity, for the pattern method.", of="subtract"

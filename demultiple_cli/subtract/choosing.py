@@ -17,7 +17,7 @@ from demultiple_cli.subtract.global_filter import (
     Filtered,
     fit_global_filter,
     has_true_strength,
-    is_a_gain,
+    in_part,
     sample_traces,
     settled_filters,
 )
@@ -25,7 +25,6 @@ from demultiple_cli.subtract.matching import Matcher, peak_of
 from demultiple_cli.subtract.misfit import best_misfit
 from demultiple_cli.subtract.period import safe_half_length, shortest_period
 from demultiple_cli.subtract.spectrum import peak_period
-from demultiple_cli.subtract.start import start_times
 from demultiple_cli.subtract.trial import realigner_for, tried
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Array, Combined, Traces
@@ -36,6 +35,7 @@ LONGEST_FILTER = 601  # lags: the fit's cost grows as their square
 SHORTEST_WINDOW = 4  # samples
 GAIN_POWERS = -2.0, 1.0  # from undoing a strong gain to making up for spherical spreading
 RIGHT = 1e-3  # misfit of a model that needs no filter: no field model comes within 30 dB
+DOUBTFUL = 0.06, 0.14  # held-out gains between which a filter fades in, so that a little more data changes little
 POOR = 0.25  # of the multiples' energy: under 6 dB are removed
 DECAY_PARTS = 4  # spans of time over which the models' decay is measured
 
@@ -58,13 +58,10 @@ def choose_matcher(
         offset=survey.offset,
         filters=np.ones((len(models), 1)),
     )
-    chosen, interval = sample_traces(survey, SAMPLES), survey.interval
-    if not len(chosen) or found.ledger.rehearsing or (method.plain_difference and settings.start_time is None):
+    interval = survey.interval
+    if not survey.live.any() or found.ledger.rehearsing or method.plain_difference:
         return matcher
-    period = found.settle("period", lambda: interval * peak_period([one.read(chosen) for one in (data, *models)]))
-    matcher = replace(matcher, period=round(period / interval, 4), start=start_times(survey, settings, period))
-    if method.plain_difference:
-        return matcher
+    matcher = replace(matcher, period=settled_period([data, *models], survey, found))
     noise = NoiseFilter(matcher.period).suited_to(data, survey.offset, gathers, found)
     matcher = replace(_with_sizes(matcher, survey, found), noise=noise)
 
@@ -91,6 +88,15 @@ def choose_matcher(
         realigner=realigner_for(matcher) if found.settle("realign", lambda: bool(fit().realigner)) else None,
         band=None if band is False else band,
     )
+
+
+def settled_period(fields: Sequence[Traces], survey: Survey, found: Section) -> float:
+    """In samples: that of the peak of the spectrum which the data and the models share."""
+
+    def fit() -> float:
+        return survey.interval * peak_period([one.read(sample_traces(survey, SAMPLES)) for one in fields])
+
+    return round(float(found.settle("period", fit)) / survey.interval, 4)
 
 
 def _doubted(matcher: Matcher, name: str) -> float:
@@ -142,16 +148,22 @@ def _with_filters(matcher: Matcher, data: Traces, models: Sequence[Traces], surv
         survey=survey,
         filter_time=2 * matcher.half_length * survey.interval,
         period=matcher.period * survey.interval,
-        start=matcher.start,
         gain_power=gain_power,
     )
     gain, as_given, unit = matcher.gain(chosen, survey.length), np.sum(predicted, axis=0), np.ones((len(models), 1))
     unfiltered = replace(matcher, filters=unit, misfit=best_misfit(recorded, as_given, matcher.period, gain_power))
     # A model of true strength stays as it is, unless a filter mends it on events that the filter was not fitted to.
     claimed = matcher.settings.model_is and has_true_strength(recorded * gain, as_given * gain, "filters")
-    if claimed and not fit(Combined(data, Filtered(models, unit), -1), only_if=partial(is_a_gain, "filters")).any():
+    trust = 1.0
+
+    def is_needed(held_out: float) -> bool:
+        nonlocal trust
+        trust = float(np.interp(held_out, DOUBTFUL, (0, 1)))
+        return gate("filters", "held_out_gain", held_out, DOUBTFUL[0])
+
+    if claimed and not fit(Combined(data, Filtered(models, unit), -1), only_if=is_needed).any():
         return unfiltered
-    filters = fit(data)
+    filters, matcher = in_part(fit(data), trust), replace(matcher, trust=trust)
     matched = Filtered(models, filters).read(chosen)
     # To mend the last of a right model, a filter amplifies what its band lacks, and then fails at the record's end.
     left = [np.square((recorded - model) * gain, dtype=float).sum() for model in (matched, as_given)]

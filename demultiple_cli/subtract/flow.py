@@ -1,21 +1,23 @@
 """Subtraction of a whole survey: choose what was left open, cut the survey into panels, and match each."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.errors import DemultipleError
 from demultiple_cli.estimates.entries import Section
+from demultiple_cli.estimates.trace_names import TraceNames
 from demultiple_cli.gathers.apply import block_numbers
 from demultiple_cli.gathers.midpoints import as_shots
 from demultiple_cli.gathers.panels import Panel, middle_rows
 from demultiple_cli.parameters.subtraction import Subtraction
 from demultiple_cli.stage import Stage
 from demultiple_cli.subtract.base import load_method
-from demultiple_cli.subtract.choosing import choose_matcher
+from demultiple_cli.subtract.choosing import choose_matcher, settled_period
 from demultiple_cli.subtract.matching import Matcher, stacked
+from demultiple_cli.subtract.zones import Open, Zones
 from demultiple_cli.survey.survey import Survey, groups
 from demultiple_cli.traces import Array, Traces
 
@@ -31,6 +33,7 @@ def subtraction_stage(
     runner: Runner,
     emit: str = "primaries",
     found: Section | None = None,
+    names: TraceNames | None = None,
 ) -> Stage:
     """The data less the matched models, or with emit="multiples" the matched models. Dead traces lose nothing."""
     for model in models:
@@ -44,10 +47,19 @@ def subtraction_stage(
         runner.make_room_for_numba()
     survey = as_shots(survey) if settings.domain == "shot" else survey
     panels = method.panels(survey, settings.domain, max(settings.window_traces or 0, method.window[0], LEAST_MARGIN))
-    matcher = choose_matcher(method, data, models, survey, settings, middle_rows(panels), found or Section())
+    found, fields = found or Section(), [data, *models]
+    zones = Zones.of(survey, settings, (names or TraceNames.by_order(survey)).numbered)
+    if zones and survey.live.any() and not found.ledger.rehearsing:
+        zones = replace(zones, period=settled_period(_opened(zones, fields), survey, found))
+    open_data, *open_models = _opened(zones, fields)
+    matcher = choose_matcher(method, open_data, open_models, survey, settings, middle_rows(panels), found)
     owner = _owners(panels, len(survey))
-    work = _Subtract(data=data, models=models, matcher=matcher, panels=panels, owner=owner, live=survey.live, emit=emit)
+    work = _Subtract(data, models, zones, matcher, panels=panels, owner=owner, live=survey.live, emit=emit)
     return _stage(survey, settings, panels, owner, len(models), work)
+
+
+def _opened(zones: Zones, fields: Sequence[Traces]) -> list[Traces]:
+    return [Open(zones, fields, number) for number in range(len(fields))]
 
 
 def _stage(
@@ -75,6 +87,7 @@ class _Subtract:
 
     data: Traces
     models: Sequence[Traces]
+    zones: Zones
     matcher: Matcher
     panels: Sequence[Panel]
     owner: Array
@@ -91,11 +104,16 @@ class _Subtract:
         every = np.concatenate([panel.members for panel in panels])
         data, *models = (field.read(every) for field in (self.data, *self.models))
         laid_out = [panel.traces for panel in panels]
-        quiet, first = self.matcher.quietened(data, laid_out), 0
+        seen, weights = data, self.zones.weights(every, data, models)
+        if weights is not None and not self.matcher.method.plain_difference:
+            seen, *models = (field * (weights > 0) for field in (data, *models))
+        quiet, first = self.matcher.quietened(seen, laid_out), 0
         for traces in stacked(laid_out) if self.matcher.method.takes_stacks else laid_out:
             some = slice(first, first + int(np.count_nonzero(traces >= 0)))
             first = some.stop
             multiples = self.matcher(quiet[some], [model[some] for model in models], traces)
+            if weights is not None:
+                multiples *= weights[some]
             if self.emit == "primaries":
                 data[some] -= multiples
             else:

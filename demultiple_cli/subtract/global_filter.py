@@ -125,6 +125,11 @@ def is_a_gain(entry: str, held_out: float) -> bool:
     return gate(entry, "held_out_gain", held_out, BEYOND_CHANCE)
 
 
+def in_part(filters: Array, share: float) -> Array:
+    """Filters (..., lags) that make only this share of the change."""
+    return share * filters + (1 - share) * (np.arange(filters.shape[-1]) == filters.shape[-1] // 2)
+
+
 def sample_traces(survey: Survey, samples: int = SAMPLED) -> Array:
     """Live traces that hold about so many samples together."""
     return survey.sample(max(samples // survey.length, 16))
@@ -142,7 +147,6 @@ def fit_global_filter(
     filter_time: float,
     period: float,
     *,
-    start: Array | None = None,
     gain_power: float = 1.0,
     tail: float = 0.0,
     evidence: Sequence[int] = EVIDENCE[:1],
@@ -153,11 +157,10 @@ def fit_global_filter(
 
     They reach `filter_time` / 2 to each side, and `tail` farther to the later side, where a bubble lies. They
     minimise the sum over short patches of log(energy of data - sum of filter * model), which primaries, being
-    confined to some of the patches, hardly move. The fit uses a fixed sample of traces, after a time gain, and
-    nothing above `start`, the time after each trace's first sample. Given several values of `evidence`, they are
-    damped by the one that best predicts events that they were not fitted to. That suits models whose events all have
-    their true strength. In noise, up to `batches` such samples of traces are fitted. The filters are zero unless
-    `only_if` accepts their `held_out_gain`.
+    confined to some of the patches, hardly move. The fit uses a fixed sample of traces, after a time gain.
+    Given several values of `evidence`, they are damped by the one that best predicts events that they were not fitted
+    to. That suits models whose events all have their true strength. In noise, up to `batches` such samples of traces
+    are fitted. The filters are zero unless `only_if` accepts their `held_out_gain`.
     """
     lead = min(round(filter_time / survey.interval / 2), (survey.length - 1) // 4)
     reach = min(lead + round(tail / survey.interval), (survey.length - 1) // 4)
@@ -167,8 +170,7 @@ def fit_global_filter(
         return filters
 
     def batch_of(traces: Array) -> Batch:
-        below = True if start is None else ~(survey.times < start[traces, None])
-        recorded, *predicted = (field.read(traces) * below for field in (data, *models))
+        recorded, *predicted = (field.read(traces) for field in (data, *models))
         target, design, fold = _patches(recorded, predicted, survey.take(traces), lead, reach, period, gain_power)
         return Batch(design.reshape(len(models) * design.shape[1], -1), target, fold)
 

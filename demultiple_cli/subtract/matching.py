@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import reduce
 from itertools import groupby
 
 import numpy as np
@@ -12,7 +13,6 @@ from demultiple_cli.parameters.subtraction import Subtraction
 from demultiple_cli.subtract.base import Method, Problem
 from demultiple_cli.subtract.global_filter import filtered, time_gain
 from demultiple_cli.subtract.realign import Realigner
-from demultiple_cli.subtract.start import fade_in, near_model
 from demultiple_cli.traces import Array
 
 
@@ -26,7 +26,7 @@ class Matcher:
     delay: Array  # seconds, of each trace
     offset: Array  # metres
     filters: Array  # (models, lags): the global matching filters, or mere scales for a method that uses none
-    start: Array | None = None  # see `start_times`
+    trust: float = 1.0  # the share of the fitted filters' change that they make
     period: float = 0.0  # of the spectrum's peak, in samples
     window: tuple[float, float] = (0, 0)  # traces and samples
     half_length: int = 0  # samples of filter on each side of zero lag
@@ -39,17 +39,6 @@ class Matcher:
     noise: NoiseFilter | None = None  # the match looks at the data through it
     realigner: Realigner | None = None  # for a model that no one filter fits
     band: Array | None = None  # taps that keep what is removed within the data's band
-
-    def __call__(self, data: Array, models: Sequence[Array], traces: Array) -> Array:
-        """The multiples in `quietened` data (traces, samples).
-
-        `traces` is a gather, a stack of gathers, or a grid with -1 in its holes.
-        """
-        if self.start is None:
-            return self._match(data, models, traces)
-        fade = fade_in(self.start[traces[traces >= 0]], models, self.interval, self.period)
-        below = fade > 0
-        return fade * self._match(data * below, [model * below for model in models], traces)
 
     def quietened(self, data: Array, panels: Sequence[Array]) -> Array:
         """The data of these panels without bursts and swell, which would draw the filters away from the multiples."""
@@ -68,7 +57,11 @@ class Matcher:
         gain = time_gain(times, self.period * self.interval, self.gain_power)
         return (gain / gain[length // 2]).astype(np.float32)
 
-    def _match(self, data: Array, models: Sequence[Array], traces: Array) -> Array:
+    def __call__(self, data: Array, models: Sequence[Array], traces: Array) -> Array:
+        """The multiples in `quietened` data (traces, samples).
+
+        `traces` is a gather, a stack of gathers, or a grid with -1 in its holes.
+        """
         if self.method.plain_difference:
             return self.method.match(self._problem(data, models, traces))
         panels = len(np.atleast_2d(traces)) if self.method.takes_stacks else 1
@@ -131,6 +124,18 @@ def _apart(convolution: Callable[[Array, Array], Array], stack: Array, taps: Arr
     if panels == 1 or len(taps) == 1:
         return convolution(stack, taps)
     return np.concatenate([convolution(panel, taps) for panel in np.split(stack, panels)])
+
+
+def near_model(models: Sequence[Array], half_length: int) -> Array:
+    """True within `half_length` samples of any sample of the models that is not zero."""
+    near, done = reduce(np.logical_or, (model != 0 for model in models)), 0
+    while done < half_length and not near.all():
+        step = min(done + 1, half_length - done)  # doubles each time
+        before = near.copy()
+        near[:, step:] |= before[:, :-step]
+        near[:, :-step] |= before[:, step:]
+        done += step
+    return near
 
 
 def peak_of(samples: Array) -> float:

@@ -11,7 +11,7 @@ from demultiple_cli.gathers.panels import FEWEST
 from demultiple_cli.kernels.band import band_guard
 from demultiple_cli.kernels.filters import convolve
 from demultiple_cli.messages import gate, log
-from demultiple_cli.subtract.global_filter import PATCH, filtered, fit_global_filter
+from demultiple_cli.subtract.global_filter import PATCH, filtered, fit_global_filter, in_part
 from demultiple_cli.subtract.hiss import hiss_share
 from demultiple_cli.subtract.matching import Matcher
 from demultiple_cli.subtract.realign import DECOY, LONG_FILTER, Realigner
@@ -80,7 +80,8 @@ def _judged(matcher: Matcher, data: Traces, models: Sequence[Traces], rows: list
     if not (panels := tiled([matcher.under_global_filters(*gather) for gather in gathers])):
         return matcher
     least = 0.0 if matcher.settings.model_is == "unfiltered" else FITTED_FREEDOM
-    freedom = best_freedom(panels, CEILING * matcher.misfit, least) if matcher.filters.shape[1] == 1 else 1.0
+    unfiltered = 1.0 if matcher.filters.shape[1] == 1 else 1 - matcher.trust
+    freedom = best_freedom(panels, CEILING * matcher.misfit, least) ** unfiltered if unfiltered else 1.0
     return replace(matcher, leftover=leftover(panels), freedom=freedom)
 
 
@@ -114,12 +115,12 @@ def _sharpened(matcher: Matcher, trial: Trial, matched: list[Array], survey: Sur
         survey.take(traces),
         filter_time=2 * matcher.half_length * survey.interval,
         period=matcher.period * survey.interval,
-        start=None if matcher.start is None else matcher.start[traces],
         gain_power=matcher.gain_power,
     )[0]
     before, after = (_log_misfit(recorded - found, model) for found in (model, convolve(model, correction)))
     if not gate("filters", "decibels_gained_by_a_second_fit", before - after, WORTHWHILE):
         return matcher
+    correction = in_part(correction, matcher.trust)
     return replace(matcher, filters=np.array([np.convolve(taps, correction) for taps in matcher.filters]))
 
 
