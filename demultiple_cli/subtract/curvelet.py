@@ -18,6 +18,7 @@ from curvelets.numpy import UDCT
 
 from demultiple_cli.kernels.windows import cells_for, triangles
 from demultiple_cli.subtract.base import Method, Problem
+from demultiple_cli.subtract.chance import refined
 from demultiple_cli.subtract.robust import robust_match
 from demultiple_cli.traces import Array
 
@@ -42,7 +43,11 @@ class Curvelet(Method):
     starts_from_robust = True
 
     def match(self, problem: Problem) -> Array:
-        return match_curvelet(problem.data, robust_match(problem), problem.window, problem.period)
+        def change(left: Array) -> Array:
+            return match_curvelet(start + left, start, problem.window, problem.period) - start
+
+        start = robust_match(problem)
+        return refined(start, problem.data, change, problem)
 
 
 def match_curvelet(data: Array, model: Array, window: tuple[float, float], period: float) -> Array:

@@ -10,7 +10,8 @@ is a projection that no overlapping primary can bias. To find B, the model's own
 annihilates the multiples: A D = A P has the primaries' patterns alone.
 
 Where events of one window need different wavelets, one number c is not enough. There the same projection refines
-the robust match instead. Each cube takes the result whose primaries are the simpler.
+the robust match instead, as far as it fits more than chance does. Each cube takes the result whose primaries are
+the simpler.
 """
 
 from collections.abc import Callable
@@ -24,6 +25,7 @@ from demultiple_cli.earth.velocity import Velocity, VelocityField
 from demultiple_cli.gathers.cubes import cube_panels
 from demultiple_cli.gathers.panels import Panel
 from demultiple_cli.subtract.base import Method, Problem
+from demultiple_cli.subtract.chance import refined
 from demultiple_cli.subtract.robust import robust_match
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Array
@@ -37,10 +39,13 @@ CAUTIOUS, FREE = 1.0, 0.01  # damping of the projection: on the robust match, an
 CLEARLY = 1.4  # how much simpler, as the logarithm of a determinant, the pure pattern must leave the primaries
 POLISH = 6  # further projections where it does
 SHARPNESS = 4.0  # of the change from the one result to the other, per unit of that logarithm
+OWN_ERROR = 0.015  # of the multiples' energy: the pure pattern is seldom truer, so a smaller change is not believed
 LEAST_SHARE = 0.01  # of the pure pattern that is worth polishing
-WEAKER = 0.6  # the part of a fall in power that does not count as simpler, since removing primaries gives it too
+STRONGER = 0.6  # the part of a rise in power that does not count as less simple, since giving back primaries raises it
 DETERMINANT_FLOOR = 1e-4  # of the power: weaker events are not counted
 DATA_DAMPING = 0.02  # of the data's energy, against a pattern that the primaries' filter all but annihilates
+
+CubeMatch = Callable[..., Array]  # from a stencil and fields (frequencies, cubes, shots, offsets) to one more field
 
 
 class Pattern(Method):
@@ -63,7 +68,9 @@ class Pattern(Method):
             first = rows.stop
         given = problem.settings.velocity
         moveout = partial(_nmo_delay, problem, VelocityField.of(given).typical()) if given else None
-        return match_pattern(data, pattern, robust, present, problem.window, moveout)[present]
+        in_cubes = partial(_in_cubes, present=present, window=problem.window, moveout=moveout)
+        start = refined(robust, data, lambda left: in_cubes(_refinement, [left, robust]), problem)
+        return (start + in_cubes(_by_pattern_alone, [data, pattern, start]))[present]
 
 
 def _of_one_shot(problem: Problem, shot: int, rows: slice) -> Problem:
@@ -83,24 +90,22 @@ def _nmo_delay(problem: Problem, velocity: Velocity, sample: int) -> Array:
     return (arrival - time) / problem.interval
 
 
-def match_pattern(
-    data: Array,
-    pattern: Array,
-    robust: Array,
+def _in_cubes(
+    match: CubeMatch,
+    given: list[Array],
     present: Array,
     window: tuple[float, float],
     moveout: Callable[[int], Array] | None = None,
 ) -> Array:
-    """The multiples in data (shots, offsets, samples).
+    """What `match` finds in sliding cubes of the `given` fields (shots, offsets, samples), the second a model.
 
-    `pattern` is the model under the global filter, and `robust` its robust match. `present` (shots, offsets)
-    marks recorded traces. `window` is (traces, samples). `moveout(sample)` gives each trace's delay in samples
-    for the window at that zero-offset time: windows follow it, so nothing is stretched.
+    `present` (shots, offsets) marks recorded traces. `window` is (traces, samples). `moveout(sample)` gives each
+    trace's delay in samples for the window at that zero-offset time: windows follow it, so nothing is stretched.
     """
-    length = data.shape[2]
+    length = given[0].shape[2]
     hop = max(round(min(window[1], 2 * length) / 2), 4)  # half a window
     taper = np.sin(np.pi * (np.arange(2 * hop, dtype=np.float32) + 0.5) / (2 * hop))
-    fields = np.pad([data, pattern, robust], ((0, 0), (0, 0), (0, 0), (hop, 2 * hop)))
+    fields = np.pad(given, ((0, 0), (0, 0), (0, 0), (hop, 2 * hop)))
     change, cover = np.zeros((2, *fields.shape[1:]), np.float32)
     shot, trace = np.meshgrid(*map(np.arange, present.shape), indexing="ij")
     for centre in range(0, length + hop - 1, hop):
@@ -109,15 +114,15 @@ def match_pattern(
         spectra = np.fft.rfft(sliding_window_view(fields, 2 * hop, axis=3)[:, shot, trace, first] * taper)
         fraction = (delay - np.rint(delay))[..., None]  # of a sample, which a phase shift takes out
         align = np.exp(1j * np.pi / hop * np.arange(hop + 1) * fraction) if moveout else 1
-        found = _match_spectra(spectra * np.complex64(align), present, window[0]) / align
+        found = _match_spectra(match, spectra * np.complex64(align), present, window[0]) / align
         place = shot[..., None], trace[..., None], first[..., None] + np.arange(2 * hop)
         change[place] += np.fft.irfft(found) * taper
         cover[place] += taper**2
-    return robust + (change / np.maximum(cover, 1))[..., hop : hop + length]
+    return (change / np.maximum(cover, 1))[..., hop : hop + length]
 
 
-def _match_spectra(spectra: Array, present: Array, traces: float) -> Array:
-    """What to add to the robust match, from spectra (3, shots, offsets, frequencies) of one span of time."""
+def _match_spectra(match: CubeMatch, spectra: Array, present: Array, traces: float) -> Array:
+    """From spectra (fields, shots, offsets, frequencies) of one span of time."""
     count, change = present.shape[1], np.zeros_like(spectra[0])
     width = min(round(traces), count)
     power = np.sum(np.abs(spectra[1]) ** 2, axis=(0, 1))
@@ -129,7 +134,8 @@ def _match_spectra(spectra: Array, present: Array, traces: float) -> Array:
     columns = starts[:, None] + np.arange(width)
     windows = np.ascontiguousarray(spectra[..., band][:, :, columns].transpose(0, 4, 2, 1, 3))
     scale = np.abs(windows).max()
-    found = _match_cubes(*(windows / scale), present=present[:, columns].swapaxes(0, 1)) * scale
+    stencil = _Stencil(present[:, columns].swapaxes(0, 1), thick=len(present) >= THICK)
+    found = match(stencil, *(windows / scale)) * scale
     taper = np.sin(np.pi * (np.arange(width) + 0.5) / width) ** 2
     blend = taper / np.bincount(columns.ravel(), np.tile(taper, len(starts)))[columns]
     for start, cube, weight in zip(starts, found.transpose(1, 2, 3, 0), blend, strict=True):
@@ -137,18 +143,22 @@ def _match_spectra(spectra: Array, present: Array, traces: float) -> Array:
     return change
 
 
-def _match_cubes(data: Array, pattern: Array, robust: Array, *, present: Array) -> Array:
-    """What to add to the robust match. All are (frequencies, cubes, shots, offsets)."""
-    stencil = _Stencil(present, thick=present.shape[1] >= THICK)
-    covariance = stencil.covariance(data - robust)
-    change = stencil.project(data - robust, robust, _error_filter(covariance), CAUTIOUS)
-    left = _without_pattern(data, pattern, stencil)
-    share = _preference(stencil.covariance(left), covariance)
+def _refinement(stencil: "_Stencil", left: Array, robust: Array) -> Array:
+    """What the robust match has `left` of its own pattern."""
+    return stencil.project(left, robust, _error_filter(stencil.covariance(left)), CAUTIOUS)
+
+
+def _by_pattern_alone(stencil: "_Stencil", data: Array, pattern: Array, start: Array) -> Array:
+    """What to add to the `start`, in the cubes where the model's pure pattern leaves simpler primaries."""
+    left, change = _without_pattern(data, pattern, stencil), np.zeros_like(data)
+    share = _preference(stencil.covariance(left), stencil.covariance(data - start))
     if len(chosen := np.flatnonzero(share > LEAST_SHARE)):
-        left, pattern, stencil = left[:, chosen], pattern[:, chosen], _Stencil(present[chosen], stencil.thick)
+        left, pattern, stencil = left[:, chosen], pattern[:, chosen], _Stencil(stencil.present[chosen], stencil.thick)
         for _ in range(POLISH):
             left -= stencil.project(left, pattern, _error_filter(stencil.covariance(left)), FREE)
-        change[:, chosen] += share[chosen, None, None] * ((data - robust - change)[:, chosen] - left)
+        found, multiples = (data - start)[:, chosen] - left, start[:, chosen]
+        size, doubt = _dot(found, found).real.sum(0), OWN_ERROR * _dot(multiples, multiples).real.sum(0)
+        change[:, chosen] = (share[chosen] * size / (size + doubt + 1e-30))[:, None, None] * found
     return change
 
 
@@ -224,7 +234,7 @@ def _preference(first: Array, second: Array) -> Array:
     power = (_power(first) + _power(second)) / 2
     white = (DETERMINANT_FLOOR * power + 1e-30)[..., None, None] * np.eye(first.shape[2])
     simpler = np.linalg.slogdet(second + white)[1] - np.linalg.slogdet(first + white)[1]
-    simpler -= WEAKER * first.shape[2] * np.log((_power(second) + 1e-30) / (_power(first) + 1e-30))
+    simpler += STRONGER * first.shape[2] * np.log((_power(first) + 1e-30) / (_power(second) + 1e-30))
     margin = np.sum(simpler * power, axis=0) / (power.sum(axis=0) + 1e-30) - CLEARLY
     return (0.5 + 0.5 * np.tanh(SHARPNESS * margin)).astype(np.float32)
 

@@ -1,5 +1,7 @@
 """For each subtraction, a case that it alone passes through the command: none can stand in for another unseen."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from shot_gathers import INTERVAL, event, hyperbolas, line
@@ -59,6 +61,15 @@ def noisy_crossing_multiples(error=0.35, seed=0):
     return survey, planes(flat, 0.0005) + 0.3 * multiples.std() / noise.std() * noise, multiples, model
 
 
+def a_wavelet_that_changes_with_offset():
+    """Toward the far offsets it loses its high frequencies and turns in phase, and the model's does not."""
+    survey, frequency = line(1, 96, 400), np.fft.rfftfreq(1600, INTERVAL)
+    model = hyperbolas(survey, (0.3, 0.55, 0.8, 1.05, 1.3), 1500, length=400)
+    change = np.exp(np.linspace(0, 1, 96)[:, None] * (1.5j * (frequency / 25) ** 2 - (frequency / 35) ** 2))
+    multiples = np.fft.irfft(np.fft.rfft(model, 1600) * change)[:, :400]
+    return survey, hyperbolas(survey, (0.42, 0.7, 0.95), 2600, length=400), multiples, model
+
+
 CASES = {  # the case, the flags that every method gets, and the attenuation in dB that only this one reaches
     "direct": (primaries_under_the_multiples, [], 60),
     "ls": (a_delay_and_polarity_for_each_shot, ["--filter-time", 0.06], 25),
@@ -89,7 +100,8 @@ def test_each_method_has_a_case_that_it_alone_passes(method, subtracted):
         )
         for name in CASES
     }
-    assert [name for name, score in scores.items() if score > least] == [method], scores
+    refinements = ["pattern", "curvelet"] * (method == "l1")  # they start from it, and leave a right match alone
+    assert [name for name, score in scores.items() if score > least] == [method, *refinements], scores
 
 
 def test_robust_is_l1_and_the_default(subtracted):
@@ -105,3 +117,16 @@ def test_curvelet_gains_over_the_robust_match_on_noisy_crossing_multiples(seed):
     given = primaries + multiples, model, survey.source, survey.receiver, INTERVAL
     robust, curvelet = (decibels(multiples, api.subtract(*given, method=m) - primaries) for m in ("robust", "curvelet"))
     assert curvelet > robust + 1
+
+
+@pytest.mark.parametrize(
+    "make", [*(partial(noisy_crossing_multiples, 0.0, seed) for seed in range(3)), a_wavelet_that_changes_with_offset]
+)
+def test_no_refinement_is_worse_than_the_robust_match_that_it_starts_from(make):
+    survey, primaries, multiples, model = make()
+    given = primaries + multiples, model, survey.source, survey.receiver, INTERVAL
+    robust, *refined = (
+        decibels(multiples, api.subtract(*given, method=name, water_depth=500) - primaries)
+        for name in ("robust", "pattern", "curvelet")
+    )
+    assert min(refined) > robust - 0.5
