@@ -19,6 +19,7 @@ from demultiple_cli.traces import Array, Traces
 from demultiple_cli.views import Delayed, Scaled
 
 CHANNELS = 6  # nearest the gun: the direct wave falls off faster than any noise
+LEFT_OUT = 0.05  # of the shots, at most, for having fewer channels clear of the water bottom than the others
 BY_CHANCE = 0.6  # of the spread already taken out. More is the cable's or the navigation's doing, not the guns'
 DRIFT = 2.0  # the spread of a term over that which its steps imply: by chance, it is seldom more even on ten shots
 WILD = 3.0  # times that spread: the direct wave itself is damaged
@@ -51,7 +52,7 @@ def gun_residuals(
     shots, measures = [np.zeros(0, int)], [np.zeros((0, 2))]
     for cables in lines:
         near = [own[usable[own]][:CHANNELS] for own in cables]
-        count = int(np.median([len(own) for own in near]))
+        count = int(np.quantile([len(own) for own in near if len(own)] or [0], LEFT_OUT, method="lower"))
         if count and len(cables) > 1:
             traces = np.array([own[:count] for own in near if len(own) >= count])
             start = (time[traces] + pulse.delay) / survey.interval - cycle

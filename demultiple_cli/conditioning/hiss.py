@@ -52,6 +52,12 @@ class Hiss:
     def removed(self, data: Traces, runner: Runner) -> Traces:
         return runner.store(each_gather("random noise", self.cables, data.shape, partial(self._filtered, data), 24))
 
+    def share_of(self, data: Traces) -> float:
+        """Of the near channels' energy, after a gain of time."""
+        gain, near = np.arange(data.shape[1], dtype=float), [own[:CHANNELS] for own in spread_over(self.cables, 3)]
+        whole = sum(np.sum((data.read(traces) * gain) ** 2) for traces in near)
+        return float(1 - sum(np.sum((self._filtered(data, traces) * gain) ** 2) for traces in near) / (whole + 1e-300))
+
     def _filtered(self, data: Traces, traces: Array) -> Array:
         time, gather, half = _windows(self.interval, self.period), data.read(traces), CHANNELS // 2
         noise = np.interp(time.frequency, *self.power.T)

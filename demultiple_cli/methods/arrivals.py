@@ -87,8 +87,8 @@ class Arrivals:
 def gain_at_sea(setup: Setup, arrivals: Arrivals) -> float:
     """The power of time that the data were multiplied by.
 
-    The direct wave and the reflections' decay each suggest one. If both do, the direct wave's is the more exact. If
-    only one does, the multiples decide.
+    The direct wave and the reflections' decay each suggest one. If only one does, the multiples decide. The direct
+    wave's is the most exact, so it is taken whenever one of the others bears it out within a factor of two.
     """
     setup = arrivals.from_the_peak(setup)
     by_direct, by_decay = arrivals.gain_power, _power_by_decay(setup, arrivals.first_time - arrivals.delay)
@@ -106,7 +106,9 @@ def gain_at_sea(setup: Setup, arrivals: Arrivals) -> float:
         return 0.0
     by_multiples = None if setup.settings.mute_seabed else best_gain_power(setup, guess)
     if by_multiples is not None:
-        return round(by_multiples, 2) if gate("gain_power", "by_the_multiples", by_multiples, LEAST_GAIN) else 0.0
+        if not gate("gain_power", "by_the_multiples", by_multiples, LEAST_GAIN):
+            return 0.0
+        return round(by_direct if by_direct and 0.5 < by_multiples / by_direct < 2 else by_multiples, 2)
     # The multiples cannot tell. The decay is then believed only if it is strong and no direct wave contradicts it.
     return by_decay if by_direct is None and by_decay > PLAIN_GAIN else 0.0
 

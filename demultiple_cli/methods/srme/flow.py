@@ -74,8 +74,10 @@ class SurfaceStep(Predictor):
         # The direct wave must not predict, and after rmwd nor must the water bottom's reflection.
         before = setup.mute(bottom + SEABED_PERIODS * period, 1.0) if cascade else setup.lead_in(bottom)
 
-        shots = ShotSampling(setup, sampling)
-        scheme = _settled_scheme(run, found, shots, Muted(setup.data, before)) if rounds > 1 else "iterative"
+        shots, hiss = ShotSampling(setup, sampling), _settled_hiss(found, setup)
+        scheme = _settled_scheme(run, found, shots, Muted(setup.data, before), hiss) if rounds > 1 else "iterative"
+        if hiss and scheme != "closed-loop":
+            log.info("random noise is filtered out of the traces that predict")
         if scheme == "closed-loop":
             longer = with_run_outs(setup, sampling, Muted(setup.data, before), found)
             sums = Sums.of(setup, sampling, shots.dense(found, longer))
@@ -92,7 +94,7 @@ class SurfaceStep(Predictor):
             series=scheme == "series",
             decimated=rounds > 1 and resampling.stride > 1,
             oblique=setup.layout.geometry.is_line,
-            hiss=_settled_hiss(found, setup) if scheme != "closed-loop" else None,
+            hiss=hiss if scheme != "closed-loop" else None,
             surface=setup.surface if rounds > 1 and scheme != "series" else None,
             reflection=None if cascade or rounds == 1 else _seabed_alone(found, setup, first_time),
             water=_with_the_seabed_fitted(depth.water, shared) if cascade else None,
@@ -116,12 +118,14 @@ def settled_iterations(found: Section, setup: Setup, trips: float = 0.0) -> int:
     )
 
 
-def _settled_scheme(run: Run, found: Section, shots: ShotSampling, data: Traces) -> str:
+def _settled_scheme(run: Run, found: Section, shots: ShotSampling, data: Traces, hiss: Hiss | None) -> str:
     if found.get("scheme") == "auto":
         found.discard("scheme")
     like_rmwd = "closed-loop" if run.section("rmwd").get("rebuild_shots") else "iterative"
     scheme = found.settle(
-        "scheme", lambda: "closed-loop" if shots.aliases() and shots.scatters(data) else "iterative", guess=like_rmwd
+        "scheme",
+        lambda: "closed-loop" if shots.aliases() and shots.scatters(data, hiss) else "iterative",
+        guess=like_rmwd,
     )
     if scheme == "closed-loop" and not shots.line:
         text = "%s: %s needs one line of evenly spaced shots with like spreads, so the scheme is iterative"
@@ -142,7 +146,6 @@ def _settled_hiss(found: Section, setup: Setup) -> Hiss | None:
 
     if (power := found.settle("hiss", fit, guess=False)) is False:
         return None
-    log.info("random noise is filtered out of the traces that predict")
     return Hiss(cables, interval, setup.period, power)
 
 
