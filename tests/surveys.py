@@ -11,6 +11,7 @@ from demultiple_cli.methods.flow import begin, flow_of
 from demultiple_cli.methods.inputs import Inputs
 from demultiple_cli.methods.prepare import at_sea, prediction_settings
 from demultiple_cli.methods.setup import Setup
+from demultiple_cli.qc.baseline import Baseline
 from demultiple_cli.synth import marine, with_blemishes
 from demultiple_cli.traces import InMemory
 
@@ -176,3 +177,11 @@ def shrunk(survey, by):
     """The same survey, so many times smaller in space and in time."""
     names = "interval", "source", "receiver", "source_water", "receiver_water", "source_depth", "receiver_depth"
     return replace(survey, **{name: getattr(survey, name) / by for name in names})
+
+
+def baseline(data, survey, given=None, codes=None, statics=None, records=None, **more):
+    """For qc. The records count from 101."""
+    records = survey.shot + 101 if records is None else records
+    names = TraceNames(len(survey), lambda: (records, np.arange(len(survey))))
+    inputs = Inputs(InMemory(data), survey, names, codes=None if codes is None else lambda: codes)
+    return Baseline(replace(inputs, statics=statics and (lambda: statics)), given or {}, **more)

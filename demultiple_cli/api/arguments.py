@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike
 from demultiple_cli.acquisition.signature import Signature
 from demultiple_cli.earth.statics import Statics
 from demultiple_cli.errors import ParameterError
+from demultiple_cli.estimates.estimates import Estimates, contents_of
+from demultiple_cli.estimates.file import Contents
 from demultiple_cli.estimates.trace_names import TraceNames
 from demultiple_cli.methods.inputs import Inputs
 from demultiple_cli.parameters.kinds import Table
@@ -75,6 +77,23 @@ def statics(source_delays: ArrayLike, receiver_delays: ArrayLike, survey: Survey
     )
 
 
+def statics_if_any(
+    source_delays: ArrayLike | None, receiver_delays: ArrayLike | None, survey: Survey
+) -> Statics | None:
+    if source_delays is None and receiver_delays is None:
+        return None
+    if source_delays is None or receiver_delays is None:
+        raise ParameterError("give both source_delays and receiver_delays, or neither")
+    return replace(statics(source_delays, receiver_delays, survey), given=True)
+
+
+def estimates(given: Any) -> Contents | None:
+    """From `Estimates`, a dictionary or a file's name."""
+    if given is not None and not isinstance(given, Estimates):
+        given = Estimates(given) if isinstance(given, dict) else Estimates.read(given)
+    return None if given is None else contents_of(given)
+
+
 def parameters(options: Mapping[str, Any], survey: Survey) -> dict[str, Any]:
     """The options as the methods take them: rows become tables, and one word a list where several may be given."""
     given = dict(options)
@@ -86,6 +105,8 @@ def parameters(options: Mapping[str, Any], survey: Survey) -> dict[str, Any]:
             given[name] = checked(given[name], name)
         elif np.ndim(given[name]):
             given[name] = _of_each_trace(given[name], Subtraction.parameters()[name].kind.headings, name, survey)
+    if isinstance(given.get("mute"), Mapping):
+        given["mute"] = checked(given["mute"], "mute")
     if "signature" in given:
         given["signature"] = _signature(given["signature"], survey.interval)
     if parts := given.get("skip_conditioning"):

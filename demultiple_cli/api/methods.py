@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 from demultiple_cli.api import arguments
 from demultiple_cli.api.calls import OF_A_RUN, public
 from demultiple_cli.api.processing import processed
-from demultiple_cli.errors import ParameterError
 from demultiple_cli.parameters.prediction import Prediction
 from demultiple_cli.parameters.radon import Radon
 from demultiple_cli.parameters.seabed import Seabed
@@ -92,9 +91,6 @@ def auto(
     after `rmwd` in shallow water. Given a `velocity`, `radon` runs last if it would help.
     """
     inputs = arguments.inputs(data, sources, receivers, interval, options, codes)
-    if source_delays is None and receiver_delays is None:
+    if not (statics := arguments.statics_if_any(source_delays, receiver_delays, inputs.survey)):
         return processed("auto", inputs, options)
-    if source_delays is None or receiver_delays is None:
-        raise ParameterError("give both source_delays and receiver_delays, or neither")
-    statics = replace(arguments.statics(source_delays, receiver_delays, inputs.survey), given=True)
     return processed("auto", replace(inputs, statics=lambda: statics), options, statics=statics)

@@ -10,7 +10,7 @@ from demultiple_cli.api import arguments
 from demultiple_cli.api.calls import running
 from demultiple_cli.api.fit import fit_of
 from demultiple_cli.errors import ParameterError
-from demultiple_cli.estimates.estimates import Estimates, contents_of, estimates_of
+from demultiple_cli.estimates.estimates import estimates_of
 from demultiple_cli.methods.flow import begin, flow_of, record_of
 from demultiple_cli.methods.inputs import Inputs
 from demultiple_cli.methods.step import Run
@@ -28,16 +28,14 @@ def processed(
 
     `prepare` may settle entries before the flow is made. `more` is given to the flow beside the parameters.
     """
-    survey, estimates = inputs.survey, options.get("estimates")
+    survey, estimates = inputs.survey, arguments.estimates(options.get("estimates"))
     if "sail_lines" in options:
         inputs = replace(inputs, sail_line=arguments.per_trace(options["sail_lines"], "sail_lines", survey))
-    if estimates is not None and not isinstance(estimates, Estimates):
-        estimates = Estimates(estimates) if isinstance(estimates, dict) else Estimates.read(estimates)
     given, wanted = arguments.parameters(options, survey) | more, arguments.selected(options.get("select"), survey)
     if options.get("return_fit") and wanted is not None:
         raise ParameterError("return_fit has a value for every trace: with select, give return_estimates instead")
     with running(options) as runner:
-        run = begin(inputs, runner, None if estimates is None else contents_of(estimates), wanted)
+        run = begin(inputs, runner, estimates, wanted)
         prepare(run)
         flow = flow_of(command, run, inputs, given, emit)
         stored = runner.stored(flow.result())

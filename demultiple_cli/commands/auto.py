@@ -12,6 +12,7 @@ from demultiple_cli.commands.prediction import require_positions
 from demultiple_cli.commands.signatures import save_signature, signature_of, write_signature_option
 from demultiple_cli.commands.types import FILE
 from demultiple_cli.doubts import DOUBT
+from demultiple_cli.errors import ParameterError
 from demultiple_cli.messages import log
 from demultiple_cli.parameters.prediction import Prediction
 from demultiple_cli.parameters.seabed import Seabed
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
     from demultiple_cli.methods.flow import Flow
     from demultiple_cli.traces import Traces
 
-NOT_PASSED_ON = ("output", "config", "write_config", "qc", "checkpoint", "dry_run", "quiet", "verbose")
+NOT_PASSED_ON = ("output", "config", "write_config", "qc", "require_pass", "checkpoint", "dry_run", "quiet", "verbose")
 PLACED_APART = ("select", "estimates", "write_estimates", "strength")
 OF_THE_INPUT = ("sample_format", "sample_order", "interval")  # the stream between two commands is plain
 OTHERWISE_IN_RADON = ("iterations", "subtract", "start_time")  # its flags of these names mean something else
@@ -31,6 +32,9 @@ OTHERWISE_IN_RADON = ("iterations", "subtract", "start_time")  # its flags of th
 @click.command("auto")
 @options.inputs
 @click.option("--qc", type=FILE, help="Also write a QC report, as a .png, .pdf or .html file.")
+@click.option(
+    "--require-pass", is_flag=True, help="With --qc: exit with 1 and write no traces unless the verdict is pass."
+)
 @write_signature_option
 @options.flags_of(Prediction, "auto")
 @options.flags_of(Seabed, "auto", *Prediction.parameters("auto"))
@@ -63,6 +67,8 @@ def command(job: "Job", paths: tuple[Path, ...], qc: Path | None, write_signatur
 
     if qc:
         suffix_of(qc)
+    elif flags["require_pass"]:
+        raise ParameterError("--require-pass needs a verdict; add --qc with a name for the report")
     processing = Processing(job, [job.open(paths)])
     if qc:
         job.check_side_output(qc, "--qc")
@@ -80,7 +86,10 @@ def command(job: "Job", paths: tuple[Path, ...], qc: Path | None, write_signatur
         _print_pipeline(processing, flow, paths, _methods(flow.fitted))
     signature = signature_of(flow) if write_signature else None
     job.remarks += _methods(flow.fitted)
-    processing.write(flow, _reviewed(processing, flow, job.runner.stored(primaries), qc) if qc else primaries)
+    if qc:
+        primaries = job.runner.stored(primaries)
+        _review(processing, flow, primaries, qc, flags["require_pass"])
+    processing.write(flow, primaries)
     if write_signature and signature:
         save_signature(job, signature, write_signature)
 
@@ -89,24 +98,35 @@ def _methods(steps: Any) -> list[str]:
     return [name for name in steps if "." not in name]
 
 
-def _reviewed(processing: "Processing", flow: "Flow", after: "Traces", report: Path) -> "Traces":
-    """The primaries, once their report is written. It is kept even if --strict then refuses them."""
-    from demultiple_cli.commands.reviews import review_run, write_report
+def _review(processing: "Processing", flow: "Flow", after: "Traces", report: Path, only_a_pass: bool) -> None:
+    """The run is made again on a few shots, with reflections planted. The report is kept even if it is then refused."""
+    from demultiple_cli.commands.reviews import write_report
     from demultiple_cli.methods.flow import notes_of
+    from demultiple_cli.qc.baseline import Baseline
+    from demultiple_cli.qc.contents import Contents
+    from demultiple_cli.qc.prediction import Recipe
+    from demultiple_cli.qc.review import Trial, require_verdict, review
     from demultiple_cli.qc.verdicts import FAIL
 
-    job, before, given = processing.job, processing.files[0], processing.given
-    kind = flow.run.section("survey").get("survey")
-    given = given | {"survey": kind} if kind == "land" else given
-    notes = processing.inputs.notes or notes_of(flow)
-    found = review_run(job, before, processing.wanted, after, given, notes=notes, reshaped=kind == "seabed")
-    write_report(job, found, report, before)
+    job, inputs, kind = processing.job, processing.inputs, flow.run.section("survey").get("survey")
+    baseline = Baseline(inputs, processing.given | {"survey": kind}, job.runner, processing.wanted)
+    trial = Trial(
+        after,
+        notes=inputs.notes or notes_of(flow),
+        record=[job.record()],
+        reshaped=kind == "seabed",
+        recipe=Recipe(inputs, processing.given, flow.run.ledger, job.runner),
+        doubts=job.doubts(),
+    )
+    found = review(baseline, trial)
+    write_report(job, Contents(baseline, [found]), report, processing.files[0])
+    if only_a_pass:
+        require_verdict([found], only_a_pass)
     verdict, reason = found.overall
     if verdict == FAIL:
         log.warning("%s: the run fails on %s", report, reason, extra=DOUBT)
     else:
         log.info("%s: the verdict is %s", report, f"{verdict}: {reason}".rstrip(": "))
-    return after
 
 
 def _print_pipeline(

@@ -43,6 +43,7 @@ log = logging.getLogger(__name__)
 INTERPRETER_BYTES = 80 << 20  # Python with NumPy and FFTW, before any data
 # The shared flags that change a result
 DECIDING_FLAGS = ("header", "interval", "sample_format", "sample_order", "select", "estimates")
+OF_THE_REPORT = "qc", "require_pass"  # flags of auto that change no trace
 Place = Path | str | None  # None and "-" are the standard stream
 
 
@@ -235,10 +236,11 @@ class Job:
                 self._protect_inputs(path)
                 if "to" not in self._parameters:  # convert has settled it
                     template = replace(template, to=kind_for(path))
-                write_traces(
-                    stack.enter_context(open_output(path)), template, result, self.runner, self._record(), data
-                )
+                write_traces(stack.enter_context(open_output(path)), template, result, self.runner, self.record(), data)
             self.vouch()
+
+    def doubts(self) -> list[str]:
+        return list(self._doubts.messages)
 
     def vouch(self) -> None:
         """Under --strict, fail if anything so far has put the result in doubt."""
@@ -309,7 +311,7 @@ class Job:
                 named[name] = paths
         return named
 
-    def _record(self) -> str:
+    def record(self) -> str:
         """The line for the text header. It leaves out what does not change the result, so reruns compare equal."""
         words = [f"demultiple {__version__} {self._context.command.name}"]
         for key, option in options_of(self._context.command).items():
@@ -325,7 +327,7 @@ class Job:
         """All that decides the result, for a checkpoint. Files count by their contents."""
         identity = {"release": __version__, "command": str(self._context.command.name)}
         digests = {name: [_digest(path, name) for path in paths] for name, paths in self._named_files().items()}
-        values = {name: value for name, value in (self._parameters | digests).items() if name != "qc"}  # no input
+        values = {name: value for name, value in (self._parameters | digests).items() if name not in OF_THE_REPORT}
         identity |= {max(self._options[name].opts, key=len): str(value) for name, value in values.items()}
         return identity | {"input data": " ".join(file.digest() for file in self._inputs)}
 

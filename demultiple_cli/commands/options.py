@@ -16,7 +16,14 @@ from demultiple_cli.parameters.subtraction import Subtraction
 
 Command = Callable[..., Any]
 Decorator = Callable[[Any], Any]
-METAVARS = {"metres": "METRES", "seconds": "SECONDS", "hertz": "HZ", "metres per second": "M/S", "degrees": "DEGREES"}
+METAVARS = {
+    "metres": "METRES",
+    "seconds": "SECONDS",
+    "hertz": "HZ",
+    "metres per second": "M/S",
+    "degrees": "DEGREES",
+    "per cent": "PERCENT",
+}
 
 inputs = click.argument("paths", metavar="[INPUT...]", type=FILE, nargs=-1)
 emit = click.option(

@@ -8,6 +8,7 @@ import numpy as np
 
 from demultiple_cli.errors import DemultipleError
 from demultiple_cli.messages import log
+from demultiple_cli.parameters.display import Display
 from demultiple_cli.parameters.kinds import WATER_SPEED, Table, require_rows
 from demultiple_cli.parameters.prediction import WATER_VELOCITY
 from demultiple_cli.parameters.subtraction import CONTROLS, Subtraction
@@ -37,6 +38,8 @@ def with_tables(given: Mapping[str, Any], data: SegyFile) -> dict[str, Any]:
         given["velocity"] = Table(str(path), field.rows())
     for name in files.keys() & CONTROLS:
         given[name] = horizon_columns(files[name], name.replace("_", " "), Subtraction.parameters()[name].kind, data)
+    if path := files.get("mute"):
+        given["mute"] = horizon_columns(path, "mute", Display.parameters()["mute"].kind, data)
     if path := files.get("signature"):
         given["signature"] = _signature(path, data.interval)
     return given

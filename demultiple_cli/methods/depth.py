@@ -96,6 +96,9 @@ def starting_depth(found: Section, mapped: Survey, layout: Layout, picked: Depth
         "bottom_from", "loudness_at_that_depth", picks.loudness_at(stated, delay), STRONG
     ):
         return depth
+    # What repeats may be the direct wave and the reflection, which is then just where it was stated to be.
+    if np.median(np.abs(stated - picks.depths(delay))) < DISAGREE[1] * layout.wavelength:
+        return depth
     figures = mapped.name, np.median(stated), np.median(shown)
     if not (asked or median):
         text = (

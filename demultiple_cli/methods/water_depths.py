@@ -25,6 +25,7 @@ class WaterDepths:
     noted: bool  # they are those of the notes
     picked: Array  # what the data alone show
     confirmed_median: float | None  # of the picks, if their multiples confirm them
+    delay: float  # of the recording system, in seconds
 
     @classmethod
     def of(cls, data: Traces, survey: Survey, given: Given, notes: Mapping[str, Any]) -> "WaterDepths":
@@ -40,7 +41,7 @@ class WaterDepths:
         picked = depth.picked or depth
 
         def under_the_midpoints(water: WaterLayer) -> Array:
-            return water.at(np.arange(len(survey))).depth(prepared.setup.survey.midpoint)
+            return water.at(np.arange(len(survey))).depth(prepared.setup.survey.midpoint[: len(survey)])
 
         return cls(
             chosen=under_the_midpoints(depth.water),
@@ -48,4 +49,5 @@ class WaterDepths:
             noted=found.origin("water_depth") == EARLIER,
             picked=under_the_midpoints(picked.water),
             confirmed_median=picked.median if depth.confirmed else None,
+            delay=float(run.section("conditioning").get("system_delay")),
         )

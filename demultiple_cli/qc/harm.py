@@ -9,9 +9,11 @@ from demultiple_cli.earth.velocity_analysis import VelocitySpectrum, picked_velo
 from demultiple_cli.gathers.apply import spread_over
 from demultiple_cli.gathers.cmp import midpoints_of
 from demultiple_cli.kernels.nmo import STRETCH
+from demultiple_cli.parameters.display import Display
 from demultiple_cli.qc.comparison import Comparison
 from demultiple_cli.qc.measures import Curve
-from demultiple_cli.qc.sections import stacked, water_bottom_time
+from demultiple_cli.qc.stack import Stacker
+from demultiple_cli.qc.view import View
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Array
 
@@ -44,11 +46,13 @@ def primaries_kept(comparison: Comparison) -> Curve | None:
 
 
 def _kept_in(comparison: Comparison, traces: Array) -> list[float]:
-    spectrum = VelocitySpectrum.of(comparison.before, comparison.survey, traces, comparison.period)
+    spectrum = VelocitySpectrum.of(
+        comparison.from_time_zero(comparison.before), comparison.survey, traces, comparison.period
+    )
     if (picks := spectrum.picks()) is None:
         return []
     times, speeds = np.array(picks.times), np.array(picks.speeds)
-    water = water_bottom_time(comparison, traces) or times[0]
+    water = comparison.water_time(traces) or times[0]
     earlier = np.maximum(times - water, 0)
     above = np.maximum(picks(earlier), spectrum.fastest_until(earlier + comparison.period, water))
     fastest = np.sqrt((above**2 * earlier + picks(np.array(water)) ** 2 * water) / (earlier + water))
@@ -56,9 +60,17 @@ def _kept_in(comparison: Comparison, traces: Array) -> list[float]:
     too_fast = np.hypot(times, far / fastest) - np.hypot(times, far / speeds) > APART * comparison.period
     among_multiples = times > 2 * water - comparison.period
     wanted = too_fast & among_multiples if comparison.depth is not None else too_fast | ~among_multiples
-    before, after = stacked(comparison, traces, VelocityField.uniform(picks)).astype(float)
+    stacker = Stacker(View.of(comparison, {"": comparison.after}, Display()), VelocityField.uniform(picks))
+    before, after = stacker.stacked(traces, comparison.time_axis)
     windows = (np.abs(comparison.time_axis - time) <= comparison.period for time in times[wanted])
     return [float(before[own] @ after[own] / (before[own] @ before[own])) for own in windows if before[own].any()]
+
+
+def planted_kept(comparison: Comparison, plant: "Plant", traces: Array, result: Array) -> float | None:
+    """The amplitude of the `plant` in a `result` for these traces, over and above the result without it."""
+    gain = comparison.gain(comparison.times(traces))
+    planted, kept = plant.read(traces) * gain, (result - comparison.after.read(traces)) * gain
+    return float(np.vdot(planted, kept) / np.vdot(planted, planted)) if planted.any() else None
 
 
 def _planting_times(comparison: Comparison) -> Array:
@@ -66,7 +78,7 @@ def _planting_times(comparison: Comparison) -> Array:
     run expects the multiple of another.
     """
     start, length = comparison.time_axis[0], np.ptp(comparison.time_axis)
-    water, step = water_bottom_time(comparison, np.flatnonzero(comparison.survey.live)), PLANT_STEP * length
+    water, step = comparison.water_time(np.flatnonzero(comparison.survey.live)), PLANT_STEP * length
     if water:
         step = water * (np.floor(step / water) + 1 / 3)
     last = start + LAST_PLANT * length

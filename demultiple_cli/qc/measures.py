@@ -1,7 +1,8 @@
 """Figures of a run, summed over every live trace a panel at a time, and their curves along the line."""
 
 from collections import Counter, defaultdict
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -15,11 +16,11 @@ from demultiple_cli.qc.spectra import Autocorrelations
 from demultiple_cli.threads import spread
 from demultiple_cli.traces import Array, Traces
 
-MUTE_VELOCITY = 1250.0  # m/s: the usual outer mute, below the direct wave and the guided waves
 TILE = 16, 4.0  # traces and periods over which kept and removed events are compared
 PIECE = 250_000  # samples read at once
 WILD = 30.0  # times the energy of the louder traces near it: a trace with more holds a spike, and would swamp the sums
 LOUDER = 0.9  # the quantile that stands for those louder traces
+UNCLEANED = 0.01  # of the share of their energy that the best-cleaned shots lost
 DECIBEL_LIMIT = 150.0  # about all that single precision can tell
 
 # key: (what it is, unit)
@@ -35,6 +36,9 @@ MEANINGS = {
     "reverberation_after": ("Reverberation at the water period, after", ""),
     "leakage_db": ("Leakage: kept events that are also in what was removed", "dB"),
     "change_above_first_multiple_db": ("Change above the first multiple", "dB"),
+    "shots_uncleaned": ("Shots from which next to nothing was removed", ""),
+    "multiples_left": ("Amplitude left of the multiples that qc predicts", ""),
+    "unpredicted_kept": ("Amplitude kept of what qc cannot predict", ""),
     "primaries_kept": ("Amplitude kept of the picked primaries", ""),
     "planted_kept": ("Amplitude kept of the planted reflections", ""),
     "attenuation_db": ("True attenuation", "dB"),
@@ -60,6 +64,9 @@ class Curve:
     place: str  # what `places` count: "shot"
     places: Array
     values: Array  # NaN where it cannot be told
+    names: Sequence[str] = ()  # of the places, where their numbers do not tell them apart
+    points: Array | None = None  # of shots: their x and y
+    in_decibels: bool = False
 
 
 @dataclass(frozen=True)
@@ -80,26 +87,57 @@ def measure(
     for sums in by_shot.values():
         total.update(sums)
     firsts = np.array(list(by_shot))
-    place, places = ("trace", firsts + 1) if comparison.is_section else ("shot", shot_numbers(records, firsts))
+    along = Curve("trace", firsts + 1, firsts)
+    if not comparison.is_section:
+        numbers, points = shot_numbers(records, firsts), comparison.survey.source[firsts]
+        along = Curve("shot", numbers, firsts, shot_names(numbers, points), points)
+        if len(np.unique(numbers)) < len(numbers):
+            along = replace(along, place="shot, in the order of the file", places=np.arange(len(numbers)) + 1)
     figures: dict[str, Any] = dict.fromkeys(MEANINGS) | {key: _ratio(key, total) for key in RATIOS}
     figures |= {"traces": int(live.sum()), "run_water_depth_m": comparison.run_depth}
     figures["data_water_depth_m"] = comparison.shown_depth
     curves = {
-        key: Curve(place, places, np.array([_ratio(key, own) for own in by_shot.values()], float)) for key in RATIOS
+        key: replace(
+            along,
+            values=np.array([_ratio(key, own) for own in by_shot.values()], float),
+            in_decibels=key.endswith("_db"),
+        )
+        for key in RATIOS
     }
+    curves["shots_uncleaned"] = replace(along, values=_uncleaned(list(by_shot.values()), comparison.depth is not None))
+    figures["shots_uncleaned"] = int(curves["shots_uncleaned"].values.sum())
     if comparison.depth is not None:
         figures["water_depth_m"] = float(np.median(comparison.depth[live]))
-        curves["water_depth_m"] = Curve(place, places, comparison.depth[firsts])
+        curves["water_depth_m"] = replace(along, values=comparison.depth[firsts])
     if (both := autocorrelations.reverberations()) is not None:
         for key, values in zip(("reverberation_before", "reverberation_after"), both, strict=True):
             figures[key], curves[key] = float(values.mean()), Curve("near trace", np.arange(len(values)) + 1, values)
-    figures = {key: round(value, 3) if isinstance(value, float) else value for key, value in figures.items()}
     return figures, {key: curve for key, curve in curves.items() if figures[key] is not None}
 
 
 def shot_numbers(records: Array, traces: Array) -> Array:
     """The record numbers of one trace of each shot; or 1, 2, 3 ... if the headers have none."""
     return records[traces] if records[traces].any() else np.arange(len(traces)) + 1
+
+
+def shot_names(numbers: Array, points: Array) -> list[str]:
+    """With its position, where a number comes again on another line."""
+    counts = Counter(numbers.tolist())
+    return [
+        f"{number}" + f" at x {x:.0f} y {y:.0f}" * (counts[number] > 1)
+        for number, (x, y) in zip(numbers, points, strict=True)
+    ]
+
+
+def _uncleaned(shots: list[Counter[str]], has_water: bool) -> Array:
+    """One for each shot that lost a far smaller share of its energy than most, where multiples can be; else zero."""
+    where = "below" if has_water else "inside"
+    share = np.array(
+        [own[f"removed {where}"] / own[f"before {where}"] if own[f"before {where}"] else np.nan for own in shots]
+    )
+    if not np.isfinite(share).any():
+        return np.zeros(len(shots))
+    return (share < UNCLEANED * np.nanquantile(share, LOUDER)).astype(float)
 
 
 def in_words(key: str, value: float) -> str:
@@ -133,12 +171,12 @@ def _sum_all(comparison: Comparison, known: References, runner: Runner) -> dict[
 
 def _sum_panel(comparison: Comparison, known: References, period: float, traces: Array) -> dict[str, float]:
     times = comparison.times(traces)
-    inside = times >= comparison.offset[traces, None] / MUTE_VELOCITY
+    inside = comparison.inside_the_mute(traces)
     both, gain = comparison.read(traces), comparison.gain(times)
     loudness = np.sum((both[0] * gain) ** 2, axis=1)
     gain = gain * (loudness <= WILD * (np.quantile(loudness, LOUDER) or np.inf))[:, None]
     before, after = both * gain
-    fields = {"before": before, "after": after}
+    fields = {"before": before, "after": after, "removed": before - after}
     if known.answer is not None:
         truth = known.answer.read(traces) * gain
         fields |= {"multiples": before - truth, "error": after - truth}
@@ -149,7 +187,7 @@ def _sum_panel(comparison: Comparison, known: References, period: float, traces:
         above = inside & (times < comparison.only_primaries_until(traces)[:, None])
         sums |= {"before above": _energy(before[above]), "removed above": _energy(before[above] - after[above])}
         below = inside & (times > comparison.level_arrival(traces, 1)[:, None] - period)
-        sums |= {f"{name} below": _energy(fields[name][below]) for name in ("before", "after")}
+        sums |= {f"{name} below": _energy(fields[name][below]) for name in ("before", "after", "removed")}
     if known.plant is not None and known.planted is not None:
         plant, kept = known.plant.read(traces) * gain, known.planted.read(traces) * gain - after
         sums |= {"planted": _energy(plant), "planted and kept": float(np.vdot(plant, kept))}

@@ -34,8 +34,8 @@ PAGE = """<!doctype html>
 """
 CONTROLS = """<nav aria-label="Display">
 <span><button id="before">Before <kbd>1</kbd></button> <button id="after">After <kbd>2</kbd></button>
-<button id="removed">Removed <kbd>3</kbd></button></span>
-<label>Gain <input id="gain" type="range" min="-1" max="3" step="0.25" value="1">
+<button id="removed">Removed <kbd>3</kbd></button></span>{trials}
+<label>Gain <input id="gain" type="range" min="-1" max="4" step="0.25" value="{power}">
 <output id="gain-shown"></output></label>
 <label>Clip <input id="clip" type="range" min="-36" max="24" step="1" value="0">
 <output id="clip-shown"></output></label>
@@ -43,24 +43,37 @@ CONTROLS = """<nav aria-label="Display">
 <small><kbd>F</kbd> flips before and after. Drag a box or press <kbd>+</kbd> <kbd>-</kbd> to zoom; double-click or
 <kbd>0</kbd> to see all.</small>
 </nav>"""
+TRIALS = """
+<span>{buttons} <small><kbd>T</kbd> or <kbd>]</kbd> shows the next trial, <kbd>[</kbd> the one before</small></span>"""
 
 
-def page(
-    title: str,
-    table: Sequence[Line],
-    notes: Sequence[str],
-    pictures: Sequence[tuple[Row, bytes]],
-    headers: Sequence[tuple[str, str]],
-) -> str:
-    """`pictures` has each row's PNG, and `headers` the text headers by name."""
-    parts = [f"<table>\n{''.join(map(_line, table))}</table>"] if table else []
-    parts += [f'<p class="note">{escape(note)}</p>' for note in notes]
-    first_viewer = next((row for row, _ in pictures if row.section), None)
-    parts += [CONTROLS * (row is first_viewer) + _picture(row, png) for row, png in pictures]
-    parts += [f"<h2>Text header of {escape(name)}</h2>\n<pre>{escape(text)}</pre>" for name, text in headers]
+def page(title: str, parts: Sequence[str]) -> str:
+    """`parts` come from the functions below."""
     script, style = (files(__package__).joinpath(name).read_text("utf-8") for name in ("viewer.js", "page.css"))
     policy = POLICY.format(digest=_base64(hashlib.sha256(script.encode()).digest()))
     return PAGE.format(policy=policy, title=escape(title), style=style, body="\n".join(parts), script=script)
+
+
+def controls(names: Sequence[str], power: float) -> str:
+    """`names` are those of the results, and `power` is that of time in the traces' gain."""
+    buttons = " ".join(f'<button class="trial">{escape(name)}</button>' for name in names)
+    return CONTROLS.format(trials=TRIALS.format(buttons=buttons) * (len(names) > 1), power=power)
+
+
+def heading(text: str) -> str:
+    return f"<h2>{escape(text)}</h2>"
+
+
+def note(text: str) -> str:
+    return f'<p class="note">{escape(text)}</p>'
+
+
+def listing(title: str, text: str) -> str:
+    return f"{heading(title)}\n<pre>{escape(text)}</pre>"
+
+
+def table(lines: Sequence[Line]) -> str:
+    return f"<table>\n{''.join(map(_line, lines))}</table>" if lines else ""
 
 
 def _line(line: Line) -> str:
@@ -69,7 +82,7 @@ def _line(line: Line) -> str:
     return f'<tr><th scope="row">{meaning}</th>{cells}</tr>\n'
 
 
-def _picture(row: Row, png: bytes) -> str:
+def picture(row: Row, png: bytes) -> str:
     title = escape(row.title)
     image = f'<img alt="{title}" src="data:image/png;base64,{_base64(png)}">'
     if row.section is None:
@@ -79,7 +92,7 @@ def _picture(row: Row, png: bytes) -> str:
 
 
 def _encoded(section: Section) -> str:
-    """JSON for viewer.js. Samples are little-endian 16-bit integers: before and then after, trace by trace."""
+    """JSON for viewer.js. Samples are little-endian 16-bit integers: before and then each result, trace by trace."""
     steps = np.clip(np.rint(section.samples * (STEPS_TO_CLIP / section.clip)), -32767, 32767).astype("<i2")
     return json.dumps(
         {
@@ -89,6 +102,8 @@ def _encoded(section: Section) -> str:
             "places": section.places[[0, -1]].tolist(),
             "times": section.times[[0, -1]].tolist(),
             "label": section.place_label,
+            "timeLabel": section.time_label,
+            "slice": section.time_label != Section.time_label,
             "arrivals": [
                 [None if np.isnan(time) else round(float(time), 6) for time in own] for own in section.arrivals
             ],

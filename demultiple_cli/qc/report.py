@@ -9,8 +9,9 @@ from pathlib import Path
 import matplotlib
 from matplotlib.figure import Figure
 
-from demultiple_cli.qc.page import page
-from demultiple_cli.qc.pictures import Row, table_row
+from demultiple_cli.qc import page
+from demultiple_cli.qc.charts import table_row
+from demultiple_cli.qc.pictures import Row
 from demultiple_cli.qc.verdicts import Line
 
 WIDTH = 12.0  # inches
@@ -19,12 +20,27 @@ STYLE = {"font.size": 10, "axes.titlesize": 10, "text.parse_math": False, "text.
 
 
 @dataclass(frozen=True)
+class Judged:
+    """A result, in words."""
+
+    name: str
+    table: Sequence[Line]  # its last line is the verdict
+    notes: Sequence[str]  # on the figures that are missing
+    record: Sequence[str]  # the commands that made it
+
+
+@dataclass(frozen=True)
 class Report:
+    """The verdicts and what was run, the stacks, the figures, the other pictures, and last the processing record."""
+
     title: str
-    table: Sequence[Line]
-    notes: Sequence[str]  # what was left out, and why
+    judged: Sequence[Judged]
+    notes: Sequence[str]  # on the pictures
+    stacks: Sequence[Row]
     rows: Sequence[Row]
     headers: Sequence[tuple[str, str]]  # (file name, text header), shown in HTML alone
+    names: Sequence[str]  # of the results
+    power: float  # of time, that the traces were gained by
 
     def write(self, path: Path, suffix: str) -> None:
         with matplotlib.rc_context(STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
@@ -43,17 +59,48 @@ class Report:
                 pages.savefig(_figure(rows[first : first + 2]), dpi=150)
 
     def _html(self, path: Path) -> None:
-        pictures = []
-        for row in self.rows:
-            picture = io.BytesIO()
-            _figure([row], titled=False).savefig(picture, format="png", dpi=DOTS)
-            pictures.append((row, picture.getvalue()))
-        path.write_text(page(self.title, self.table, self.notes, pictures, self.headers), encoding="utf-8")
+        def pictures(rows: Sequence[Row]) -> list[str]:
+            return [page.picture(row, _png_of(row)) for row in rows]
+
+        parts = [page.table(self._verdicts()), *map(page.note, self._opening())]
+        parts += [page.controls(self.names, self.power)] * any(row.section for row in (*self.stacks, *self.rows))
+        parts += pictures(self.stacks)
+        for one in self.judged:
+            parts += [page.heading(self._of("Figures", one)), page.table(one.table[:-1]), *map(page.note, one.notes)]
+        parts += pictures(self.rows)
+        parts += [page.listing("Processing record", "\n".join(self._record()))] * bool(self.judged)
+        parts += [page.listing(f"Text header of {name}", text) for name, text in self.headers]
+        path.write_text(page.page(self.title, parts), encoding="utf-8")
 
     def _all_rows(self) -> list[Row]:
-        if self.rows and not self.table and not self.notes:
-            return list(self.rows)
-        return [table_row(self.title, self.table, self.notes), *self.rows]
+        figures = [table_row(self._of("Figures", one), one.table[:-1], one.notes) for one in self.judged]
+        record = [table_row("Processing record", [], self._record())] if self.judged else []
+        return [table_row(self.title, self._verdicts(), self._opening()), *self.stacks, *figures, *self.rows, *record]
+
+    def _verdicts(self) -> list[Line]:
+        return [one.table[-1]._replace(meaning=self._of("Verdict", one)) for one in self.judged]
+
+    def _opening(self) -> list[str]:
+        runs = [f"{self._of('Run', one)}: {' | '.join(map(_briefly, one.record))}" for one in self.judged if one.record]
+        return [*runs, *self.notes]
+
+    def _record(self) -> list[str]:
+        unknown = ["no record of demultiple in its text header"]
+        return [f"{one.name}: {line}" for one in self.judged for line in one.record or unknown]
+
+    def _of(self, word: str, one: Judged) -> str:
+        return word if len(self.judged) == 1 else f"{word}, {one.name}"
+
+
+def _briefly(record: str) -> str:
+    """Without the program's name and version, and without what the run found."""
+    return " ".join(word for word in record.split()[2:] if "=" not in word or word.startswith("-"))
+
+
+def _png_of(row: Row) -> bytes:
+    picture = io.BytesIO()
+    _figure([row], titled=False).savefig(picture, format="png", dpi=DOTS)
+    return picture.getvalue()
 
 
 def _figure(rows: Sequence[Row], titled: bool = True) -> Figure:

@@ -1,141 +1,141 @@
-"""The traces that are drawn: a shot, a CMP gather, the near-offset section and a stack."""
+"""The traces that are drawn: gathers, the near-offset section, and lines and slices of the stack."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from demultiple_cli.earth.velocity import VelocityField
 from demultiple_cli.gathers.cmp import midpoints_of
-from demultiple_cli.gathers.panels import gathers, trace_spacing
-from demultiple_cli.kernels import nmo
-from demultiple_cli.qc.comparison import Comparison
+from demultiple_cli.gathers.panels import trace_spacing
+from demultiple_cli.qc.stack import Stacker
+from demultiple_cli.qc.view import View
 from demultiple_cli.survey.frame import Frame
-from demultiple_cli.survey.survey import groups
 from demultiple_cli.traces import Array
 
 ORDERS = 4  # the water bottom and three of its multiples
-STRETCH = 1.35  # NMO stretch beyond this is muted in the stack
-CLIP = 99.0  # percentile of the amplitudes before
-FOLD = 60  # the most traces stacked into one
-AREAL = 0.1  # the width of the midpoints over their length, from which only a strip is stacked
+CLIP, USUAL = 99.0, 0.7  # the percentile of a trace's amplitudes, and the quantile of the traces, that saturate
+FOLD = 60  # the most traces stacked into one that is drawn
+SLICE_BINS = 6000  # the most in a time slice
 EVEN = 0.04  # of an axis: the most by which a label may be out
 
 
 @dataclass(frozen=True)
 class Section:
     title: str
-    samples: Array  # (2, traces, times) before and after, gained
+    samples: Array  # (sides, traces, times): before and each result, gained
     times: Array
     places: Array  # of the traces, evenly spaced
     place_label: str
     arrivals: list[Array] = field(default_factory=list)  # times of the water bottom and its multiples on each trace
+    inside: Array | None = None  # (traces, times): True below the first breaks
+    time_label: str = "Time (s)"
 
     @property
     def clip(self) -> float:
-        """The amplitude at which before, after and removed all saturate."""
-        before = self.samples[0]
-        return float(np.percentile(np.abs(before[before != 0]), CLIP)) if before.any() else 1.0
+        """The amplitude at which all sides saturate. Neither the first breaks nor a few loud traces decide it."""
+        sizes = np.abs(self.samples)
+        sizes = sizes * self.inside if self.inside is not None and (sizes * self.inside).any() else sizes
+        each = [[np.percentile(trace[trace > 0], CLIP) for trace in side if trace.any()] for side in sizes]
+        return max((float(np.quantile(own, USUAL)) for own in each if own), default=1.0)
 
 
-def shot_section(comparison: Comparison, shot: Array, title: str) -> Section:
-    """A shot's traces, cable by cable."""
-    shot = np.sort(shot)
-    traces = comparison.thinned(shot[np.concatenate(gathers(comparison.survey.take(shot), "shot"))])
+def gather_section(view: View, traces: Array, title: str) -> Section:
+    """The traces of one cable or one receiver, in order along it."""
+    comparison = view.comparison
+    traces = comparison.thinned(traces)
     offsets = comparison.survey.offset[traces]
     signed = np.where(np.arange(len(traces)) < offsets.argmin(), -offsets, offsets)
     if offsets[0] > offsets[-1] and _is_even(offsets):
         traces, offsets = traces[::-1], offsets[::-1]
     axis = next(((values, "Offset (m)") for values in (offsets, signed) if _is_even(values)), None)
-    return _section(comparison, title, traces, axis)
+    return _section(view, title, traces, axis)
 
 
-def near_section(comparison: Comparison) -> Section:
+def nearest_line(view: View, traces: Array) -> Array:
+    """Of a receiver's traces, those of the line of shots that passes nearest, in order along it."""
+    survey = view.comparison.survey
+    outward = survey.source[traces] - survey.receiver[traces]
+    steps = np.diff(outward, axis=0)
+    lengths = np.hypot(*steps.T)
+    usual = steps[lengths <= np.median(lengths)] if len(steps) else steps
+    along, across = Frame.along(usual, np.zeros(2)).local(outward).T
+    spacing = np.median(lengths) if len(steps) else trace_spacing(survey)
+    line = np.flatnonzero(np.abs(across - across[np.abs(across).argmin()]) <= spacing / 2)
+    return traces[line[np.argsort(along[line], kind="stable")]]
+
+
+def near_section(view: View) -> Section:
+    comparison = view.comparison
     traces, survey = comparison.near_traces, comparison.survey
     distance = np.concatenate([[0], np.cumsum(np.hypot(*np.diff(survey.source[traces], axis=0).T))])
     title = "Section" if comparison.is_section else f"Near offsets, about {np.median(survey.offset[traces]):.0f} m"
-    return _section(
-        comparison, title, traces, (distance, "Distance along the line (m)") if _is_even(distance) else None
-    )
+    return _section(view, title, traces, (distance, "Distance along the line (m)") if _is_even(distance) else None)
 
 
-def cmp_section(comparison: Comparison, traces: Array, velocity: VelocityField) -> Section:
+def cmp_section(stacker: Stacker, traces: Array) -> Section:
     """A CMP gather after NMO, in which primaries are flat and multiples curve down."""
-    traces, vertical = comparison.thinned(traces), comparison.time_axis
-    times = nmo_times(comparison, traces, velocity)
-    samples = comparison.at(traces, times) * (times <= nmo.STRETCH * vertical) * comparison.gain(times)
+    view, comparison = stacker.view, stacker.view.comparison
+    traces, vertical = comparison.thinned(traces), view.times
+    samples, kept, times = stacker.moved_out(traces, vertical)
     arrivals = []
     for order in range(0 if comparison.depth is None else ORDERS):
-        pairs = zip(comparison.level_arrival(traces, order), times, strict=True)
-        arrivals.append(np.array([_corrected_time(arrival, own, vertical) for arrival, own in pairs]))
+        each = zip(comparison.level_arrival(traces, order) - comparison.delay, times, kept, strict=True)
+        arrivals.append(np.array([_corrected_time(*one, vertical) for one in each]))
     offsets = comparison.survey.offset[traces]
     places, label = (offsets, "Offset (m)") if _is_even(offsets) else (np.arange(len(traces)) + 1, "Trace, by offset")
     x, y = midpoints_of(comparison.survey, traces).mean(0)
-    return Section(f"CMP gather after NMO, at x {x:.0f} y {y:.0f}", samples, vertical, places, label, arrivals)
+    title = f"CMP gather after NMO, at x {x:.0f} y {y:.0f}"
+    return Section(title, view.gained(samples, times), vertical, places, label, arrivals)
 
 
-def _corrected_time(arrival: float, times: Array, vertical: Array) -> float:
+def _corrected_time(arrival: float, times: Array, kept: Array, vertical: Array) -> float:
     """Where NMO puts an arrival; NaN if it is muted or beyond the record."""
     row = np.flatnonzero(times <= arrival).max(initial=-1)
-    return float(vertical[row]) if 0 <= row < len(times) - 1 and arrival <= nmo.STRETCH * vertical[row] else np.nan
+    return float(vertical[row]) if 0 <= row < len(times) - 1 and kept[row] else np.nan
 
 
-def nmo_times(comparison: Comparison, traces: Array, velocity: VelocityField) -> Array:
-    """(traces, times): when a primary arrives, for each zero-offset time of the time axis."""
-    vertical = np.maximum(comparison.time_axis, 0)
-    speed = velocity.at(midpoints_of(comparison.survey, traces).mean(0), vertical)
-    return np.hypot(vertical, comparison.offset[traces, None] / speed)
-
-
-def stack_section(comparison: Comparison, velocity: VelocityField) -> Section:
-    """Midpoint bins along the survey's main axis; of an areal survey, a strip through its middle."""
-    bins, places = _midpoint_bins(comparison)
-    samples = np.zeros((2, len(bins), comparison.survey.length), np.float32)
-    arrivals = np.full((ORDERS, len(bins)), np.nan)
-    for column, traces in enumerate(bins):
-        if len(traces):
-            samples[:, column] = stacked(comparison, traces, velocity)
-            arrivals[:, column] = water_bottom_time(comparison, traces) * np.arange(1, ORDERS + 1)
+def stack_section(stacker: Stacker, across: bool = False) -> Section:
+    """Of a line; or the fullest inline or crossline of a 3D survey."""
+    view, comparison, bins = stacker.view, stacker.view.comparison, stacker.bins
+    chosen, places = map(comparison.thinned, bins.line(across))
+    samples = np.zeros((len(view.sides), len(chosen), len(view.times)), np.float32)
+    arrivals = np.full((ORDERS, len(chosen)), np.nan)
+    for column in np.flatnonzero(chosen >= 0):
+        traces = _some(bins.traces[chosen[column]])
+        samples[:, column] = stacker.stacked(traces, view.times)
+        arrivals[:, column] = comparison.water_time(traces) * np.arange(1, ORDERS + 1)
+    title = "Stack" + (", a crossline" if across else ", an inline" * bins.areal)
+    title += ", with statics" * (comparison.statics is not None and bool(comparison.statics.any()))
+    label = f"Midpoint {'across' if across else 'along'} the line{'s' * bins.areal} (m)"
     overlay = [] if comparison.depth is None else list(arrivals)
-    return Section("Stack", samples, comparison.time_axis, places, "Midpoint along the line (m)", overlay)
+    return Section(title, view.gained(samples, view.times), view.times, places, label, overlay)
 
 
-def stacked(comparison: Comparison, traces: Array, velocity: VelocityField) -> Array:
-    """The gained means (2, times) of the traces after NMO."""
-    vertical, times = np.maximum(comparison.time_axis, 0), nmo_times(comparison, traces, velocity)
-    kept = times <= STRETCH * vertical
-    sums = (comparison.at(traces, times) * kept).sum(axis=1)
-    return sums / np.maximum(kept.sum(axis=0), 1) * comparison.gain(vertical)
+def time_slice(stacker: Stacker, inline: Section) -> Section:
+    """Through the stack of a 3D survey, at the time at which most was removed from the `inline`."""
+    view, bins = stacker.view, stacker.bins
+    removed = np.sum(np.square(inline.samples[0] - inline.samples[1:], dtype=float), axis=(0, 1))
+    reach = round(2 * view.comparison.period / view.comparison.survey.interval)
+    at = int(removed.argmax())
+    times, step = inline.times[max(at - reach, 0) : at + reach + 1], 1 + len(bins.traces) // SLICE_BINS
+    samples = np.zeros((len(view.sides), bins.column.max() // step + 1, bins.row.max() + 1), np.float32)
+    for index in np.flatnonzero(bins.column % step == 0):
+        stacked = stacker.stacked(_some(bins.traces[index]), times)
+        samples[:, bins.column[index] // step, bins.row[index]] = stacked[:, min(at, reach)]
+    along, across = bins.size[0] * step * np.arange(samples.shape[1]), bins.size[1] * np.arange(samples.shape[2])
+    section = Section(f"Stack, a time slice at {inline.times[at]:.3f} s", samples, across, along, inline.place_label)
+    return replace(section, time_label="Across (m)")
 
 
-def water_bottom_time(comparison: Comparison, traces: Array) -> float:
-    """Two-way and vertical; zero if there is no water."""
-    return 0.0 if comparison.depth is None else 2 * comparison.depth[traces].mean() / comparison.water_velocity
+def _some(traces: Array) -> Array:
+    return traces[:: -(-len(traces) // FOLD)]
 
 
-def _midpoint_bins(comparison: Comparison) -> tuple[list[Array], Array]:
-    survey, live = comparison.survey, np.flatnonzero(comparison.survey.live)
-    midpoints, size = survey.midpoint[live], trace_spacing(survey) / 2
-    centre = np.median(midpoints, axis=0)
-    along, across = Frame.along(midpoints - centre, centre).local(midpoints).T
-    along *= 1 if along[: len(along) // 2].sum() <= along[len(along) // 2 :].sum() else -1  # as the file runs
-    if np.ptp(across) > AREAL * np.ptp(along):
-        strip = np.abs(across) <= np.abs(across).min() + 2 * size
-        live, along = live[strip], along[strip]
-    number = np.floor((along - along.min()) / size + 0.25).astype(int)
-    step = 1 + number.max() // len(comparison.thinned(np.arange(min(number.max() + 1, 10_000))))
-    live, number = live[number % step == 0], number[number % step == 0] // step
-    bins = [live[:0]] * (number.max() + 1)
-    for group in groups(number, survey.offset[live]):
-        bins[number[group[0]]] = live[group[:: -(-len(group) // FOLD)]]
-    return bins, size * step * np.arange(len(bins))
-
-
-def _section(comparison: Comparison, title: str, traces: Array, axis: tuple[Array, str] | None) -> Section:
-    times = comparison.time_axis
-    samples = comparison.at(traces, np.broadcast_to(times, (len(traces), len(times)))) * comparison.gain(times)
+def _section(view: View, title: str, traces: Array, axis: tuple[Array, str] | None) -> Section:
+    comparison, times = view.comparison, view.times
+    samples = view.gained(view.at(traces, np.broadcast_to(times, (len(traces), len(times)))), times)
     arrivals = [] if comparison.depth is None else [comparison.level_arrival(traces, order) for order in range(ORDERS)]
     places, label = axis or (np.arange(len(traces)) + 1, "Trace (number)")
-    return Section(title, samples, times, places, label, arrivals)
+    return Section(title, samples, times, places, label, arrivals, comparison.inside_the_mute(traces, times))
 
 
 def _is_even(values: Array) -> bool:

@@ -4,21 +4,24 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from demultiple_cli.kernels.signals import smoothed
 from demultiple_cli.qc.comparison import Comparison
 from demultiple_cli.qc.sections import Section
+from demultiple_cli.qc.view import View
 from demultiple_cli.subtract.global_filter import sample_traces
 from demultiple_cli.traces import Array
 
 FEWEST_TRACES = 24  # with fewer shots than this, each gives several near traces
 DEPTH_ERROR = 0.05  # how far from the water period its trough is sought
 MUTE_START, MUTE_RAMP = 0.6, 0.25  # zero-offset time over recorded time: the stretch mute's edge and its width
+DRIFT = 2.0  # periods: the mean over so many is swell, and is taken out
 END_TAPER = 20  # one part in so many of the record is tapered at each end
 FLOOR = 1e-12  # of the peak power: spectra end at -120 dB
 
 
 @dataclass(frozen=True)
 class Autocorrelations:
-    values: Array  # (2, traces, lags) before and after, each trace 1 at zero lag
+    values: Array  # (sides, traces, lags) before and after, each trace 1 at zero lag
     interval: float
     water_period: Array | None  # of each trace, in seconds
 
@@ -34,7 +37,9 @@ class Autocorrelations:
         times = np.hypot(vertical, comparison.offset[traces, None] / comparison.water_velocity)
         unstretched = np.clip((vertical / (times + 1e-9) - MUTE_START) / MUTE_RAMP, 0, 1)
         weight = unstretched * comparison.gain(vertical)
-        values = np.array([_autocorrelate(side * weight) for side in comparison.at(traces, times)])
+        sides = comparison.at(traces, times)
+        sides -= smoothed(sides, round(DRIFT * comparison.period / survey.interval))
+        values = np.array([_autocorrelate(side * weight) for side in sides])
         period = None if comparison.depth is None else 2 * comparison.depth[traces] / comparison.water_velocity
         return cls(values, survey.interval, period)
 
@@ -74,24 +79,32 @@ def _autocorrelate(traces: Array) -> Array:
     return (values / (values[:, :1] + 1e-300)).astype(np.float32)
 
 
-def amplitude_spectra(comparison: Comparison) -> tuple[Array, Array]:
-    """Frequencies, and the mean spectra (3, frequencies) of before, after and removed in dB below the first's peak."""
-    survey = comparison.survey
-    traces = sample_traces(survey)
-    ends = np.minimum(END_TAPER * np.minimum(np.linspace(0, 1, survey.length), np.linspace(1, 0, survey.length)), 1)
-    before, after = np.fft.rfft(comparison.read(traces) * comparison.gain(comparison.times(traces)) * ends)
-    power = np.array([np.mean(np.abs(spectra) ** 2, axis=0) for spectra in (before, after, before - after)])
-    return np.fft.rfftfreq(survey.length, survey.interval), 10 * np.log10(power / (power[0].max() + 1e-300) + FLOOR)
+def amplitude_spectra(view: View) -> tuple[Array, Array]:
+    """Frequencies, and spectra in dB below the first's peak: of the data before, each result, and what each removed.
+
+    Each is the median over traces, which those with swell or a spike do not move.
+    """
+    survey, times = view.comparison.survey, view.times
+    traces, part = sample_traces(survey), np.linspace(0, 1, len(times))
+    samples = view.gained(view.at(traces, np.broadcast_to(times, (len(traces), len(times)))), times)
+    spectra = np.fft.rfft(with_removed(samples) * np.minimum(END_TAPER * np.minimum(part, 1 - part), 1))
+    power = np.median(np.abs(spectra) ** 2, axis=1)
+    return np.fft.rfftfreq(len(times), survey.interval), 10 * np.log10(power / (power[0].max() + 1e-300) + FLOOR)
+
+
+def with_removed(sides: Array) -> Array:
+    """The data before and each result, followed by what each removed."""
+    return np.concatenate([sides, sides[0] - sides[1:]], dtype=float)
 
 
 def fk_spectra(section: Section) -> tuple[Array, Array, Array]:
-    """Wavenumbers in cycles per unit of the section's axis, frequencies, and dB (3, wavenumbers, frequencies).
+    """Wavenumbers in cycles per unit of the section's axis, frequencies, and dB (sides, wavenumbers, frequencies).
 
-    The three are before, after and removed. An event that gets later along the axis has positive wavenumbers.
+    The sides are those of `with_removed`. An event that gets later along the axis has positive wavenumbers.
     """
-    before, after = section.samples
+    before = section.samples[0]
     across, down = (np.minimum(4 * np.sin(np.linspace(0, np.pi, size + 2)[1:-1]), 1) for size in before.shape)
-    spectra = np.fft.rfft(np.array([before, after, before - after], float) * across[:, None] * down)
+    spectra = np.fft.rfft(with_removed(section.samples) * across[:, None] * down)
     power = np.abs(np.fft.fftshift(np.fft.ifft(spectra, axis=1), axes=1)) ** 2
     spacing = (section.places[-1] - section.places[0]) / (len(before) - 1)
     wavenumbers = np.fft.fftshift(np.fft.fftfreq(len(before), spacing))

@@ -1,6 +1,6 @@
 """Pass, doubt or fail for each figure. Harm to primaries fails a run; multiples left in only put it in doubt."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -13,7 +13,8 @@ PASS, DOUBT, FAIL = ORDER = "pass", "doubt", "fail"
 SURE_DEPTH = 0.6  # of the largest difference that a true depth and a water-bottom pick can have
 FAINT_REVERBERATION, LEFT = 0.1, 0.5  # what geology alone can show; and the part of the rest that may remain
 NOTHING = 0.02  # dB removed: half a per cent of the energy
-NAMED = 3  # bad shots that a verdict names
+NAMED = 8  # bad shots, or runs of them, that a verdict names
+TITLES = {key: words.partition(":")[0] for key, (words, _) in MEANINGS.items()} | {"prediction": "Prediction"}
 NEAR = 0.3  # of a limit's value: a curve that comes so close is drawn with it
 
 
@@ -79,10 +80,6 @@ RULES = {
         (Limit("below", -0.5, FAIL, ADDED), Limit("above", 60, FAIL, EMPTIED), Limit("above", 40, DOUBT, EMPTIED)),
         (Limit("above", 70, FAIL, EMPTIED),),
     ),
-    "leakage_db": Rule(
-        "what was removed is unlike what was kept",
-        (Limit("above", -9, DOUBT, "events were only turned down: half-removed multiples, or primaries"),),
-    ),
     "change_above_first_multiple_db": Rule(
         "the primaries there are untouched",
         (
@@ -90,6 +87,14 @@ RULES = {
             Limit("above", -30, DOUBT, "primaries changed a little"),
         ),
         (Limit("above", -10, FAIL, "primaries changed"), Limit("above", -20, DOUBT, "primaries changed")),
+    ),
+    "multiples_left": Rule(
+        "little of what was kept can be predicted",
+        (Limit("above", 0.4, DOUBT, "many multiples are left"), Limit("below", -0.5, DOUBT, "too much was subtracted")),
+    ),
+    "unpredicted_kept": Rule(
+        "what was removed can be predicted as multiples",
+        (Limit("below", 0.7, FAIL, HARMED), Limit("below", 0.85, DOUBT, "primaries or noise were turned down")),
     ),
     "primaries_kept": Rule(
         "events too fast to be multiples are still there",
@@ -106,11 +111,16 @@ RULES = {
 
 
 def judge(
-    figures: Mapping[str, Any], curves: Mapping[str, Curve], depth_error: float, reshaped: bool
+    figures: Mapping[str, Any],
+    curves: Mapping[str, Curve],
+    depth_error: float,
+    reshaped: bool,
+    doubts: Sequence[str] = (),
 ) -> dict[str, Verdict]:
     """A verdict for each figure that is known and can be good or bad. `depth_error` is the comparison's.
 
-    After a run that `reshaped` the primaries, as by taking their ghost out, a change to them is no harm.
+    After a run that `reshaped` the primaries, as by taking their ghost out, a change to them is no harm. `doubts` are
+    those of the run, or of qc's own prediction, which then can neither pass nor fail it.
     """
     keys = ("attenuation_db", "attenuation_inside_mute_db") if reshaped else RULES
     verdicts = {key: _by_rule(RULES[key], figures[key], curves.get(key)) for key in keys if figures[key] is not None}
@@ -122,18 +132,24 @@ def judge(
         )
     if not reshaped and _is_unchanged(figures):
         verdicts["energy_removed_inside_mute_db"] = Verdict(DOUBT, "next to nothing was removed")
+    if figures["shots_uncleaned"] and not reshaped:
+        named = _some(curves["shots_uncleaned"], curves["shots_uncleaned"].values > 0)
+        verdicts["shots_uncleaned"] = Verdict(DOUBT, f"the multiples stay at {named}")
+    if doubts:
+        verdicts.pop("unpredicted_kept", None)
+        verdicts["prediction"] = Verdict(DOUBT, doubts[0])
     if figures["run_water_depth_m"] is not None:
         verdicts["run_water_depth_m"] = _depth(figures["run_water_depth_m"], figures["data_water_depth_m"], depth_error)
-    return {key: verdicts[key] for key in MEANINGS if key in verdicts}
+    return {key: verdicts[key] for key in TITLES if key in verdicts}
 
 
 def overall(verdicts: Mapping[str, Verdict]) -> Verdict:
-    """The gravest. A run cannot pass unless some figure has looked at its primaries."""
+    """The gravest. A run cannot pass unless the harm to its primaries was measured."""
     key = max(verdicts, key=lambda key: ORDER.index(verdicts[key].verdict), default=None)
     if key and verdicts[key].verdict != PASS:
-        return Verdict(verdicts[key].verdict, f"{MEANINGS[key][0].partition(':')[0].lower()}: {verdicts[key].reason}")
-    if not verdicts.keys() & {"change_above_first_multiple_db", "primaries_kept", "planted_kept", "attenuation_db"}:
-        return Verdict(DOUBT, "no figure could check the primaries; look at the pictures")
+        return Verdict(verdicts[key].verdict, f"{TITLES[key].lower()}: {verdicts[key].reason}")
+    if not verdicts.keys() & {"unpredicted_kept", "planted_kept", "attenuation_db"}:
+        return Verdict(DOUBT, "harm to the primaries among the multiples was not measured; look at the pictures")
     return Verdict(PASS, "no figure shows harm")
 
 
@@ -144,6 +160,7 @@ def table(figures: Mapping[str, Any], verdicts: Mapping[str, Verdict]) -> list[L
         for key, (meaning, _) in MEANINGS.items()
         if figures[key] is not None
     ]
+    lines += [Line(TITLES["prediction"], "", *verdicts["prediction"])] if "prediction" in verdicts else []
     return [*lines, Line("Verdict", "", *overall(verdicts))]
 
 
@@ -152,13 +169,20 @@ def _by_rule(rule: Rule, value: float, curve: Curve | None) -> Verdict:
         Verdict(own.verdict, f"{own.side} {own.value:g}: {own.reason}") for own in rule.limits if own.crossed(value)
     ]
     for limit in rule.of_a_shot:
-        if curve is not None and len(bad := curve.places[limit.crossed(curve.values)]):
-            named = ", ".join(f"{place:.10g}" for place in bad[:NAMED])
-            if len(bad) > NAMED:
-                named += f" and {len(bad) - NAMED} more"
-            reason = f"{limit.side} {limit.value:g} at {curve.place} {named}: {limit.reason}"
+        if curve is not None and (bad := limit.crossed(curve.values)).any():
+            reason = f"{limit.side} {limit.value:g} at {_some(curve, bad)}: {limit.reason}"
             found.append(Verdict(limit.verdict, reason))
     return max(found, key=lambda one: ORDER.index(one.verdict), default=Verdict(PASS, rule.passed))
+
+
+def _some(curve: Curve, chosen: Array) -> str:
+    """The places by name; three or more in a row as a range."""
+    edges = np.flatnonzero(np.diff(np.r_[0, chosen, 0])).reshape(-1, 2)
+    names, runs = list(curve.names) or [f"{place:.10g}" for place in curve.places], []
+    for first, end in edges:
+        runs += [f"{names[first]} to {names[end - 1]}"] if end - first > 2 else names[first:end]
+    more = f" and {len(runs) - NAMED} more places" * (len(runs) > NAMED)
+    return f"{curve.place.partition(',')[0]} {', '.join(runs[:NAMED])}{more}"
 
 
 def _is_unchanged(figures: Mapping[str, Any]) -> bool:
@@ -166,6 +190,8 @@ def _is_unchanged(figures: Mapping[str, Any]) -> bool:
     removed, before, after = (
         figures[key] for key in ("energy_removed_inside_mute_db", "reverberation_before", "reverberation_after")
     )
+    if figures["multiples_left"] is not None and figures["multiples_left"] < LEFT:
+        return False
     return removed is not None and abs(removed) < NOTHING and (before is None or abs(after) > LEFT * abs(before))
 
 

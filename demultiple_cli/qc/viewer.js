@@ -1,4 +1,4 @@
-// Draws each canvas that carries a section (see page.py). Panel, gain and clip are shared; zoom is each canvas's own.
+// Draws each canvas that carries a section (see page.py). Only the zoom is each canvas's own.
 "use strict";
 
 const PANELS = { before: "Before", after: "After", removed: "Removed" };
@@ -10,7 +10,8 @@ const CLOSEST = 0.002; // of the whole section
 
 const control = (id) => document.getElementById(id);
 const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
-let panel = "before";
+const trials = [...document.querySelectorAll("button.trial")];
+let panel = "before", trial = 0;
 
 function decodeSamples(text) {
   const raw = atob(text), samples = new Int16Array(raw.length / 2);
@@ -66,19 +67,19 @@ class Viewer {
     return box.bottom > 0 && box.top < innerHeight;
   }
 
-  // One grey pixel per sample. The samples come with a gain of time to the power one.
+  // One grey pixel per sample. The samples come with the gain that the slider starts at.
   paint() {
     const { traces, length, times, clip } = this.section;
     const image = new ImageData(traces, length), pixels = new Uint32Array(image.data.buffer);
     const latest = Math.max(times[1], 1e-9), scale = 127.5 / (clip * 10 ** (control("clip").value / 20));
     const [ofBefore, ofAfter] = { before: [1, 0], after: [0, 1], removed: [1, -1] }[panel];
-    const power = control("gain").value - 1;
+    const power = this.section.slice ? 0 : control("gain").value - control("gain").defaultValue;
     for (let row = 0; row < length; row++) {
       const time = times[0] + ((times[1] - times[0]) * row) / Math.max(length - 1, 1);
       const gain = scale * Math.max((2 * time) / latest, 0.02) ** power;
       for (let trace = 0; trace < traces; trace++) {
         const at = trace * length + row;
-        const sample = ofBefore * this.samples[at] + ofAfter * this.samples[at + traces * length];
+        const sample = ofBefore * this.samples[at] + ofAfter * this.samples[at + (trial + 1) * traces * length];
         pixels[row * traces + trace] = 0xff000000 + 0x010101 * Math.round(clamp(127.5 - gain * sample, 0, 255));
       }
     }
@@ -117,9 +118,11 @@ class Viewer {
       pen.fillRect(MARGIN.left - 5, y, 5, 1);
       pen.fillText(time, MARGIN.left - 8, y + 5);
     }
-    pen.fillText("Time (s)", MARGIN.left - 8, 14);
+    pen.textAlign = "left";
+    pen.fillText(this.section.timeLabel, 4, 14);
     Object.assign(pen, { font: "bold 16px system-ui, sans-serif", textAlign: "center" });
-    pen.fillText(PANELS[panel], MARGIN.left + this.width / 2, 18);
+    const whose = trials.length && panel !== "before" ? `: ${trials[trial].textContent}` : "";
+    pen.fillText(PANELS[panel] + whose, MARGIN.left + this.width / 2, 18);
   }
 
   drawArrivals(pen) {
@@ -173,6 +176,7 @@ const viewers = [...document.querySelectorAll("canvas[data-section]")].map((canv
 function show(chosen) {
   panel = chosen;
   for (const name in PANELS) control(name).setAttribute("aria-pressed", name === panel);
+  trials.forEach((button, number) => button.setAttribute("aria-pressed", number === trial));
   control("gain-shown").textContent = `t^${control("gain").value}`;
   control("clip-shown").textContent = `${control("clip").value} dB`;
   for (const viewer of viewers) {
@@ -181,11 +185,18 @@ function show(chosen) {
   }
 }
 
+// A trial looks like any other before its run, so choosing one shows its result.
+function showTrial(number) {
+  trial = (number + trials.length) % trials.length;
+  show(panel === "before" ? "after" : panel);
+}
+
 function onKey(event) {
   if (event.ctrlKey || event.metaKey || event.altKey) return;
   const key = event.key.toLowerCase(), factor = { "+": 0.5, "=": 0.5, "-": 2, 0: Infinity }[key];
   if (key in KEYS) show(KEYS[key]);
   if (key === "f") show(panel === "before" ? "after" : "before");
+  if (trials.length && ["t", "]", "["].includes(key)) showTrial(trial + (key === "[" ? -1 : 1));
   if (key === "m") control("times").click();
   if (factor) viewers.filter((viewer) => viewer.onScreen).forEach((viewer) => viewer.zoom(factor));
 }
@@ -193,6 +204,7 @@ function onKey(event) {
 if (viewers.length) {
   for (const name in PANELS) control(name).addEventListener("click", () => show(name));
   for (const name of ["gain", "clip", "times"]) control(name).addEventListener("input", () => show(panel));
+  trials.forEach((button, number) => button.addEventListener("click", () => showTrial(number)));
   addEventListener("keydown", onKey);
   addEventListener("resize", () => viewers.forEach((viewer) => viewer.draw()));
   show(panel);

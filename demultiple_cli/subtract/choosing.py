@@ -36,6 +36,10 @@ SHORTEST_WINDOW = 4  # samples
 GAIN_POWERS = -2.0, 1.0  # from undoing a strong gain to making up for spherical spreading
 RIGHT = 1e-3  # misfit of a model that needs no filter: no field model comes within 30 dB
 DOUBTFUL = 0.06, 0.14  # held-out gains between which a filter fades in, so that a little more data changes little
+IN_DEEP_WATER = (
+    (5, 10),
+    (1, 0.25),
+)  # periods of water, and the factor on those: there primaries seldom run along multiples
 POOR = 0.25  # of the multiples' energy: under 6 dB are removed
 DECAY_PARTS = 4  # spans of time over which the models' decay is measured
 
@@ -73,9 +77,8 @@ def choose_matcher(
 
     filters = settled_filters(found, "filters", interval, len(models), lambda: fit().filters)
     band = found.settle("band_filter", lambda: False if fit().band is None else fit().band)
-    if (
-        method.starts_from_robust and settings.model_is and not settings.closing
-    ):  # after rmwd, there is little to predict
+    # After rmwd there is little to predict.
+    if method.starts_from_robust and settings.model_is and not settings.closing and filters.any():
         left = found.settle("leftover", lambda: _doubted(fit(), survey.name))
         log.info("the model seems to match the multiples to %.0f dB, before local filters", -10 * np.log10(left + 1e-6))
     return replace(
@@ -154,12 +157,12 @@ def _with_filters(matcher: Matcher, data: Traces, models: Sequence[Traces], surv
     unfiltered = replace(matcher, filters=unit, misfit=best_misfit(recorded, as_given, matcher.period, gain_power))
     # A model of true strength stays as it is, unless a filter mends it on events that the filter was not fitted to.
     claimed = matcher.settings.model_is and has_true_strength(recorded * gain, as_given * gain, "filters")
-    trust = 1.0
+    trust, doubtful = 1.0, np.array(DOUBTFUL) * np.interp(matcher.earliest / matcher.period, *IN_DEEP_WATER)
 
     def is_needed(held_out: float) -> bool:
         nonlocal trust
-        trust = float(np.interp(held_out, DOUBTFUL, (0, 1)))
-        return gate("filters", "held_out_gain", held_out, DOUBTFUL[0])
+        trust = float(np.interp(held_out, doubtful, (0, 1)))
+        return gate("filters", "held_out_gain", held_out, doubtful[0])
 
     if claimed and not fit(Combined(data, Filtered(models, unit), -1), only_if=is_needed).any():
         return unfiltered

@@ -23,11 +23,12 @@ ONSET = 0.05  # of a model trace's peak
 
 
 def best_freedom(panels: Sequence[Tiles], ceiling: float, least: float = 0.0) -> float:
-    freedoms = FREEDOMS[least <= FREEDOMS]
+    freedoms = FREEDOMS[np.searchsorted(FREEDOMS, least, "right") - 1 :] if least else FREEDOMS
     gains = np.mean([_held_out_gains(tiles, ceiling, freedoms) for tiles in panels], axis=0)
     gate("freedom", "held_out_gain", gains.max() - gains[0], WORTHWHILE)
     score = gains / WORTHWHILE - np.arange(len(gains))
-    return float(np.exp(np.average(np.log(freedoms), weights=np.exp(score - score.max()))))  # so that it cannot jump
+    weights = np.exp(score - score.max())  # so that it cannot jump
+    return float(max(np.exp(np.average(np.log(freedoms), weights=weights)), least))
 
 
 def _held_out_gains(tiles: Tiles, ceiling: float, freedoms: Array) -> Array:

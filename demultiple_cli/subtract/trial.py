@@ -20,7 +20,8 @@ from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Array, InMemory, Traces
 
 GATHERS, SAMPLES, TRACES = 3, 50_000, 48  # that are tried; each has so many samples, or at least so many traces
-FITTED_FREEDOM = 0.2  # at least, for a model that was fitted: it errs on single events too, which no trial can show
+FITTED_FREEDOM = 0.2  # at least, for a fitted model: it errs on single events too, which no trial can show
+ROUGH = 0.3  # the misfit from which such a model has all the freedom, as on field data
 WIDEST = 192  # traces of a gather on which the freedom of local filters is chosen
 BEST_FIT = 1e-4  # of the model's energy: no patch counts as better fitted
 # These thresholds were set by trial on synthetic and field data.
@@ -79,7 +80,7 @@ def _judged(matcher: Matcher, data: Traces, models: Sequence[Traces], rows: list
     gathers = ((matcher.quietened(data.read(row), [row]), [model.read(row) for model in models], row) for row in rows)
     if not (panels := tiled([matcher.under_global_filters(*gather) for gather in gathers])):
         return matcher
-    least = 0.0 if matcher.settings.model_is == "unfiltered" else FITTED_FREEDOM
+    least = np.clip(matcher.misfit / ROUGH, FITTED_FREEDOM, 1) * (matcher.settings.model_is != "unfiltered")
     unfiltered = 1.0 if matcher.filters.shape[1] == 1 else 1 - matcher.trust
     freedom = best_freedom(panels, CEILING * matcher.misfit, least) ** unfiltered if unfiltered else 1.0
     return replace(matcher, leftover=leftover(panels), freedom=freedom)
@@ -102,9 +103,9 @@ def _with_hiss(matcher: Matcher, trial: Trial) -> Matcher:
 
 def _sharpened(matcher: Matcher, trial: Trial, matched: list[Array], survey: Survey) -> Matcher:
     """The global filters, fitted once more. Errors that vary over a gather blur the first fit; with those matched
-    locally, the wavelet shows more clearly.
+    locally, the wavelet shows more clearly. A model that no one filter fits has no wavelet to show.
     """
-    if matcher.filters.shape[1] == 1:
+    if matcher.filters.shape[1] == 1 or matcher.misfit > UNFIT:
         return matcher
     if not matcher.method.starts_from_robust:
         matched = trial.matched(replace(matcher, method=Robust()))
@@ -145,8 +146,8 @@ def _realigning(matcher: Matcher, trial: Trial, matched: list[Array], survey: Su
         data, models = data * gain, [model * gain for model in models]
         if realigner.is_warranted(data, models):
             gains.append(realigner.gain_and_chance(data, models, multiples * gain))
-    if 2 * len(gains) < len(matched):
-        return matcher
+    if 2 * len(gains) < len(matched):  # no filter makes the model right, so free local ones would fit chance
+        return replace(matcher, freedom=min(matcher.freedom, FITTED_FREEDOM))
     gained, chance = np.sum(gains, axis=0)
     if not gate("realign", "gain_over_chance", gained / max(chance, 1e-30), SIGNIFICANT):
         return matcher

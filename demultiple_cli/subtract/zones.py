@@ -30,7 +30,7 @@ class Zones:
     @classmethod
     def of(cls, survey: Survey, settings: Subtraction, numbers: Numbers) -> "Zones":
         def samples(given: float | Columns, value: str, name: str) -> Array:
-            seconds = _horizon(given, value, survey, numbers, flag(name))
+            seconds = horizon(given, value, survey, numbers, flag(name))
             return ((seconds - survey.delay) / survey.interval).astype(np.float32)
 
         start, end, closed = settings.start_time, settings.end_time, []
@@ -103,7 +103,7 @@ def muted_samples(data: Array) -> Array | None:
     return runs[:, :-2] | runs[:, 1:-1] | runs[:, 2:]
 
 
-def _horizon(given: float | Columns, value: str, survey: Survey, numbers: Numbers, label: str) -> Array:
+def horizon(given: float | Columns, value: str, survey: Survey, numbers: Numbers, label: str) -> Array:
     """Seconds after the shot on each trace. Times that have a velocity beside them are at zero offset."""
     if isinstance(given, int | float):
         return np.full(len(survey), float(given))

@@ -47,7 +47,7 @@ def test_auto_ends_with_radon_only_where_it_helps(demultiple, tmp_path, write_se
     made = synth.layered(shots=1, channels=120, channel_spacing=20.0, samples=700, water_depth=450.0)
     write(write_segy, tmp_path / "shot.sgy", made)
     write(write_segy, tmp_path / "answer.sgy", made, made.answer)
-    demultiple("qc", "shot.sgy", "answer.sgy", "--write-velocity", "velocity.txt")
+    demultiple("qc", "shot.sgy", "answer.sgy", "--quick", "--write-velocity", "velocity.txt")
     poor = "auto", "shot.sgy", "--iterations", 1, "--spacing", 150  # bounce points so far apart alias the prediction
     demultiple(*poor, "-o", "first.sgy")
     done = demultiple(*poor, "--velocity", "velocity.txt", "-o", "clean.sgy")
@@ -115,7 +115,7 @@ def test_every_step_uses_the_depth_that_was_given(demultiple, tmp_path, write_se
     piped = demultiple("subtract", given, "-", *start, stdin=demultiple("rmwd", given, "--water-depth", 100).stdout)
     for result in (tmp_path / "clean.sgy", piped.stdout):
         assert attenuation(made, made.data - read_segy(result).samples) > 24
-    assert json.loads(demultiple("qc", given, "clean.sgy", "--json").stdout)["water_depth_m"] == 100
+    assert json.loads(demultiple("qc", given, "clean.sgy", "--quick", "--json").stdout)["water_depth_m"] == 100
     assert "100 m deep from the step before" in demultiple("srme", "clean.sgy", "--mute-seabed", "--dry-run").stderr
 
 

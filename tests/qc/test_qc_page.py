@@ -6,8 +6,10 @@ import shutil
 import cmp_gathers
 import pytest
 from cmp_gathers import MULTIPLES, PRIMARIES, events
+from surveys import baseline
 
-from demultiple_cli.qc.review import review
+from demultiple_cli.qc.contents import Contents
+from demultiple_cli.qc.review import Trial, review
 from demultiple_cli.traces import InMemory
 
 HOSTILE = "</pre><script>document.title = 'run'</script><img src=x onerror=\"document.title = 'run'\"> R&D"
@@ -29,8 +31,10 @@ def browser(tmp_path_factory):
     from selenium import webdriver
 
     folder, clean = tmp_path_factory.mktemp("page"), events(PRIMARIES)
-    given = InMemory(clean + events(MULTIPLES)), InMemory(clean), cmp_gathers.gather()
-    review(*given, report=folder / "qc.html", show=("figures", "shots"), title=HOSTILE, headers=[("A", HOSTILE)])
+    base = baseline(clean + events(MULTIPLES), cmp_gathers.gather(), predicts=False)
+    trials = Trial(InMemory(clean), "right"), Trial(InMemory(events(MULTIPLES)), "<b>swapped")
+    contents = Contents(base, [review(base, trial) for trial in trials])
+    contents.draw(folder / "qc.html", ".html", show=("figures", "shots"), title=HOSTILE, headers=[("A", HOSTILE)])
     options = webdriver.ChromeOptions()
     options.binary_location = chromium
     options.set_capability("goog:loggingPrefs", {"browser": "SEVERE"})
@@ -76,6 +80,23 @@ def test_keys_flip_between_before_after_and_removed(page):
             assert darkest(page, part) < DARK if present else darkest(page, part) > GREY
 
 
+def test_keys_and_buttons_flip_between_the_trials(page):
+    def shown():
+        pressed = page.find_element("css selector", 'button.trial[aria-pressed="true"]').text
+        return pressed, darkest(page, PRIMARY) < DARK, darkest(page, MULTIPLE) < DARK
+
+    for keys, expected in (
+        ("t", ("<b>swapped", False, True)),
+        ("3", ("<b>swapped", True, False)),
+        ("[", ("right", False, True)),
+    ):
+        press(page, keys)
+        assert shown() == expected
+    press(page, "2")
+    page.find_elements("css selector", "button.trial")[1].click()
+    assert shown() == ("<b>swapped", False, True)
+
+
 def test_clip_and_gain_change_the_greys(page):
     from selenium.webdriver import Keys
 
@@ -101,5 +122,5 @@ def test_a_dragged_box_zooms_and_a_key_shows_all_again(page):
 
 
 def test_header_text_stays_text_and_nothing_is_fetched(page):
-    assert page.title == page.find_element("tag name", "pre").text == HOSTILE
+    assert page.title == page.find_elements("tag name", "pre")[-1].text == HOSTILE
     assert page.execute_script("return [document.scripts.length, performance.getEntriesByType('resource')]") == [1, []]
