@@ -39,7 +39,7 @@ figures: .venv/.bench  ## Measure everything again, and put the tables into docs
 
 docs: demo  ## Remake the command reference and the README's picture
 	$(BIN)/python docs/make_reference.py > docs/commands.md
-	$(BIN)/demultiple qc sample_data/shallow.sgy demo/clean.sgy --show shots -o docs/before_after.png
+	$(BIN)/demultiple qc sample_data/shallow.sgy demo/clean.sgy --quick --show shots -o docs/before_after.png
 
 clean:
 	rm -rf .venv demo build dist *.egg-info

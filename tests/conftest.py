@@ -7,6 +7,7 @@ from pathlib import Path
 import processes
 import pytest
 import segy_bytes
+import warm
 from threadpoolctl import threadpool_limits
 
 COMMAND = [sys.executable, "-m", "demultiple_cli"]
@@ -23,13 +24,17 @@ def one_blas_thread():
 def demultiple(tmp_path):
     """`demultiple(*args, stdin=None)` runs the command in tmp_path; `stdin` is bytes, or a file to pipe in.
 
-    The result has `returncode`, `stdout` as bytes and `stderr` as text. Other keywords go to subprocess.run.
+    The result has `returncode`, `stdout` as bytes and `stderr` as text. Other keywords go to subprocess.run, which
+    starts a new interpreter.
     """
 
     def run(*args, stdin=None, **keywords):
         piped = stdin.read_bytes() if isinstance(stdin, Path) else stdin or b""
-        keywords = {"cwd": tmp_path, "stdout": subprocess.PIPE, "timeout": 600} | keywords
-        done = subprocess.run([*COMMAND, *map(str, args)], input=piped, stderr=subprocess.PIPE, **keywords)
+        if keywords:
+            keywords = {"cwd": tmp_path, "stdout": subprocess.PIPE, "timeout": 600} | keywords
+            done = subprocess.run([*COMMAND, *map(str, args)], input=piped, stderr=subprocess.PIPE, **keywords)
+        else:
+            done = warm.command(list(map(str, args)), piped, tmp_path)
         done.stderr = done.stderr.decode()
         assert "Traceback" not in done.stderr and "fault in demultiple itself" not in done.stderr, done.stderr
         return done

@@ -67,7 +67,8 @@ class DirectPulse:
     def gain_power(self, survey: Survey, water_bottom: Array, spreading: float, period: float) -> float | None:
         """The power of time that the data were multiplied by, if enough of the pulse is clear of the water bottom.
 
-        The sea surface makes source and receiver a dipole, whose wave falls as offset ** -(spreading + 1).
+        The sea surface makes source and receiver a dipole, whose wave falls as offset ** -(spreading + 1), and grows
+        with the depth of a slanted cable.
         `water_bottom` is the time of that reflection's ray on each trace of the survey.
         """
         offset = survey.offset[self.traces]
@@ -75,7 +76,9 @@ class DirectPulse:
         time = np.log(np.maximum(offset[clear] / self.velocity + self.delay, survey.interval))
         if clear.sum() < 4 or np.ptp(time) < np.log(LEAST_SPAN):
             return None
-        return robust_slope(time, np.log(self.amplitude[clear] * offset[clear] ** (spreading + 1)))
+        depth = survey.receiver_depth[self.traces][clear]
+        dipole = depth if depth.min() > 0 else 1.0
+        return robust_slope(time, np.log(self.amplitude[clear] * offset[clear] ** (spreading + 1) / dipole))
 
 
 def flattened(samples: Array, start: Array, length: int) -> Array:

@@ -16,6 +16,7 @@ AGC_WINDOW = 6.0  # periods: no longer than the window of an AGC usually is
 UNMUTED = 0.9  # of a window's samples, for it to count: a mute stays silent under AGC
 QUIET_AND_LOUD = 0.15, 0.85  # quantiles of the windows' amplitudes
 LEVEL = 1.5  # the most by which AGC lets loud and quiet windows differ in amplitude
+NEAR, BY_CHANCE = 8, 0.1  # channels, and the correlation between neighbours that noise stays under
 MOVEOUT = 1.5  # periods by which a reflection must bend across a gather for its flatness to mean NMO
 FLAT = 0.2  # of that bend: a wavelet's delay leaves a little after NMO
 RIVAL = 0.6  # of the strongest event within the bend, which may be a multiple
@@ -27,6 +28,7 @@ ALIKE = 0.5  # the semblance of a flat event among multiples that cross it
 SPOILERS = {  # the sign of each, and the remedy
     "envelopes": ("has no negative sample, so it holds envelopes", "give the traces themselves"),
     "agc": ("is as loud at every time, as after AGC, which spoils the prediction", "give it without that gain"),
+    "noise": ("holds little but random noise", "check its sample format and its traces"),
     "nmo": ("has flat reflections, as after NMO, which spoils the prediction", "give it without that moveout"),
 }
 
@@ -40,10 +42,10 @@ def spoilers(data: Traces, survey: Survey, gathers: Sequence[Array], velocity: f
     if samples.min() >= 0 and survey.length > 4 * period / survey.interval:
         found.append("envelopes")
     elif _has_agc(samples, period / survey.interval):
-        found.append("agc")
+        found.append("agc" if _is_coherent(data, gathers) else "noise")
     tests, some = (_has_nmo, _has_a_flat_event), spread_over(gathers, SAMPLED_GATHERS)
     flat = [any(test(data, survey, gather, velocity, period) for test in tests) for gather in some]
-    if gate("spoilt_by", "share_of_flat_gathers", float(np.mean(flat)), 0.5):
+    if "noise" not in found and gate("spoilt_by", "share_of_flat_gathers", float(np.mean(flat)), 0.5):
         found.append("nmo")
     for kind in found:
         log.warning("%s %s; %s", survey.name, *SPOILERS[kind], extra=DOUBT)
@@ -66,6 +68,13 @@ def _has_agc(samples: Array, cycle: float) -> bool:
     # Noise is level too, but the strongest reflection of each trace still stands out of it.
     strongest = np.median(samples[:, : count * size].reshape(-1, count, size).astype(float).std(2).max(1))
     return not gate("spoilt_by", "strongest_over_loud", strongest / loud, LEVEL)
+
+
+def _is_coherent(data: Traces, gathers: Sequence[Array]) -> bool:
+    """Whether neighbours on the near channels are alike. AGC leaves them so; noise is as level, but does not."""
+    near = [data.read(own[:NEAR]).astype(float) for own in spread_over(gathers, SAMPLED_GATHERS) if len(own) > 1]
+    likeness = [np.vdot(one[1:], one[:-1]) / (np.vdot(one, one) + 1e-300) for one in near]
+    return not near or gate("spoilt_by", "likeness_of_neighbours", np.median(likeness), BY_CHANCE)
 
 
 def _has_nmo(data: Traces, survey: Survey, traces: Array, velocity: float, period: float) -> bool:

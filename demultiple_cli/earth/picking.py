@@ -91,6 +91,12 @@ class Picks:
         times = survey.interval * _aligned(samples, _like_their_neighbours(peaks, cycle), cycle)
         return cls(traces, samples, survey.offset[traces], times, survey.interval, velocity, period)
 
+    @property
+    def share_of_jumps(self) -> float:
+        """Of the picks: those that are over half a period off the line through their neighbours."""
+        bends = np.abs(np.diff(self.depths(), 2)) > self.velocity * self.period / 2
+        return float(bends.mean()) if len(bends) else 0.0
+
     def depths(self, delay: float = 0.0) -> Array:
         path = self.velocity * np.maximum(self.time - delay, 0)
         return np.maximum(

@@ -132,9 +132,7 @@ SHARED = {
         "shot_strengths": Meaning(TERMS, "Uneven guns: the logarithm of each trace's shot strength.", HERE),
         "firing_times": Meaning(TERMS, "Uneven guns: each trace's firing time, in samples.", HERE),
         "band": Meaning(BAND, "Once those are mended.", HERE),
-        "spoilt_by": Meaning(
-            choice("envelopes", "agc", "nmo", several=True), "Processing that cannot be undone.", HERE
-        ),
+        "spoilt_by": Meaning(choice("envelopes", "agc", "noise", "nmo", several=True), "What cannot be undone.", HERE),
         "gain_time": Meaning(SECONDS, "The time at which the gain is taken to be one.", ANYWHERE),
         "band_without_gain": Meaning(BAND, "Once the gain is taken out too.", AS_MODELLED),
         "gun_residuals": Meaning(

@@ -21,6 +21,7 @@ USUAL_LOSS = 0.7  # the power of time by which they decay faster, through transm
 LEAST_GAIN = 0.6  # a smaller power cannot be told from the earth
 PLAIN_GAIN = 1.5  # a power from which the decay alone is evidence enough
 USUAL_GAIN = 2.0  # the power that archives most often carry
+JUMPS = 0.05  # of the picks
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,13 @@ class Arrivals:
         bottom = depth.water.arrival(survey, 1)
         power = direct.gain_power(survey, bottom, setup.spreading, setup.period) if direct else None
         return cls(direct, picks, found.delay if believed else expected or 0.0, depth, bottom, power)
+
+    def or_else(self, as_recorded: "Arrivals") -> "Arrivals":
+        """Without the direct wave and its bubble the water bottom is mostly picked more surely. But what is left of
+        them may be picked instead, and then the picks jump from shot to shot.
+        """
+        more = self.picks.share_of_jumps - as_recorded.picks.share_of_jumps
+        return as_recorded if gate("confirmed", "jumps_without_the_direct_wave", more, JUMPS) else self
 
     def unless_muted(self, setup: Setup) -> "Arrivals":
         """Picked again without the direct wave if that was muted, for data whose gain has been taken out.

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, replace
-from functools import cache, partial
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -83,16 +83,18 @@ def at_sea(run: Run, recorded: Traces, setup: Setup) -> Prepared:
     found = _section(run, setup)
     mended, cables, findings = _without_blemishes(run, setup, setup.water_velocity, towed=True)
     as_gained = cache(lambda: Arrivals.of(mended))
-    power = found.settle("gain_power", lambda: 0.0 if "agc" in findings else gain_at_sea(mended, as_gained()))
+    power = found.settle(
+        "gain_power", lambda: 0.0 if findings.keys() & {"agc", "noise"} else gain_at_sea(mended, as_gained())
+    )
     ungained = _without_gain(run, mended, power, lambda: as_gained().gain_time(mended), findings)
     arrivals = cache(lambda: (Arrivals.of(ungained) if power else as_gained()).unless_muted(ungained))
     evened = _with_even_guns(run, ungained, cables, arrivals)
     shooting = Shooting(found, evened, arrivals)
     setup = evened.corrected(shooting.direct_wave, run.runner) if shooting.direct_wave else evened
     setup = pulsed = _without_bubble(run, setup, shooting.bubble, findings)
-    if wave := shooting.direct_wave:  # without it, and its bubble, the water bottom is picked more surely
-        expected = wave.signature.reflection_time
-        arrivals = cache(partial(Arrivals.of, pulsed, with_direct=False, expected=expected))
+    if wave := shooting.direct_wave:
+        as_recorded, expected = arrivals, wave.signature.reflection_time
+        arrivals = cache(lambda: Arrivals.of(pulsed, with_direct=False, expected=expected).or_else(as_recorded()))
     surface = shooting.surface(lambda: arrivals().delay)
     setup = replace(setup, surface=surface)
     setup = _from_the_peak(setup, found.settle("system_delay", lambda: arrivals().system_delay(pulsed)), findings)

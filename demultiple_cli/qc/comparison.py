@@ -84,13 +84,7 @@ class Comparison:
         if isinstance(given, int | float):
             depth, origin = np.full(len(survey), float(given)), flag("water_depth")
         elif not np.median(depth[survey.live]) > 0:
-            live = np.flatnonzero(survey.live)
-            near = live[np.argsort(survey.offset[live], kind="stable")[:FEWEST]]
-            path = self.water_velocity * (
-                self.times(near)[:, 0] + survey.interval * envelope(self.read(near)[0]).argmax(1)
-            )
-            shown = np.median(np.sqrt(np.maximum(path**2 - survey.offset[near] ** 2, self.wavelength**2 / 4)))
-            depth, origin = np.full(len(survey), shown + np.median(survey.source_depth[near])), "the direct wave"
+            return self
         return replace(self, depth=depth, depth_origin=origin, delay=delay)
 
     @property

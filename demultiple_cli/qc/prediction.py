@@ -1,7 +1,7 @@
 """qc's own prediction of the multiples on a few shots, and a second run of it with reflections planted."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -29,6 +29,7 @@ class Recipe:
     runner: Runner
     command: str = "auto"
     with_radon: bool = True
+    models: Mapping[str, Traces] = field(default_factory=dict)  # by step, from an earlier run on the same traces
 
     @classmethod
     def unprejudiced(cls, inputs: Inputs, given: Given, estimates: Contents | None, runner: Runner) -> "Recipe":
@@ -43,7 +44,7 @@ class Recipe:
         """The primaries of these ascending traces, or else why there are none. With a `plant`, they hold what is kept
         of that too.
         """
-        inputs, doubts = self.inputs, list[str]()
+        inputs, doubts, models = self.inputs, list[str](), dict(self.models)
         whole = len(traces) == inputs.survey.live.sum()
         run = Run(
             inputs.survey, self.runner, Ledger(dict(self.ledger.entries)), inputs.names, None if whole else traces
@@ -52,15 +53,14 @@ class Recipe:
         try:
             with addressing(AUDIENCE.get()._replace(listening=False, doubts=doubts)):
                 flow = flow_of(self.command, run, inputs, self.given)
-                flow.steps = [step for step in flow.steps if self.with_radon or not step.name.startswith("radon")]
-                if plant:
-                    flow.steps = [_WithPlant(step.name, step.given, step, plant) for step in flow.steps]
+                steps = [step for step in flow.steps if self.with_radon or not step.name.startswith("radon")]
+                flow.steps = [_Watched(step.name, step.given, step, plant, models) for step in steps]
                 primaries = self.runner.stored(flow.result()).read(traces if whole else np.arange(len(traces)))
         except DemultipleError as error:
             return str(error)
         primaries += plant.read(traces) if plant else 0
         doubts += [doubt for entry in run.ledger.entries.values() for doubt in entry.doubts]
-        return Predicted(primaries, tuple(dict.fromkeys(doubts)), replace(self, ledger=run.ledger))
+        return Predicted(primaries, tuple(dict.fromkeys(doubts)), replace(self, ledger=run.ledger, models=models))
 
 
 @dataclass(frozen=True)
@@ -71,14 +71,15 @@ class Predicted:
 
 
 @dataclass(frozen=True)
-class _WithPlant(Step):
-    """A step that sees planted reflections while it matches or separates, which is where primaries are harmed.
+class _Watched(Step):
+    """A step whose model is kept, or that sees planted reflections while it matches, which is where harm is done.
 
     They must not predict: the data lack their multiples, so the model would be wrong, and the match would bend.
     """
 
     step: Step
-    plant: Traces  # of the whole input
+    plant: Traces | None  # of the whole input
+    models: dict[str, Traces]
 
     @property
     def gives_a_model(self) -> bool:
@@ -86,16 +87,23 @@ class _WithPlant(Step):
 
     def fit(self, run: Run, data: Traces, models: Sequence[Traces]) -> Fitted | None:
         if isinstance(self.step, Predictor):
+            if self.name not in self.models:
+                fitted = self.step.fit(run, data, models)
+                assert fitted
+                self.models[self.name] = run.runner.stored(fitted.apply(run))
+            return _Done(self.models[self.name])
+        if not self.plant:
             return self.step.fit(run, data, models)
         plant = Rows(self.plant, run.names.in_the_input(np.arange(len(run.survey))))
         fitted = self.step.fit(run, Combined(data, plant, 1), models)
-        return _Unplanted(fitted, plant) if fitted and not self.gives_a_model else fitted
+        if not fitted or self.gives_a_model:
+            return fitted
+        return _Done(Combined(run.runner.stored(fitted.apply(run)), plant, -1))
 
 
 @dataclass(frozen=True)
-class _Unplanted:
-    fitted: Fitted
-    plant: Traces
+class _Done:
+    result: Traces
 
     def apply(self, run: Run) -> Traces:
-        return Combined(run.runner.stored(self.fitted.apply(run)), self.plant, -1)
+        return self.result

@@ -20,7 +20,8 @@ from demultiple_cli.traces import Array
 
 STRETCH = 35.0  # per cent: NMO stretch beyond this is muted
 AREAL = 4.0  # bins: the spread of the midpoints across the line, at one place along it, from which a survey is 3D
-FILLED = 0.8  # of the bins of a 3D survey, that must hold midpoints
+FULL = 0.8  # of the greatest fold: the middle one of the lines that have so much is drawn
+FILLED = 0.9  # of the bins of a 3D survey, that must hold midpoints
 WIDER = 1, 2, 3, 4, 6, 8, 12, 16  # the widths of a row that are tried, in bins
 NOISY = 4.0  # times the power of a gather's usual trace, beyond which a sample is weighted down
 POWER_PERIODS = 3.0  # over which that power is measured
@@ -62,7 +63,7 @@ class Bins:
         """The bins of the fullest row, or column, with -1 for the empty ones; and their places in metres."""
         own, other = (self.row, self.column) if across else (self.column, self.row)
         fold = np.bincount(other, list(map(len, self.traces)))
-        full = np.flatnonzero(fold >= FILLED * fold.max())
+        full = np.flatnonzero(fold >= FULL * fold.max())
         chosen = np.flatnonzero(other == full[len(full) // 2])
         bins = np.full(np.ptp(own[chosen]) + 1, -1)
         bins[own[chosen] - own[chosen].min()] = chosen

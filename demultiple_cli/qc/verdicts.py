@@ -140,6 +140,10 @@ def judge(
         verdicts["prediction"] = Verdict(DOUBT, doubts[0])
     if figures["run_water_depth_m"] is not None:
         verdicts["run_water_depth_m"] = _depth(figures["run_water_depth_m"], figures["data_water_depth_m"], depth_error)
+    if figures["multiples_left"] is not None and not doubts:  # geology repeats too, and a prediction knows better
+        for key in verdicts.keys() & {"reverberation_after", "run_water_depth_m"}:
+            if verdicts[key].verdict == DOUBT:
+                del verdicts[key]
     return {key: verdicts[key] for key in TITLES if key in verdicts}
 
 

@@ -20,6 +20,8 @@ from surveys import (
 
 from demultiple_cli import synth
 from demultiple_cli.acquisition.signature import Signature
+from demultiple_cli.conditioning.direct_wave import DirectPulse
+from demultiple_cli.survey.survey import Survey
 from demultiple_cli.synth import marine
 from demultiple_cli.synth.wavelets import DampedBand, air_gun
 
@@ -120,6 +122,14 @@ def test_a_slanted_cable_is_cleaned_nearly_as_well_as_a_level_one(method):
         attenuation(slanted, predict(method, slanted, survey=one), weight) for one in (survey, level.survey)
     )
     assert told > max(min(attenuation(level, predict(method, level), weight) - 6, 25), untold + 6)
+
+
+def test_a_direct_wave_that_grows_down_a_slanted_cable_shows_no_gain():
+    offset = np.linspace(100, 500, 12)
+    survey = replace(Survey.from_positions(0 * offset, offset, 0.004, 200), receiver_depth=offset / 20)
+    ghost_lag = np.hypot(offset, offset / 20 + 6) - np.hypot(offset, offset / 20 - 6)
+    pulse = DirectPulse(np.arange(12), 1500.0, 0.0, ghost_lag / offset)
+    assert pulse.gain_power(survey, np.full(12, 9.0), 1.0, 0.03) == pytest.approx(0, abs=0.05)
 
 
 def test_traces_at_the_gun_do_no_harm():

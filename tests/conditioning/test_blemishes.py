@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy import ndimage
 from surveys import (
     attenuation,
     bedded,
@@ -243,6 +244,12 @@ def agc(made):
 def test_processing_that_spoils_a_prediction_is_doubted(made, process, word, caplog):
     marine_set_up(made(), data=process(made()).astype(np.float32))
     assert any(word in record.getMessage() and record.doubt for record in caplog.records if hasattr(record, "doubt"))
+
+
+def test_mere_noise_is_not_taken_for_agc_or_nmo():
+    noise = np.random.default_rng(0).standard_normal(bedded().data.shape).astype(np.float32)
+    found = findings(bedded(), data=ndimage.gaussian_filter1d(noise, 1.5))
+    assert found.keys() & {"noise", "agc", "nmo"} == {"noise"}
 
 
 def test_a_delay_between_samples_is_honoured(caplog):
