@@ -16,7 +16,10 @@ def envelope(samples: Array) -> Array:
 
 def smoothed(values: Array, width: int) -> Array:
     """A running mean along the last axis over about `width` values, the ends repeated."""
-    half = max(width // 2, 1)
+    half, length = max(width // 2, 1), values.shape[-1]
+    if half > length > 0:  # then only more of the two ends come in, and a wild width must not cost memory
+        share = (2 * length + 1) / (2 * half + 1)
+        return share * smoothed(values, 2 * length) + (1 - share) * (values[..., :1] / 2 + values[..., -1:] / 2)
     ends = np.repeat(values[..., :1], half + 1, -1), np.repeat(values[..., -1:], half, -1)  # quicker than np.pad
     total = np.cumsum(np.concatenate([ends[0], values, ends[1]], -1), -1, dtype=float)
     return (total[..., 2 * half + 1 :] - total[..., : -2 * half - 1]) / (2 * half + 1)

@@ -66,8 +66,7 @@ class Evidence:
 
     def multiples_left(self) -> float | None:
         """As a share of their amplitude; negative if too much was subtracted."""
-        weight = self._weights(self.multiples, self.rest)
-        if not weight.any():
+        if not self.multiples.any() or not (weight := self._weights(self.multiples, self.rest)).any():
             return None
         return float(np.average(np.clip(self.left / (self.multiples + 1e-300), -2, 2), weights=weight))
 

@@ -20,7 +20,7 @@ TILE = 16, 4.0  # traces and periods over which kept and removed events are comp
 PIECE = 250_000  # samples read at once
 WILD = 30.0  # times the energy of the louder traces near it: a trace with more holds a spike, and would swamp the sums
 LOUDER = 0.9  # the quantile that stands for those louder traces
-UNCLEANED = 0.01  # of the share of their energy that the best-cleaned shots lost
+UNCLEANED = 0.01  # of what the best-cleaned shots lost
 DECIBEL_LIMIT = 150.0  # about all that single precision can tell
 
 # key: (what it is, unit)
@@ -130,14 +130,16 @@ def shot_names(numbers: Array, points: Array) -> list[str]:
 
 
 def _uncleaned(shots: list[Counter[str]], has_water: bool) -> Array:
-    """One for each shot that lost a far smaller share of its energy than most, where multiples can be; else zero."""
+    """One for each shot that lost far less than most, where multiples can be; else zero.
+
+    The loss must be small both as energy and as a share: a weak gun lowers the one, and swell the other.
+    """
     where = "below" if has_water else "inside"
-    share = np.array(
-        [own[f"removed {where}"] / own[f"before {where}"] if own[f"before {where}"] else np.nan for own in shots]
-    )
-    if not np.isfinite(share).any():
+    removed, before = (np.array([own[f"{name} {where}"] for own in shots], float) for name in ("removed", "before"))
+    if not before.any():
         return np.zeros(len(shots))
-    return (share < UNCLEANED * np.nanquantile(share, LOUDER)).astype(float)
+    losses = np.where(before > 0, [removed, removed / np.where(before > 0, before, 1)], np.nan)
+    return (losses < UNCLEANED * np.nanquantile(losses, LOUDER, axis=1, keepdims=True)).all(axis=0).astype(float)
 
 
 def in_words(key: str, value: float) -> str:

@@ -15,6 +15,7 @@ from demultiple_cli.kernels.extrapolate import Extrapolation
 from demultiple_cli.kernels.fourier import Fourier
 from demultiple_cli.kernels.interpolate import kriging
 from demultiple_cli.kernels.moveout import differential_moveout, knots
+from demultiple_cli.kernels.signals import smoothed
 
 TIME = 0.004 * np.arange(250)
 
@@ -163,3 +164,12 @@ def test_a_trace_is_transformed_alike_in_any_batch(count):
     spectra = fourier.forward(traces)
     assert relative(spectra, np.fft.rfft(traces * fourier.gain, fourier.size)[:, : spectra.shape[1]]) < 1e-5
     assert relative(fourier.inverse(spectra), np.concatenate([fourier.inverse(one[None]) for one in spectra])) < 1e-5
+
+
+@pytest.mark.parametrize("width", [2, 9, 14, 16, 61])
+def test_a_running_mean_repeats_the_ends_however_wide_it_is(width):
+    values, half = np.random.default_rng(0).normal(size=(3, 7)), width // 2
+    padded = np.pad(values, ((0, 0), (half, half)), "edge")
+    means = np.lib.stride_tricks.sliding_window_view(padded, 2 * half + 1, axis=1).mean(axis=2)
+    assert smoothed(values, width) == pytest.approx(means)
+    assert smoothed(values, 10**12) == pytest.approx(np.repeat(values[:, [0, -1]].mean(1, keepdims=True), 7, 1))
