@@ -11,7 +11,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from demultiple_cli.blocks.runner import Runner
-from demultiple_cli.gathers.apply import each_gather, spread_over
+from demultiple_cli.gathers.apply import GatherBlocks, each_gather, spread_over
 from demultiple_cli.kernels.short_time import ShortTime, noise_power, windowed_transform
 from demultiple_cli.kernels.signals import smoothed
 from demultiple_cli.messages import gate
@@ -52,6 +52,10 @@ class Hiss:
     def removed(self, data: Traces, runner: Runner) -> Traces:
         return runner.store(each_gather("random noise", self.cables, data.shape, partial(self._filtered, data), 24))
 
+    def removed_on_reading(self, data: Traces) -> Traces:
+        """For a look at a few cables: each reading filters again those that it touches."""
+        return _Filtered(self, data, GatherBlocks.of(self.cables, data.shape).owner)
+
     def share_of(self, data: Traces) -> float:
         """Of the near channels' energy, after a gain of time."""
         gain, near = np.arange(data.shape[1], dtype=float), [own[:CHANNELS] for own in spread_over(self.cables, 3)]
@@ -71,6 +75,24 @@ class Hiss:
         windows = waves @ transform.conj()
         spectra = np.moveaxis(windows[:-1, ..., half:] + windows[1:, ..., :half], 3, 1).reshape(-1, *waves.shape[1:3])
         return time.inverse(spectra[:count], gather.shape[1]) * scale * np.logical_or.accumulate(gather != 0, axis=1)
+
+
+@dataclass(frozen=True)
+class _Filtered:
+    hiss: Hiss
+    data: Traces
+    cable: Array  # of each trace, or -1
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.data.shape
+
+    def read(self, indices: Array) -> Array:
+        samples = np.zeros((len(indices), self.shape[1]), np.float32)
+        for cable in (self.hiss.cables[number] for number in np.unique(self.cable[indices]) if number >= 0):
+            rows, channels = np.nonzero(indices[:, None] == cable)
+            samples[rows] = self.hiss._filtered(self.data, cable)[channels]
+        return samples
 
 
 def _windows(interval: float, period: float) -> ShortTime:

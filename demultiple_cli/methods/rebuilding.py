@@ -18,7 +18,6 @@ from demultiple_cli.wavefield.run_out import LongerLine, line_ends
 from demultiple_cli.wavefield.spectra import WindowSpectra
 
 SMOOTH = 0.25  # of a shot's energy: crossing events make a tenth, and a rough seabed over a half
-BY_NOISE = 2.5  # times its share: random noise is in both the shots that are compared, and bends their dips too
 ALIASED = 0.01  # of `aliased_share`: interpolation errors of about -20 dB, which is what rebuilding the shots leaves
 
 
@@ -42,11 +41,13 @@ class ShotSampling:
     def scatters(self, data: Traces, hiss: Hiss | None) -> bool:
         """Whether the earth is too rough for shots to be predicted along their dips. If it is not, what aliases are
         the steep multiples, and the iterative scheme interpolates only primaries. `data` are those that predict.
+
+        Random noise follows no dip either. It counts in a shot's energy, but not in the error.
         """
         ends = line_ends(self.setup.layout, self.sampling.aperture, self.setup.period / self.setup.survey.interval)
-        errors = [end.error_of_the_dips(data) for name in ("-x", "+x") for end in ends.get(name, [])]
-        noise = BY_NOISE * hiss.share_of(data) if hiss else 0.0
-        return gate(self.entry, "error_of_the_dips", max(errors, default=1.0) - noise, SMOOTH)
+        events, share = (hiss.removed_on_reading(data), 1 - hiss.share_of(data)) if hiss else (data, 1.0)
+        errors = [end.error_of_the_dips(events) for name in ("-x", "+x") for end in ends.get(name, [])]
+        return gate(self.entry, "error_of_the_dips", share * max(errors, default=1.0), SMOOTH)
 
     def dense(self, found: Section, longer: Wavefield | None = None) -> Dense:
         """Of the recorded shots, and any that a `longer` line adds."""
