@@ -104,11 +104,9 @@ class Measured:
         """`delay` is the time from the shot to the peak of the pulse. The `velocity` is refined on the pulse, up to the
         seconds after its peak for which it is `alone`.
         """
-        short = _Problem(near, velocity, delay, PULSE, until=max(alone / near.period, 0))
-        left = short.wanted
-        for _ in range(VELOCITY_ROUNDS):
-            velocity, left = short.better_velocity(velocity, left)
-        whole = _Problem(near, velocity, delay, TAIL)
+        short = Problem(near, velocity, delay, PULSE, until=max(alone / near.period, 0))
+        velocity, _ = short.best_velocity(velocity)
+        whole = Problem(near, velocity, delay, TAIL)
         design, left = whole.design(velocity), whole.wanted
         for _ in range(ROUNDS):
             root = whole.root_weights(left)
@@ -166,7 +164,7 @@ class Measured:
         return Signature(basis @ taps, self.interval, self.start)
 
 
-class _Problem:
+class Problem:
     """Least squares for a signature that ends `tail` periods after its peak, on the times `until` so many after it.
 
     Its rows are the traces after NMO at the water's velocity, as polynomials. Ahead of the peak the moveout is linear.
@@ -193,7 +191,22 @@ class _Problem:
         energy = smoothed(smoothed(left**2, round(ENERGY_WINDOW * self.near.period / self.near.interval)).T, 3).T
         return self._counted * np.sqrt(INDEPENDENT / (energy.clip(0) + self._floor + 1e-300))
 
-    def better_velocity(self, velocity: float, left: Array) -> tuple[float, Array]:
+    def unexplained(self, near: NearTraces, velocity: float, root: Array) -> Array:
+        """What the best signature leaves of the weighted rows, for the same traces under another tow."""
+        rows = (self._rows(_direct_waves(near, velocity, self.start, self.count)) * root[..., None]).reshape(
+            -1, self.count
+        )
+        target = (self.wanted * root).ravel()
+        return target - rows @ _solved(rows.T @ rows, rows.T @ target)
+
+    def best_velocity(self, velocity: float) -> tuple[float, Array]:
+        """And what it leaves."""
+        left = self.wanted
+        for _ in range(VELOCITY_ROUNDS):
+            velocity, left = self._better_velocity(velocity, left)
+        return velocity, left
+
+    def _better_velocity(self, velocity: float, left: Array) -> tuple[float, Array]:
         """One Gauss-Newton step in slowness and signature together, and what it leaves."""
         waves, root = _direct_waves(self.near, velocity, self.start, self.count), self.root_weights(left)
         design, target = self._rows(waves), (self.wanted * root).ravel()

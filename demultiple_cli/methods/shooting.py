@@ -1,6 +1,6 @@
 """How the survey was shot, as entries of the estimates: the depths of gun and cable, the signature and its bubble."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -15,7 +15,8 @@ from demultiple_cli.conditioning.bubble import Bubble
 from demultiple_cli.conditioning.direct_wave import DirectWave
 from demultiple_cli.conditioning.signature_fit import Measured, NearTraces
 from demultiple_cli.conditioning.slant import Levelling
-from demultiple_cli.estimates.entries import DEFAULT, HEADERS, Section, Taken
+from demultiple_cli.conditioning.tow_fit import fitted_tow
+from demultiple_cli.estimates.entries import DEFAULT, FITTED, HEADERS, Section, Taken
 from demultiple_cli.kernels.signals import rounded
 from demultiple_cli.messages import gate, log
 from demultiple_cli.methods.arrivals import Arrivals
@@ -42,13 +43,12 @@ class Shooting:
     @cached_property
     def tow(self) -> Tow:
         """With the cable's depth at each trace."""
-        survey = self.setup.survey
 
         def source() -> Taken:
-            depth = float(np.median(survey.source_depth[survey.sample(SAMPLED)]))
-            return Taken(depth, HEADERS) if self._is_a_tow(depth) else Taken(self._usual_depth, DEFAULT)
+            stated = self._stated_source
+            return Taken(stated, HEADERS) if stated else self._sounded[0]
 
-        return Tow(self.found.settle("source_depth", source), self._cable_depth(survey.offset))
+        return Tow(self.found.settle("source_depth", source), self._cable_depth(self.setup.survey.offset))
 
     @cached_property
     def direct_wave(self) -> DirectWave | None:
@@ -126,17 +126,44 @@ class Shooting:
 
     @cached_property
     def _measured(self) -> Measured | None:
-        """None unless the first arrival is a direct wave: at wide angles, the seabed's reflection is straight too."""
-        if not (pulse := (arrivals := self.arrivals()).direct):
+        near = self._near_traces(self.tow)
+        return self._measure(*near) if near else None
+
+    def _near_traces(self, tow: Tow) -> tuple[NearTraces, float] | None:
+        """And the time from the shot to the peak of the direct pulse, if there is one."""
+        if not (pulse := self.arrivals().direct):
             return None
-        setup, velocity, picks = self.setup, self.setup.water_velocity, arrivals.picks
+        setup, velocity = self.setup, self.setup.water_velocity
         delay = float(pulse.delay + np.median(setup.survey.offset[pulse.traces]) * (1 / pulse.velocity - 1 / velocity))
-        if not (near := NearTraces.of(setup.data, setup.layout, self.tow, setup.band, setup.spreading, delay)):
-            return None
-        alone = float(np.median(picks.time - picks.offset / velocity)) - delay - SEABED_LEAD * setup.period
+        near = NearTraces.of(setup.data, setup.layout, tow, setup.band, setup.spreading, delay)
+        return (near, delay) if near else None
+
+    def _measure(self, near: NearTraces, delay: float) -> Measured | None:
+        """None unless the first arrival is a direct wave: at wide angles, the seabed's reflection is straight too."""
+        velocity, picks = self.setup.water_velocity, self.arrivals().picks
+        alone = float(np.median(picks.time - picks.offset / velocity)) - delay - SEABED_LEAD * self.setup.period
         found = Measured.of(near, velocity, delay, alone)
         too_fast = gate("direct_wave", "velocity_over_the_water", found.velocity / velocity, FASTEST)
         return found if gate("direct_wave", "share_explained", found.explained, EXPLAINED) and not too_fast else None
+
+    @cached_property
+    def _sounded(self) -> tuple[Taken, Taken]:
+        """The depths of the gun and of a level cable, for whichever the estimates and the headers both lack."""
+        usual = rounded(USUAL_TOW * self.setup.band.wavelength, 2)
+        gun = self.found.get("source_depth") or self._stated_source
+        cable = self.found.get("cable_depths") or self._stated_cable
+        start = self._near_traces(Tow(gun or usual, _along(cable or [[0.0, usual]], self.setup.survey.offset)))
+        if start:
+            tow = fitted_tow(start[0], self.setup.water_velocity, start[1], gun=not gun, cable=not cable)
+            if self._measure(replace(start[0], tow=tow), start[1]):
+                source, front = (rounded(float(np.ravel(depth)[0]), 3) for depth in (tow.source, tow.cable))
+                for name, known, depth in ("guns", gun, source), ("cable", cable, front):
+                    if not known:
+                        log.info(
+                            "the headers give no depth for the %s; the direct wave shows about %.1f m", name, depth
+                        )
+                return Taken(source, FITTED), Taken([[0.0, front]], FITTED)
+        return Taken(usual, DEFAULT), Taken([[0.0, usual]], DEFAULT)
 
     def _has_the_band(self, signature: Signature, entry: str) -> bool:
         """Arrays of guns and of hydrophones take the high frequencies out of a wave that runs along them. Such a
@@ -156,24 +183,35 @@ class Shooting:
         return Tow(self.tow.source, float(self._cable_depth(np.quantile(survey.offset[survey.live], [0.1]))[0]))
 
     def _cable_depth(self, offset: Array) -> Array:
-        survey = self.setup.survey
-
         def by_offset() -> Taken:
-            """The medians over the line: one shot's own depths differ from them by the swell."""
-            sample = survey.sample(SAMPLED)
-            sample = sample[self._is_a_tow(survey.receiver_depth[sample])]
-            if not len(sample):
-                return Taken([[0.0, self._usual_depth]], DEFAULT)
-            channels = groups(np.rint(survey.offset[sample] / self.setup.layout.channel_spacing).astype(int))
-            columns = survey.offset[sample], survey.receiver_depth[sample]
-            rows = np.array([[np.median(column[own]) for column in columns] for own in channels])
-            return Taken(rows.tolist() if np.ptp(rows[:, 1]) else [[0.0, rows[0, 1].item()]], HEADERS)
+            stated = self._stated_cable
+            return Taken(stated, HEADERS) if stated else self._sounded[1]
 
-        return np.interp(offset, *np.transpose(sorted(self.found.settle("cable_depths", by_offset)))).astype(np.float32)
+        return _along(self.found.settle("cable_depths", by_offset), offset)
+
+    @property
+    def _stated_source(self) -> float | None:
+        survey = self.setup.survey
+        depth = float(np.median(survey.source_depth[survey.sample(SAMPLED)]))
+        return depth if self._is_a_tow(depth) else None
+
+    @property
+    def _stated_cable(self) -> list[list[float]]:
+        """Rows of offset and the headers' median depth: one shot's own depths differ from that by the swell."""
+        survey = self.setup.survey
+        sample = survey.sample(SAMPLED)
+        sample = sample[self._is_a_tow(survey.receiver_depth[sample])]
+        if not len(sample):
+            return []
+        channels = groups(np.rint(survey.offset[sample] / self.setup.layout.channel_spacing).astype(int))
+        columns = survey.offset[sample], survey.receiver_depth[sample]
+        rows = np.array([[np.median(column[own]) for column in columns] for own in channels])
+        return rows.tolist() if np.ptp(rows[:, 1]) else [[0.0, rows[0, 1].item()]]
 
     def _is_a_tow(self, depth: Array | float) -> Any:
         return (depth > 0) & (depth < DEEPEST_TOW * self.setup.band.wavelength)
 
-    @property
-    def _usual_depth(self) -> float:
-        return rounded(USUAL_TOW * self.setup.band.wavelength, 2)
+
+def _along(rows: Sequence[Sequence[float]], offset: Array) -> Array:
+    """The depths at these offsets, from rows of offset and depth."""
+    return np.interp(offset, *np.transpose(sorted(map(tuple, rows)))).astype(np.float32)
