@@ -45,6 +45,16 @@ def test_the_direct_wave_gives_the_signature_even_under_reflections(depth, near)
     assert error_of(prepared(bedded(water_depth=depth, near_offset=near))[1].signature) < 0.05
 
 
+@pytest.mark.parametrize("lost", [["source_depth"], ["receiver_depth"], ["source_depth", "receiver_depth"]])
+@pytest.mark.parametrize("tow", [{}, {"near_offset": 40.0, "source_depth": 5.0, "receiver_depth": 12.0}])
+def test_the_direct_wave_gives_the_depths_that_the_headers_lack(lost, tow):
+    made = bedded(**tow)
+    true = made.survey
+    found = conditioning(made, survey=replace(true, **dict.fromkeys(lost, 0 * true.source_depth)))
+    assert found.get("source_depth") == pytest.approx(true.source_depth[0], rel=0.03)
+    assert found.get("cable_depths") == [[0, pytest.approx(true.receiver_depth[0], rel=0.03)]]
+
+
 @pytest.mark.parametrize(("depth", "near"), [(30.0, 100.0), (80.0, 250.0), (45.0, 200.0)])
 def test_a_reflection_at_wide_angles_is_no_direct_wave(depth, near):
     assert not conditioning(synth.shallow(shots=4, water_depth=depth, near_offset=near)).get("direct_wave")

@@ -106,6 +106,8 @@ def test_the_noise_filter_keeps_the_events_and_is_not_used_on_quiet_data():
     hiss = Hiss(cables, 0.004, 0.045, Hiss.measured(InMemory(noisy.data), cables, 0.004, 0.045))
     left = hiss.removed(InMemory(noisy.data), Runner()).read(np.arange(len(quiet.survey))) - quiet.data
     assert np.sum(left**2) < 0.4 * np.sum((noisy.data - quiet.data) ** 2)
+    few = np.array([95, 3, 81, 559])
+    assert np.allclose(hiss.removed_on_reading(InMemory(noisy.data)).read(few), (left + quiet.data)[few], atol=1e-5)
 
 
 def test_noise_does_not_widen_the_band_or_pass_for_agc():
