@@ -171,6 +171,7 @@ def _first_peaks(gathers: Array, direct: Array, delay: float | None, cycle: int)
     if gathers.shape[1] > 2:
         curved, straight = _semblances(gathers, direct, delay or 0, cycle)
         share = curved / (curved + straight + 1e-30)
+        strength *= np.where(loudness > _loudest_noise(loudness), 1, curved**2)  # noise follows no hyperbola
         if delay is None:
             strength *= ramp(share, *NOT_STRAIGHT)
         else:  # whatever is no louder than the direct wave may be its bubble, and must show that it is not
@@ -183,6 +184,12 @@ def _first_peaks(gathers: Array, direct: Array, delay: float | None, cycle: int)
         soft &= (curved > HYPERBOLIC) & (share > NOT_THE_BUBBLE[1])
     onset = np.argmax((strength >= STRONG * strength.max(1, keepdims=True)) | soft, axis=1, keepdims=True)
     return np.where((onset <= sample) & (sample < onset + 2 * cycle), strength, -1).argmax(1)
+
+
+def _loudest_noise(loudness: Array) -> Array:
+    """What the envelope of random noise reaches once on each trace, by Rayleigh's law from its quietest quarter."""
+    quiet = np.quantile(loudness, 0.25, axis=1, keepdims=True)
+    return quiet * np.sqrt(np.log(loudness.shape[1]) / -np.log(0.75))
 
 
 def _semblances(gathers: Array, direct: Array, delay: float, cycle: int) -> tuple[Array, Array]:

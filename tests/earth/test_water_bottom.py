@@ -7,9 +7,11 @@ import numpy as np
 import pytest
 from surveys import attenuation, bedded, clean, flow, marine_set_up, predict, shallow, without_depths
 
+from demultiple_cli.earth.picking import Picks
 from demultiple_cli.earth.wild import wild_depths
 from demultiple_cli.methods.mwd.fit import fit_water
 from demultiple_cli.parameters.kinds import Table
+from demultiple_cli.traces import InMemory
 
 
 @pytest.mark.parametrize(("depth", "near"), [(900.0, 50.0), (900.0, 150.0), (110.0, 100.0)])
@@ -24,6 +26,17 @@ def test_a_soft_water_bottom_is_picked_above_a_stronger_reflector():
     made = shallow(reflectivity=0.02, water_depth=150.0, noise=1e-4)
     setup = marine_set_up(made, without_depths(made.survey))
     assert np.median(setup.depths(setup.water)) == pytest.approx(np.median(made.survey.receiver_water), abs=8)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_loud_noise_is_not_taken_for_the_water_bottom(seed):
+    made = bedded(water_depth=600.0, samples=600)
+    seabed = np.abs(made.data[:, made.survey.times > 0.7]).max()
+    noisy = made.data + seabed / 4 * np.random.default_rng(seed).standard_normal(made.data.shape, np.float32)
+    gathers, period = [own[:8] for own in np.split(np.arange(len(made.survey)), 14)], 0.05
+    quiet, loud = (Picks.of(InMemory(data), made.survey, gathers, 1500, period).time for data in (made.data, noisy))
+    assert quiet == pytest.approx(np.hypot(1200, 100) / 1500, abs=1.5 * period)  # the pulse peaks after the shot
+    assert loud == pytest.approx(quiet, abs=period)
 
 
 @pytest.mark.parametrize("depths", [True, False])
