@@ -200,6 +200,8 @@ def _is_unchanged(figures: Mapping[str, Any]) -> bool:
 
 
 def _reverberation(before: float, after: float) -> Verdict:
+    if before < -FAINT_REVERBERATION:  # a gassy seabed, or a bubble with the water's period, repeats with its own sign
+        before, after = -before, -after
     if after < -max(2 * FAINT_REVERBERATION, before):
         return Verdict(FAIL, "the multiples were subtracted more than twice over")
     if abs(after) <= max(FAINT_REVERBERATION, LEFT * before):

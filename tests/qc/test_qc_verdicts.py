@@ -69,6 +69,15 @@ def test_the_shares_that_are_reported_are_the_true_ones(line):
     assert found["unpredicted_kept"] == pytest.approx(0.82, abs=0.08)  # 0.75, less what the prediction may be off
 
 
+@pytest.mark.parametrize("reflectivity", [0.2, -0.2])
+@pytest.mark.parametrize(("left", "verdict"), [(0.0, "pass"), (1.05, "doubt"), (-2.0, "fail")])
+def test_the_reverberation_is_judged_whatever_its_sign(reflectivity, left, verdict):
+    made = shallow(reflectivity=reflectivity)
+    base = baseline(made.data, made.survey, predicts=False)
+    after = made.answer + left * (made.data - made.answer)
+    assert judged(after, base).verdicts["reverberation_after"].verdict == verdict
+
+
 def test_a_result_without_the_water_bottom_fails_whatever_the_system_delay():
     made = bedded()
     data, answer = (np.pad(one, ((0, 0), (30, 0)))[:, :-30] for one in (made.data, made.answer))
