@@ -18,13 +18,12 @@ from demultiple_cli.traces import Array
 DEPTH_DOUBT = 0.4  # in the logarithm of the depth that it starts from
 USUAL_CONTRAST, CONTRAST_DOUBT = 0.15, 0.3  # ((zr**2 - zs**2) / (zr**2 + zs**2)) ** 2: the wave is linear in it
 GREATEST_CONTRAST = 0.9  # a cable six times as deep as the gun
-ROUNDS, STEPS = 4, 8  # of reweighting, and within each
+ROUNDS, STEPS = 4, 3  # of reweighting, and the most within each
+NUDGE, SETTLED = 1e-4, 0.01  # of an unknown's doubt: for its slope, and a step that is too short to matter
 
 
 def fitted_tow(near: NearTraces, velocity: float, delay: float, gun: bool, cable: bool) -> Tow:
     """With the depth of the `gun`, of a level `cable` or of both fitted. The pulse peaks `delay` after the shot."""
-    from scipy.optimize import least_squares
-
     problem = Problem(near, velocity, delay, PULSE)
     velocity, left = problem.best_velocity(velocity)
     count = 3 if gun and cable else 2  # the velocity's error, the logarithm of the depths' scale, and their contrast
@@ -47,6 +46,25 @@ def fitted_tow(near: NearTraces, velocity: float, delay: float, gun: bool, cable
     unknowns = usual
     for _ in range(ROUNDS):
         root = problem.root_weights(left)
-        best = least_squares(misfit(root), unknowns, bounds=bounds, x_scale=doubt, max_nfev=STEPS)
-        unknowns, left = best.x, best.fun[:-count].reshape(root.shape) / root
+        unknowns, rest = _descended(misfit(root), unknowns, doubt, bounds)
+        left = rest[:-count].reshape(root.shape) / root
     return tow(unknowns)
+
+
+def _descended(misfit: Callable[[Array], Array], unknowns: Array, doubt: Array, bounds: Array) -> tuple[Array, Array]:
+    """Gauss-Newton steps within the bounds, and the misfit after them. SciPy's solver takes longer to import."""
+    rest = misfit(unknowns)
+    for _ in range(STEPS):
+        slopes = np.column_stack([misfit(unknowns + NUDGE * nudge) - rest for nudge in np.diag(doubt)]) / NUDGE
+        uphill = slopes.T @ rest
+        held = ((unknowns <= bounds[0]) & (uphill > 0)) | ((unknowns >= bounds[1]) & (uphill < 0))
+        step = np.linalg.lstsq(slopes * ~held, -rest)[0]
+        while np.abs(step).max() > SETTLED:
+            trial = np.clip(unknowns + step * doubt, *bounds)
+            if np.linalg.norm(after := misfit(trial)) < np.linalg.norm(rest):
+                unknowns, rest = trial, after
+                break
+            step /= 2
+        else:
+            break
+    return unknowns, rest
