@@ -21,6 +21,7 @@ from demultiple_cli.segy.headers import column
 from demultiple_cli.segy.scan import Scan, pieces_of
 from demultiple_cli.survey.layout import Layout
 from demultiple_cli.traces import silence
+from demultiple_cli.wavefield.dips import dips_stage
 from demultiple_cli.wavefield.field import Field, Sampling
 
 CABLES, CHANNELS, SHOTS = 8, 500, 250  # a million traces to a sail line
@@ -59,7 +60,8 @@ def scanned(like: SegyFile, lines: int) -> SegyFile:
 
 def plan(layout: Layout) -> object:
     total, data = ArealSum.of(layout, SAMPLING, SumOptions(1.0)), silence((len(layout.survey), layout.survey.length))
-    return total.preparations(data), total.product("", Field(data), Field(data))
+    dips = dips_stage(data, layout.survey, total.coverage.index, layout.sail_line, total.result, total.spreading)
+    return dips, total.product("", Field(data), Field(data))
 
 
 def measure(lines: int = 10) -> list[str]:
