@@ -134,8 +134,9 @@ def main(folder: Path, count: int) -> None:
     said = subprocess.run([sys.executable, *call.split()], cwd=folder, check=True, capture_output=True, text=True)
     ours, wanted = time.perf_counter() - began, score(read(folder / "ours.sgy")[0])
 
-    chosen = re.search(r"curvatures (\S+) to (\S+) .*cut at (\S+) s, up to (\S+) .*start time (\S+)", said.stderr, re.S)
-    peer = Peer(picks, *map(float, chosen.groups()))
+    panel = re.search(r"curvatures (\S+) to (\S+) .*cut at (\S+) s, up to (\S+) ", said.stderr)
+    start = re.search(r"start time (\S+)", said.stderr)
+    peer = Peer(picks, *map(float, panel.groups() + start.groups()))
     tried = []
     for threshold in THRESHOLDS:
         panels = peer.panels(data, threshold, ROUNDS[-1])
