@@ -17,14 +17,14 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-KINDS = ["section", "shallow", "deep", "layered", "bedded", "drawn", "swath", "land", "cable"]
+KINDS = ["section", "shallow", "deep", "layered", "bedded", "drawn", "swath", "land", "cable", "nodes"]
 COUNT = click.IntRange(1, 1_000_000)
 
 
 @click.command("synth")
 @click.argument("kind", type=click.Choice(KINDS), metavar="KIND")
 @click.option("--answer", type=FILE, help="Also write the survey without its surface multiples.")
-@click.option("--write-signature", type=FILE, help="cable: also write the source's signature, as text.")
+@click.option("--write-signature", type=FILE, help="cable, nodes: also write the source's signature, as text.")
 @click.option("--seed", type=click.IntRange(0), default=0, show_default=True, help="Varies the earth and the noise.")
 @click.option("--shots", type=COUNT, metavar="N", help="Shots on each line.")
 @click.option("--shot-spacing", type=METRES, metavar="METRES", help="Between shots.")
@@ -32,7 +32,7 @@ COUNT = click.IntRange(1, 1_000_000)
 @click.option("--channel-spacing", type=METRES, metavar="METRES", help="Between receivers.")
 @click.option("--near-offset", type=Number(0, 100_000), metavar="METRES", help="The shortest offset.")
 @click.option("--split-spread", is_flag=True, help="Put the channels on both sides of the shot.")
-@click.option("--lines", type=click.IntRange(1, 1000), metavar="N", help="swath, land, cable: lines of shots.")
+@click.option("--lines", type=click.IntRange(1, 1000), metavar="N", help="swath, land, cable, nodes: lines of shots.")
 @click.option("--samples", type=click.IntRange(16, 32_767), metavar="N", help="Samples in a trace.")
 @click.option("--water-depth", type=Number(10, 12_000), metavar="METRES", help="At the middle of the survey.")
 @click.option("--dip", type=Number(-30, 30), metavar="DEGREES", help="Of the water bottom, along the line.")
@@ -45,6 +45,13 @@ COUNT = click.IntRange(1, 1_000_000)
     type=click.Choice(["shots", "channels", "delay", "gain", "swell", "spikes", "all"]),
     multiple=True,
     help="Add this fault of a real boat to the data and the answer. May be repeated.",
+)
+@click.option(
+    "--fault",
+    type=click.Choice(["position", "clock", "tilt", "shear", "all"]),
+    multiple=True,
+    help="cable, nodes: misplace the receivers by 12 m, put their clocks out, tilt their geophones by 10 degrees, or "
+    "let the vertical feel shear waves. May be repeated.",
 )
 @options.common
 def command(job: "Job", kind: str, answer: Path | None, write_signature: Path | None, **flags: Any) -> None:
@@ -63,6 +70,7 @@ def command(job: "Job", kind: str, answer: Path | None, write_signature: Path | 
     swath    3 sail lines, 2 guns, 4 cables, tides       120 x 128 x 350
     land     orthogonal 3D under a weathering layer      98 x 98 x 150
     cable    four components on an elastic seabed        241 x 4 x 400
+    nodes    four components on a slope, carpet of shots 1653 x 4 x 300
 
     \b
     Examples:
@@ -73,13 +81,13 @@ def command(job: "Job", kind: str, answer: Path | None, write_signature: Path | 
     from demultiple_cli import synth
     from demultiple_cli.acquisition.signature import Signature
 
-    if write_signature and kind != "cable":
-        raise ParameterError(f"--write-signature does not apply to {kind}; only cable has a signature")
+    if write_signature and kind not in ("cable", "nodes"):
+        raise ParameterError(f"--write-signature does not apply to {kind}; only cable and nodes have a signature")
     if answer and answer.resolve() == (job.output or Path("-")).resolve():
         raise ParameterError("--answer names the same place as the output; give it a file of its own")
-    model, blemishes = getattr(synth, kind), flags.pop("blemish")
+    model, blemishes, faults = getattr(synth, kind), flags.pop("blemish"), flags.pop("fault")
     made = model(**_accepted(model, kind, flags | {"interval": job.flags.interval}))
-    made = synth.with_blemishes(made, blemishes, flags["seed"])
+    made = synth.with_blemishes(synth.with_faults(made, faults, flags["seed"]), blemishes, flags["seed"])
     interval, headers = made.survey.interval, made.headers
     log.info("%s: %d traces of %d samples at %g s", kind, *made.data_traces.shape, interval)
     if answer:

@@ -2,8 +2,10 @@
 
 from demultiple_cli.synth.blemishes import with_blemishes
 from demultiple_cli.synth.drawn import drawn
+from demultiple_cli.synth.faults import with_faults
 from demultiple_cli.synth.land import land
 from demultiple_cli.synth.marine import bedded, deep, layered, section, shallow, swath
+from demultiple_cli.synth.nodes import nodes
 from demultiple_cli.synth.ocean_bottom import cable
 from demultiple_cli.synth.synthetic import Synthetic
 
@@ -15,8 +17,10 @@ __all__ = [
     "drawn",
     "land",
     "layered",
+    "nodes",
     "section",
     "shallow",
     "swath",
     "with_blemishes",
+    "with_faults",
 ]

@@ -67,11 +67,20 @@ def air_gun(band: DampedBand) -> Array:
     return (ricker(omega, band.peak) + bubble) * np.exp(-1j * PULSE_DELAY * omega * period)
 
 
-def render(times: Array, amplitudes: Array, samples: int, interval: float, peak: float, line: bool = False) -> Array:
+def render(
+    times: Array,
+    amplitudes: Array,
+    samples: int,
+    interval: float,
+    peak: float,
+    line: bool = False,
+    integrations: int = 0,
+) -> Array:
     """Traces (traces, samples) with a Ricker wavelet at each of the times (traces, arrivals).
 
     Arrivals are spread on a half-interval grid as cubic B-splines, which are then divided out: times are exact
-    to about 80 dB. A `line` source's wavelet is half-integrated, as in the far field of a Hankel function.
+    to about 80 dB. A `line` source's wavelet is half-integrated, as in the far field of a Hankel function. Whole
+    `integrations` over time may follow.
     """
     margin = int(2 / (peak * interval))
     padded = 64 * ((samples + 3 * margin) // 64 + 1)
@@ -87,5 +96,6 @@ def render(times: Array, amplitudes: Array, samples: int, interval: float, peak:
     wavelet /= np.sinc(omega * interval / (4 * np.pi)) ** 4
     if line:
         wavelet[1:] *= np.sqrt(2 * np.pi * peak / (1j * omega[1:]))
+    wavelet[1:] = wavelet[1:] / (1j * omega[1:]) ** integrations
     spectra = np.fft.rfft(spikes.reshape(len(times), 2 * padded))[:, : len(omega)] * wavelet.astype(np.complex64)
     return np.fft.irfft(spectra, padded)[:, :samples]
