@@ -47,14 +47,31 @@ def survey_kind(run: Run, inputs: Inputs, has_water: bool) -> str:
 
 
 def is_seabed(survey: Survey, codes: Array) -> bool:
-    """Whether there are hydrophones with geophones, or receivers at the depth of the water."""
-    codes = codes[survey.live]
+    """Whether there are hydrophones with geophones, or receivers at the depth of the water.
+
+    Without codes, the receivers must also have shots all round them, since a streamer's headers may hold the water's
+    depth for its own. Such receivers count too if each shot is on them several times, as in a file for each component.
+    """
+    live, codes = np.flatnonzero(survey.live), codes[survey.live]
     if (codes == HYDROPHONE).any() and np.isin(codes, VERTICALS).any():
         return True
-    water, depth = survey.receiver_water[survey.live], survey.receiver_depth[survey.live]
-    towed = depth <= BELOW_THE_SOURCE * survey.source_depth[survey.live]
-    lying = (water > 0) & (depth > ON_THE_BOTTOM * water) & ~towed
-    return bool(lying.size and lying.mean() > 0.5 and (codes == HYDROPHONE).any())
+    if not len(live):
+        return False
+    water, depth = survey.receiver_water[live], survey.receiver_depth[live]
+    water = np.where(water > 0, water, survey.source_water[live])
+    towed = depth <= BELOW_THE_SOURCE * survey.source_depth[live]
+    lying = np.mean((water > 0) & (depth > ON_THE_BOTTOM * water) & ~towed) > 0.5
+    if lying and (codes == HYDROPHONE).any():
+        return True
+    heard = live[(survey.receiver[live] == survey.receiver[live[survey.offset[live].argmin()]]).all(1)]
+    repeated = water.any() and len(heard) >= 2 * len(np.unique(survey.source[heard], axis=0))
+    return bool(lying or repeated) and _lie_all_round(survey.source[heard] - survey.receiver[heard])
+
+
+def _lie_all_round(outward: Array) -> bool:
+    """Whether some of these offsets (traces, 2) point well away from the longest."""
+    farthest = outward[np.hypot(*outward.T).argmax()]
+    return bool((outward @ farthest).min() < -0.25 * farthest @ farthest)
 
 
 def _is_land(inputs: Inputs) -> bool:
@@ -83,13 +100,8 @@ def _sampled_shots(survey: Survey) -> list[Array]:
 
 def _is_split(survey: Survey) -> bool:
     """Whether most shots have receivers on opposite sides, which no boat can tow."""
-
-    def surrounded(traces: Array) -> bool:
-        outward = survey.receiver[traces] - survey.source[traces]
-        farthest = outward[survey.offset[traces].argmax()]
-        return bool((outward @ farthest).min() < -0.25 * farthest @ farthest)
-
-    return gate("survey", "share_of_split_spreads", np.mean(list(map(surrounded, _sampled_shots(survey)))), 0.5)
+    split = [_lie_all_round(survey.receiver[traces] - survey.source[traces]) for traces in _sampled_shots(survey)]
+    return gate("survey", "share_of_split_spreads", np.mean(split), 0.5)
 
 
 def _follow_the_ground(statics: Statics, survey: Survey) -> bool:

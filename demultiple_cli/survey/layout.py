@@ -51,6 +51,13 @@ class Layout:
         first = live[np.unique(survey.shot[live], return_index=True)[1]]  # a trace of each shot
         no_offsets = survey.offset[live].max() < NO_OFFSET * wavelength
         section = no_offsets or len(first) == len(live)
+        if section and not no_offsets and _is_receiver_gather(survey, live, wavelength):
+            if not asked:
+                raise DemultipleError(
+                    f"{survey.name} is the gather of one receiver, and no section: clean seabed data with obc4c, or "
+                    f"give {flag('geometry', 'trace')} to take every offset for zero"
+                )
+            section = False
         if asked.is_section if asked else section:
             if not section:
                 log.warning(f"%s has a range of offsets, which {flag('geometry', 'trace')} takes for zero", survey.name)
@@ -172,6 +179,12 @@ class Layout:
         cable = tracks.cable_numbers(self.survey)
         key = (self.sail_line.astype(np.int64) * (gun.max() + 1) + gun) * (cable.max() + 1) + cable
         return np.unique(key, return_inverse=True)[1]
+
+
+def _is_receiver_gather(survey: Survey, live: Array, wavelength: float) -> bool:
+    """Whether the receiver stays while the offsets change. A single streamer channel follows its gun."""
+    stays = np.ptp(survey.receiver[live], axis=0).max() < NO_OFFSET * wavelength
+    return bool(stays and np.ptp(survey.offset[live]) > wavelength)
 
 
 def require_live(survey: Survey) -> None:
