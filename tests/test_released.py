@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import segy_bytes
 
-from demultiple_cli import api
+from demultiple_cli import api, synth
 from demultiple_cli.segy.file import open_segy
 from demultiple_cli.segy.seal import Content
 
@@ -53,3 +53,15 @@ def test_estimates_and_notes_of_format_1_are_obeyed(demultiple, tmp_path):
         == now["water.water_depth"]
         == pytest.approx(60, abs=1)
     )
+
+
+def test_seabed_estimates_of_format_1_are_obeyed(demultiple, tmp_path):
+    saved = STORED.with_name("release-0.3.0")
+    done = demultiple("obc4c", saved / "cable.sgy", "--estimates", saved / "cable.toml", "--write-estimates", "e")
+    then, now = api.Estimates.read(saved / "cable.toml"), api.Estimates.read(tmp_path / "e")
+    assert then.keys() <= now.keys() and "warning" not in done.stderr
+    assert now["obc4c.gathers"] == then["obc4c.gathers"]
+    assert now["obc4c.geophones"][0][2] == pytest.approx(np.degrees(then["obc4c.headings"][0]))
+    answer = synth.cable(shots=33, shot_spacing=25.0, samples=160).answer
+    before, after = ((segy_bytes.read(raw).samples - answer)[:, :135] for raw in (saved / "cable.sgy", done.stdout))
+    assert np.std(after) < 0.1 * np.std(before)

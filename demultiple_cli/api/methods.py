@@ -8,11 +8,13 @@ from numpy.typing import ArrayLike
 from demultiple_cli.api import arguments
 from demultiple_cli.api.calls import OF_A_RUN, public
 from demultiple_cli.api.processing import processed
+from demultiple_cli.parameters.kinds import choice, require
 from demultiple_cli.parameters.prediction import Prediction
 from demultiple_cli.parameters.radon import Radon
 from demultiple_cli.parameters.seabed import Seabed
-from demultiple_cli.parameters.subtraction import Subtraction
+from demultiple_cli.parameters.subtraction import CONTROLS, Subtraction
 
+OF_OBC4C = Seabed.parameters("obc4c") | {name: Subtraction.parameters()[name] for name in CONTROLS}
 OF_AUTO = Seabed.parameters("auto") | Prediction.parameters("auto") | Subtraction.parameters("auto")
 OF_AUTO["subtract"] = OF_AUTO.pop("method")
 
@@ -61,16 +63,29 @@ def radon(data: ArrayLike, sources: ArrayLike, receivers: ArrayLike, interval: f
     return processed("radon", arguments.inputs(data, sources, receivers, interval, options), options, "model")
 
 
-@public(Seabed.parameters("obc4c"), return_fit=False, **OF_A_RUN)
+@public(OF_OBC4C, shot_water_depths=None, return_fit=False, **OF_A_RUN)
 def obc4c(
-    data: ArrayLike, sources: ArrayLike, receivers: ArrayLike, interval: float, *, codes: ArrayLike, **options: Any
+    data: ArrayLike,
+    sources: ArrayLike,
+    receivers: ArrayLike,
+    interval: float,
+    *,
+    codes: ArrayLike,
+    emit: str = "primaries",
+    **options: Any,
 ) -> Any:
     """Seabed data without surface multiples or source ghost.
 
     codes: each trace's SEG-Y code: 11 pressure, 12 vertical, 13 cross-line, 14 in-line.
     A `signature` is samples at the data's interval from the shot, or rows of (time, amplitude).
+    shot_water_depths: the water depth under each trace's source, for a seabed that is not level.
+    emit: "up" or "down" gives that pressure wave just above the seabed instead, a row for each hydrophone trace.
     """
-    return processed("obc4c", arguments.inputs(data, sources, receivers, interval, options, codes), options)
+    require("emit", choice("primaries", "up", "down"), emit)
+    inputs = arguments.inputs(data, sources, receivers, interval, options, codes)
+    depths = arguments.per_trace(options.pop("shot_water_depths", 0.0), "shot_water_depths", inputs.survey)
+    inputs = replace(inputs, survey=replace(inputs.survey, source_water=depths.astype("float32")))
+    return processed("obc4c", inputs, options, emit)
 
 
 @public(OF_AUTO, sail_lines=None, return_fit=False, **OF_A_RUN)

@@ -13,6 +13,7 @@ from demultiple_cli.errors import ParameterError
 from demultiple_cli.estimates.estimates import estimates_of
 from demultiple_cli.methods.flow import begin, flow_of, record_of
 from demultiple_cli.methods.inputs import Inputs
+from demultiple_cli.methods.obc.recording import components_of, hydrophones
 from demultiple_cli.methods.step import Run
 
 
@@ -39,7 +40,10 @@ def processed(
         prepare(run)
         flow = flow_of(command, run, inputs, given, emit)
         stored = runner.stored(flow.result())
-        results: list[Any] = [stored.read(np.arange(stored.shape[0]))]
+        rows = np.arange(stored.shape[0])
+        if emit in ("up", "down") and inputs.codes:
+            rows = hydrophones(components_of(inputs.codes()), wanted)
+        results: list[Any] = [stored.read(rows)]
     if options.get("return_fit"):
         results.append(fit_of(flow))
     if options.get("return_estimates") or "write_estimates" in options:

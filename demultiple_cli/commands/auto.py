@@ -140,7 +140,7 @@ def _print_pipeline(
     statics = flow.run.section("survey").get("statics")
     if methods[0] == "scme" and not (statics["source"].any() or statics["receiver"].any()):
         steps[0] += ["--statics", "0"]  # which scme alone would take for missing ones
-    steps[-1] += typed.get("select", []) + typed.get("strength", []) * (methods[-1] != "obc4c")
+    steps[-1] += typed.get("select", []) + typed.get("strength", [])
     if job.flags.write_estimates or (len(methods) > 1 and (methods[1] == "srme" or job.flags.estimates)):
         passed = str(job.flags.write_estimates or f"{paths[0].stem if paths else 'input'}_estimates.toml")
         for number, step in enumerate(steps):

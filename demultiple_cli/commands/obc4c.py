@@ -11,6 +11,7 @@ from demultiple_cli.commands.signatures import save_signature, signature_of, wri
 from demultiple_cli.errors import ParameterError
 from demultiple_cli.messages import log
 from demultiple_cli.parameters.seabed import Seabed
+from demultiple_cli.parameters.subtraction import CONTROLS
 
 if TYPE_CHECKING:
     from demultiple_cli.commands.job import Job
@@ -20,6 +21,14 @@ if TYPE_CHECKING:
 
 @click.command("obc4c")
 @options.inputs
+@click.option(
+    "--emit",
+    type=click.Choice(["primaries", "up", "down"]),
+    default="primaries",
+    show_default=True,
+    help="Every component without its multiples; or for each hydrophone trace, the upgoing or the downgoing pressure "
+    "just above the seabed, multiples and all.",
+)
 @options.flags_of(Seabed, "obc4c")
 @write_signature_option
 @click.option(
@@ -30,10 +39,12 @@ if TYPE_CHECKING:
     metavar="P,Z,X,Y",
     help="Its values for hydrophone, vertical, in-line and cross-line.  [default: 11,12,14,13]",
 )
+@options.controls(*CONTROLS)
 @options.processing
 def command(
     job: "Job",
     paths: tuple[Path, ...],
+    emit: str,
     write_signature: Path | None,
     component_header: int | None,
     component_codes: str | None,
@@ -41,8 +52,9 @@ def command(
 ) -> None:
     """Remove surface multiples and the source ghost from every component of seabed data.
 
-    Assumes a flat seabed over flat layers, and needs the direct wave and the near offsets, without gain or mute.
-    The signature's scale, the water depth and the geophone's gain are fitted on each gather.
+    Needs the direct wave and the near offsets, without gain or mute. From that wave it finds each receiver's place,
+    clock and tilt, each shot's strength and time, and the signature. It follows the water depths of the headers, and
+    takes the beds to follow the seabed.
 
     Reads coordinates (bytes 71-88), depths (41-70) and the component (29-30: 11 hydrophone, 12 vertical,
     13 cross-line, 14 in-line, or 15-17 if rotated). Only the hydrophone must be there. With one file per component,
@@ -51,7 +63,8 @@ def command(
     \b
     Examples:
       demultiple obc4c cable.sgy --signature gun.txt -o clean.sgy
-      demultiple obc4c cable.sgy --write-signature found.txt > clean.sgy
+      demultiple obc4c nodes.sgy --write-estimates found.toml > clean.sgy
+      demultiple obc4c nodes.sgy --emit down -o mirror.sgy
       demultiple obc4c p.sgy z.sgy x.sgy y.sgy -o '{}_clean.sgy'
     """
     import numpy as np
@@ -59,7 +72,9 @@ def command(
     from demultiple_cli.commands.processing import Processing
     from demultiple_cli.estimates.trace_names import TraceNames
     from demultiple_cli.methods.obc.joined import join_surveys
-    from demultiple_cli.traces import Joined
+    from demultiple_cli.methods.obc.recording import hydrophones
+    from demultiple_cli.segy.seal import Content
+    from demultiple_cli.traces import Joined, Rows
 
     codes = _codes(component_codes, component_header)
     files = [job.open(path) for path in paths or [None]]
@@ -72,18 +87,23 @@ def command(
         return record, channel
 
     processing = Processing(job, files, data=Joined(files), survey=survey, names=TraceNames(len(survey), numbers))
-    processing.inputs = replace(processing.inputs, components=_components(files, component_header, codes))
+    components = _components(files, component_header, codes)
+    processing.inputs = replace(processing.inputs, components=components)
     if write_signature:
         if flags["method"] == "pz":
             raise ParameterError("--method pz finds no signature; leave --write-signature out")
         job.check_side_output(write_signature, "--write-signature")
-    flow = processing.flow("obc4c")
+    flow = processing.flow("obc4c", emit)
     processing.planned(flow)
     if job.dry_run:
         return
     result = flow.result()
     signature = signature_of(flow) if write_signature else None
-    processing.write(flow, job.runner.stored(result) if job.flags.strict else result)
+    if emit == "primaries":
+        processing.write(flow, job.runner.stored(result) if job.flags.strict else result)
+    else:
+        rows, wanted = hydrophones(components, processing.wanted), processing.wanted
+        job.write(files, Rows(job.runner.stored(result), rows), rows if wanted is None else wanted[rows], Content.DATA)
     if write_signature and signature:
         save_signature(job, signature, write_signature)
 

@@ -242,8 +242,24 @@ SEABED = {
     "dominant_frequency": Meaning(HERTZ, "Of the hydrophone.", HERE),
     "swell": SWELL,
     "bursts": BURSTS,
-    "headings": Meaning(VECTOR, "Of each receiver's in-line sensor, in radians clockwise from +y.", AS_MODELLED),
+    "receivers": Meaning(
+        Rows("record, channel, x, y, depth, seconds"),
+        "For a trace of each receiver: how far it lies from the headers' place, "
+        "its rough depth, and how late it records.",
+        AS_MODELLED,
+    ),
+    "headings": Meaning(VECTOR, "Of the in-line sensors in radians, if there is no entry geophones.", AS_MODELLED),
     "hand": Meaning(choice("clockwise", "anticlockwise"), "From the in-line sensor to the cross-line.", AS_MODELLED),
+    "geophones": Meaning(
+        Rows("record, channel, heading, tilt, toward"),
+        "For a trace of each receiver, in degrees: its in-line sensor's heading clockwise from +y, the angle from its "
+        "vertical to the seabed's normal, and that normal's direction from in-line toward cross-line.",
+        AS_MODELLED,
+    ),
+    "shear": Meaning(
+        Arrays(2, optional=True), "Each receiver's filters from its horizontals to its vertical.", AS_MODELLED
+    ),
+    "shots": Meaning(Rows("record, channel, strength, seconds"), "Each shot's strength and lateness.", AS_MODELLED),
     "scalars": Meaning(VECTOR, "Of each receiver's vertical geophone, for PZ summation.", AS_MODELLED),
     "gathers": Meaning(
         Rows("gather, hydrophone depth, water velocity, source depth, scale, delay", of_traces=False),

@@ -10,13 +10,12 @@ import numpy as np
 from demultiple_cli import __version__
 from demultiple_cli.blocks.plan import Planner
 from demultiple_cli.blocks.runner import Runner
-from demultiple_cli.doubts import DOUBT
-from demultiple_cli.errors import ParameterError
+from demultiple_cli.errors import DemultipleError, ParameterError
 from demultiple_cli.estimates.entries import Ledger
 from demultiple_cli.estimates.file import Contents
 from demultiple_cli.estimates.identity import Kinship, identity_of, kinship
 from demultiple_cli.estimates.obeying import ledger_for, overruled
-from demultiple_cli.messages import either, flag, log, silently
+from demultiple_cli.messages import either, flag, silently
 from demultiple_cli.methods.inputs import Inputs
 from demultiple_cli.methods.step import Fitted, Given, Run, Step
 from demultiple_cli.parameters.subtraction import CONTROLS, ZONES
@@ -101,7 +100,7 @@ def begin(inputs: Inputs, runner: Runner, estimates: Contents | None = None, wan
 def flow_of(command: str, run: Run, inputs: Inputs, given: Given, emit: str = "primaries") -> Flow:
     """The steps of a command. Those that predict need the data conditioned, which this does.
 
-    `emit` is "model" or "primaries"; for subtract, "multiples" or "primaries".
+    `emit` is "model" or "primaries"; for subtract, "multiples" or "primaries"; for obc4c, also "up" or "down".
     """
     # Each stage of a pipe pays for its imports, so a command loads only its own steps.
     if given.keys() & CONTROLS and emit != "model":
@@ -126,7 +125,7 @@ def flow_of(command: str, run: Run, inputs: Inputs, given: Given, emit: str = "p
         return Flow(run, step.with_subtraction(run, own, "direct") if emit == "primaries" else [step], inputs.data)
     if command == "auto":
         return _chosen(run, inputs, given)
-    return _seabed(run, inputs, given) if command == "obc4c" else _predicting([command], run, inputs, given, emit)
+    return _seabed(run, inputs, given, emit) if command == "obc4c" else _predicting([command], run, inputs, given, emit)
 
 
 def _chosen(run: Run, inputs: Inputs, given: Given) -> Flow:
@@ -135,13 +134,11 @@ def _chosen(run: Run, inputs: Inputs, given: Given) -> Flow:
     found = overruled(run.ledger, "survey", {"survey": given["survey"]} if "survey" in given else {})
     kind = survey_kind(run, inputs, "water_depth" in given or bool(run.section("water").fixed("bottom_from")))
     if kind == "seabed":
+        _require_components(inputs)
         if not isinstance(given.get("water_depth", 0), int | float):
             raise ParameterError(
                 f"{run.survey.name} is seabed data, for which {flag('water_depth')} is one number of metres"
             )
-        for name in sorted(given.keys() & CONTROLS):
-            text = "%s is seabed data, which are deconvolved and not subtracted from, so %s cannot be obeyed"
-            log.warning(text, run.survey.name, flag(name), extra=DOUBT)
         skipped = tuple(part for part in given.get("skip_conditioning", ()) if part in ("bursts", "swell", "all"))
         return replace(_seabed(run, inputs, {**given, "skip_conditioning": skipped}), reason="receivers on the seabed")
     flow = _predicting(["scme"] if kind == "land" else [], run, inputs, given, "primaries")
@@ -158,13 +155,34 @@ def _chosen(run: Run, inputs: Inputs, given: Given) -> Flow:
     return flow
 
 
-def _seabed(run: Run, inputs: Inputs, given: Given) -> Flow:
+def _require_components(inputs: Inputs) -> None:
+    from demultiple_cli.methods.obc.recording import OTHER, components_of
+
+    if not inputs.codes or (components_of(inputs.codes()) == OTHER).all():
+        remedy = either(
+            "bytes 29-30 do not name its components: run demultiple obc4c on a file for each (hydrophone, vertical, "
+            "in-line, cross-line), or with --component-codes",
+            "no codes name its components: give them",
+        )
+        raise DemultipleError(f"{inputs.survey.name} is seabed data, but {remedy}; or give {flag('survey', 'towed')}")
+
+
+def _seabed(run: Run, inputs: Inputs, given: Given, emit: str = "primaries") -> Flow:
     from demultiple_cli.methods.obc.flow import SeabedStep
     from demultiple_cli.methods.obc.recording import components_of
 
     codes = inputs.codes() if inputs.codes else np.zeros(len(run.survey), int)
     components = components_of(codes) if inputs.components is None else inputs.components
-    return Flow(run, [SeabedStep("obc4c", given, components)], inputs.data)
+    step, controls = (
+        SeabedStep("obc4c", given, components, emit),
+        {name: given[name] for name in given.keys() & CONTROLS},
+    )
+    saved = (run.section(section).get(name) for section in ("subtract", "obc4c.subtract") for name in CONTROLS)
+    if emit != "primaries" and controls:
+        raise ParameterError(f"{flag('emit', emit)} subtracts nothing; leave {flag(min(controls))} out")
+    if emit != "primaries" or not (controls or any(value is not None for value in saved)):
+        return Flow(run, [step], inputs.data)
+    return Flow(run, _subtracted([replace(step, emit="model")], controls | {"subtract": "direct"}), inputs.data)
 
 
 def _predicting(methods: list[str], run: Run, inputs: Inputs, given: Given, emit: str) -> Flow:

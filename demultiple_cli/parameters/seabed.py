@@ -45,6 +45,13 @@ class Seabed(Settings):
         "auto",
         of="obc4c",
     )
+    relief: str = parameter(
+        choice("auto", "headers", "none"),
+        "Follow the seabed by the water depths in the headers, or take it as level, which is far quicker. auto tries "
+        "both where those depths vary, and keeps what leaves fewer multiples.",
+        "auto",
+        of="obc4c",
+    )
     orientation: float | None = parameter(
         Kind(-360, 360, "degrees"),
         "Heading of the in-line sensors, clockwise from +y.",

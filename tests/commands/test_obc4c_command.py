@@ -102,3 +102,46 @@ def test_up_down_is_dual(demultiple, write, made, read_segy):
     path = write("data.sgy")
     up_down, dual = (read_segy(demultiple("obc4c", path, "--method", name).stdout) for name in ("up-down", "dual"))
     assert is_clean(up_down.samples, made) and np.array_equal(up_down.samples, dual.samples)
+
+
+def test_up_and_down_have_the_hydrophones_headers_and_add_up_to_them(demultiple, write, read_segy, tmp_path):
+    path = write("data.sgy")
+    up = demultiple("obc4c", path, "--emit", "up", "--write-estimates", "found.toml")
+    down = demultiple("obc4c", path, "--emit", "down", "--estimates", "found.toml", "--select", "shot=30:50")
+    given, up, down = read_segy(path), read_segy(up.stdout), read_segy(down.stdout)
+    assert np.array_equal(up.headers, given.headers[::4]) and np.array_equal(down.headers, up.headers[29:50])
+    assert np.allclose(up.samples[29:50] + down.samples, given.samples[::4][29:50], atol=1e-4)
+    assert "warning" not in demultiple("obc4c", path, "--estimates", "found.toml").stderr
+
+
+def test_an_edited_deployment_is_obeyed(demultiple, write, made, read_segy, tmp_path):
+    path = write("data.sgy", receiver_x=20.0)
+    found = demultiple("obc4c", path)
+    assert "lies 20.0 m from" in found.stderr and is_clean(read_segy(found.stdout).samples, made)
+    (tmp_path / "here.toml").write_text("format = 1\n[obc4c]\nreceivers = [[1, 1, 0, 0, 110, 0]]\nshots = []\n")
+    told = demultiple("obc4c", path, "--estimates", "here.toml")
+    assert "lies" not in told.stderr and not is_clean(read_segy(told.stdout).samples, made)
+
+
+@pytest.mark.parametrize("files", [["p.sgy"], ["p.sgy", "z.sgy"], ["unsounded.sgy", "unsounded_z.sgy"]])
+def test_auto_sends_seabed_data_without_codes_to_obc4c(demultiple, write, files):
+    for name in files:
+        depth = {"receiver_elevation": 0} if "unsounded" in name else {}
+        write(name, slice(int("z" in name), None, 4), kind=1, **depth)
+    done = demultiple("auto", *files)
+    assert done.returncode == 1 and "is seabed data" in done.stderr and "demultiple obc4c" in done.stderr
+
+
+def test_a_receiver_gather_is_no_section_unless_the_user_insists(demultiple, write):
+    path = write("p.sgy", slice(None, None, 4), kind=1, receiver_elevation=0)
+    refused, insisted = demultiple("auto", path), demultiple("auto", path, "--geometry", "trace", "--dry-run")
+    assert refused.returncode == 1 and "gather of one receiver" in refused.stderr
+    assert insisted.returncode == 0 and "range of offsets" in insisted.stderr
+
+
+@pytest.mark.parametrize("command", ["obc4c", "auto"])
+def test_a_start_time_and_a_strength_are_obeyed(demultiple, write, made, read_segy, command):
+    done = demultiple(command, write("data.sgy"), "--start-time", 0.4, "--strength", 0.5)
+    result, halfway = read_segy(done.stdout).samples, (made.data + made.answer) / 2
+    assert np.array_equal(result[:, :90], made.data[:, :90]) and "warning" not in done.stderr
+    assert np.std((result - halfway)[:, 130:230]) < 0.05 * np.std((made.data - halfway)[:, 130:230])

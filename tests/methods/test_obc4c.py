@@ -1,81 +1,17 @@
 """Seabed demultiple against the elastic modeller's answer."""
 
 import pickle
-from dataclasses import dataclass, replace
-from functools import cache
-from types import SimpleNamespace
+from dataclasses import replace
 
 import numpy as np
 import pytest
-from surveys import begun, run
+from seabed_cases import both, case
 
-from demultiple_cli import synth
 from demultiple_cli.acquisition.signature import Signature, read_text_signature
 from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.errors import DemultipleError, ParameterError
-from demultiple_cli.methods.flow import flow_of
-from demultiple_cli.methods.obc.joined import join_surveys
-from demultiple_cli.methods.obc.recording import CROSSLINE, INLINE, PRESSURE, RADIAL, VERTICAL, components_of
+from demultiple_cli.methods.obc.recording import CROSSLINE, INLINE, PRESSURE, RADIAL, VERTICAL
 from demultiple_cli.parameters.seabed import Seabed
-from demultiple_cli.survey.survey import Survey
-
-SMALL = {"shots": 81, "shot_spacing": 20.0, "samples": 256}
-
-
-@dataclass(frozen=True)
-class Case:
-    data: np.ndarray
-    answer: np.ndarray
-    survey: Survey
-    component: np.ndarray
-    signature: Signature
-
-    def only(self, rows):
-        return Case(self.data[rows], self.answer[rows], self.survey.take(rows), self.component[rows], self.signature)
-
-    def times(self, factor):
-        return replace(self, data=np.float32(self.data * factor), answer=self.answer * factor)
-
-    def headers(self, **columns):
-        filled = {name: np.full(len(self.data), value, np.float32) for name, value in columns.items()}
-        return replace(self, survey=replace(self.survey, **filled))
-
-    def flow(self, **given):
-        given = {"signature": self.signature} | given
-        given["signature"] = given["signature"] and given["signature"].table()
-        started, inputs = begun(None, self.survey, self.data.astype(np.float32))
-        given = {name: value for name, value in given.items() if value is not None}
-        return flow_of("obc4c", started, replace(inputs, components=self.component), given)
-
-    def run(self, **given):
-        """The primaries, and what was fitted."""
-        flow = self.flow(**given)
-        output, found = run(flow), flow.run.section("obc4c")
-        calibrations = list(flow.first.found_calibrations(found).values())
-        return output, SimpleNamespace(
-            gather=found.get("gather"), calibrations=calibrations, signature=flow.first.found_signature(found)
-        )
-
-    def score(self, output, *components):
-        """The least, over the components, of the dB by which the distance to the answer fell at later times."""
-        time, offset = self.survey.times + self.survey.delay[:, None], self.survey.offset[:, None]
-        weight = time * (time > offset / 1250 + 0.25) * (offset < 500) * (time < time.max() - 0.08)
-        before, after = (np.square((v - self.answer) * weight, dtype=float).sum(1) for v in (self.data, output))
-        wanted = [self.component == c for c in components or (PRESSURE, VERTICAL, INLINE)]
-        return min(10 * np.log10(before[rows].sum() / after[rows].sum()) for rows in wanted)
-
-
-@cache
-def case(**parameters):
-    made = synth.cable(**SMALL | parameters)
-    signature = Signature(made.signature, made.survey.interval)
-    return Case(made.data, made.answer, made.survey, components_of(made.fields["kind"]), signature)
-
-
-def both(first, second):
-    arrays = (np.concatenate([getattr(part, name) for part in (first, second)]) for name in ("data", "answer"))
-    survey = join_surveys([first.survey, second.survey])
-    return Case(*arrays, survey, np.r_[first.component, second.component], first.signature)
 
 
 @pytest.mark.parametrize(
@@ -253,11 +189,6 @@ def test_a_gap_is_rebuilt_with_a_warning(caplog):
     given = case(near_offset=75)
     assert given.score(given.run()[0]) > 12
     assert "no near offsets below 80 m" in caplog.text
-
-
-def test_a_sloping_seabed_is_reported(caplog):
-    case().headers(source_water=110 + 0.05 * case().survey.source[:, 0]).run()
-    assert "sloping seabed (2.9 degrees)" in caplog.text
 
 
 def test_a_wrong_signature_gives_way_to_the_data_s(caplog):

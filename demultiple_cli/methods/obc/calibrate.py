@@ -10,9 +10,9 @@ from demultiple_cli.kernels.tapers import ramp
 from demultiple_cli.methods.obc import fitting
 from demultiple_cli.methods.obc.calibration import SIGNATURE_SPAN, Calibration, Outcome, gain_basis, signature_times
 from demultiple_cli.methods.obc.cone import Cone, Values, layer_of
+from demultiple_cli.methods.obc.direct_arrival import ONE_LINE, ONSET
 from demultiple_cli.methods.obc.fitting import energy, refine
 from demultiple_cli.methods.obc.recording import FEWEST, PRESSURE, VERTICAL, Gather
-from demultiple_cli.methods.obc.sensors import ONE_LINE
 from demultiple_cli.methods.obc.sides import spacing_of
 from demultiple_cli.methods.obc.spectra import ROLL_OFF, Damped, noise_power
 from demultiple_cli.parameters.seabed import UP_DOWN, Seabed
@@ -22,7 +22,6 @@ from demultiple_cli.traces import Array
 # Metres and seconds, for an air gun (see `similarity`). The thresholds were set by trial on modelled data.
 USUAL_SOURCE_DEPTH = 6.0  # at which guns are most often towed
 CLEARANCE = 1.0  # that a fitted source keeps from the surface and from the seabed
-ONSET = 0.5  # of a near trace's peak: the direct wave is the strongest arrival, or nearly
 PLAUSIBLE_VELOCITY = 1400, 1600  # of sea water
 HEADER_ERROR = 0.1, 6.0  # a share of the depth plus metres, by which a header may be wrong
 LAGS = -0.05, 0.25  # the least and the most from the shot to the strong part of a signature
@@ -33,8 +32,9 @@ WIDEST_GAP = 1.2, 30.0  # water depths plus metres of missing near offsets that 
 REBUILT = 0.3  # water depths of them from which a fit rests on rebuilt traces
 SLOPE_RADIUS = 500.0  # the least offset out to which the seabed's slope is measured
 UP_DOWN_TIME, HYDROPHONE_TIME = 0.9, 2.5  # of data after the second reverberation that each fit uses
-KNOWN_SHARE = 0.7  # of that time, in which the signature is known: later, undoing the damping lifts its noise
-FADE_FROM = 0.6  # of the signature's end: the last bubbles fade slowly, so that the cut adds no low frequencies
+KNOWN_SHARE = 0.9  # of that time, in which the signature is known: later, undoing the damping lifts its noise
+CLEAR = 3.0  # times its errors, down to which a signature lasts
+FADE_FROM = 0.75  # of the signature's end: the last bubbles fade slowly, so that the cut adds no low frequencies
 
 # Shares of the pressure's energy left unexplained. Over each in turn: more unknowns are tried; a late start counts
 # as a missing direct wave; the hydrophone is tried alone; and the gather is left as it is.
@@ -47,14 +47,17 @@ REBUILT_SHARE = 0.3  # a further factor on the last three, since rebuilt near of
 NOISY_GEOPHONE = 25.0  # its noise power over the hydrophone's, beyond which the hydrophone alone does better
 
 
-def calibrate(gather: Gather, settings: Seabed, highest: float) -> Calibration:
-    """Fit whatever the settings leave open, at frequencies up to `highest`."""
+def calibrate(gather: Gather, settings: Seabed, highest: float, dip: float = 0.0) -> Calibration:
+    """Fit whatever the settings leave open, at frequencies up to `highest`.
+
+    The seabed slopes by `dip` toward the shots.
+    """
     enough = gather.present.sum(1) >= FEWEST
     if not enough[PRESSURE] or not np.isfinite(spacing_of(gather)):
         return Calibration(Outcome.TOO_FEW)
     if not enough[VERTICAL] and (settings.signature is None or settings.method in UP_DOWN):
         return Calibration(Outcome.NO_VERTICAL)
-    search = _Search.of(gather, settings, highest)
+    search = replace(_Search.of(gather, settings, highest), dip=dip)
     result = search.run()
     if result.works and abs(result.depth / search.start["depth"] - 1) > MOVED:
         result = replace(search, start={**search.start, "depth": result.depth}, depths=np.array([result.depth])).run()
@@ -70,6 +73,7 @@ class _Search:
     depths: Array  # to try
     near_offset: float
     arrival: float  # when the nearest traces first grow strong
+    dip: float = 0.0
 
     @classmethod
     def of(cls, gather: Gather, settings: Seabed, highest: float) -> "_Search":
@@ -139,7 +143,9 @@ class _Search:
 
     def _cone(self, components: int, duration: float) -> Cone:
         line = self.settings.source == "line"
-        return Cone.of(self.gather, components, duration, self.start["depth"], self.highest, line)
+        return replace(
+            Cone.of(self.gather, components, duration, self.start["depth"], self.highest, line), dip=self.dip
+        )
 
     def _with_vertical(self) -> Calibration:
         cone, settings = self._cone(2, UP_DOWN_TIME), self.settings
@@ -239,11 +245,17 @@ def _leg(hypotenuse: float, other: float) -> float:
 
 
 def _to_time(spectrum: Array, fourier: Damped) -> Array:
-    """The samples of a signature from its damped spectrum, faded at both ends."""
-    time, (first, last) = signature_times(fourier.interval), SIGNATURE_SPAN
-    last = min(last, KNOWN_SHARE * fourier.length * fourier.interval)
+    """The samples of a signature from its damped spectrum, faded in, and faded out where it sinks into its errors.
+
+    The rest of the transform's cycle, after the longest signature, holds only those errors.
+    """
+    time, (first, longest) = signature_times(fourier.interval), SIGNATURE_SPAN
+    longest = min(longest, KNOWN_SHARE * fourier.length * fourier.interval)
     spectrum = spectrum * ramp(fourier.frequency, fourier.max_frequency, ROLL_OFF * fourier.max_frequency)
-    damped = np.fft.irfft(spectrum, fourier.size)[np.rint(time / fourier.interval).astype(int) % fourier.size]
+    cycle = np.fft.irfft(spectrum, fourier.size)
+    damped = cycle[np.rint(time / fourier.interval).astype(int) % fourier.size]
+    errors = np.median(np.abs(cycle[int(longest / fourier.interval) :]))
+    last = min(longest, time[(np.abs(damped) > CLEAR * errors) & (time < longest)].max(initial=-first) / FADE_FROM)
     fade = ramp(time, first, first / 2) * ramp(time, last, FADE_FROM * last)
     return damped * fade * np.exp(fourier.damping * np.minimum(time, last)) / fourier.interval
 

@@ -8,7 +8,7 @@ import numpy as np
 from demultiple_cli.acquisition.signature import Signature
 from demultiple_cli.traces import Array
 
-SIGNATURE_SPAN = (-0.16, 0.72)  # seconds that an estimated signature covers: a filter's precursor, and the bubbles
+SIGNATURE_SPAN = (-0.16, 1.2)  # seconds that an estimated signature covers: a filter's precursor, and the bubbles
 GAIN_TERMS = 10  # of the geophone's response
 CROWDING = 1.5  # the power that crowds them toward low frequencies, where a geophone has its corner
 OVERLAP = 1.2  # each one's width over their spacing, so that their sum is smooth

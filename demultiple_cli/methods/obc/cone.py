@@ -37,6 +37,7 @@ class Cone:
     weight: Array
     fields: list[Array]  # pressure, and perhaps vertical velocity: times the weight, and of unit length
     units: list[float]  # what each was divided by
+    dip: float = 0.0  # of the seabed, toward the shots
 
     @classmethod
     def of(cls, gather: Gather, components: int, duration: float, depth: float, highest: float, line: bool) -> "Cone":
@@ -67,7 +68,7 @@ class Cone:
         )
 
     def water(self, values: Values) -> WaterResponse:
-        return WaterResponse(self.wavenumber, self._laplace, *layer_of(values))
+        return WaterResponse(self.wavenumber, self._laplace, *layer_of(values), self.dip)
 
     def inner(self, first: Array, second: Array) -> Array:
         """Σ conj(first) second at each frequency."""

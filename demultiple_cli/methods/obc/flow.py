@@ -3,36 +3,32 @@
 from bisect import bisect_left
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
 from demultiple_cli.acquisition.signature import Signature
-from demultiple_cli.blocks.runner import Runner
-from demultiple_cli.conditioning.blemishes import Cables
-from demultiple_cli.conditioning.findings import Inspector, report_findings
 from demultiple_cli.errors import DemultipleError
 from demultiple_cli.estimates.entries import HEADERS, Section, Taken
-from demultiple_cli.gathers.panels import runs
 from demultiple_cli.messages import either, flag
-from demultiple_cli.methods.obc import operator, report, sensors
+from demultiple_cli.methods.obc import report, sensors
+from demultiple_cli.methods.obc.bathymetry import seabed_of
 from demultiple_cli.methods.obc.calibrate import calibrate
 from demultiple_cli.methods.obc.calibration import Calibration, row_length
-from demultiple_cli.methods.obc.plane_waves import FADE, SPARE_RADIUS, SPARE_WAVENUMBERS
-from demultiple_cli.methods.obc.recording import CROSSLINE, FEWEST, INLINE, PRESSURE, VERTICAL, Recording
+from demultiple_cli.methods.obc.cleaning import Cleaning, bytes_to_clean
+from demultiple_cli.methods.obc.deployment import Deployment
+from demultiple_cli.methods.obc.mending import mended
+from demultiple_cli.methods.obc.recording import FEWEST, PRESSURE, VERTICAL, Gather, Recording
 from demultiple_cli.methods.obc.sides import typical_spacing
 from demultiple_cli.methods.obc.similarity import Similarity
 from demultiple_cli.methods.obc.spectra import Damped
+from demultiple_cli.methods.obc.surveying import Surveying
 from demultiple_cli.methods.step import Run, Step
 from demultiple_cli.parameters.seabed import NARROWEST_BAND, UP_DOWN, Seabed
 from demultiple_cli.stage import Stage
 from demultiple_cli.survey.bandwidth import USUAL_WATER_VELOCITY, Bandwidth
-from demultiple_cli.survey.survey import groups
 from demultiple_cli.traces import Array, InMemory, Traces
 
-SENSOR_FACTS = 5  # of a receiver: its polarisation matrix, then its scalar for PZ summation
-SENSOR_TRACES = 16 * sensors.NEAREST  # nearest traces read for that: four components, and room for unusable shots
-RECEIVERS_PER_BLOCK = 16  # whose sensors are measured in one task; each takes little time
 SPARE_BAND = 1.15  # times the data's highest frequency, since deghosting lifts the top of the band; set by trial
 CLEARANCE = 2.0  # m of water that must lie under the source
 ALIASING = 1.5  # the band ends at this multiple of the frequency at which the shot spacing aliases
@@ -42,29 +38,34 @@ EDITABLE = ("depth", "velocity", "source_depth", "scale", "shift")  # of a calib
 @dataclass(frozen=True)
 class SeabedStep(Step):
     components: Array  # of each trace, as `recording.components_of` gives them
+    emit: str = "primaries"  # or the "model" of what is removed; or the wave that goes "up" or "down"
+
+    @property
+    def gives_a_model(self) -> bool:
+        return self.emit == "model"
 
     def fit(self, run: Run, data: Traces, models: Sequence[Traces]) -> "SeabedFlow":
         settings = run.settings(Seabed, self.name, self.given)
-        return SeabedFlow.of(Recording(data, run.survey, self.components), settings, run.section(self.name), run.wanted)
+        return SeabedFlow.of(
+            Recording(data, run.survey, self.components), settings, run.section(self.name), run.wanted, self.emit
+        )
 
 
 @dataclass(frozen=True)
 class SeabedFlow:
-    recording: Recording
-    settings: Seabed  # with the kind of gather filled in
     gathers: Sequence[Array]
     chosen: Array  # the numbers of the gathers that hold a wanted trace
-    highest: float  # Hz
-    period: float  # dominant, in seconds
     back: Similarity  # from the scale of the fields above to the survey's own
-    headings: Array | None = None
-    hand: int = 1
+    surveying: Surveying  # its settings have the kind of gather filled in
+    emit: str = "primaries"
     scalars: Array | None = None
     calibrations: Mapping[int, Calibration] = field(default_factory=dict)  # by gather
     recorded: Traces | None = None  # the traces with their noise, where `recording` holds a conditioned copy
 
     @classmethod
-    def of(cls, recording: Recording, settings: Seabed, found: Section, wanted: Array | None = None) -> "SeabedFlow":
+    def of(
+        cls, recording: Recording, settings: Seabed, found: Section, wanted: Array | None, emit: str
+    ) -> "SeabedFlow":
         remedy = either("name its file too, or give --component-codes", "include its traces, and check codes")
         recording.require(PRESSURE, f"the operator needs pressure: {remedy}")
         if settings.method in ("pz", *UP_DOWN):
@@ -92,39 +93,50 @@ class SeabedFlow:
         factor, is_wanted = similarity.factor, np.full(len(heard), wanted is None)
         is_wanted[[] if wanted is None else wanted] = True
         highest = found.settle("max_frequency", lambda: factor * _band(recording, fullest)) / factor
-        flow = cls(
-            recording=recording,
-            settings=replace(settings, gather=kind),
-            gathers=gathers,
-            chosen=np.flatnonzero([is_wanted[rows].any() for rows in gathers]),
-            highest=min(highest, 0.5 / recording.survey.interval),
-            period=factor / dominant,
-            back=similarity.inverse,
-        )
-        report.layout(recording, flow.settings, len(gathers), flow.highest * factor)
-        return flow
+        highest, period = min(highest, 0.5 / recording.survey.interval), factor / dominant
+        seabed = None
+        if kind == "receiver" and settings.relief != "none" and not settings.water_depth:
+            seabed = seabed_of(recording.survey, recording.receiver, USUAL_WATER_VELOCITY * period)
+        perfect = Deployment.perfect(len(recording.receivers), recording.survey.shot.max() + 1, period)
+        surveying = Surveying(recording, replace(settings, gather=kind), seabed, highest, factor, perfect)
+        report.layout(recording, surveying.settings, len(gathers), highest * factor)
+        chosen = np.flatnonzero([is_wanted[rows].any() for rows in gathers])
+        return cls(gathers=gathers, chosen=chosen, back=similarity.inverse, surveying=surveying, emit=emit)
+
+    @property
+    def recording(self) -> Recording:
+        return self.surveying.recording
+
+    @property
+    def settings(self) -> Seabed:
+        return self.surveying.settings
 
     def apply(self, run: Run) -> Stage:
         """Measure and calibrate; the stage does the rest."""
-        found = run.section("obc4c")
-        flow = self._without_noise(run, found)._with_sensors(run.runner, found)
+        found, receivers = run.section("obc4c"), self._receivers
+        flow = self._without_noise(run, found)
         if self.settings.method == "pz":
+            fit = partial(flow.surveying.scalars, run, receivers)
+            scalars = found.settle("scalars", fit, suits=lambda values: len(values) == len(self.recording.receivers))
             if not run.ledger.rehearsing:
-                report.summation(
-                    flow.recording, flow.scalars if flow.scalars is None else flow.scalars[self._receivers]
-                )
-            return flow._cleaning_stage()
-        fit = cache(lambda: run.runner.store(flow._calibration_stage()).read(np.arange(len(self.gathers))))
+                report.summation(flow.recording, scalars[receivers])
+            return replace(flow, scalars=scalars)._cleaning_stage()
+        surveying = flow.surveying.with_receivers(run, found, receivers).with_geophones(run, found, receivers)
+        if self.settings.gather == "receiver":  # a shot gather's calibration has its gun in it
+            surveying = surveying.with_guns(run, found, [self.gathers[n] for n in self.chosen], self._block_bytes())
+        return replace(flow, surveying=surveying)._calibrated(run, found)._cleaning_stage()
+
+    def _calibrated(self, run: Run, found: Section) -> "SeabedFlow":
+        fit = cache(lambda: run.runner.store(self._calibration_stage()).read(np.arange(len(self.gathers))))
         found.settle("responses", fit, suits=lambda rows: len(rows) == len(self.gathers))
         if run.ledger.rehearsing:
-            return flow._cleaning_stage()
+            return self
         found.settle("gathers", lambda: [self._editable(number, fit()[number]) for number in self.chosen])
         calibrations = self.found_calibrations(found)
-        report.calibrations(
-            self.recording, self.settings, [self.gathers[n] for n in calibrations], [*calibrations.values()]
-        )
+        gathers, follows = [self.gathers[number] for number in calibrations], self.surveying.seabed is not None
+        report.calibrations(self.recording, self.settings, gathers, [*calibrations.values()], follows)
         scaled = {number: self.back.inverse.calibration(one) for number, one in calibrations.items()}
-        return replace(flow, calibrations=scaled)._cleaning_stage()
+        return replace(self, calibrations=scaled)
 
     def found_calibrations(self, found: Section) -> dict[int, Calibration]:
         """Of each chosen gather, at the survey's own scale, once the flow has been applied. PZ summation has none."""
@@ -151,54 +163,13 @@ class SeabedFlow:
         return np.unique(self.recording.receiver[np.concatenate([self.gathers[number] for number in self.chosen])])
 
     def _without_noise(self, run: Run, found: Section) -> "SeabedFlow":
-        """A transform spreads one spike over the whole gather, so spikes are mended first.
-
-        Strengths are left alone: the direct wave peaks so sharply at zero offset that near shots look strong.
-        """
-        recording, survey = self.recording, self.recording.survey
-        skipped = {"bursts", "swell"} if "all" in self.settings.skip_conditioning else self.settings.skip_conditioning
         # The sensors are measured on their receivers' nearest traces, which may be in any shot gather.
         gathers = self.gathers if self.settings.gather == "shot" else [self.gathers[number] for number in self.chosen]
-        live = (rows[survey.live[rows]] for rows in gathers)
-        sensors = [rows[own] for rows in live for own in groups(recording.component[rows])]
-        if not sensors:
+        skipped, period = self.settings.skip_conditioning, self.surveying.deployment.period
+        if (quiet := mended(self.recording, gathers, skipped, period, run, found)) is self.recording.traces:
             return self
-        places = (survey.source - survey.receiver) @ np.array([1, 1j])
-        sensors = [rows[run] for rows in sensors for run in runs(places[rows], survey.offset[rows])]
-        cables = Cables(traces=sensors, line=np.arange(len(sensors)), channel=np.arange(len(survey)))
-        inspector = Inspector(recording.traces, survey, cables, found, run.names, run.runner)
-        blemishes = inspector.blemishes(self.period / survey.interval, {*skipped, "channels", "shots"})
-        report_findings(survey.name, inspector.findings)
-        if (quiet := blemishes.removed(recording.traces, run.runner)) is recording.traces:
-            return self
-        return replace(self, recording=replace(recording, traces=quiet), recorded=recording.traces)
-
-    def _with_sensors(self, runner: Runner, found: Section) -> "SeabedFlow":
-        count = len(self.recording.receivers)
-        facts = cache(lambda: runner.store(self._sensor_stage().only(self._receivers)).read(np.arange(count)))
-
-        def for_each(values: Array) -> bool:
-            return len(values) == count
-
-        if self.settings.method == "pz":
-            return replace(self, scalars=found.settle("scalars", lambda: facts()[:, 4], suits=for_each))
-        if not (self.recording.has(INLINE) | self.recording.has(CROSSLINE)).any():
-            return replace(self, headings=np.zeros(count))
-        fit = cache(lambda: sensors.orientations(facts()[:, :4].reshape(-1, 2, 2)))
-        hand = (
-            1 if found.settle("hand", lambda: "clockwise" if fit()[1] == 1 else "anticlockwise") == "clockwise" else -1
-        )
-        if self.settings.orientation is not None:
-            return replace(self, headings=np.full(count, np.radians(self.settings.orientation)), hand=hand)
-        headings = found.settle("headings", lambda: np.where(facts()[:, :4].any(1), fit()[0], np.nan), suits=for_each)
-        report.orientations(headings[~np.isnan(headings)], hand)
-        return replace(self, headings=np.nan_to_num(headings), hand=hand)
-
-    def _sensor_stage(self) -> Stage:
-        count = len(self.recording.receivers)
-        blocks = np.split(np.arange(count), range(RECEIVERS_PER_BLOCK, count, RECEIVERS_PER_BLOCK))
-        size = SENSOR_TRACES * self.recording.survey.length * 24
-        return Stage("sensors", (count, SENSOR_FACTS), blocks, self._measure, size)
+        surveying = replace(self.surveying, recording=replace(self.recording, traces=quiet))
+        return replace(self, surveying=surveying, recorded=self.recording.traces)
 
     def _calibration_stage(self) -> Stage:
         shape = len(self.gathers), row_length(self.recording.survey.interval)
@@ -208,58 +179,64 @@ class SeabedFlow:
         blocks = [self.gathers[number] for number in self.chosen]
         return Stage("demultiple", self.recording.traces.shape, blocks, self._clean, self._block_bytes())
 
-    def _measure(self, receivers: Array) -> Array:
-        facts = np.zeros((len(receivers), SENSOR_FACTS), np.float32)
-        for row, receiver in zip(facts, receivers, strict=True):
-            traces = self.recording.receivers[receiver]
-            order = np.argsort(self.recording.survey.offset[traces], kind="stable")
-            gather = self.recording.read(traces[order[:SENSOR_TRACES]])
-            row[:4], row[4] = sensors.polarisation(gather).ravel(), sensors.summation_scalar(gather)
-        return facts
-
     def _calibrate(self, block: Array) -> Array:
-        traces = self.gathers[block[0]]
-        gather = self.recording.read(traces[self.recording.component[traces] <= VERTICAL])
-        return calibrate(gather, self.settings, self.highest).to_row(self.recording.survey.interval)[None]
+        gather = self.surveying.deployment.corrected(self.recording.read(self.gathers[block[0]]))
+        choices = [(gather, 0.0)]
+        if len(gather.survey) and (relief := self.surveying.relief(gather)):
+            pairs, dip = relief.for_calibration(gather.places, gather.header_depth)
+            choices = [(gather.only(pairs), dip), *choices * (dip != 0 and self.settings.relief == "auto")]
+        fits = [calibrate(some, self.settings, self.surveying.highest, dip) for some, dip in choices]
+        best = min(fits, key=lambda fit: (not fit.works, fit.misfit))
+        return best.to_row(self.recording.survey.interval)[None]
 
     def _clean(self, block: Array) -> Array:
         traces = self.recording.traces.read(block)
         gather = self.recording.read(block, traces)
         traces = self.recorded.read(block) if self.recorded else traces
-        changes: Array | None
-        if self.settings.method == "pz":
-            assert self.scalars is not None
-            changes = sensors.summation_changes(gather, self.scalars)
-        else:
-            calibration = self.calibrations[bisect_left(self.gathers, block[0], key=lambda rows: rows[0])]
-            if not calibration.works:
-                return traces
-            assert self.headings is not None
-            rotation = sensors.Rotation.of(gather, self.headings, self.hand)
-            changes = operator.changes(gather, *rotation.forward(gather), calibration, self.settings, self.highest)
-            if changes is None:
-                report.harmful(self.recording, block)
-                return traces
-            rotation.inverse(changes)
-        traces[gather.rows[gather.present]] += changes[gather.present]
-        return traces
+        if self.emit in ("primaries", "model"):
+            model = np.zeros_like(traces)
+            model[gather.rows[gather.present]] = -self._changes(gather, block)[gather.present]
+            return model if self.emit == "model" else traces - model
+        upgoing, heard = np.zeros_like(traces), gather.present[PRESSURE]
+        upgoing[gather.rows[PRESSURE, heard]] = self._upgoing(gather, block)[heard]
+        return upgoing if self.emit == "up" else traces - upgoing
+
+    def _changes(self, gather: Gather, block: Array) -> Array:
+        if self.scalars is not None:
+            return sensors.summation_changes(gather, self.scalars)
+        corrected = self.surveying.deployment.corrected(gather)
+        if not (cleaning := self._cleaning(corrected, block)):
+            return np.zeros_like(gather.samples)
+        cleaned = cleaning.primaries()
+        report.cleaned(self.recording, block, cleaned)
+        return self.surveying.deployment.restored(cleaned.changes, corrected)
+
+    def _upgoing(self, gather: Gather, block: Array) -> Array:
+        """Zero for a gather that has no calibration, which is then all downgoing."""
+        if self.scalars is not None:
+            paired = self.scalars[gather.receiver, None] * gather.present[VERTICAL, :, None] != 0
+            return (gather.samples[PRESSURE] + self._changes(gather, block)[PRESSURE]) * paired
+        deployment = self.surveying.deployment
+        if not (cleaning := self._cleaning(deployment.corrected(gather), block)):
+            return np.zeros_like(gather.samples[PRESSURE])
+        return cleaning.upgoing() * deployment.strengths[gather.survey.shot, None]
+
+    def _cleaning(self, corrected: Gather, block: Array) -> Cleaning | None:
+        surveying = self.surveying
+        calibration = self.calibrations[bisect_left(self.gathers, block[0], key=lambda rows: rows[0])]
+        if not calibration.works:
+            return None
+        gather, period = surveying.deployment.radial(corrected), surveying.deployment.period
+        return Cleaning(gather, calibration, self.settings, surveying.highest, period, surveying.relief(gather))
 
     def _block_bytes(self) -> int:
-        """Copies of the traces and of their spectra, the operator, and the matrices."""
-        survey, count = self.recording.survey, max(map(len, self.gathers))
-        pairs = count / max(1, len(np.unique(self.recording.component[survey.live])))
-        samples = 4 * survey.length * (2 * count + 18 * pairs)
+        survey, traces = self.recording.survey, max(map(len, self.gathers))
+        pairs = traces / max(1, len(np.unique(self.recording.component[survey.live])))
+        samples = 4 * survey.length * (2 * traces + 18 * pairs)
         if self.settings.method == "pz":
             return int(samples)
-        duration = survey.length * survey.interval
-        radius = survey.offset.max() + FADE
-        per_metre = 2 * SPARE_WAVENUMBERS * self.highest / USUAL_WATER_VELOCITY
-        frequencies = Damped(survey.length, survey.interval, self.highest).size * survey.interval * self.highest
-        nodes = per_metre * radius
-        wavenumbers = per_metre * max(SPARE_RADIUS * radius, (USUAL_WATER_VELOCITY * duration + radius) / 2)
-        spectra = 8 * frequencies * (8 * pairs + 10 * nodes + 2 * wavenumbers)
-        matrices = 4 * (4 * nodes * wavenumbers + 5 * pairs * wavenumbers + 8 * pairs * nodes + 8 * nodes**2)
-        return int(samples + spectra + matrices)
+        fourier = Damped(survey.length, survey.interval, self.surveying.highest)
+        return int(samples + bytes_to_clean(fourier, pairs, survey.offset.max(), self.surveying.seabed is not None))
 
     def _typical_signature(self, found: Sequence[Calibration]) -> Signature | None:
         interval, good = self.recording.survey.interval, [one for one in found if one.works]

@@ -1,184 +1,166 @@
-"""Dong's operator, applied to every component of a gather.
+"""Dong's operator, on the plane waves of every component.
 
 With A the source's field at the seabed, ghost included, U the upgoing pressure there and Z a round trip to the
 sea surface, the downgoing field is A - U Z, and the operator is (A / ghost) / (A - U Z). Taking U from the
 hydrophone, U = (P - A) / (1 - Z), makes this equation 15 of the paper. A vertical geophone gives U without
 that division, whose notches magnify every error in scale and depth.
+
+On a seabed that is not level, the same division is done between the waves that leave it and those that return to it.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import reduce
+from functools import cached_property
 
 import numpy as np
 
 from demultiple_cli.acquisition.signature import Signature
-from demultiple_cli.kernels.hankel import transform
-from demultiple_cli.kernels.tapers import ramp
 from demultiple_cli.methods.obc.calibration import Calibration, Outcome, gain_basis
-from demultiple_cli.methods.obc.plane_waves import FADE, PlaneWaves
-from demultiple_cli.methods.obc.recording import FEWEST, PRESSURE, VERTICAL, Gather
-from demultiple_cli.methods.obc.sides import sides, spacing_of, support
-from demultiple_cli.methods.obc.spectra import Damped, noise_power
+from demultiple_cli.methods.obc.lens import Lens
+from demultiple_cli.methods.obc.recording import PRESSURE, VERTICAL
+from demultiple_cli.methods.obc.spectra import Damped
 from demultiple_cli.methods.obc.water_response import WaterResponse, bounded_inverse
-from demultiple_cli.parameters.seabed import Seabed
-from demultiple_cli.survey.bandwidth import USUAL_WATER_VELOCITY
-from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Array
 
-UPGOING, DEGHOSTED = 4, 5  # two more fields, beside pressure, vertical, radial and transverse
-ORDERS = (0, 0, 1, 1, 0, 0)  # of their Hankel transforms
+Fields = dict[int, Array]  # by component: pressure, vertical, two horizontals, or one of the following
+UPGOING = 4  # pressure
+DEGHOSTING = 5  # what removing the source ghost alone would add to the pressure
+LEFT = 6  # the downgoing pressure of the result, less the direct wave: multiples that are left
+ORDERS = (0, 0, 1, 1, 0, 0, 0)  # of their Hankel transforms
 EVANESCENT = 10  # a wave that decays by exp(-EVANESCENT) between source and hydrophone is left out
-ROUNDING = 1e-5  # of the radial motion: a transverse one with less holds only the rotation's rounding
-# The rest were set by trial.
-LATE = 1.2, 0.2  # a factor on the time of the water's two-way path, and seconds more: the guided waves have passed
-INNER = 0.4, 0.6  # of the spread: the offsets between which the slowly faded result gives way to the other
-SLOW_FADE = 0.7  # of the spread, from which that fade runs
-SHORTEST_SPREAD = 6 * FADE  # that has room for it
+# Set by trial
 CAUTION = 20.0  # the operator acts by half where the source's power is this many times the noise's
+INEXACT = 1e-5  # of the source's power: what the hydrophone's own U is out by, without noise
+NOISIER = 2.0  # times the hydrophone's noise, which the vertical's may be by chance
 DYNAMIC_RANGE = 1e-8  # or this share of its own peak
-HARM = 1.4  # a result with this many times the energy of the merely deghosted pressure is not kept
-COLUMNS = 48  # frequencies at a time: they fit the cache, and the lower ones need fewer wavenumbers
-
-
-def changes(
-    gather: Gather, samples: Array, usable: Array, calibration: Calibration, settings: Seabed, highest: float
-) -> Array | None:
-    """What to add to pressure, vertical, radial and transverse `samples` (4, pairs, samples) to clean them.
-
-    Only `usable` (4, pairs) traces feed the result. What plane waves cannot express is thus left as it is.
-    None if the hydrophone would come out worse than it went in.
-    """
-    survey, offsets = gather.survey, gather.survey.offset
-    fourier = Damped(survey.length, survey.interval, highest)
-    waves = PlaneWaves.plan(fourier, survey, spacing_of(gather), calibration.depth, settings.source == "line")
-    noise = noise_power(samples[PRESSURE, usable[PRESSURE]], survey.interval, fourier.frequency)
-    parts = list(_parts(waves, calibration, settings, noise))
-    components = [c for c in range(4) if usable[c].sum() >= FEWEST]
-    if np.abs(samples[3]).max() <= ROUNDING * np.abs(samples[2]).max():
-        components = [c for c in components if c != 3]
-    spectra = {c: waves.spectra(samples[c], survey) for c in components}
-    result, deghosted = np.zeros_like(samples), samples[PRESSURE].copy()
-    for side in sides(gather):
-        side = side[np.argsort(offsets[side], kind="stable")]
-        fields = {}
-        for c in components:
-            pairs = support(side, usable[c], offsets, waves.spacing)
-            fields[c] = waves.regular(spectra[c][pairs], offsets[pairs], ORDERS[c])
-        found, place = _blended(fields, waves, parts, offsets[side]), survey.take(side)
-        deghosted[side] += waves.traces(found.pop(DEGHOSTED), place)
-        for c, change in found.items():
-            result[c, side] = waves.traces(change, place)
-    weight = _late(survey, calibration) * usable[PRESSURE, :, None]
-    before, after = (
-        np.square(v * weight, dtype=float).sum() for v in (deghosted, samples[PRESSURE] + result[PRESSURE])
-    )
-    return result if after <= HARM * before else None
-
-
-def _late(survey: Survey, calibration: Calibration) -> Array:
-    """A time gain (pairs, samples) that starts after the direct wave and the guided waves."""
-    time = survey.times + survey.delay[:, None]
-    start = LATE[0] * np.hypot(survey.offset, 2 * calibration.depth) / calibration.velocity + LATE[1]
-    return time * (time > start[:, None])
 
 
 @dataclass(frozen=True)
-class _Part:
-    """The operator at a few frequencies, as far as it does not depend on the data: arrays (wavenumbers, columns)."""
+class Operator:
+    """What is the same for all plane waves of a frequency."""
 
-    columns: slice
-    deghost: Array
-    weights: dict[int, Array]  # U Z / A is the sum of weight * field
-    source: Array | None = None  # A and 1 / (1 - Z), to find U from the hydrophone
-    ringing: Array | None = None
+    fourier: Damped
+    calibration: Calibration
+    signature: Signature  # in the hydrophone's units
+    noise: Array  # (2, frequencies) of hydrophone and vertical, as `noise_power` gives it
+    separating: bool = False  # give the upgoing wave alone
 
-    def less_one(self, planes: dict[int, Array]) -> Array:
-        """The operator less one: deghost / (1 - U Z / A) - 1, from the fields' plane waves."""
-        feedback = reduce(np.add, (weight * planes[c] for c, weight in self.weights.items()))
-        return self.deghost * bounded_inverse(1 - feedback) - 1
+    @property
+    def has_vertical(self) -> bool:
+        return self.calibration.outcome == Outcome.UP_DOWN
 
+    def largest_wavenumber(self, columns: slice) -> float:
+        found = self.calibration
+        evanescent = EVANESCENT / (found.depth - found.source_depth)
+        return float(np.hypot(self.fourier.laplace[columns][-1].imag / found.velocity, evanescent))
 
-def _upgoing(pressure: Array, waves: PlaneWaves, parts: list[_Part]) -> Array:
-    """U at the nodes. The division spreads noise and the end of the spread inward; that part is taken out."""
-    forward, inverse = waves.forward_matrix(0), waves.inverse_matrix(waves.hankel.nodes, 0)
-    field = np.empty_like(pressure)
-    for part in parts:
-        rows = len(part.deghost)
-        planes = (transform(forward[:rows], pressure[:, part.columns]) - part.source) * part.ringing
-        field[:, part.columns] = transform(inverse[:, :rows], planes)
-    field *= ramp(waves.hankel.nodes, waves.last_offset, waves.last_offset - FADE)[:, None]
-    return waves.outgoing(field)
+    def part(self, wavenumber: Array, columns: slice, noise_gain: Array | float) -> "Part":
+        """`noise_gain` is the power of a plane wave for a unit of noise power on the traces.
 
-
-def _parts(waves: PlaneWaves, calibration: Calibration, settings: Seabed, noise: Array) -> Iterator[_Part]:
-    """The operator's parts, with 1 / A taken as conj(A) / (|A|**2 + CAUTION * noise).
-
-    So where the source is weak beside the noise, the operator goes smoothly to one. `noise` is `noise_power`'s.
-    """
-    fourier, wavenumber = waves.fourier, waves.hankel.wavenumber.astype(np.float32)[:, None]
-    layer = calibration.depth, calibration.velocity, calibration.source_depth
-    signature = (
-        calibration.signature(Signature.of(settings.signature), fourier.interval).spectrum(fourier.laplace)
-        / fourier.interval
-    )
-    peak = np.abs(signature * WaterResponse(wavenumber[:1], fourier.laplace, *layer).incident[0]).max()
-    signature = (signature / peak).astype(np.complex64)  # keeps squares within single precision in any units
-    gain = (gain_basis(fourier.frequency, fourier.max_frequency) @ calibration.gain).astype(np.complex64)
-    noise = (CAUTION * noise / peak**2 * (fourier.gain @ fourier.gain)).astype(np.float32)
-    noise_gain = (waves.forward_matrix(0) ** 2).sum(1, keepdims=True) * (waves.spacing * waves.hankel.highest / np.pi)
-    for first in range(0, len(signature), COLUMNS):
-        columns = slice(first, first + COLUMNS)
-        laplace = fourier.laplace[columns]
-        evanescent = EVANESCENT / (calibration.depth - calibration.source_depth)
-        largest = np.hypot(laplace[-1].imag / calibration.velocity, evanescent)
-        rows = slice(np.searchsorted(wavenumber[:, 0], largest) + 1)
-        water = WaterResponse(wavenumber[rows], laplace, *layer)
-        source = signature[columns] * water.incident
+        1 / A is taken as conj(A) / (|A|**2 + CAUTION * noise), so where the source is weak beside the noise, the
+        operator goes smoothly to one. Powers are relative to the peak, to fit single precision in any units.
+        """
+        water, peak = self._water(wavenumber, self.fourier.laplace[columns]), np.float32(self._peak)
+        source = (self.spectrum[columns] / self._peak).astype(np.complex64) * water.incident
         power = source.real**2 + source.imag**2
-        total = power + noise_gain[rows] * noise[columns] + DYNAMIC_RANGE
-        deghost = 1 + power / total * (1 / water.ghost - 1)
-        per_upgoing = water.round_trip * source.conj() / total / np.float32(peak)  # Z / A
-        if calibration.outcome == Outcome.UP_DOWN:
-            weights = {PRESSURE: per_upgoing / 2, VERTICAL: -per_upgoing / 2 * gain[columns] * water.obliquity}
-            yield _Part(columns, deghost, weights)
+        total = power + CAUTION * noise_gain * self._noise[PRESSURE, columns] + DYNAMIC_RANGE
+        shear = noise_gain * self._noise[VERTICAL, columns] * np.abs(water.obliquity) ** 2 / 4
+        misfit = shear * np.abs(1 - water.round_trip) ** 2 + noise_gain * self._noise[PRESSURE, columns]
+        return Part(
+            by_hydrophone=(1 - water.round_trip).conj() * (shear / (misfit + INEXACT * power + 1e-20))
+            if shear.any()
+            else None,
+            operator=self,
+            water=water,
+            source=source * peak,
+            deghost=1 + power / total * (1 / water.ghost - 1),
+            per_upgoing=water.round_trip * source.conj() / total / peak,
+            to_pressure=self.gain[columns] * water.obliquity,
+        )
+
+    @cached_property
+    def spectrum(self) -> Array:
+        """Of the signature."""
+        return self.signature.spectrum(self.fourier.laplace) / self.fourier.interval
+
+    @cached_property
+    def gain(self) -> Array:
+        """Brings the vertical geophone to the hydrophone's units."""
+        basis = gain_basis(self.fourier.frequency, self.fourier.max_frequency)
+        return (basis @ self.calibration.gain).astype(np.complex64)
+
+    @cached_property
+    def _peak(self) -> float:
+        return float(np.abs(self.spectrum * self._water(np.zeros(1), self.fourier.laplace).incident).max())
+
+    @cached_property
+    def _noise(self) -> Array:
+        """Of the hydrophone, and what the vertical has beyond that; in damped spectra, relative to the peak."""
+        own, vertical = self.noise / self._peak**2 * (self.fourier.gain @ self.fourier.gain)
+        return np.array([own, np.maximum(vertical * np.abs(self.gain) ** 2 - NOISIER * own, 0)], np.float32)
+
+    def _water(self, wavenumber: Array, laplace: Array) -> WaterResponse:
+        found = self.calibration
+        return WaterResponse(wavenumber, laplace, found.depth, found.velocity, found.source_depth)
+
+
+@dataclass(frozen=True)
+class Part:
+    """The operator at a few frequencies, which are the last axis, as far as it does not depend on the data."""
+
+    operator: Operator
+    water: WaterResponse
+    source: Array  # A
+    deghost: Array
+    per_upgoing: Array  # Z / A
+    to_pressure: Array  # from a downgoing wave's vertical velocity
+    by_hydrophone: Array | None  # the part of the misfit of P - A = (1 - Z) U that is put down to the vertical
+
+    def applied(self, planes: Fields, lens: Lens | None = None) -> Fields:
+        """What to add to each component, with DEGHOSTING and perhaps LEFT; or if separating, UPGOING alone.
+
+        Without a vertical, `planes` must hold UPGOING. A `lens` needs the vertical.
+        """
+        if self.operator.separating:
+            return {UPGOING: self._separated(planes, lens)}
+        recorded = {c: plane for c, plane in planes.items() if c != UPGOING}
+        if lens is None:
+            factor = self.deghost * bounded_inverse(1 - self.per_upgoing * self._quiet_upgoing(planes))
+            cleaned = {c: factor * plane for c, plane in recorded.items()}
         else:
-            ringing = 1 / (1 - water.round_trip)
-            yield _Part(columns, deghost, {UPGOING: per_upgoing}, source=source * np.float32(peak), ringing=ringing)
+            cleaned = self._about_the_seabed({c: self.deghost * plane for c, plane in recorded.items()}, lens)
+        result = {c: cleaned[c] - plane for c, plane in recorded.items()}
+        result[DEGHOSTING] = (self.deghost - 1) * planes[PRESSURE]
+        if self.operator.has_vertical:
+            result[LEFT] = cleaned[PRESSURE] - self._upgoing(cleaned) - self.deghost * self.source
+        return result
 
+    def from_the_hydrophone(self, pressure: Array) -> Array:
+        return (pressure - self.source) / (1 - self.water.round_trip)
 
-def _blended(fields: dict[int, Array], waves: PlaneWaves, parts: list[_Part], offsets: Array) -> dict[int, Array]:
-    """`_filtered`, done again for the inner offsets if the diffraction from the spread's end has time to reach them.
+    def _upgoing(self, planes: Fields) -> Array:
+        return planes[UPGOING] if UPGOING in planes else (planes[PRESSURE] - self.to_pressure * planes[VERTICAL]) / 2
 
-    They need no bounce point that far out, so there the fields can be faded slowly enough not to diffract.
-    """
-    result, end = _filtered(fields, waves, parts, offsets), waves.last_offset - FADE
-    share = ramp(offsets, INNER[1] * end, INNER[0] * end)
-    inner = np.count_nonzero(share)
-    record_end = waves.start + waves.fourier.length * waves.fourier.interval
-    reached = record_end > (2 - INNER[0]) * end / USUAL_WATER_VELOCITY  # out to the end, and back to them
-    if inner and reached and end >= SHORTEST_SPREAD:
-        fade = ramp(waves.hankel.nodes, end, SLOW_FADE * end)[:, None]
-        faded = {c: field * fade for c, field in fields.items()}
-        for c, change in _filtered(faded, waves, parts, offsets[:inner]).items():
-            result[c][:inner] += share[:inner, None] * (change - result[c][:inner])
-    return result
+    def _quiet_upgoing(self, planes: Fields) -> Array:
+        """Where the vertical is noisy, U is drawn toward the hydrophone's own, as far as their noises warrant."""
+        upgoing = self._upgoing(planes)
+        if self.by_hydrophone is None or UPGOING in planes:
+            return upgoing
+        return upgoing + self.by_hydrophone * (planes[PRESSURE] - self.source - (1 - self.water.round_trip) * upgoing)
 
+    def _separated(self, planes: Fields, lens: Lens | None) -> Array:
+        if lens is None:
+            return self._quiet_upgoing(planes)
+        return (planes[PRESSURE] - lens.up(self.to_pressure * lens.back(planes[VERTICAL]))) / 2
 
-def _filtered(fields: dict[int, Array], waves: PlaneWaves, parts: list[_Part], offsets: Array) -> dict[int, Array]:
-    """Spectra at the offsets of (operator - 1) times each component's field, and of the deghosting alone."""
-    if parts[0].source is not None:
-        fields = fields | {UPGOING: _upgoing(fields[PRESSURE], waves, parts)}
-    orders = {ORDERS[c] for c in fields}
-    forward = {order: waves.forward_matrix(order) for order in orders}
-    inverse = {order: waves.inverse_matrix(offsets, order) for order in orders}
-    shape = len(offsets), fields[PRESSURE].shape[1]
-    result = {c: np.empty(shape, np.complex64) for c in [*fields, DEGHOSTED] if c != UPGOING}
-    for part in parts:
-        rows = len(part.deghost)
-        planes = {c: transform(forward[ORDERS[c]][:rows], field[:, part.columns]) for c, field in fields.items()}
-        factor = part.less_one(planes)
-        for c, change in result.items():
-            plane = (part.deghost - 1) * planes[PRESSURE] if c == DEGHOSTED else factor * planes[c]
-            change[:, part.columns] = transform(inverse[ORDERS[c]][:, :rows], plane)
-    return result
+    def _about_the_seabed(self, fields: Fields, lens: Lens) -> Fields:
+        """By reciprocity the receiver is a source, whose waves rise to the shots and return from the sea surface.
+
+        If the beds follow the seabed, they reflect each returning plane wave by one factor R. With u a deghosted field
+        as it left the seabed and d as it returns, the primaries are u + R Z d. Those of the upgoing wave are R A, so
+        R Z = u Z / (A - d Z).
+        """
+        returning = {c: lens.down(field, ORDERS[c]) for c, field in fields.items()}
+        leaving = {c: lens.back(fields[c]) for c in (PRESSURE, VERTICAL)}
+        per_upgoing = self.per_upgoing / self.deghost
+        bounce = per_upgoing * self._upgoing(leaving) * bounded_inverse(1 - per_upgoing * self._upgoing(returning))
+        return {c: field + lens.up(bounce * returning[c], ORDERS[c]) for c, field in fields.items()}

@@ -26,7 +26,7 @@ END_TAPER = 6  # samples
 INWARD = (0.005, 0.1), (0.01, 0.4)  # the dip filter's ramp: radians per metre, plus a share of the water's wavenumber
 APEX = 200.0  # offset over which the dip filter's input fades in
 FAR_FIELD = 9, 45  # radians of offset over which its output does: nearer, no wave runs plainly in or out
-CENTRE = 0.62  # share of the direct wave's moveout that is taken out for interpolation
+CENTRE = 0.57  # share of the direct wave's moveout that is taken out for interpolation
 FINE = 12  # oversampling for linear interpolation in time
 FADE = 200.0  # metres over which the last trace is continued and faded out
 

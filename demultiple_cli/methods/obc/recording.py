@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from demultiple_cli.errors import DemultipleError
-from demultiple_cli.messages import either
+from demultiple_cli.errors import DemultipleError, ParameterError
+from demultiple_cli.messages import either, flag
 from demultiple_cli.survey.survey import Survey, groups
 from demultiple_cli.traces import Array, Traces
 
@@ -27,6 +27,15 @@ def components_of(values: Array, codes: Sequence[int] | None = None) -> Array:
     return component
 
 
+def hydrophones(components: Array, wanted: Array | None) -> Array:
+    """Where the pressure traces are among the `wanted` ones, or among all."""
+    if not len(rows := np.flatnonzero((components if wanted is None else components[wanted]) == PRESSURE)):
+        raise ParameterError(
+            f"{flag('emit')} gives a trace for each hydrophone trace, and {flag('select')} leaves none"
+        )
+    return rows
+
+
 @dataclass(frozen=True)
 class Gather:
     """Live traces as a table with a column per pair of shot and receiver. Missing traces are zeros."""
@@ -40,6 +49,11 @@ class Gather:
     @property
     def present(self) -> Array:
         return self.rows >= 0
+
+    @property
+    def places(self) -> Array:
+        """Of the shots, from their receivers."""
+        return self.survey.source - self.survey.receiver
 
     @property
     def azimuth(self) -> Array:
@@ -62,6 +76,10 @@ class Gather:
         both = (self.survey.receiver_water > 0) & (self.survey.receiver_depth > 0)
         height = (self.survey.receiver_water - self.survey.receiver_depth)[both]
         return max(float(np.median(height)), 0.0) if height.size else 0.0
+
+    def only(self, pairs: Array) -> "Gather":
+        parts = self.samples[:, pairs], self.rows[:, pairs], self.survey.take(pairs)
+        return Gather(*parts, receiver=self.receiver[pairs], rotated=self.rotated[pairs])
 
     def nearest(self, wanted: Array, count: int) -> Array:
         """The `count` pairs of shortest offset among those `wanted`."""

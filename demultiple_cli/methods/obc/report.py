@@ -9,11 +9,13 @@ from demultiple_cli.errors import DemultipleError
 from demultiple_cli.messages import either, flag, log
 from demultiple_cli.methods.obc.calibrate import GOOD_FIT, WRONG_SIGNATURE
 from demultiple_cli.methods.obc.calibration import Calibration, Outcome
+from demultiple_cli.methods.obc.cleaning import Cleaned
 from demultiple_cli.methods.obc.recording import NAMES, OTHER, PRESSURE, Recording
 from demultiple_cli.parameters.seabed import Seabed
 from demultiple_cli.traces import Array
 
 STEEP = 1.0  # degrees of slope
+MUCH_LEFT = 0.3  # of the energy removed: the result is then seldom 10 dB better than the input
 GAP = 0.6  # nearest offset in water depths
 
 
@@ -42,12 +44,46 @@ def layout(recording: Recording, settings: Seabed, count: int, highest: float) -
         )
 
 
-def orientations(headings: Array, hand: int) -> None:
-    if len(headings):
-        middle = np.angle(np.exp(1j * headings).sum())
-        around = np.degrees(np.angle(np.exp(1j * (headings - middle)))) + np.degrees(middle).round(1) % 360
-        turn = "" if hand == 1 else "; cross-line sensors 90 degrees anticlockwise of them"
+def receivers(rows: Array) -> None:
+    """Rows of the moves along x and y, the depth and the clock."""
+    if (moves := np.hypot(*rows[:, :2].T)).any():
+        log.info("%s %s m from where the headers say", _some(moves, "lies", "lie"), _span(moves[moves > 0], ".1f"))
+    if (clocks := rows[:, 3]).any():
+        log.info("%s late by %s s", _some(clocks, "records", "record"), _span(clocks[clocks != 0], "z.4f"))
+
+
+def geophones(rows: Array, hand: str, measured: bool) -> None:
+    """Rows of heading, tilt and its direction, in degrees."""
+    if measured:
+        headings = np.exp(1j * np.radians(rows[:, 0]))
+        middle = np.angle(headings.sum())
+        around = np.degrees(np.angle(headings * np.exp(-1j * middle))) + np.degrees(middle).round(1) % 360
+        turn = "" if hand == "clockwise" else "; cross-line sensors 90 degrees anticlockwise of them"
         log.info("orientation of the in-line sensors: %s degrees clockwise from +y%s", _span(around, ".0f"), turn)
+    if (tilts := rows[:, 1]).any():
+        log.info(
+            "%s by %s degrees from the seabed's normal", _some(tilts, "leans", "lean"), _span(tilts[tilts != 0], ".1f")
+        )
+
+
+def shear(taps: Array) -> None:
+    if (shares := np.abs(np.fft.rfft(taps.reshape(len(taps), 2, -1), 64)).max((1, 2))).any():
+        words = _some(shares, "feels", "feel"), _span(shares[shares > 0], ".0%")
+        log.info("%s up to %s of the horizontal motion on the vertical, which is kept out of the operator", *words)
+
+
+def guns(strengths: Array, late: Array) -> None:
+    if len(strengths):
+        log.info("shots differ by %.0f%% in strength and %.2g ms in time", 100 * strengths.std(), 1000 * late.std())
+
+
+def _some(values: Array, one: str, several: str) -> str:
+    count = np.count_nonzero(values)
+    return (
+        f"the receiver {one}"
+        if len(values) == 1
+        else f"{count} of {len(values)} receivers {one if count == 1 else several}"
+    )
 
 
 def summation(recording: Recording, scalars: Array | None) -> None:
@@ -66,7 +102,11 @@ def summation(recording: Recording, scalars: Array | None) -> None:
         )
 
 
-def calibrations(recording: Recording, settings: Seabed, gathers: Sequence[Array], found: list[Calibration]) -> None:
+def calibrations(
+    recording: Recording, settings: Seabed, gathers: Sequence[Array], found: list[Calibration], follows: bool
+) -> None:
+    """`follows` says that gathers with a vertical follow the seabed's relief."""
+
     def warn(applies: Callable[[Calibration], object], message: Callable[[list[Calibration]], str]) -> None:
         if hits := [index for index, one in enumerate(found) if applies(one)]:
             where = f"{len(hits)} of {len(found)} gathers, the first at trace {gathers[hits[0]][0] + 1}"
@@ -80,6 +120,8 @@ def calibrations(recording: Recording, settings: Seabed, gathers: Sequence[Array
         )
     if good := [one for one in found if one.works]:
         _chosen(good, settings)
+        if follows and any(one.outcome == Outcome.UP_DOWN for one in good):
+            log.info("the seabed is not level, so the operator follows the water depths of the headers")
         if not settings.source_depth and not recording.survey.source_depth[recording.has(PRESSURE)].any():
             log.warning(
                 f"{recording.survey.name} has no source depth{either(' in bytes 49-52')}; "
@@ -88,10 +130,10 @@ def calibrations(recording: Recording, settings: Seabed, gathers: Sequence[Array
     for outcome, reason in _reasons().items():
         warn(lambda one: one.outcome == outcome, lambda _: f"left unchanged: {reason}")  # noqa: B023
     warn(
-        lambda one: one.slope > STEEP,
+        lambda one: one.slope > STEEP and not (follows and one.outcome == Outcome.UP_DOWN),
         lambda hits: (
-            f"sloping seabed ({_of(hits, 'slope', '.1f')} degrees); the operator assumes it is flat, "
-            "so multiples will remain"
+            f"sloping seabed ({_of(hits, 'slope', '.1f')} degrees), taken as level, so multiples will remain; it is "
+            f"followed in receiver gathers with a vertical, without {flag('water_depth')} or {flag('relief', 'none')}"
         ),
     )
     warn(
@@ -120,13 +162,26 @@ def calibrations(recording: Recording, settings: Seabed, gathers: Sequence[Array
     )
 
 
-def harmful(recording: Recording, traces: Array) -> None:
-    log.warning(
-        "%s: the gather at trace %d is left unchanged, as the operator would add more than it removes; "
-        f"suspect a sloping seabed, no near offsets, or a wrong {flag('scale')} or {flag('water_depth')}",
-        *(recording.survey.name, traces[0] + 1),
-        extra=DOUBT,
-    )
+def cleaned(recording: Recording, traces: Array, result: Cleaned) -> None:
+    where = f"{recording.survey.name}, the gather at trace {traces[0] + 1}"
+    if result.level_was_better:
+        text = "%s: a level seabed leaves fewer multiples than the water depths of the headers, so it was taken; check "
+        log.warning(text + f"them{either(' in bytes 61-68')}, or insist with {flag('relief', 'headers')}", where)
+    if result.share < 1:
+        log.warning(
+            "%s: the operator would add more than it removes, so only %.0f%% of it is applied; suspect a sloping "
+            f"seabed, no near offsets, or a wrong {flag('scale')} or {flag('water_depth')}",
+            *(where, 100 * result.share),
+            extra=DOUBT,
+        )
+    elif result.left > MUCH_LEFT:
+        log.warning(
+            "%s: the downgoing wave shows that the operator left %.0f%% as much as it removed, so multiples remain; "
+            "suspect a slope that the headers lack, steep beds, sparse shots or a noisy vertical",
+            *(where, 100 * result.left),
+            extra=DOUBT,
+        )
+    log.debug("%s: the operator left %.2g of what it removed", where, result.left)
 
 
 def _chosen(good: list[Calibration], settings: Seabed) -> None:

@@ -1,16 +1,16 @@
-"""How a receiver's geophones stand and respond, from the direct wave; and the rotation of its horizontals."""
+"""The heading of a receiver's horizontals and their rotation; and PZ summation."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from demultiple_cli.methods.obc.direct_arrival import ONE_LINE
 from demultiple_cli.methods.obc.recording import CROSSLINE, INLINE, PRESSURE, VERTICAL, Gather
 from demultiple_cli.traces import Array
 
 NEAREST = 32  # shots looked at: on farther ones, refractions overtake the direct wave
 PULSE = 0.04  # seconds either side of the direct wave's peak: about a period, before the seabed's shear waves
 SLANTING = 0.2  # offset in water depths from which the direct wave moves the horizontals
-ONE_LINE = 0.1  # the ratio of singular values below which the shots count as lying in one direction
 MIRRORED = -0.05  # the mean determinant, at most 0.5 in size, below which the cross-line sensors point the other way
 LEAST_SEEN = 0.1  # of the radial motion's energy that a lone horizontal must record
 

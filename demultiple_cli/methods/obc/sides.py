@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from demultiple_cli.gathers.panels import runs
 from demultiple_cli.methods.obc.recording import FEWEST, PRESSURE, Gather
 from demultiple_cli.survey.survey import groups
 from demultiple_cli.traces import Array
@@ -16,10 +17,26 @@ LACKING, LACKING_NEAR = 0.8, 0.4  # spacings from a side's own offsets at which 
 def sides(gather: Gather) -> list[Array]:
     """The pairs on each side of a line of shots, or in each sector of azimuth if they cover an area."""
     place = (gather.survey.receiver - gather.survey.source) @ np.array([1, 1j])
-    place = place * np.exp(-0.5j * np.angle(np.sum((place - place.mean()) ** 2)))
-    is_line = place.imag.std() <= LINE * place.real.std()
+    place, is_line = _along_its_length(place)
     count = 2 if is_line else int(np.clip(len(place) // (2 * PER_SECTOR) * 2, 2, SECTORS))
     return groups(np.rint(np.angle(place) * count / (2 * np.pi)).astype(int) % count)
+
+
+def alike_in_turn(places: Array) -> list[Array]:
+    """Orderings in which each of a sensor's traces is like the next: along its shot lines, or else by offset.
+
+    Horizontal motion changes with direction, so shots over an area are then taken a narrow sector at a time.
+    """
+    found = runs(places, np.abs(places))
+    if len(found) > 1 or _along_its_length(places)[1]:
+        return found
+    return groups(np.rint(np.angle(places) * SECTORS / np.pi).astype(int) % (2 * SECTORS), np.abs(places))
+
+
+def _along_its_length(places: Array) -> tuple[Array, bool]:
+    """Places x + i y, turned so that they are longest along x; and whether they form a line."""
+    places = places * np.exp(-0.5j * np.angle(np.sum((places - places.mean()) ** 2)))
+    return places, bool(places.imag.std() <= LINE * places.real.std())
 
 
 def spacing_of(gather: Gather) -> float:

@@ -24,6 +24,7 @@ class WaterResponse:
     depth: float  # of the hydrophone
     velocity: float
     source_depth: float
+    dip: float = 0.0  # the seabed's slope in the direction of the waves, for `round_trip` alone
 
     @cached_property
     def vertical(self) -> Array:
@@ -32,8 +33,12 @@ class WaterResponse:
 
     @cached_property
     def round_trip(self) -> Array:
-        """Z = exp(-2 vertical depth): up to the sea surface and back, without the reflection's sign."""
-        return (self._descent * self._to_source) ** 2
+        """Z = exp(-2 vertical depth): up to the sea surface and back, without the reflection's sign.
+
+        A slope turns the reflected wave, and so lengthens that trip by 4 depth dip sin(angle).
+        """
+        level = (self._descent * self._to_source) ** 2
+        return level * np.exp(-4j * self.depth * self.dip * self.wavenumber) if self.dip else level
 
     @cached_property
     def ghost(self) -> Array:
