@@ -29,6 +29,7 @@ bench: .venv/.bench  ## The speed tables of docs/figures.md
 	$(BIN)/python benchmarks/scaling.py
 	$(BIN)/python benchmarks/selection.py
 	$(BIN)/python benchmarks/peer_radon.py
+	$(BIN)/python benchmarks/seabed.py
 
 quality: .venv/.plain  ## The quality tables of docs/figures.md
 	$(BIN)/python benchmarks/spread.py

@@ -7,7 +7,16 @@ from pathlib import Path
 
 HERE = Path(__file__).resolve().parent
 PAGE = HERE.parent / "docs" / "figures.md"
-SCRIPTS = ("spread.py", "quality.py", "speed.py", "production.py", "scaling.py", "selection.py", "peer_radon.py")
+SCRIPTS = (
+    "spread.py",
+    "quality.py",
+    "speed.py",
+    "production.py",
+    "scaling.py",
+    "selection.py",
+    "peer_radon.py",
+    "seabed.py",
+)
 TABLE = re.compile(r"(?:^\|.*\n)+", re.MULTILINE)
 
 

@@ -28,6 +28,12 @@ METHODS = [  # arguments of synth, and the pipeline
     ("swath --shots 30 --water-depth 300", "srme"),
     ("land", "scme --velocity 2000"),
     ("cable", "obc4c"),
+    ("cable --fault all --blemish shots", "obc4c"),
+    ("cable --samples 1500 --noise 0.002", "obc4c"),
+    ("nodes", "obc4c"),
+    ("nodes", "obc4c --relief none"),
+    ("nodes --fault all --blemish shots", "obc4c"),
+    ("nodes --lines 1 --shots 121 --shot-spacing 12.5", "obc4c"),
 ]
 WITHOUT_EMIT = ("auto", "obc4c")  # they always write the primaries
 
