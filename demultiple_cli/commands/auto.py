@@ -137,9 +137,6 @@ def _print_pipeline(
     steps = [_step(job, name, earlier=methods[:number]) for number, name in enumerate(methods)]
     names = [f"./{path}" if str(path).startswith("-") and str(path) != "-" else str(path) for path in paths]
     steps[0][2:2] = [*names, *typed.get("estimates", [])]
-    statics = flow.run.section("survey").get("statics")
-    if methods[0] == "scme" and not (statics["source"].any() or statics["receiver"].any()):
-        steps[0] += ["--statics", "0"]  # which scme alone would take for missing ones
     steps[-1] += typed.get("select", []) + typed.get("strength", [])
     if job.flags.write_estimates or (len(methods) > 1 and (methods[1] == "srme" or job.flags.estimates)):
         passed = str(job.flags.write_estimates or f"{paths[0].stem if paths else 'input'}_estimates.toml")

@@ -44,7 +44,8 @@ def command(job: "Job", paths: tuple[Path, ...], **flags: Any) -> None:
     """Predict surface multiples on land, with statics at the bounce points.
 
     SRME in which each bounce is delayed by twice the weathering static, interpolated from the sources and
-    receivers round it. Works on 2D lines and 3D surveys. Give --velocity, and take ground roll out first.
+    receivers round it. Works on 2D lines and 3D surveys. Ground roll and uneven coupling are kept out of the
+    prediction, and stay in the output. Without --velocity, it is picked.
 
     Reads positions from bytes 73-88, statics in milliseconds from 99-104 with their scalar from 215-216, trace codes
     from 29-30 and the delay from 109-110. Flags and tables are in metres, seconds and hertz.

@@ -119,6 +119,13 @@ SHARED = {
         ),
     },
     "conditioning": {
+        "coupling": Meaning(
+            Parts({"strengths": VECTOR, "phases": VECTOR}),
+            "Land: the logarithm of each trace's strength, and its phase in radians, by its shot and its geophone.",
+            HERE,
+        ),
+        "ground_roll": Meaning(SWITCH, "Land: loud noise is kept out of the copy that predicts and matches.", HERE),
+        "band_without_noise": Meaning(BAND, "Once it is.", HERE),
         "swell": SWELL,
         "bursts": BURSTS,
         "silent": Meaning(TRACES, "Traces that hold next to nothing. They count as dead.", HERE),
@@ -198,6 +205,7 @@ WATER_LAYER = {
 }
 FILTERS = Parts({"interval": SECONDS, "taps": MATRIX}, optional=False)
 SURFACE = {
+    "common_delay": Meaning(Kind(-1, 1, "seconds"), "Land: two-way, under the station with the least static.", HERE),
     "generator_time": Meaning(SECONDS, "Land: the zero-offset time of the first reflector that makes multiples.", HERE),
     "run_out": Meaning(choice("-x", "+x", "gaps", several=True), "Where missing shots are made along the dip.", HERE),
     "hiss": Meaning(

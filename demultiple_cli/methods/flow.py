@@ -195,7 +195,6 @@ def _predicting(methods: list[str], run: Run, inputs: Inputs, given: Given, emit
 
     if given.get("mute_seabed"):
         take_notes(run, inputs.notes)
-    given = {**given, "skip_conditioning": ("all",)} if inputs.cleaner else given
     settings = prediction_settings(run, methods[0] if methods else "", given)
     setup, data, whole, reason = Setup.of(run, inputs.data, settings, inputs.sail_line), inputs.data, None, ""
     if run.wanted is not None:

@@ -21,6 +21,7 @@ from demultiple_cli.estimates.obeying import overruled
 from demultiple_cli.messages import either, log
 from demultiple_cli.methods.arrivals import Arrivals, gain_at_sea, gain_on_land
 from demultiple_cli.methods.depth import Depth, depth_entries, starting_depth
+from demultiple_cli.methods.near_surface import quietened, reflection_period, with_velocity
 from demultiple_cli.methods.setup import Advance, Setup, require_in_the_band, settled_band
 from demultiple_cli.methods.shooting import Shooting
 from demultiple_cli.methods.step import Given, Run
@@ -67,6 +68,7 @@ class Prepared:
     findings: dict[str, str]  # in words, by kind
     start: Callable[[], Depth] | None = None  # at sea: the water depth before any fit. Calling it may pick the data
     signature: Signature | None = None  # if it is known; its times count from the shot
+    quiet: Traces | None = None  # the recorded data without their ground roll, to match a model to
 
     def for_step(self, run: Run, step: str, given: Given, data: Traces) -> Setup:
         """With the step's settings, and the same corrections on its own data."""
@@ -118,16 +120,21 @@ def at_sea(run: Run, recorded: Traces, setup: Setup) -> Prepared:
 def on_land(run: Run, recorded: Traces, setup: Setup, statics: Array) -> Prepared:
     """Also moved to the datum: `statics` is each trace's two-way delay in seconds."""
     found = _section(run, setup)
+    findings: dict[str, str] = {}
+    period = reflection_period(setup)
     if statics.any():
-        _check_sign(setup, statics)
+        _check_sign(setup, statics, period)
         setup = setup.corrected(Advance(statics / setup.survey.interval, (setup.survey.length,) * 2), run.runner)
-    mended, _, findings = _without_blemishes(run, setup, FASTEST_ON_LAND, towed=False)
+    setup = quietened(run, with_velocity(run, setup, period), period, _cables(setup.layout, False).channel, findings)
+    quiet = setup.as_recorded(setup.data, run.runner) if "ground_roll" in findings else None
+    mended, _, more = _without_blemishes(run, setup, FASTEST_ON_LAND, towed=False)
+    findings |= more
     first = SOONEST_ON_LAND * mended.period
     power = found.settle("gain_power", lambda: gain_on_land(mended, first))
     setup = _without_gain(run, mended, power, lambda: first, findings)
     setup = _from_the_peak(setup, found.settle("system_delay", lambda: Taken(0.0, DEFAULT)), findings)
     report_findings(setup.survey.name, findings)
-    return Prepared(recorded, setup, findings)
+    return Prepared(recorded, setup, findings, quiet=quiet)
 
 
 def _section(run: Run, setup: Setup) -> Section:
@@ -138,10 +145,10 @@ def _section(run: Run, setup: Setup) -> Section:
     return found
 
 
-def _check_sign(setup: Setup, statics: Array) -> None:
+def _check_sign(setup: Setup, statics: Array, period: float) -> None:
     if setup.layout.geometry.is_section:
         return
-    if statics_scale(setup.data, setup.survey, setup.layout.spreads.traces, statics, setup.period) == -1:
+    if statics_scale(setup.data, setup.survey, setup.layout.spreads.traces, statics, period) == -1:
         remedy = either(
             "try the other --statics-sign", "source_delays and receiver_delays are minus the static corrections"
         )

@@ -1,7 +1,8 @@
 """The step that matches models to the data and subtracts them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 from demultiple_cli.methods.step import Given, Run, Step
 from demultiple_cli.parameters.subtraction import CONTROLS, Subtraction
@@ -9,7 +10,7 @@ from demultiple_cli.stage import Stage
 from demultiple_cli.subtract.flow import subtraction_stage
 from demultiple_cli.subtract.strength import strength_of
 from demultiple_cli.subtract.zones import Zones
-from demultiple_cli.traces import Traces
+from demultiple_cli.traces import Array, Traces
 
 
 @dataclass(frozen=True)
@@ -17,6 +18,7 @@ class SubtractStep(Step):
     """Its name is "subtract", or after a method of the same run, such as "rmwd.subtract"."""
 
     emit: str = "primaries"  # or "multiples"
+    quiet: Traces | None = None  # the data without loud noise, to which the models are then matched
 
     @property
     def gives_multiples(self) -> bool:
@@ -30,6 +32,11 @@ class SubtractStep(Step):
         settings = replace(settings, water_period=period, model_is=claim, closing=bool(before.get("mute_seabed")))
         if before.name not in ("subtract", "radon"):
             settings = replace(settings, velocity=before.get("velocity"))
+        if self.quiet:
+            stage = subtraction_stage(
+                self.quiet, models, run.survey, settings, run.runner, "multiples", found, run.names
+            )
+            return Ready(replace(stage, compute=partial(_less, data, stage.compute)))
         return Ready(subtraction_stage(data, models, run.survey, settings, run.runner, self.emit, found, run.names))
 
 
@@ -43,10 +50,19 @@ class Ready:
         return self.stage
 
 
+def _less(data: Traces, multiples: Callable[[Array], Array], block: Array) -> Array:
+    return data.read(block) - multiples(block)
+
+
 def subtraction_after(step: Step, given: dict[str, object]) -> SubtractStep:
     """There the parameter that names the method is called `subtract`."""
     own = {name: value for name, value in given.items() if name != "method"}
-    return SubtractStep(f"{step.name}.subtract", own | ({"method": given["subtract"]} if "subtract" in given else {}))
+    prepared = getattr(step, "prepared", None)
+    return SubtractStep(
+        f"{step.name}.subtract",
+        own | ({"method": given["subtract"]} if "subtract" in given else {}),
+        quiet=prepared and prepared.quiet,
+    )
 
 
 def require_controls(run: Run, given: Given) -> None:

@@ -20,7 +20,19 @@ from demultiple_cli.parameters.kinds import (
 )
 
 WATER_VELOCITY = 1500.0
-CONDITIONING = ("bursts", "swell", "hiss", "channels", "shots", "delay", "gain", "bubble", "direct-wave")
+CONDITIONING = (
+    "bursts",
+    "swell",
+    "hiss",
+    "channels",
+    "shots",
+    "delay",
+    "gain",
+    "bubble",
+    "direct-wave",
+    "ground-roll",
+    "coupling",
+)
 WATER_DEPTH = Kind(0, 12_000, "metres", above=True)
 PREDICTORS = "mwd rmwd srme scme"
 

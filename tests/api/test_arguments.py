@@ -98,7 +98,6 @@ def test_bad_input_is_named(change, words):
 @pytest.mark.parametrize(
     ("name", "options", "words"),
     [
-        ("scme", {"source_delays": np.zeros(4), "receiver_delays": np.zeros(4)}, "no statics: give source_delays"),
         ("auto", {"source_delays": np.zeros(4)}, "both source_delays and receiver_delays"),
         ("obc4c", {"codes": [12] * 4}, r"hydrophone trace \(code 11 in codes\)"),
         ("obc4c", {"codes": [11] * 4, "signature": [(0, 1), (4, 2)]}, "times of the signature"),

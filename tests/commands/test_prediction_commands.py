@@ -78,8 +78,10 @@ def test_scme_reads_statics_of_either_sign_or_from_a_table(demultiple, tmp_path,
     assert relative(model(bare, "--statics", "statics.txt"), expected) < 0.1
     assert relative(4 * model(files[0], "--predictor", half), expected) < 1e-4
     assert np.abs(model(files[0], "--mute-time", 0.25)[:, :90]).max() < 0.01 * np.abs(expected).max()
-    refused = demultiple("scme", bare)
-    assert refused.returncode == 1 and "no statics" in refused.stderr
+    without = demultiple("scme", bare, "--iterations", 1)
+    assert (
+        without.returncode == 0 and "no statics in bytes 99-102, so it is predicted from the surface" in without.stderr
+    )
 
 
 @pytest.mark.parametrize(

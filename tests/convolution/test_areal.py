@@ -11,7 +11,6 @@ from surveys import attenuation, first_sum, flow, planned, predict, relative, ru
 from demultiple_cli.blocks.checkpoint import Checkpoint
 from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.earth.statics import Statics
-from demultiple_cli.errors import DemultipleError
 from demultiple_cli.methods.srme import flow as flow_of_srme
 from demultiple_cli.parameters.kinds import Table
 from demultiple_cli.synth import land
@@ -101,7 +100,7 @@ def test_blocks_threads_and_reading_piecemeal_change_only_the_rounding():
     assert relative(predict("srme", made, jobs=2, budget=1, **settings), predict("srme", made, **settings)) < 1e-4
 
 
-def test_data_at_the_datum_give_the_same_multiples_and_no_statics_are_refused():
+def test_data_at_the_datum_give_the_same_multiples_and_missing_statics_are_said(caplog):
     made = land(lines=1, shots=20, channels=20)
     statics, every = Statics(-made.fields["source_static"], -made.fields["receiver_static"]), np.arange(400)
     settings, shift = (
@@ -113,5 +112,5 @@ def test_data_at_the_datum_give_the_same_multiples_and_no_statics_are_refused():
         InMemory(predict("scme", made, statics=replace(statics, applied=True), **at_datum)), shift
     ).read(every)
     assert relative(from_datum, predict("scme", made, statics=statics, **settings)) < 0.1
-    with pytest.raises(DemultipleError, match="no statics in bytes 99-102"):
-        flow("scme", made, statics=Statics(0 * shift, 0 * shift), **at_datum)
+    flow("scme", made, statics=Statics(0 * shift, 0 * shift), **at_datum)
+    assert "no statics in bytes 99-102" in caplog.text

@@ -1,0 +1,87 @@
+"""scme on records with ground roll, uneven coupling and statics to any datum."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+from scipy import signal
+
+from demultiple_cli import api, synth
+
+INTERVAL, SAMPLES = 0.004, 150
+
+
+@cache
+def line():
+    return synth.land(lines=1, shots=30, channels=59, channel_spacing=12.5, max_offset=400.0, noise=0.001)
+
+
+def cleaned(data, datum=0.0, **options):
+    """The model, and the estimates."""
+    made = line()
+    delays = {f"{end}_delays": datum - made.fields[f"{end}_static"] for end in ("source", "receiver")}
+    places = made.survey.source, made.survey.receiver
+    return api.scme(data, *places, INTERVAL, return_estimates=True, **delays, **{"velocity": 2000} | options)
+
+
+@cache
+def quiet():
+    return cleaned(line().data)
+
+
+def decibels(model, multiples=None):
+    made = line()
+    multiples = made.data - made.answer if multiples is None else multiples
+    weight = made.survey.times * (made.survey.times < 0.52) * (np.abs(made.survey.midpoint[:, :1]) < 200)
+    return 10 * np.log10(np.sum((multiples * weight) ** 2) / np.sum(((multiples - model) * weight) ** 2))
+
+
+def loud_noise():
+    """Ground roll at 250 to 450 m/s, which the stations alias, and air blast, both louder than any reflection."""
+    offset, frequency = line().survey.offset[:, None] + 6, np.fft.rfftfreq(1024, INTERVAL)
+
+    def wave(peak, speed):
+        spectrum = (frequency / peak) ** 2 * np.exp(-((frequency / peak) ** 2))
+        wave = np.fft.irfft(spectrum * np.exp(-2j * np.pi * frequency * (0.05 + offset / speed)))[:, :SAMPLES]
+        return wave / np.abs(wave).max() * np.sqrt(100 / offset)
+
+    return np.abs(line().data).max() * (4 * wave(9, 250 + 200 / (1 + frequency / 8)) + wave(45, 335))
+
+
+def test_a_quiet_line_needs_neither_correction():
+    model, found = quiet()
+    assert found["conditioning.coupling"] is False and found["conditioning.ground_roll"] is False
+    assert decibels(model) > 13
+
+
+@pytest.mark.parametrize("datum", [0.08, -0.2])
+def test_the_height_of_the_datum_changes_nothing(datum):
+    assert np.abs(cleaned(line().data, datum)[0] - quiet()[0]).max() < 1e-3 * np.abs(quiet()[0]).max()
+
+
+def test_ground_roll_and_air_blast_do_not_predict():
+    data = line().data + loud_noise()
+    model, found = cleaned(data)
+    assert found["conditioning.ground_roll"] and found["scme.generator_time"] == pytest.approx(0.15, abs=0.02)
+    assert decibels(model) > 8
+    assert decibels(cleaned(data, skip_conditioning="ground-roll", iterations=2)[0]) < 4
+
+
+def test_they_stay_in_the_output_of_auto_which_picks_the_velocity():
+    made, noise = line(), loud_noise()
+    delays = {f"{end}_delays": -made.fields[f"{end}_static"] for end in ("source", "receiver")}
+    places = made.survey.source, made.survey.receiver
+    output, found = api.auto(made.data + noise, *places, INTERVAL, return_estimates=True, **delays)
+    assert decibels(made.data + noise - output) > 7
+    assert np.interp(0.17, *found["scme.velocity"].rows.T) == pytest.approx(2000, rel=0.1)
+
+
+def test_each_shot_s_and_geophone_s_strength_and_phase_go_back_on_the_model():
+    made, random = line(), np.random.default_rng(0)
+    station = np.unique(made.survey.receiver[:, 0], return_inverse=True)[1]
+    shots, geophones = (random.normal(0, [0.3, 0.25], (count, 2)) @ [1, 1j] for count in (30, 59))
+    terms = (shots[made.survey.shot] + geophones[station])[:, None]
+    data, answer = ((signal.hilbert(v, 512)[:, :SAMPLES] * np.exp(terms)).real for v in (made.data, made.answer))
+    model, found = cleaned(data)
+    assert np.std(found["conditioning.coupling"]["strengths"] - terms[:, 0].real) < 0.4 * terms.real.std()
+    assert decibels(model, data - answer) > 11
