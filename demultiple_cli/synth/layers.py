@@ -16,6 +16,8 @@ from demultiple_cli.traces import Array
 WATER_DENSITY = 1000.0  # kg/m³
 WALL_TIME = 0.55  # of the record: the one-way time to the wall, so that its reflection returns after the end
 WALL_OFFSETS = 1.1  # longest offsets to the wall at least, so that every receiver is inside
+UNHEARD = 10  # nepers across the water: twice that, there and back, is below single precision
+CACHED = 8192  # modes that are carried up through the layers at a time
 EVANESCENT = 8  # nepers across the water, after which an evanescent wave no longer reaches the seabed
 
 
@@ -73,15 +75,30 @@ def acoustic_reflection(modes: Modes, layers: Sequence[Layer]) -> Array:
     """The reflection response of fluid layers, seen from the water at the seabed, by carrying admittance upward.
 
     A layer of thickness h with y = g / density turns the admittance Y below it into
-    y (Y + y tanh gh) / (y + Y tanh gh). Then R = (y_water - Y) / (y_water + Y), shape (frequencies, modes).
+    y (Y + y tanh gh) / (y + Y tanh gh). Then R = (y_water - Y) / (y_water + Y), shape (frequencies, modes). It is
+    left at zero for the modes that never reach the seabed.
     """
-    admittance = modes.decay(layers[-1].velocity) / layers[-1].density
-    for layer, below in reversed(list(pairwise(layers))):
-        decay = modes.decay(layer.velocity)
-        own, tangent = decay / layer.density, np.tanh(decay * (below.top - layer.top))
-        admittance = own * (admittance + own * tangent) / (own + admittance * tangent)
-    water = modes.decay(WATER_VELOCITY) / WATER_DENSITY
-    return (water - admittance) / (water + admittance)
+    in_water = modes.decay(WATER_VELOCITY)
+    reflection, heard = np.zeros_like(in_water), np.flatnonzero(in_water.real * layers[0].top < UNHEARD)
+    for some in np.array_split(heard, 1 + len(heard) // CACHED):
+        frequency, mode = np.divmod(some, len(modes.wavenumber))
+        across, along = modes.wavenumber[mode] ** 2, modes.band.omega[frequency] ** 2
+        admittance = _root(across - along / layers[-1].velocity ** 2) / layers[-1].density
+        for layer, below in reversed(list(pairwise(layers))):
+            decay = _root(across - along / layer.velocity**2)
+            own, trip = decay / layer.density, np.exp(-2 * (below.top - layer.top) * decay)
+            total, returning = own + admittance, (own - admittance) * trip
+            admittance = own * (total - returning) / (total + returning)
+        water = in_water.flat[some] / WATER_DENSITY
+        reflection.flat[some] = (water - admittance) / (water + admittance)
+    return reflection
+
+
+def _root(square: Array) -> Array:
+    """As np.sqrt, for the upper half-plane; by real functions, which are several times quicker."""
+    larger = np.sqrt((np.sqrt(square.real**2 + square.imag**2) + np.abs(square.real)) / 2)
+    smaller, right = square.imag / (2 * larger), square.real >= 0
+    return np.where(right, larger, smaller) + 1j * np.where(right, smaller, larger)
 
 
 def elastic_response(modes: Modes, layers: Sequence[Layer]) -> tuple[Array, Array, Array]:
