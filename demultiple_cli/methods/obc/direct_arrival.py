@@ -50,6 +50,8 @@ def located(gather: Gather, period: float) -> Location:
         values, times, errors = _fitted(places, axes, picks, values, PICKING * period)
         if not last:
             picks = survey.delay + _picked(samples, times - survey.delay, survey.interval, period)
+    if np.abs(times - survey.delay - survey.times.mean()).max() > survey.times[-1]:  # there was no wave to follow
+        return Location(np.zeros(2), 0.0, 0.0, np.inf)
     astray = significant(values[2:], max(float(np.linalg.norm(errors[2:])), PICKING * period * USUAL_WATER_VELOCITY))
     return Location(
         astray @ axes, values[1] * (errors[1] < ROUGH * values[1]), values[0], max(errors[0], PICKING * period)

@@ -171,7 +171,8 @@ def _regressed(difference: Array, traces: Array, omega: Array) -> Array:
     """The small logarithm of a strength and the small delay (traces, 2) that best give a difference of spectra."""
     cross, power = difference * traces.conj(), np.abs(traces) ** 2 + 1e-30
     strength = np.log(np.maximum(1 + cross.real.sum(1) / power.sum(1), 0.1))
-    return np.column_stack([strength, -(cross.imag @ omega) / (power @ omega**2 + 1e-30)])
+    longest = np.pi / max(omega.max(), 1.0)  # beyond half a cycle, a phase tells nothing
+    return np.column_stack([strength, np.clip(-(cross.imag @ omega) / (power @ omega**2 + 1e-30), -longest, longest)])
 
 
 def _evened(gather: Gather, terms: Array) -> Gather:
