@@ -70,7 +70,7 @@ def _measured(pilots: Pilots, data: Traces, runner: Runner, sample: bool = False
     return real + 1j * imaginary, weight
 
 
-def _ratios(pilots: Pilots, samples: Array, stacks: Array) -> Array:
+def _ratios(pilots: Pilots, _: Array, samples: Array, stacks: Array) -> Array:
     """Each trace over its pilot, as real and imaginary parts, and the weight of that. Noisy windows hardly count."""
     own, stack = (pilots.short.forward(v / (np.abs(samples).max() or 1)) for v in (samples, stacks))
     power = stack.real**2 + stack.imag**2

@@ -20,7 +20,7 @@ from demultiple_cli.survey.midpoint_index import MidpointIndex
 from demultiple_cli.survey.survey import Survey, groups
 from demultiple_cli.traces import Array, Traces
 
-Work = Callable[[Array, Array], Array]  # of traces and their pilots
+Work = Callable[[Array, Array, Array], Array]  # of some traces' numbers, their samples and their pilots
 NEIGHBOURS = 48  # traces in a stack
 MIDPOINT, OFFSET = 0.35, 10.0  # wavelengths of each that make traces equally unlike: geology changes, and NMO mends
 REACH = 1.0  # wavelengths of midpoint beyond which no trace is a neighbour
@@ -50,7 +50,7 @@ class Pilots:
         return ShortTime.of(WINDOW * self.period, self.survey.interval, HIGHEST / self.period)
 
     def stage(self, name: str, data: Traces, width: int, work: Work, sample: bool = False) -> Stage:
-        """Rows of this `width` that `work(traces, pilots)` gives; for all live traces, or for a few small tiles."""
+        """Rows of this `width` that `work` gives; for all live traces, or for a few small tiles."""
         blocks = self._tiles(TILE // 8 if sample else TILE)
         if sample:
             blocks = spread_over([tile for tile in blocks if 2 * len(tile) > max(map(len, blocks))], SAMPLED_TILES)
@@ -59,7 +59,7 @@ class Pilots:
         return Stage(name, (len(self.survey), width), blocks, partial(self._computed, data, work), size)
 
     def _computed(self, data: Traces, work: Work, block: Array) -> Array:
-        return work(*self.of(data, block)).astype(np.float32)
+        return work(block, *self.of(data, block)).astype(np.float32)
 
     def of(self, data: Traces, block: Array) -> tuple[Array, Array]:
         """These traces and their pilots. No trace is in its own pilot."""

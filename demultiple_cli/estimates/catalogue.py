@@ -119,6 +119,7 @@ SHARED = {
         ),
     },
     "conditioning": {
+        "common_delay": Meaning(Kind(-1, 1, "seconds"), "Land: two-way, under the stations of least static.", HERE),
         "coupling": Meaning(
             Parts({"strengths": VECTOR, "phases": VECTOR}),
             "Land: the logarithm of each trace's strength, and its phase in radians, by its shot and its geophone.",
@@ -205,7 +206,6 @@ WATER_LAYER = {
 }
 FILTERS = Parts({"interval": SECONDS, "taps": MATRIX}, optional=False)
 SURFACE = {
-    "common_delay": Meaning(Kind(-1, 1, "seconds"), "Land: two-way, under the station with the least static.", HERE),
     "generator_time": Meaning(SECONDS, "Land: the zero-offset time of the first reflector that makes multiples.", HERE),
     "run_out": Meaning(choice("-x", "+x", "gaps", several=True), "Where missing shots are made along the dip.", HERE),
     "hiss": Meaning(

@@ -14,7 +14,7 @@ from demultiple_cli.gathers.apply import spread_over
 from demultiple_cli.kernels.nmo import Nmo, resampled
 from demultiple_cli.kernels.signals import envelope, rounded, smoothed
 from demultiple_cli.messages import flag, gate, log
-from demultiple_cli.methods.setup import Setup
+from demultiple_cli.methods.setup import Advance, Setup
 from demultiple_cli.methods.step import Run
 from demultiple_cli.parameters.kinds import Table
 from demultiple_cli.survey.bandwidth import Bandwidth
@@ -24,9 +24,10 @@ from demultiple_cli.traces import Array, Traces
 USUAL_VELOCITY = 2000.0  # m/s, of consolidated sediment under the weathering
 PICKED_PLACES = 9
 FLATTER = 0.005  # the share by which a common delay must raise the semblance
+BALANCE = 4.0  # periods over which traces are levelled for a semblance
 STRONG = 0.5  # of the strongest event in a stack
-EVEN = 0.08  # the spread of the couplings' logarithms, under which they cost the prediction next to nothing
-NOISY = 0.3  # of the reflections' energy: less ground roll than that does less harm than its removal
+EVEN = 0.12  # the spread of the couplings' logarithms: less costs little, and errors of statics can mimic it
+NOISY = 1.0  # of the reflections' energy: errors of statics can look like less
 LEVELLING = 2.0  # periods of the data as recorded, over which they are levelled to find the reflections' period
 
 
@@ -87,16 +88,24 @@ def generator_time(setup: Setup, velocity: Velocity, soonest: float) -> float:
     return max(rounded(float(np.median(times))), soonest)
 
 
-def common_delay(setup: Setup, velocity: Velocity) -> float:
+def without_common_delay(run: Run, setup: Setup, period: float) -> Setup:
+    """For data without their statics, and with a velocity."""
+    assert setup.settings.velocity
+    velocity, survey = VelocityField.of(setup.settings.velocity).typical(), setup.survey
+    delay = run.section("conditioning").settle("common_delay", lambda: _common_delay(setup, velocity, period))
+    return setup.corrected(Advance(np.full(len(survey), delay / survey.interval), (survey.length,) * 2), run.runner)
+
+
+def _common_delay(setup: Setup, velocity: Velocity, period: float) -> float:
     """The two-way delay that all stations share: with it taken out too, the velocity flattens the events best."""
     survey, vertical = setup.survey, np.arange(setup.survey.length)
-    delays, slowness = setup.period * np.linspace(-1, 2, 25), 1 / (survey.interval * velocity(survey.times))
+    delays, slowness = period * np.linspace(-1, 2, 25), 1 / (survey.interval * velocity(survey.times))
     power = np.zeros(len(delays))
-    for traces in _full_gathers(setup, setup.period):
-        samples = setup.data.read(traces).astype(float)
+    for traces in _full_gathers(setup, period):
+        samples = Levelled(setup.data, round(BALANCE * period / survey.interval)).read(traces)
         nmo = Nmo.of(survey.offset[traces], survey.delay[traces], vertical, slowness)
         for number, delay in enumerate(delays):
-            moved = resampled(samples / (np.abs(samples).max() or 1), nmo.positions + delay / survey.interval)
+            moved = resampled(samples, nmo.positions + delay / survey.interval)
             moved *= nmo.usable.all(0)
             power[number] += np.sum(moved.sum(0) ** 2) / (np.sum(moved**2) + 1e-30) / len(traces)
     return float(delays[power.argmax()]) if power.max() > (1 + FLATTER) * power[np.abs(delays).argmin()] else 0.0

@@ -21,7 +21,7 @@ from demultiple_cli.estimates.obeying import overruled
 from demultiple_cli.messages import either, log
 from demultiple_cli.methods.arrivals import Arrivals, gain_at_sea, gain_on_land
 from demultiple_cli.methods.depth import Depth, depth_entries, starting_depth
-from demultiple_cli.methods.near_surface import quietened, reflection_period, with_velocity
+from demultiple_cli.methods.near_surface import quietened, reflection_period, with_velocity, without_common_delay
 from demultiple_cli.methods.setup import Advance, Setup, require_in_the_band, settled_band
 from demultiple_cli.methods.shooting import Shooting
 from demultiple_cli.methods.step import Given, Run
@@ -125,7 +125,8 @@ def on_land(run: Run, recorded: Traces, setup: Setup, statics: Array) -> Prepare
     if statics.any():
         _check_sign(setup, statics, period)
         setup = setup.corrected(Advance(statics / setup.survey.interval, (setup.survey.length,) * 2), run.runner)
-    setup = quietened(run, with_velocity(run, setup, period), period, _cables(setup.layout, False).channel, findings)
+    setup = without_common_delay(run, with_velocity(run, setup, period), period)
+    setup = quietened(run, setup, period, _cables(setup.layout, False).channel, findings)
     quiet = setup.as_recorded(setup.data, run.runner) if "ground_roll" in findings else None
     mended, _, more = _without_blemishes(run, setup, FASTEST_ON_LAND, towed=False)
     findings |= more

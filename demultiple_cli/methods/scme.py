@@ -18,11 +18,11 @@ from demultiple_cli.estimates.obeying import overruled
 from demultiple_cli.kernels.signals import rounded
 from demultiple_cli.messages import either, flag, log
 from demultiple_cli.methods.inputs import Inputs
-from demultiple_cli.methods.near_surface import common_delay, generator_time
+from demultiple_cli.methods.near_surface import generator_time
 from demultiple_cli.methods.predictor import FittedPredictor, Predictor
 from demultiple_cli.methods.prepare import SOONEST_ON_LAND, on_land
 from demultiple_cli.methods.sampling import Sums, choose_sampling, describe
-from demultiple_cli.methods.setup import Advance, Setup
+from demultiple_cli.methods.setup import Setup
 from demultiple_cli.methods.srme.flow import settled_iterations
 from demultiple_cli.methods.srme.inverse_wavelet import InverseWavelet
 from demultiple_cli.methods.srme.multiples import SurfaceMultiples
@@ -55,11 +55,12 @@ def land_step(run: Run, inputs: Inputs, data: Traces, setup: Setup, given: Given
         log.warning(
             "%s, so it is predicted from the surface as if the weathering were even; if not, give %s", lack, remedy
         )
-    # The datum's height is arbitrary, but moveout counts from the surface. So only the differences are taken out.
+    # The datum's height is arbitrary, but moveout counts from the surface. So only the differences are believed.
     bulk = float(np.quantile(np.r_[statics.source[survey.live], statics.receiver[survey.live]], THINNEST))
-    statics = replace(statics, source=statics.source - bulk, receiver=statics.receiver - bulk)
     cleaner = inputs.cleaner and Rows(inputs.cleaner, run.names.in_the_input(np.arange(len(survey))))
     prepared = on_land(run, data, setup, own * (not statics.applied) - 2 * bulk)
+    added = run.section("conditioning").get("common_delay") / 2 - bulk
+    statics = replace(statics, source=statics.source + added, receiver=statics.receiver + added)
     return LandStep("scme", given, prepared, statics=statics, cleaner=cleaner)
 
 
@@ -77,12 +78,6 @@ class LandStep(Predictor):
         setup = replace(setup, settings=replace(settings, velocity=self.prepared.setup.settings.velocity))
         assert setup.settings.velocity
         velocity = VelocityField.of(setup.settings.velocity).typical()
-        common = found.settle("common_delay", lambda: common_delay(setup, velocity))
-        cleaner = self.cleaner and self.prepared.for_step(run, self.name, self.given, self.cleaner).data
-        if common:
-            advance = Advance(np.full(len(survey), common / survey.interval), (survey.length,) * 2)
-            setup, cleaner = setup.corrected(advance, run.runner), cleaner and advance.removed(cleaner, run.runner)
-            statics = replace(statics, source=statics.source + common / 2, receiver=statics.receiver + common / 2)
         top = settings.mute_time or found.settle(
             "generator_time", lambda: generator_time(setup, velocity, SOONEST_ON_LAND * period)
         )
@@ -101,7 +96,7 @@ class LandStep(Predictor):
             wavelet=InverseWavelet.of(setup, top, speed),
             rounds=settled_iterations(found, setup),
             series=settings.scheme == "series",
-            cleaner=cleaner,
+            cleaner=self.cleaner and self.prepared.for_step(run, self.name, self.given, self.cleaner).data,
             statics=statics.surface(survey),
         )
         found.settle("water_period", lambda: rounded(top))
