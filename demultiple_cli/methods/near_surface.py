@@ -24,7 +24,7 @@ from demultiple_cli.traces import Array, Traces
 USUAL_VELOCITY = 2000.0  # m/s, of consolidated sediment under the weathering
 PICKED_PLACES = 9
 FLATTER = 0.005  # the share by which a common delay must raise the semblance
-BALANCE = 4.0  # periods over which traces are levelled for a semblance
+BALANCE = 10.0  # periods over which traces are levelled for a semblance
 STRONG = 0.5  # of the strongest event in a stack
 EVEN = 0.12  # the spread of the couplings' logarithms: less costs little, and errors of statics can mimic it
 NOISY = 1.0  # of the reflections' energy: errors of statics can look like less

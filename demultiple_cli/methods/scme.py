@@ -30,7 +30,7 @@ from demultiple_cli.methods.step import Given, Run
 from demultiple_cli.traces import Rows, Traces
 
 THINNEST = 0.02  # the quantile of the delays that is taken for no weathering at all
-APERTURE = 13.0  # wavelengths at least: more than at sea, since the weathering scatters what bounces there
+APERTURE = 11.0  # wavelengths at least: more than at sea, since the weathering scatters what bounces there
 FIRST_BREAK = 1.2  # periods after its ray's time by which a first break has passed
 
 

@@ -71,15 +71,15 @@ class Modes:
         return special.kv(0, phase) if self.line_source else np.exp(-phase) / distance
 
 
-def acoustic_reflection(modes: Modes, layers: Sequence[Layer]) -> Array:
+def acoustic_reflection(modes: Modes, layers: Sequence[Layer], unheard: float = np.inf) -> Array:
     """The reflection response of fluid layers, seen from the water at the seabed, by carrying admittance upward.
 
     A layer of thickness h with y = g / density turns the admittance Y below it into
     y (Y + y tanh gh) / (y + Y tanh gh). Then R = (y_water - Y) / (y_water + Y), shape (frequencies, modes). It is
-    left at zero for the modes that never reach the seabed.
+    left at zero for the modes that lose `unheard` nepers on their way to the seabed.
     """
     in_water = modes.decay(WATER_VELOCITY)
-    reflection, heard = np.zeros_like(in_water), np.flatnonzero(in_water.real * layers[0].top < UNHEARD)
+    reflection, heard = np.zeros_like(in_water), np.flatnonzero(in_water.real * layers[0].top < unheard)
     for some in np.array_split(heard, 1 + len(heard) // CACHED):
         frequency, mode = np.divmod(some, len(modes.wavenumber))
         across, along = modes.wavenumber[mode] ** 2, modes.band.omega[frequency] ** 2

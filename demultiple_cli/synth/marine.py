@@ -9,7 +9,7 @@ import numpy as np
 
 from demultiple_cli.errors import ParameterError
 from demultiple_cli.survey.survey import Survey
-from demultiple_cli.synth.layers import Layer, Modes, acoustic_reflection
+from demultiple_cli.synth.layers import UNHEARD, Layer, Modes, acoustic_reflection
 from demultiple_cli.synth.mirrors import WATER_VELOCITY, Mirrored, Plane
 from demultiple_cli.synth.synthetic import CLEARANCE, DEPTH_SCATTER, Synthetic, centred, is_line, make_survey
 from demultiple_cli.synth.wavelets import DampedBand, air_gun, render, require_sampled, ricker
@@ -209,7 +209,7 @@ def _streamer_gathers(
     if min(source_depth, receiver_depth) <= 0:
         raise ParameterError("the full wavefield is zero at the sea surface: give source and receiver a depth")
     decay = modes.decay(WATER_VELOCITY)
-    earth = acoustic_reflection(modes, layers) * np.exp(-2 * decay * layers[0].top)
+    earth = acoustic_reflection(modes, layers, UNHEARD) * np.exp(-2 * decay * layers[0].top)
     ghosted = 4 * wavelet[:, None] * np.sinh(decay * source_depth) * np.sinh(decay * receiver_depth) / decay
     direct = modes.free_field(receiver_depth - source_depth) - modes.free_field(receiver_depth + source_depth)
     direct = modes.band.to_traces(wavelet * direct)
