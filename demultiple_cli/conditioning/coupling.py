@@ -56,11 +56,9 @@ def coupling_spread(pilots: Pilots, data: Traces, station: Array, runner: Runner
 
 def couplings(pilots: Pilots, data: Traces, station: Array, runner: Runner) -> Array:
     """Each trace's factor: its ratio to its pilot, split into a term for each shot and one for each station."""
-    factor = np.ones(len(pilots.survey), complex)
+    factor, keys = np.ones(len(pilots.survey), complex), _keys(pilots, station)
     for number in range(ROUNDS):
-        factor *= _terms(
-            *_measured(pilots, Turned(data, 1 / factor) if number else data, runner), _keys(pilots, station)
-        )
+        factor *= _terms(*_measured(pilots, Turned(data, 1 / factor) if number else data, runner), keys)
     return factor
 
 

@@ -53,7 +53,8 @@ class Pilots:
         """Rows of this `width` that `work` gives; for all live traces, or for a few small tiles."""
         blocks = self._tiles(TILE // 8 if sample else TILE)
         if sample:
-            blocks = spread_over([tile for tile in blocks if 2 * len(tile) > max(map(len, blocks))], SAMPLED_TILES)
+            fullest = max(map(len, blocks))
+            blocks = spread_over([tile for tile in blocks if 2 * len(tile) > fullest], SAMPLED_TILES)
         largest = max(len(self._near(block)) for block in spread_over(blocks, 8))
         size = 4 * 24 * largest * self.survey.length
         return Stage(name, (len(self.survey), width), blocks, partial(self._computed, data, work), size)
@@ -77,9 +78,8 @@ class Pilots:
         nmo = Nmo.of(survey.offset, survey.delay, vertical, 1 / (interval * self.speeds), STRETCH)
         unit = np.abs(samples).max()
         held = ramp(nmo.positions, length - 1, length - 1 - self.period / interval) * nmo.usable
-        spreading = (
-            ((nmo.positions + 1) / (vertical + 1)).clip(1, STRETCH).astype(np.float32)
-        )  # over that at zero offset
+        # Spherical spreading, over that at zero offset
+        spreading = ((nmo.positions + 1) / (vertical + 1)).clip(1, STRETCH).astype(np.float32)
         spectra = self.short.forward(nmo.apply(samples / unit) * held * spreading)
         weights = self._whole(held) / (local_power(spectra) + np.float32(1e-14))
         weights /= weights.max()

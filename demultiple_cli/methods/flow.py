@@ -173,10 +173,8 @@ def _seabed(run: Run, inputs: Inputs, given: Given, emit: str = "primaries") -> 
 
     codes = inputs.codes() if inputs.codes else np.zeros(len(run.survey), int)
     components = components_of(codes) if inputs.components is None else inputs.components
-    step, controls = (
-        SeabedStep("obc4c", given, components, emit),
-        {name: given[name] for name in given.keys() & CONTROLS},
-    )
+    step = SeabedStep("obc4c", given, components, emit)
+    controls = {name: given[name] for name in given.keys() & CONTROLS}
     saved = (run.section(section).get(name) for section in ("subtract", "obc4c.subtract") for name in CONTROLS)
     if emit != "primaries" and controls:
         raise ParameterError(f"{flag('emit', emit)} subtracts nothing; leave {flag(min(controls))} out")

@@ -75,8 +75,8 @@ def with_velocity(run: Run, setup: Setup, period: float) -> Setup:
 def generator_time(setup: Setup, velocity: Velocity, soonest: float) -> float:
     """The zero-offset time of the first strong event in a few stacks, in which first breaks and noise cancel."""
     survey, vertical, times = setup.survey, np.arange(setup.survey.length), []
+    slowness = 1 / (survey.interval * velocity(survey.times))
     for traces in _full_gathers(setup, setup.period):
-        slowness = 1 / (survey.interval * velocity(survey.times))
         nmo = Nmo.of(survey.offset[traces], survey.delay[traces], vertical, slowness)
         strength = envelope((nmo.apply(setup.data.read(traces)) * nmo.usable).sum(0)) * (survey.times >= soonest)
         peaks = (

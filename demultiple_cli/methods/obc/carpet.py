@@ -59,11 +59,11 @@ class Carpet:
     gather: Gather
 
     def applied(self, spectra: Fields, relief: Relief) -> Fields:
-        """As `Radial.applied`. On the grid the horizontals point north and east."""
+        """As `Radial.applied`. On the grid the horizontals point north and west."""
         from scipy import fft
 
         (size, step), places, result = self._grid, self.gather.places, {}
-        area, lowest, highest = step**2 / (2 * np.pi), relief(places).min(), relief(places).max()
+        area, under_the_shots = step**2 / (2 * np.pi), relief(places)
         noise_gain = self.waves.last_offset**4 / 4 / len(places)
         strength = np.abs(self.operator.spectrum)
         audible = np.maximum.accumulate(strength[::-1])[::-1] > FAINT * strength.max()
@@ -75,7 +75,7 @@ class Carpet:
             kept, along = np.ix_(cells, cells), (2 * np.pi / (size * step) * cells).astype(np.float32)
             if len(heights) != count:
                 points = np.stack(np.meshgrid(cells, cells, indexing="ij"), -1) * (size * step / count)
-                heights = relief(points).clip(lowest, highest)[..., None]
+                heights = relief(points).clip(under_the_shots.min(), under_the_shots.max())[..., None]
             part = self.operator.part(np.hypot.outer(along, along)[..., None], columns, noise_gain)
             lens = Lens(
                 vertical=part.water.vertical,

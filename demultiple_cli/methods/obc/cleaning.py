@@ -49,14 +49,7 @@ class Cleaning:
     relief: Relief | None
 
     def primaries(self) -> Cleaned:
-        found, level_was_better = None, False
-        if not self._sloping or self.settings.relief == "auto":
-            found = self._applied(self._operator, None)
-        if self._sloping:
-            level, found = found, self._applied(self._operator, self.relief)
-            if level and (level_was_better := self._multiples_in(level) < self._multiples_in(found)):
-                found = level
-        assert found
+        found, level_was_better = self._on_the_better_seabed()
         changes = np.zeros_like(self.gather.samples)
         for c in found.keys() & range(4):
             changes[c] = found[c]
@@ -64,15 +57,12 @@ class Cleaning:
             changes = without_leftover(self.gather, changes, found[LEFT], self._operator, self.period)
         changes = restrained(self.gather, changes, self._operator, self.period)
         deghosted = (self.gather.samples[PRESSURE] + found[DEGHOSTING]) * self._late
-        removed = (found[DEGHOSTING] - changes[PRESSURE]) * self._late
-        share = 1.0
+        multiples = found[DEGHOSTING] - changes[PRESSURE]
+        removed, share, left = multiples * self._late, 1.0, 0.0
         if _energy(deghosted - removed) > HARM * _energy(deghosted):
             share = max(0.0, float(np.sum(deghosted * removed, dtype=float)) / _energy(removed))
-        left = (
-            self._multiples_in(found) / (_energy((found[DEGHOSTING] - changes[PRESSURE]) * self._first_multiples) or 1)
-            if LEFT in found
-            else 0.0
-        )
+        if LEFT in found:
+            left = self._multiples_in(found) / (_energy(multiples * self._first_multiples) or 1)
         return Cleaned(changes * np.float32(share), share, left, level_was_better)
 
     def upgoing(self) -> Array:
@@ -104,6 +94,17 @@ class Cleaning:
     @cached_property
     def _sloping(self) -> bool:
         return bool(self.relief and self._operator.has_vertical and self.relief.matters(self.gather.places))
+
+    def _on_the_better_seabed(self) -> tuple[Fields, bool]:
+        """The operator's result, and whether a level seabed left fewer multiples than that of the headers."""
+        if not self._sloping:
+            return self._applied(self._operator, None), False
+        sloping = self._applied(self._operator, self.relief)
+        if self.settings.relief == "auto":
+            level = self._applied(self._operator, None)
+            if self._multiples_in(level) < self._multiples_in(sloping):
+                return level, True
+        return sloping, False
 
     def _applied(self, operator: Operator, relief: Relief | None) -> Fields:
         gather, waves = self.gather, self._waves

@@ -16,10 +16,8 @@ from demultiple_cli.traces import Array
 
 DAMPING = 0.01  # of the response's filter: a share of the direct wave's energy
 REACH = 0.25  # periods to each side of that filter: room for a sensor's height and a geophone's phase
-WINDOW, RINGS = (
-    12,
-    8,
-)  # the hydrophone must confirm what is left over so many periods, in one of so many ranges of offset
+WINDOW = 12  # periods over which the hydrophone must confirm what is left
+RINGS = 8  # ranges of offset, in each of which it must do so
 
 
 def without_leftover(gather: Gather, changes: Array, left: Array, operator: Operator, period: float) -> Array:

@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from demultiple_cli.kernels.tapers import ramp
+from demultiple_cli.methods.obc.water_response import exponential
 from demultiple_cli.traces import Array
 
 Transform = Callable[[Array, int], Array]  # of a field, and of the order that a Hankel transform would give it
@@ -89,7 +90,4 @@ class Lens:
 
 
 def _exp(exponent: Array) -> Array:
-    """NumPy's real functions are several times quicker than its complex one."""
-    result, size = np.empty(exponent.shape, np.complex64), np.exp(exponent.real)
-    result.real, result.imag = size * np.cos(exponent.imag), size * np.sin(exponent.imag)
-    return result
+    return exponential(exponent.real, exponent.imag).astype(np.complex64, copy=False)

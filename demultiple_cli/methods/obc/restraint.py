@@ -34,10 +34,8 @@ def restrained(gather: Gather, changes: Array, operator: Operator, period: float
         samples, spectra = gather.samples[c, pairs] / unit, short.forward(changes[c, pairs] / unit)
         incoherent = np.diff(samples, 2, axis=0) / np.sqrt(6)  # a short record has no window without signal
         noise = np.minimum(*(noise_power(one, survey.interval, short.frequency) for one in (samples, incoherent)))
-        signal, power = (
-            np.maximum(smoothed(_power(short.forward(samples)), 3) - SURE * noise, 0),
-            _power(spectra) + 1e-30,
-        )
+        signal = np.maximum(smoothed(_power(short.forward(samples)), 3) - SURE * noise, 0)
+        power = _power(spectra) + 1e-30
         true = np.minimum(most[pairs] * signal, power - noise_gain[pairs] * noise)
         excess = (1 - true / power).clip(0, 1).astype(np.float32)
         changes[c, pairs] -= unit * short.inverse(excess * spectra, survey.length)

@@ -64,9 +64,14 @@ class WaterResponse:
         return self._travel(self.source_depth)
 
     def _travel(self, distance: float) -> Array:
-        """exp(-vertical distance). NumPy's real functions are several times quicker than its complex ones."""
-        size, angle = np.exp(np.maximum(-distance * self.vertical.real, DEEPEST_DECAY)), -distance * self.vertical.imag
-        return _complex(size * np.cos(angle), size * np.sin(angle))
+        """exp(-vertical distance)"""
+        return exponential(np.maximum(-distance * self.vertical.real, DEEPEST_DECAY), -distance * self.vertical.imag)
+
+
+def exponential(real: Array, imaginary: Array) -> Array:
+    """exp(real + i imaginary). NumPy's real functions are several times quicker than its complex one."""
+    size = np.exp(real)
+    return _complex(size * np.cos(imaginary), size * np.sin(imaginary))
 
 
 def bounded_inverse(divisor: Array) -> Array:
