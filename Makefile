@@ -33,6 +33,7 @@ bench: .venv/.bench  ## The speed tables of docs/figures.md
 
 quality: .venv/.plain  ## The quality tables of docs/figures.md
 	$(BIN)/python benchmarks/spread.py
+	$(BIN)/python benchmarks/profiles.py
 	$(BIN)/python benchmarks/quality.py
 
 figures: .venv/.bench  ## Measure everything again, and put the tables into docs/figures.md

@@ -9,6 +9,7 @@ HERE = Path(__file__).resolve().parent
 PAGE = HERE.parent / "docs" / "figures.md"
 SCRIPTS = (
     "spread.py",
+    "profiles.py",
     "quality.py",
     "speed.py",
     "production.py",

@@ -47,7 +47,7 @@ def command(job: "Job", paths: tuple[Path, ...], qc: Path | None, write_signatur
     Data                                       Methods
     hydrophones and geophones (bytes 29-30)    obc4c
     land statics or elevations, no water depth scme
-    shallow water                              rmwd, then srme --mute-seabed
+    shallow water, a stack or a profile        rmwd, then srme --mute-seabed
     deep water                                 srme
 
     Water is shallow if its two-way time is under 12 periods, or if the nearest offset sees the water bottom at more

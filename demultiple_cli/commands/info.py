@@ -9,6 +9,7 @@ import click
 from demultiple_cli.commands import options
 from demultiple_cli.commands.types import FILE
 from demultiple_cli.errors import DemultipleError
+from demultiple_cli.messages import log
 from demultiple_cli.parameters.prediction import Prediction
 
 if TYPE_CHECKING:
@@ -41,6 +42,7 @@ def command(job: "Job", file: tuple[Path, ...], as_json: bool, survey: str | Non
         facts |= _choices(job, (data.pair() or [data])[0])
     except DemultipleError as error:
         facts |= {"geometry": None, "problem": str(error)}
+        log.warning("%s", error)
     click.echo(json.dumps(facts, indent=2) if as_json else "\n".join(_line(*fact) for fact in facts.items()))
 
 

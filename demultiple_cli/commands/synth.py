@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-KINDS = ["section", "shallow", "deep", "layered", "bedded", "drawn", "swath", "land", "cable", "nodes"]
+KINDS = ["section", "profile", "shallow", "deep", "layered", "bedded", "drawn", "swath", "land", "cable", "nodes"]
 COUNT = click.IntRange(1, 1_000_000)
 
 
@@ -34,12 +34,16 @@ COUNT = click.IntRange(1, 1_000_000)
 @click.option("--split-spread", is_flag=True, help="Put the channels on both sides of the shot.")
 @click.option("--lines", type=click.IntRange(1, 1000), metavar="N", help="swath, land, cable, nodes: lines of shots.")
 @click.option("--samples", type=click.IntRange(16, 32_767), metavar="N", help="Samples in a trace.")
-@click.option("--water-depth", type=Number(10, 12_000), metavar="METRES", help="At the middle of the survey.")
+@click.option("--frequency", type=Number(1, 100_000), metavar="HERTZ", help="At the peak of the wavelet's spectrum.")
+@click.option("--tow-depth", type=Number(0, 12_000), metavar="METRES", help="profile: of source and hydrophone.")
+@click.option("--heave", type=Number(0, 10), metavar="METRES", help="profile: the waves' rms height.")
+@click.option("--lost-delay", type=Number(0, 10), metavar="SECONDS", help="profile: a late start that no header has.")
+@click.option("--water-depth", type=Number(2, 12_000), metavar="METRES", help="At the middle of the survey.")
 @click.option("--dip", type=Number(-30, 30), metavar="DEGREES", help="Of the water bottom, along the line.")
 @click.option("--reflectivity", type=Number(-0.9, 0.9), help="Of the water bottom, or of the first reflector on land.")
 @click.option("--multiples", type=click.Choice(["water", "all"]), help="Only the water layer's, or all.")
 @click.option("--source", type=click.Choice(["point", "line"]), help="How the waves spread.  [default: point]")
-@click.option("--noise", type=Number(0, 100), help="Its rms as a fraction of the data's.  [default: 0]")
+@click.option("--noise", type=Number(0, 100), help="Its rms as a fraction of the data's.  [default: 0; profile 0.01]")
 @click.option(
     "--blemish",
     type=click.Choice(["shots", "channels", "delay", "gain", "swell", "spikes", "all"]),
@@ -57,11 +61,13 @@ COUNT = click.IntRange(1, 1_000_000)
 def command(job: "Job", kind: str, answer: Path | None, write_signature: Path | None, **flags: Any) -> None:
     """Model a survey, and the same survey without surface multiples.
 
-    Sizes that are not given depend on the kind. The sample interval is 0.004 s unless --interval is given.
+    Sizes that are not given depend on the kind. Unless --interval is given, it is 0.004 s, or an eighth of a period on
+    a profile.
 
     \b
     KIND     what it is                                  shots x channels x samples
     section  zero-offset plane waves, undulating seabed  200 x 1 x 500
+    profile  one channel behind a 1.5 kHz boomer, waves  400 x 1 x 1200
     shallow  streamer line, dipping planes, 100 m water  60 x 64 x 400
     deep     the same in 340 m, all surface multiples    60 x 64 x 600
     layered  flat layers, direct wave and refractions    40 x 96 x 500

@@ -64,7 +64,7 @@ class Inspector:
             burst = self._listed("bursts", lambda: self._facts[:, BURST] > 0)
             self._name("bursts", "spikes or bursts in", burst)
         if "channels" not in skipped:
-            noisy = self._listed("noisy", lambda: self.survey.live & (self._facts[:, POLARITY] == 0))
+            noisy = self._listed("noisy", self._unlike)
             self._name("noisy", "little but noise in", noisy, self.cables.channel)
             scale *= self._channel_scales(noisy)
         if "shots" not in skipped:
@@ -85,6 +85,13 @@ class Inspector:
         self.found.discard(*(name for part in skipped for name in ENTRIES.get(part, ())))
         noise = NoiseFilter(period, bursts="bursts" not in skipped, swell="swell" not in skipped)
         self._noise = noise.suited_to(self.data, self.survey.offset, self.cables.traces, self.found)
+
+    def _unlike(self) -> Array:
+        """What is left of waves makes a trace unlike its neighbours now and then, but not a channel on most shots."""
+        unlike, channel = self.survey.live & (self._facts[:, POLARITY] == 0), self.cables.channel
+        if not self.found.get("heave"):
+            return unlike
+        return unlike & (2 * np.bincount(channel, unlike) > np.bincount(channel, self.survey.live))[channel]
 
     def _channel_scales(self, noisy: Array) -> Array:
         channel, names = self.cables.channel, self.names

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from demultiple_cli.doubts import DOUBT
+from demultiple_cli.errors import DemultipleError
+from demultiple_cli.estimates.entries import Section
 from demultiple_cli.gathers.apply import spread_over
 from demultiple_cli.kernels.signals import envelope, smoothed
 from demultiple_cli.messages import gate, log
@@ -25,8 +27,9 @@ MUTED = 0.02  # of that reflection: a trace with less there was taken by a stret
 MOSTLY = 0.7  # of the far traces must be flat: the rest may be dead, or crossed by multiples
 FASTEST = 2.0  # times the velocity above the first reflector, for any early event
 ALIKE = 0.5  # the semblance of a flat event among multiples that cross it
+RINGING = 0.02  # of the summed amplitudes: a filter or a resampling leaves so little of an envelope below zero
+LOPSIDED = 2.0  # times as far above the median as below it
 SPOILERS = {  # the sign of each, and the remedy
-    "envelopes": ("has no negative sample, so it holds envelopes", "give the traces themselves"),
     "agc": ("is as loud at every time, as after AGC, which spoils the prediction", "give it without that gain"),
     "noise": ("holds little but random noise", "check its sample format and its traces"),
     "nmo": ("has flat reflections, as after NMO, which spoils the prediction", "give it without that moveout"),
@@ -39,9 +42,7 @@ def spoilers(data: Traces, survey: Survey, gathers: Sequence[Array], velocity: f
     `velocity` is the fastest at which the first reflection could travel.
     """
     samples, found = data.read(survey.sample(SAMPLED_TRACES)), []
-    if samples.min() >= 0 and survey.length > 4 * period / survey.interval:
-        found.append("envelopes")
-    elif _has_agc(samples, period / survey.interval):
+    if _has_agc(samples, period / survey.interval):
         found.append("agc" if _is_coherent(data, gathers) else "noise")
     tests, some = (_has_nmo, _has_a_flat_event), spread_over(gathers, SAMPLED_GATHERS)
     flat = [any(test(data, survey, gather, velocity, period) for test in tests) for gather in some]
@@ -50,6 +51,25 @@ def spoilers(data: Traces, survey: Survey, gathers: Sequence[Array], velocity: f
     for kind in found:
         log.warning("%s %s; %s", survey.name, *SPOILERS[kind], extra=DOUBT)
     return found
+
+
+def holds_envelopes(data: Traces, survey: Survey) -> bool:
+    """Waves swing to both sides. A bias can lift them all above zero too, but leaves them symmetric about it."""
+    samples = data.read(survey.sample(SAMPLED_TRACES)).astype(float)
+    below = -samples[samples < 0].sum() / (np.abs(samples).sum() + 1e-300)
+    if gate("spoilt_by", "share_below_zero", below, RINGING):
+        return False
+    low, middle, high = np.quantile(samples, [0.001, 0.5, 0.999])
+    return gate("spoilt_by", "rise_over_fall", (high - middle) / (middle - low + 1e-300), LOPSIDED)
+
+
+def require_waves(data: Traces, survey: Survey, found: Section) -> None:
+    """A multiple can only be cancelled with its phase. The estimates' `spoilt_by` may say that there is one."""
+    if "envelopes" in kinds if (kinds := found.get("spoilt_by")) is not None else holds_envelopes(data, survey):
+        raise DemultipleError(
+            f"{survey.name} has next to no negative sample, so it holds envelopes, which lack the phase that cancels a "
+            "multiple: export the full waveform (raw, correlated, or the real part of the analytic signal)"
+        )
 
 
 def _has_agc(samples: Array, cycle: float) -> bool:

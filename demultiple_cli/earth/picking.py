@@ -88,7 +88,7 @@ class Picks:
 
         step, alike = 1 + AT_ONCE // survey.length, groups(np.array([len(gather) for gather in gathers]))
         spread(pick, [numbers[first : first + step] for numbers in alike for first in range(0, len(numbers), step)])
-        times = survey.interval * _aligned(samples, _like_their_neighbours(peaks, cycle), cycle)
+        times = survey.interval * aligned(samples, _like_their_neighbours(peaks, cycle), cycle)
         return cls(traces, samples, survey.offset[traces], times, survey.interval, velocity, period)
 
     @property
@@ -171,7 +171,7 @@ def _first_peaks(gathers: Array, direct: Array, delay: float | None, cycle: int)
     if gathers.shape[1] > 2:
         curved, straight = _semblances(gathers, direct, delay or 0, cycle)
         share = curved / (curved + straight + 1e-30)
-        strength *= np.where(loudness > _loudest_noise(loudness), 1, curved**2)  # noise follows no hyperbola
+        strength *= np.where(loudness > loudest_noise(loudness), 1, curved**2)  # noise follows no hyperbola
         if delay is None:
             strength *= ramp(share, *NOT_STRAIGHT)
         else:  # whatever is no louder than the direct wave may be its bubble, and must show that it is not
@@ -186,7 +186,7 @@ def _first_peaks(gathers: Array, direct: Array, delay: float | None, cycle: int)
     return np.where((onset <= sample) & (sample < onset + 2 * cycle), strength, -1).argmax(1)
 
 
-def _loudest_noise(loudness: Array) -> Array:
+def loudest_noise(loudness: Array) -> Array:
     """What the envelope of random noise reaches once on each trace, by Rayleigh's law from its quietest quarter."""
     quiet = np.quantile(loudness, 0.25, axis=1, keepdims=True)
     return quiet * np.sqrt(np.log(loudness.shape[1]) / -np.log(0.75))
@@ -220,7 +220,7 @@ def _like_their_neighbours(peaks: Array, cycle: int) -> Array:
     return np.where(np.abs(peaks - usual) > cycle, usual, peaks)
 
 
-def _aligned(samples: Array, peaks: Array, cycle: int, fine: int = 16) -> Array:
+def aligned(samples: Array, peaks: Array, cycle: int, fine: int = 16) -> Array:
     """The picks moved, by a fraction of a period, to where each trace best matches the mean arrival."""
     lags = np.arange(-2 * cycle, 2 * cycle + 1)
     windows = np.take_along_axis(samples, np.clip(peaks[:, None] + lags, 0, samples.shape[1] - 1), 1)

@@ -127,6 +127,15 @@ SHARED = {
         ),
         "ground_roll": Meaning(SWITCH, "Land: loud noise is kept out of the copy that predicts and matches.", HERE),
         "band_without_noise": Meaning(BAND, "Once it is.", HERE),
+        "seabed_times": Meaning(VECTOR, "Sections: seconds to the seabed's reflection on each trace.", HERE),
+        "heave": Meaning(TERMS, "Seconds by which waves made each trace later than its neighbours.", HERE),
+        "offset": Meaning(Kind(0, 10_000, "metres"), "Sections: from the source to the hydrophone.", HERE),
+        "pings": Meaning(
+            Parts({"delay": Kind(-30, 30), "shifts": VECTOR, "dips": VECTOR}),
+            "Sections: seconds by which all pings, and each, are later than at the sea surface; and the seabed's dip "
+            "over the water period.",
+            AS_MODELLED,
+        ),
         "swell": SWELL,
         "bursts": BURSTS,
         "silent": Meaning(TRACES, "Traces that hold next to nothing. They count as dead.", HERE),

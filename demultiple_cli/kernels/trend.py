@@ -22,6 +22,15 @@ def robust_slope(places: Array, values: Array) -> float:
     return float(np.median(rise[apart] / run[apart])) if apart.any() else 0.0
 
 
+def local_slope(values: Array, width: int) -> Array:
+    """Per step, of the line that is fitted round each value under a Hann window. Near the ends the last one holds."""
+    width = min(width, len(values))
+    apart = np.arange(width) - (width - 1) / 2
+    weights = apart * np.hanning(width + 2)[1:-1]
+    slopes = np.correlate(values, weights / (weights @ apart + 1e-300))
+    return np.pad(slopes, (width // 2, (width - 1) // 2), "edge")
+
+
 def roughness(places: Array, values: Array, width: int, resolution: float = 1e-12) -> Array:
     """Each value (..., places) less the parabola fitted to the `width` values round it, outliers aside.
 

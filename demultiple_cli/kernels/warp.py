@@ -13,14 +13,22 @@ SILENT = 1e-4  # of a trace's mean energy: where there is less, a delay is not b
 
 def delayed(traces: Array, delay: Array) -> Array:
     """The traces read at t - delay(t)."""
-    first, weights = _taps(np.arange(traces.shape[1], dtype=np.float32) - delay)
-    padded = np.pad(traces, ((0, 0), (TAPS, TAPS)))
-    return np.sum([weight * padded.take(first + tap) for tap, weight in enumerate(weights)], axis=0)
+    return read_at(traces, np.arange(traces.shape[1], dtype=np.float32) - delay)
+
+
+def read_at(traces: Array, position: Array) -> Array:
+    """The traces at these fractional samples (traces, any number); zero outside them."""
+    first, weights = _taps(position, traces.shape[1])
+    padded = np.pad(traces, ((0, 0), (TAPS, TAPS))).ravel()
+    total = weights[0] * padded.take(first)
+    for tap in range(1, TAPS):
+        total += weights[tap] * padded[tap:].take(first)
+    return total
 
 
 def carried(traces: Array, delay: Array) -> Array:
     """Each sample moved to t + delay(t), so that events may cross. It is the adjoint of `delayed` by -delay."""
-    first, weights = _taps(np.arange(traces.shape[1], dtype=np.float32) + delay)
+    first, weights = _taps(np.arange(traces.shape[1], dtype=np.float32) + delay, traces.shape[1])
     size = len(traces) * (traces.shape[1] + 2 * TAPS)
     total = sum(
         np.bincount((first + tap).ravel(), (weight * traces).ravel(), size) for tap, weight in enumerate(weights)
@@ -46,13 +54,12 @@ def better_delay(traces: Array, later: Array, delay: Array, period: float) -> Ar
     return (local(slope * (traces - back + slope * delay)) / (power + floor)).astype(np.float32)
 
 
-def _taps(position: Array) -> tuple[Array, list[Array]]:
+def _taps(position: Array, length: int) -> tuple[Array, list[Array]]:
     """Where the first tap is in the traces, padded by TAPS and laid end to end; and each tap's weights."""
-    count, length = position.shape
     whole = np.floor(position)
     steps = np.rint((position - whole) * FRACTIONS).astype(int)
     apart = np.arange(1 - TAPS // 2, 1 + TAPS // 2)[:, None] - np.arange(FRACTIONS + 1) / FRACTIONS
     weights = (np.sinc(apart) * np.sinc(2 * apart / (TAPS + 1))).astype(np.float32)  # a Lanczos window
     weights /= weights.sum(0)
     first = np.clip(whole.astype(int) + TAPS // 2 + 1, 0, length + TAPS)
-    return first + (length + 2 * TAPS) * np.arange(count)[:, None], [weight[steps] for weight in weights]
+    return first + (length + 2 * TAPS) * np.arange(len(position))[:, None], [weight[steps] for weight in weights]

@@ -1,16 +1,17 @@
 """The first events on the near traces, and what they tell of the system delay, the water depth and any gain."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from demultiple_cli.conditioning.direct_wave import DirectPulse
 from demultiple_cli.conditioning.gain import LEVEL_ABOVE, NEAR_TRACES, amplitude_growth
-from demultiple_cli.earth.picking import Picks, Reverberation
+from demultiple_cli.earth.picking import CORRELATED, Picks, Reverberation
 from demultiple_cli.gathers.apply import spread_over
 from demultiple_cli.messages import gate
 from demultiple_cli.methods.depth import Depth
-from demultiple_cli.methods.mwd.gain import POWERS, best_gain_power
+from demultiple_cli.methods.mwd.gain import POWERS, best_gain_power, best_section_power
 from demultiple_cli.methods.setup import Setup
 from demultiple_cli.traces import Array
 
@@ -52,6 +53,25 @@ class Arrivals:
         bottom = depth.water.arrival(survey, 1)
         power = direct.gain_power(survey, bottom, setup.spreading, setup.period) if direct else None
         return cls(direct, picks, found.delay if believed else expected or 0.0, depth, bottom, power)
+
+    @classmethod
+    def of_a_section(cls, setup: Setup, seabed: Array, borne_out: Callable[[float], bool] | None) -> "Arrivals":
+        """From the time of the `seabed` on each trace. Unless the traces are at their datum, a delay is sought, and
+        believed if it is `borne_out`: a strong primary can pass for the seabed's multiple.
+        """
+        survey, live = setup.survey, np.flatnonzero(setup.survey.live)
+        some = live[:: 1 + len(live) // CORRELATED]
+        samples = setup.data.read(some) / np.float32(setup.band.amplitude)
+        picks = Picks(some, samples, 0.0 * some, seabed[some], survey.interval, setup.water_velocity, setup.period)
+        every = replace(picks, traces=live, offset=0.0 * live, time=seabed[live])
+        found, given = Reverberation(0.0, confirmed=True), setup.settings.system_delay
+        if borne_out:
+            found = picks.reverberation(given)
+            if setup.settings.mute_seabed or not (found.confirmed and borne_out(found.delay)):
+                found = Reverberation(given or 0.0, confirmed=False)
+        delay = found.delay if given is None and found.delay < picks.latest_delay() else given or 0.0
+        depth = Depth.of_picks(setup.layout, every, found)
+        return cls(None, picks, delay, depth, depth.water.arrival(survey, 1), None)
 
     def or_else(self, as_recorded: "Arrivals") -> "Arrivals":
         """Without the direct wave and its bubble the water bottom is mostly picked more surely. But what is left of
@@ -121,10 +141,17 @@ def gain_at_sea(setup: Setup, arrivals: Arrivals) -> float:
     return by_decay if by_direct is None and by_decay > PLAIN_GAIN else 0.0
 
 
+def gain_of_a_section(setup: Setup, arrivals: Arrivals) -> float:
+    """The same from the multiples; or from the decay, if they cannot tell."""
+    setup = arrivals.from_the_peak(setup)
+    by_multiples = None if setup.settings.mute_seabed else best_section_power(setup)
+    return gain_on_land(setup, arrivals.first_time - arrivals.delay) if by_multiples is None else by_multiples
+
+
 def gain_on_land(setup: Setup, first: float) -> float:
     """The same from the decay alone, below `first` seconds."""
     power = _power_by_decay(setup, first)
-    return power * gate("gain_power", "by_the_decay", power, PLAIN_GAIN)
+    return power if gate("gain_power", "by_the_decay", power, PLAIN_GAIN) else 0.0
 
 
 def _power_by_decay(setup: Setup, first: float) -> float:

@@ -145,6 +145,9 @@ def marine_methods(
         nonlocal reason
         assert prepared.start
         setup = prepared.setup
+        if setup.layout.geometry.is_section:
+            reason = "a section's water layer needs no wavelet, and each ping predicts its own multiples"
+            return CASCADE
         where, depth = (
             (setup, prepared.start()) if whole is None else (whole, _depth_all_along(run, whole, prepared.start()))
         )

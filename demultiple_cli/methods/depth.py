@@ -90,7 +90,8 @@ def starting_depth(found: Section, mapped: Survey, layout: Layout, picked: Depth
     stated, shown = (one.water.at(near).depth(layout.survey.midpoint[near]) for one in (depth, picked))
     allowed = DISAGREE[0] * np.median(shown) + DISAGREE[1] * layout.wavelength
     if not gate("bottom_from", "metres_from_the_picks", np.median(np.abs(stated - shown)), allowed):
-        return depth
+        # A section's own times are good to a small part of a period, which an echo sounder's depths seldom are.
+        return replace(picked, picked=picked) if layout.geometry.is_section and not (asked or median) else depth
     # A later event may repeat too, as a bubble does; but the water bottom is the first.
     if np.median(stated - shown) < 0 and gate(
         "bottom_from", "loudness_at_that_depth", picks.loudness_at(stated, delay), STRONG

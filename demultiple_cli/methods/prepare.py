@@ -10,28 +10,29 @@ import numpy as np
 from demultiple_cli.acquisition.signature import Signature
 from demultiple_cli.conditioning.blemishes import Cables
 from demultiple_cli.conditioning.bubble import Bubble, BubbleTrain
-from demultiple_cli.conditioning.findings import Inspector, report_findings
+from demultiple_cli.conditioning.datum import Datum
+from demultiple_cli.conditioning.findings import report_findings
 from demultiple_cli.conditioning.gain import TimeGain, time_gain
 from demultiple_cli.conditioning.guns import GunResiduals, gun_residuals, if_by_chance, is_scatter
-from demultiple_cli.conditioning.processed import SPOILERS, spoilers
+from demultiple_cli.conditioning.processed import require_waves
 from demultiple_cli.conditioning.statics_sign import statics_scale
 from demultiple_cli.doubts import DOUBT
 from demultiple_cli.estimates.entries import DEFAULT, GIVEN, Section, Taken
 from demultiple_cli.estimates.obeying import overruled
 from demultiple_cli.messages import either, log
-from demultiple_cli.methods.arrivals import Arrivals, gain_at_sea, gain_on_land
+from demultiple_cli.methods.arrivals import Arrivals, gain_at_sea, gain_of_a_section, gain_on_land
 from demultiple_cli.methods.depth import Depth, depth_entries, starting_depth
+from demultiple_cli.methods.mending import cables_of, with_sound_pings, without_blemishes, without_waves
 from demultiple_cli.methods.near_surface import quietened, reflection_period, with_velocity, without_common_delay
-from demultiple_cli.methods.setup import Advance, Setup, require_in_the_band, settled_band
+from demultiple_cli.methods.pings import Pings
+from demultiple_cli.methods.setup import Advance, Setup, require_in_the_band
 from demultiple_cli.methods.shooting import Shooting
 from demultiple_cli.methods.step import Given, Run
 from demultiple_cli.parameters.kinds import require
 from demultiple_cli.parameters.prediction import Prediction
 from demultiple_cli.survey.bandwidth import Bandwidth
-from demultiple_cli.survey.layout import Layout
 from demultiple_cli.traces import Array, Traces
 
-SECTION_PIECE = 256  # traces of a section that are inspected together
 NOTABLE_DELAY = 1.25  # periods: no minimum-phase wavelet peaks later
 SOONEST_ON_LAND = 4.0  # periods: an earlier reflection is lost among the first breaks
 FASTEST_ON_LAND = 4000.0  # m/s above a multiple generator
@@ -83,7 +84,13 @@ class Prepared:
 def at_sea(run: Run, recorded: Traces, setup: Setup) -> Prepared:
     """`setup` is that of the `recorded` data. They are picked only if an entry that needs the picks is missing."""
     found = _section(run, setup)
-    mended, cables, findings = _without_blemishes(run, setup, setup.water_velocity, towed=True)
+    if setup.layout.geometry.is_section:
+        return _in_a_section(run, recorded, setup)
+    findings: dict[str, str] = {}
+    cables = cables_of(setup.layout, towed=True)
+    setup = without_waves(run, setup, cables, findings)
+    mended, cables, more = without_blemishes(run, setup, cables, setup.water_velocity, towed=True)
+    findings |= more
     as_gained = cache(lambda: Arrivals.of(mended))
     power = found.settle(
         "gain_power", lambda: 0.0 if findings.keys() & {"agc", "noise"} else gain_at_sea(mended, as_gained())
@@ -100,21 +107,59 @@ def at_sea(run: Run, recorded: Traces, setup: Setup) -> Prepared:
     surface = shooting.surface(lambda: arrivals().delay)
     setup = replace(setup, surface=surface)
     setup = _from_the_peak(setup, found.settle("system_delay", lambda: arrivals().system_delay(pulsed)), findings)
+    prepared = _with_water(run, recorded, setup, pulsed, arrivals, findings)
+    return replace(prepared, setup=shooting.levelled(setup.with_whole_spreads(run.runner), run.runner))
+
+
+def _in_a_section(run: Run, recorded: Traces, setup: Setup) -> Prepared:
+    """Moved to the sea surface and to zero offset, if the multiples show that it was recorded otherwise."""
+    found, pings = run.section("conditioning"), Pings(run, setup)
+    seabed, datum = pings.seabed, pings.datum
+    sound, findings = with_sound_pings(run, setup, seabed, pings.heave)
+
+    def moved_to(datum: Datum | None) -> tuple[Setup, Callable[[], Arrivals]]:
+        if not datum:
+            return sound, cache(lambda: Arrivals.of_a_section(sound, seabed, pings.search.bear_out))
+        moved = replace(sound.corrected(datum, run.runner), settings=replace(sound.settings, system_delay=0.0))
+        times = datum.datum_time(seabed[:, None] / sound.survey.interval, np.arange(len(seabed)))[:, 0]
+        return moved, cache(lambda: Arrivals.of_a_section(moved, sound.survey.interval * times, None))
+
+    # Where the pings lie still, the sum itself follows the dip, of deeper events too. The gain's quick fit does not.
+    still = datum and datum.turn.any() and datum.is_uniform(sound.period / sound.survey.interval)
+    gained, arrivals = moved_to(replace(datum, turn=0 * datum.turn) if datum and still else datum)
+
+    def gain() -> float:
+        level, picked = moved_to(datum) if still else (gained, arrivals)
+        return gain_of_a_section(level, picked())
+
+    power = found.settle("gain_power", lambda: 0.0 if findings.keys() & {"agc", "noise"} else gain())
+    setup = _without_gain(run, gained, power, lambda: arrivals().first_time, findings)
+    shooting = Shooting(found, setup, arrivals)
+    setup = _without_bubble(run, setup, shooting.bubble, findings)
+    setup = replace(setup, surface=shooting.surface(lambda: arrivals().delay))
+    if not datum:
+        setup = _from_the_peak(setup, found.settle("system_delay", lambda: arrivals().system_delay(gained)), findings)
+    return _with_water(run, recorded, setup, gained, arrivals, pings.findings | findings)
+
+
+def _with_water(
+    run: Run,
+    recorded: Traces,
+    setup: Setup,
+    picked: Setup,
+    arrivals: Callable[[], Arrivals],
+    findings: dict[str, str],
+) -> Prepared:
+    """The `arrivals` are those of the data as they were `picked`."""
     water = run.section("water")
     start = cache(
         lambda: starting_depth(
-            water, pulsed.mapped, pulsed.layout, arrivals().depth, arrivals().picks, arrivals().delay
+            water, picked.mapped, picked.layout, arrivals().depth, arrivals().picks, arrivals().delay
         )
     )
     water.settle("confirmed", lambda: start().confirmed)
     report_findings(setup.survey.name, findings)
-    return Prepared(
-        recorded,
-        shooting.levelled(setup.with_whole_spreads(run.runner), run.runner),
-        findings,
-        start,
-        surface.signature if surface else None,
-    )
+    return Prepared(recorded, setup, findings, start, setup.surface.signature if setup.surface else None)
 
 
 def on_land(run: Run, recorded: Traces, setup: Setup, statics: Array) -> Prepared:
@@ -126,9 +171,10 @@ def on_land(run: Run, recorded: Traces, setup: Setup, statics: Array) -> Prepare
         _check_sign(setup, statics, period)
         setup = setup.corrected(Advance(statics / setup.survey.interval, (setup.survey.length,) * 2), run.runner)
     setup = without_common_delay(run, with_velocity(run, setup, period), period)
-    setup = quietened(run, setup, period, _cables(setup.layout, False).channel, findings)
+    cables = cables_of(setup.layout, towed=False)
+    setup = quietened(run, setup, period, cables.channel, findings)
     quiet = setup.as_recorded(setup.data, run.runner) if "ground_roll" in findings else None
-    mended, _, more = _without_blemishes(run, setup, FASTEST_ON_LAND, towed=False)
+    mended, _, more = without_blemishes(run, setup, cables, FASTEST_ON_LAND, towed=False)
     findings |= more
     first = SOONEST_ON_LAND * mended.period
     power = found.settle("gain_power", lambda: gain_on_land(mended, first))
@@ -140,6 +186,7 @@ def on_land(run: Run, recorded: Traces, setup: Setup, statics: Array) -> Prepare
 
 def _section(run: Run, setup: Setup) -> Section:
     found = run.section("conditioning")
+    require_waves(setup.data, setup.survey, found)
     for name, none in (SKIPPED[part] for part in setup.settings.skipped if part in SKIPPED):
         if found.origin(name) != GIVEN:
             found.put(name, none, DEFAULT)
@@ -155,40 +202,6 @@ def _check_sign(setup: Setup, statics: Array, period: float) -> None:
         )
         text = "%s: its statics make the events rougher, so their sign looks wrong: %s"
         log.warning(text, setup.survey.name, remedy, extra=DOUBT)
-
-
-def _without_blemishes(run: Run, setup: Setup, velocity: float, towed: bool) -> tuple[Setup, Cables, dict[str, str]]:
-    """`velocity` is the fastest at which the first reflection could travel."""
-    found, survey, cables = run.section("conditioning"), setup.survey, _cables(setup.layout, towed)
-    inspector = Inspector(setup.data, survey, cables, found, run.names, run.runner)
-    if (silent := inspector.silent(setup.period / survey.interval, setup.settings.skipped)).any():
-        survey = replace(survey, live=survey.live & ~silent)
-        setup = replace(setup, layout=replace(setup.layout, survey=survey))
-        cables = _cables(setup.layout, towed)
-        inspector = replace(inspector, survey=survey, cables=cables)  # and the others are inspected again
-    mended = setup.corrected(inspector.blemishes(setup.period / survey.interval, setup.settings.skipped), run.runner)
-    if mended is not setup:  # noise widens the band
-        mended = replace(mended, band=settled_band(found, mended.data, survey))
-    kinds = found.settle("spoilt_by", lambda: spoilers(mended.data, survey, cables.traces, velocity, mended.period))
-    return mended, cables, inspector.findings | {kind: SPOILERS[kind][0] for kind in kinds}
-
-
-def _cables(layout: Layout, towed: bool) -> Cables:
-    """A towed channel keeps its place behind the boat; one on land keeps its place on the map."""
-    survey = layout.survey
-    if layout.geometry.is_section:
-        live = np.flatnonzero(survey.live)
-        pieces = np.array_split(live, 1 + len(live) // SECTION_PIECE)
-        return Cables(pieces, np.arange(len(pieces)), np.arange(len(survey)))
-    spreads, spacing = layout.spreads, layout.channel_spacing
-    line = 2 * layout.line_of_spread + (spreads.side > 0)
-    if towed:
-        along = np.abs(survey.receiver[:, 0] - survey.source[:, 0]) / spacing
-        centre = np.angle(np.exp(2j * np.pi * along[survey.live]).sum()) / (2 * np.pi)
-        places = np.rint(along - centre) + 1j * line[spreads.of_trace]
-    else:
-        places = np.rint(2 * survey.receiver / spacing) @ np.array([1, 1j])
-    return Cables(spreads.traces, line, np.unique(places, return_inverse=True)[1])
 
 
 def _without_gain(run: Run, setup: Setup, power: float, first: Callable[[], float], findings: dict[str, str]) -> Setup:

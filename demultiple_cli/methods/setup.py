@@ -8,6 +8,7 @@ import numpy as np
 
 from demultiple_cli.acquisition.surface import Surface
 from demultiple_cli.blocks.runner import Runner
+from demultiple_cli.conditioning.datum import Datum
 from demultiple_cli.earth.water_layer import WaterLayer
 from demultiple_cli.errors import DemultipleError, ParameterError
 from demultiple_cli.estimates.entries import DEFAULT, HEADERS, Section, Taken
@@ -168,6 +169,10 @@ class Setup:
     @property
     def survey(self) -> Survey:
         return self.layout.survey
+
+    @property
+    def datum(self) -> Datum | None:
+        return next((one for one in self.corrections if isinstance(one, Datum)), None)
 
     @property
     def spreading(self) -> float:

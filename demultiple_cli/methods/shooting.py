@@ -109,8 +109,6 @@ class Shooting:
 
     def levelled(self, setup: Setup, runner: Runner) -> Setup:
         """The data of a slanted cable as a level one would have recorded them."""
-        if setup.layout.geometry.is_section:
-            return setup
         slant = np.ptp(np.asarray(self.tow.cable)[self.setup.survey.live]) / setup.band.wavelength
         if not self.found.settle("slanted", lambda: gate("slanted", "wavelengths", slant, LEVEL)):
             return setup

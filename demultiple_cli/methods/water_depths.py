@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from demultiple_cli.conditioning.datum import Datum
 from demultiple_cli.earth.water_layer import WaterLayer
 from demultiple_cli.estimates.entries import EARLIER
 from demultiple_cli.methods.depth import depth_origin
@@ -26,6 +27,7 @@ class WaterDepths:
     picked: Array  # what the data alone show
     confirmed_median: float | None  # of the picks, if their multiples confirm them
     delay: float  # of the recording system, in seconds
+    datum: Datum | None  # of a section that was not recorded at the surface and zero offset; it holds the delay
 
     @classmethod
     def of(cls, data: Traces, survey: Survey, given: Given, notes: Mapping[str, Any]) -> "WaterDepths":
@@ -40,6 +42,8 @@ class WaterDepths:
         depth, found = prepared.start(), run.section("water")
         picked = depth.picked or depth
 
+        datum = prepared.setup.datum
+
         def under_the_midpoints(water: WaterLayer) -> Array:
             return water.at(np.arange(len(survey))).depth(prepared.setup.survey.midpoint[: len(survey)])
 
@@ -49,5 +53,6 @@ class WaterDepths:
             noted=found.origin("water_depth") == EARLIER,
             picked=under_the_midpoints(picked.water),
             confirmed_median=picked.median if depth.confirmed else None,
-            delay=float(run.section("conditioning").get("system_delay")),
+            delay=0.0 if datum else float(run.section("conditioning").get("system_delay")),
+            datum=datum,
         )

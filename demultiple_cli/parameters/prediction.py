@@ -32,6 +32,7 @@ CONDITIONING = (
     "direct-wave",
     "ground-roll",
     "coupling",
+    "heave",
 )
 WATER_DEPTH = Kind(0, 12_000, "metres", above=True)
 PREDICTORS = "mwd rmwd srme scme"

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from demultiple_cli.conditioning.datum import Datum
 from demultiple_cli.errors import DemultipleError
 from demultiple_cli.gathers.cmp import FEWEST, CmpGathers
 from demultiple_cli.kernels.signals import envelope
@@ -49,6 +50,7 @@ class Comparison:
     nmo_applied: bool = False
     kind: str | None = None  # of survey
     delay: float = 0.0  # of the recording system, to the wavelet's peak
+    datum: Datum | None = None  # of a section
     statics: Array | None = None  # on land: each trace's two-way delay, if it is still in the data
 
     def with_water_bottom(self, given: Given, notes: Mapping[str, Any]) -> "Comparison":
@@ -70,7 +72,9 @@ class Comparison:
                 raise
             return self
         run_depth = None if given.get("mute_seabed") else notes.get("water_depth")
-        found = replace(self, run_depth=run_depth, shown_depth=depths.confirmed_median, delay=depths.delay)
+        found = replace(
+            self, run_depth=run_depth, shown_depth=depths.confirmed_median, delay=depths.delay, datum=depths.datum
+        )
         if not depths.noted:
             return replace(found, depth=depths.chosen, depth_origin=depths.origin)
         if found.depth_error > 1:
@@ -157,6 +161,9 @@ class Comparison:
         applied and for receivers on the seabed.
         """
         assert self.depth is not None
+        if self.datum:
+            level = 2 * (order + 1) * self.depth[traces, None] / self.water_velocity / self.survey.interval
+            return self.survey.interval * self.datum.recorded_time(level, traces)[:, 0]
         path = np.hypot(self.offset[traces], self._water_path(traces, order, self.depth[traces]))
         return path / self.water_velocity + self.delay
 
@@ -167,6 +174,8 @@ class Comparison:
         travel in faster rock overtake it, so it is not followed any later than there.
         """
         assert self.depth is not None
+        if self.datum:
+            return (1 - EARLY) * self.level_arrival(traces, 1) - PRECURSOR * self.period
         depth = self.depth[traces].min()
         path = self._water_path(traces, 1, depth)
         offset = np.minimum(self.offset[traces], path)

@@ -94,7 +94,7 @@ class Contents:
         """Write the report in the format of `suffix`. `shots` are record numbers, `show` is of PARTS, and `headers`
         are text headers by name.
         """
-        from demultiple_cli.qc.pictures import section_row
+        from demultiple_cli.qc.pictures import section_row, wide_row
         from demultiple_cli.qc.report import Judged, Report
 
         chosen = self.gathers(shots, 1 if suffix == ".png" else 3)
@@ -103,6 +103,8 @@ class Contents:
         for note in notes:
             log.info("%s", note)
         stacks = [section_row(one, self.view.names) for one in (self._stacks() if "stack" in shown else ())]
+        if self.comparison.is_section and ("section" in shown or ("shots" in shown and not chosen)):
+            stacks.insert(0, wide_row(sections.near_section(self.view), self.view.names))
         rows = self._rows(chosen, shown)
         judged = [
             Judged(one.trial.name, table(one.figures, one.verdicts), one.notes(), one.trial.record)
@@ -208,7 +210,7 @@ class Contents:
         for traces in spread_over(comparison.cmps, 1):
             rows += [pictures.section_row(sections.cmp_section(self.stacker, traces), names)] if "cmp" in shown else []
             rows += [self._velocity_row(traces)] if "velocities" in shown else []
-        if "section" in shown or ("shots" in shown and not chosen):
+        if not comparison.is_section and ("section" in shown or ("shots" in shown and not chosen)):
             rows.append(pictures.section_row(sections.near_section(view), names))
         if "autocorrelations" in shown:
             found = [one.autocorrelations for one in self.reviews]

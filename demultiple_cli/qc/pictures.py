@@ -57,6 +57,22 @@ def section_row(section: Section, names: Sequence[str]) -> Row:
     return Row(section.title, height * (1 if len(names) == 1 else 1.8), draw, section)
 
 
+def wide_row(section: Section, names: Sequence[str]) -> Row:
+    """A stack or a profile is read along the line, so each side gets the whole width, one above the other."""
+    afters, removed = zip(*after_names(names), strict=True)
+    titles = "Before", *afters, *removed
+
+    def draw(figure: FigureBase) -> None:
+        panels = figure.subplots(len(titles), sharex=True)
+        for axes, title, samples in zip(panels, titles, with_removed(section.samples) / section.clip, strict=True):
+            _image(axes, samples, section.places, section.times, "gray_r")
+            axes.set(title=title, ylabel=section.time_label)
+        _overlay(panels[-1], section.places[[0, -1]], section.arrivals, legend=True)  # elsewhere it would hide events
+        panels[-1].set_xlabel(section.place_label)
+
+    return Row(section.title, 4.0 * len(titles), draw, section)
+
+
 def velocity_row(spectra: Sequence[VelocitySpectrum], speeds: Array, water_time: float, names: Sequence[str]) -> Row:
     """`spectra` are before and after, and `speeds` the stack's. `water_time` is two-way, or zero without water."""
 

@@ -16,6 +16,7 @@ from demultiple_cli.traces import Array, Traces
 
 SWELL = 0.25  # of the dominant frequency: the low cut that takes it out
 POWERS = 0.0, 3.0  # of time: from data that have been gained, to a deep record's spreading and losses
+SECTION_POWER = 1.5  # at most: the end of a profile is noise, which more would make louder than the seabed
 LEVELS, LEVEL_TRACES = 8, 200  # spans of time and traces on which the decay is measured
 SILENCE = 1e-6  # of a trace's greatest power, below which AGC lifts nothing further
 
@@ -90,7 +91,7 @@ class View:
         levels = np.log([np.median(own[own > 0]) for own in peaks])
         times = np.log([self._time_gain(time[span], 1).mean() for span in spans])
         power = np.min((levels[:2].max() - levels[2:]) / (times[2:] - times[0]))
-        return float(np.clip(round(4 * power) / 4, *POWERS))
+        return float(np.clip(round(4 * power) / 4, POWERS[0], SECTION_POWER if comparison.is_section else POWERS[1]))
 
     def in_words(self) -> str:
         """What was done to the traces for display."""

@@ -43,6 +43,7 @@ def without_overflow(file: ScannedFile, seismic: Array) -> Array:
 def require_geometry(file: ScannedFile, origin: str, survey: Survey) -> None:
     if origin == NONE:
         remedy = "set it with `demultiple convert --near-offset ...` or --navigation, or say where it is with --header"
+        remedy += "; a stack or a profile needs none with --geometry trace"
         if not file.structure.su and not file.fields["cdp_x"].byte and file.scan.used[FIELDS["cdp_x"].span].any():
             remedy += (
                 " (revision 0 leaves bytes 181-188 undefined: if they hold CDP coordinates, "

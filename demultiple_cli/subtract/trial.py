@@ -157,7 +157,7 @@ def _realigning(matcher: Matcher, trial: Trial, matched: list[Array], survey: Su
 
 def _warn_if_unlike(name: str, data: Array, matched: Array) -> None:
     if not matched.any():
-        log.warning("the model holds nothing that matches %s, so nothing is removed", name, extra=DOUBT)
+        log.warning("the model holds nothing that matches %s, so this subtraction removes nothing", name, extra=DOUBT)
         return
     held = matched != 0
     little = np.square(matched, dtype=float).sum() < LITTLE * np.square(data, dtype=float).sum()

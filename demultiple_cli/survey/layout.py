@@ -18,6 +18,7 @@ from demultiple_cli.traces import Array
 FEWEST_SHOTS = 8  # for a 2D line
 USUAL_WAVELENGTH = 55.0  # m, of an air gun in water
 SAMPLED_TRACES = 5000  # whose directions help to give the frame's
+PINGS_A_FIX = 40  # at most
 NEAR_SPREADS = 1.3  # times the median of the nearest offsets: cables farther out see the water bottom too obliquely
 FEWEST_NEAR, MOST_NEAR = 5, 16  # channel spacings that a near gather spans, and the traces to which it is thinned
 # In wavelengths:
@@ -50,7 +51,7 @@ class Layout:
         live = np.flatnonzero(survey.live)
         first = live[np.unique(survey.shot[live], return_index=True)[1]]  # a trace of each shot
         no_offsets = survey.offset[live].max() < NO_OFFSET * wavelength
-        section = no_offsets or len(first) == len(live)
+        section = no_offsets or _has_one_channel(survey, live, first, wavelength)
         if section and not no_offsets and _is_receiver_gather(survey, live, wavelength):
             if not asked:
                 raise DemultipleError(
@@ -179,6 +180,13 @@ class Layout:
         cable = tracks.cable_numbers(self.survey)
         key = (self.sail_line.astype(np.int64) * (gun.max() + 1) + gun) * (cable.max() + 1) + cable
         return np.unique(key, return_inverse=True)[1]
+
+
+def _has_one_channel(survey: Survey, live: Array, first: Array, wavelength: float) -> bool:
+    """Whether each shot has one receiver. Pings between two fixes of the navigation share both positions."""
+    some = live[:: max(1, len(live) // SAMPLED_TRACES)]
+    apart = survey.receiver[some] - survey.receiver[first[survey.shot[first].searchsorted(survey.shot[some])]]
+    return bool(np.abs(apart).max() < NO_OFFSET * wavelength and len(first) >= len(live) / PINGS_A_FIX)
 
 
 def _is_receiver_gather(survey: Survey, live: Array, wavelength: float) -> bool:

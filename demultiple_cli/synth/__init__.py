@@ -7,6 +7,7 @@ from demultiple_cli.synth.land import land
 from demultiple_cli.synth.marine import bedded, deep, layered, section, shallow, swath
 from demultiple_cli.synth.nodes import nodes
 from demultiple_cli.synth.ocean_bottom import cable
+from demultiple_cli.synth.profile import profile
 from demultiple_cli.synth.synthetic import Synthetic
 
 __all__ = [
@@ -18,6 +19,7 @@ __all__ = [
     "land",
     "layered",
     "nodes",
+    "profile",
     "section",
     "shallow",
     "swath",

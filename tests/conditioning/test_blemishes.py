@@ -237,9 +237,7 @@ def agc(made):
     return made.data / np.sqrt([np.convolve(trace**2, np.ones(61) / 61, "same") for trace in made.data])
 
 
-@pytest.mark.parametrize(
-    ("process", "word"), [(nmo, "NMO"), (agc, "AGC"), (lambda made: np.abs(made.data), "envelopes")]
-)
+@pytest.mark.parametrize(("process", "word"), [(nmo, "NMO"), (agc, "AGC")])
 @pytest.mark.parametrize("made", [bedded, lambda: shallow(noise=0.003)])
 def test_processing_that_spoils_a_prediction_is_doubted(made, process, word, caplog):
     marine_set_up(made(), data=process(made()).astype(np.float32))

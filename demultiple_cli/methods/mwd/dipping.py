@@ -22,6 +22,8 @@ def following_the_dip(setup: Setup, vertical: Estimate) -> Estimate:
     live = np.flatnonzero(setup.survey.live)
     if not setup.layout.geometry.is_section or len(live) <= 2 * SECTION_TRACES:
         return vertical
+    if setup.datum and not setup.datum.is_uniform(setup.period / setup.survey.interval):
+        return vertical  # the move to the datum has allowed for the dip
     spacing = float(np.median(np.hypot(*np.diff(setup.mapped.midpoint[live], axis=0).T) / np.diff(live)))
     if not spacing:
         return vertical

@@ -4,6 +4,7 @@ A multiple at time t + T is the event at t times -R, less spreading. A gain make
 strong, which is more for early events than for late ones, so no reflectivity can stand in for it.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -12,15 +13,40 @@ from demultiple_cli.conditioning.gain import time_gain
 from demultiple_cli.methods.mwd.fit import CLEAR_GAIN, first_estimate, stepped
 from demultiple_cli.methods.mwd.patch import Patch
 from demultiple_cli.methods.setup import Setup
+from demultiple_cli.traces import Array
 from demultiple_cli.views import Gained
 
 POWERS = np.arange(0, 3.1, 0.75)  # that are tried; a parabola through three finds the best between them
+SECTION_POWERS = -1.0, 0.0, 1.0, 2.0, 3.0
+SLIGHTLY = 0.01  # of what rmwd removes: by so much a whole power is preferred, and zero to those
 BETTER = 0.1  # of what rmwd removes under the best power, for that to be believed
 
 
 def best_gain_power(setup: Setup, guess: float) -> float | None:
     """The power of time under which rmwd leaves least; zero unless that is clearly less; None if nothing fits."""
-    patch = Patch.at(setup, 0.5)
+    misfit, untouched = _judged(setup, guess)
+    misfits = np.array([misfit(power) for power in POWERS])
+    if (removed := untouched - misfits.min()) < CLEAR_GAIN:
+        return None
+    return 0.0 if misfits[0] - misfits.min() < BETTER * removed else _vertex(POWERS, misfits)
+
+
+def best_section_power(setup: Setup) -> float | None:
+    """The same for a section. It is negative if the waves' spreading was never made up for, as on a raw profile."""
+    if not (setup.depth and setup.depth.confirmed):
+        return None
+    misfit, untouched = _judged(setup, 0.0)
+    misfits = {power: misfit(power) for power in SECTION_POWERS}
+    if (removed := untouched - min(misfits.values())) < CLEAR_GAIN:
+        return None
+    between = round(_vertex(np.array(SECTION_POWERS), np.array([*misfits.values()])), 2)
+    misfits |= {between: misfit(between) + SLIGHTLY * removed, 0.0: misfits[0.0] - SLIGHTLY * removed}
+    return min(misfits, key=misfits.__getitem__)
+
+
+def _judged(setup: Setup, guess: float) -> tuple[Callable[[float], float], float]:
+    """What rmwd leaves of a patch under a power, and the misfit with nothing removed. Both are seen under `guess`."""
+    patch = Patch.typical(setup)
     survey, first = patch.setup.survey, max(2 * patch.depth / setup.water_velocity, 2 * setup.period)
 
     def ungained(power: float) -> Patch:
@@ -29,19 +55,18 @@ def best_gain_power(setup: Setup, guess: float) -> float | None:
 
     judge, estimate = ungained(guess), first_estimate(setup)
     if not (gain := judge.gain(estimate.water)).any():
-        return None
+        return lambda power: 0.0, 0.0
 
     def misfit(power: float) -> float:
         trial = ungained(power)
         model = trial.model(stepped(trial, estimate, {"reflectivity", "depth"}))
         return judge.misfit(model * time_gain(survey, power - guess, first), gain)
 
-    misfits = np.array([misfit(power) for power in POWERS])
-    best = int(np.clip(misfits.argmin(), 1, len(POWERS) - 2))
-    removed = judge.misfit(0 * judge.data, gain) - misfits.min()
-    if removed < CLEAR_GAIN:
-        return None
-    if misfits[0] - misfits.min() < BETTER * removed:
-        return 0.0
-    curve, slope, _ = np.polyfit(POWERS[best - 1 : best + 2], misfits[best - 1 : best + 2], 2)
-    return float(np.clip(-slope / (2 * curve), 0, POWERS[-1])) if curve > 0 else float(POWERS[misfits.argmin()])
+    return misfit, judge.misfit(0 * judge.data, gain)
+
+
+def _vertex(powers: Array, misfits: Array) -> float:
+    """Of the parabola through the best of the ascending powers and its neighbours."""
+    best = int(np.clip(misfits.argmin(), 1, len(powers) - 2))
+    curve, slope, _ = np.polyfit(powers[best - 1 : best + 2], misfits[best - 1 : best + 2], 2)
+    return float(np.clip(-slope / (2 * curve), powers[0], powers[-1]) if curve > 0 else powers[misfits.argmin()])

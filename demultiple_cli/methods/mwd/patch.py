@@ -72,8 +72,21 @@ class Patch:
         wavelengths, periods = ROUGH_SPANS if rough else (OFFSET_SPAN, TIME_SPAN)
         traces, middle = _stretch(whole, place, whole.layout.geometry, wavelengths, line=line)
         geometry = LINE if whole.layout.geometry.is_areal else whole.layout.geometry
-        time = np.median(whole.water.at(traces).arrival(whole.survey.take(traces), 2)) + periods * whole.period
-        return cls._of(whole, traces, middle, geometry, time)
+        return cls._of(whole, traces, middle, geometry, _end(whole, traces, periods))
+
+    @classmethod
+    def typical(cls, whole: Setup, place: float = 0.5, rough: bool = False) -> "Patch":
+        """For the survey as a whole. Where each trace of a section is predicted alone and from its own depth, they are
+        taken from all along it, so that no primary lies on a multiple in many.
+        """
+        if (
+            not whole.layout.geometry.is_section
+            or whole.water.trace_spacing
+            or (whole.depth and whole.depth.source != "data")
+        ):
+            return cls.at(whole, place, rough=rough)
+        traces = whole.survey.sample(2 * SECTION_TRACES)
+        return cls._of(whole, traces, traces >= 0, whole.layout.geometry, _end(whole, traces, TIME_SPAN))
 
     @classmethod
     def of_gathers(cls, whole: Setup, place: float, wavelengths: float, periods: float) -> "Patch":
@@ -187,6 +200,12 @@ class Patch:
         advance = 4j * np.pi * np.fft.rfftfreq(size, self.setup.survey.interval) / water.velocity
         fit = (np.exp(np.outer(trials, advance)) @ cross).real
         return float(trials[fit.argmax()]), float(trials[fit.argmin()]) if -fit.min() > fit.max() else None
+
+
+def _end(whole: Setup, traces: Array, periods: float) -> float:
+    """So many periods below the first multiple; on a section, the second: two tell spreading from reflectivity."""
+    order = 3 if whole.layout.geometry.is_section else 2
+    return float(np.median(whole.water.at(traces).arrival(whole.survey.take(traces), order))) + periods * whole.period
 
 
 def lines_by_offset(setup: Setup) -> list[int]:

@@ -105,6 +105,9 @@ class SurfaceStep(Predictor):
                 "recover_gap", lambda: gap_is_worth_recovering(sums) and shots.aliases("recover_gap")
             )
             method = replace(method, recover_gap=recover)
+        # A section's strongest reflector is its seabed. If that has no multiple, a model could only fit primaries.
+        if cascade and setup.layout.geometry.is_section and run.section("rmwd").get("matched") is False:
+            method = replace(method, absent=not depth.confirmed)
         return FittedPredictor(self.name, setup, method, true_strength=rounds > 1)
 
 

@@ -70,6 +70,7 @@ class SurfaceMultiples:
     reflection: BottomReflection | None = None  # the seabed's reflection, for the near-offset gap
     water: WaterLayer | None = None  # where rmwd has taken the reverberation out of the data
     witnesses: Sequence[Array] = ()  # gathers that must bear a poor model out, if nothing else shows multiples
+    absent: bool = False  # the data are known to hold none
 
     def first_terms(self, runner: Runner) -> list[Term]:
         """D D. Without statics both are one object, which the gather sum then regrids once."""
@@ -78,6 +79,8 @@ class SurfaceMultiples:
 
     def predicted(self, found: Section, runner: Runner) -> Traces | Stage:
         """One round gives every order at its time, but only the first at its strength, and with the wavelet twice."""
+        if self.absent:
+            return silence(self.data.shape)
         data = runner.store(copying("decimation", self.data, self.sums.setup.budget)) if self.decimated else self.data
         method = replace(self, data=data, sums=self.sums.prepared(self.cleaner or data, runner))
         if self.rounds == 1:
