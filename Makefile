@@ -42,6 +42,9 @@ figures: .venv/.bench  ## Measure everything again, and put the tables into docs
 docs: demo  ## Remake the command reference and the README's picture
 	$(BIN)/python docs/make_reference.py > docs/commands.md
 	$(BIN)/demultiple qc sample_data/shallow.sgy demo/clean.sgy --quick --show shots -o docs/before_after.png
+	$(BIN)/demultiple synth profile --samples 900 --water-depth 12 --noise 0.003 --seed 2 -o demo/boomer.sgy
+	$(BIN)/demultiple auto demo/boomer.sgy -o demo/boomer_clean.sgy
+	$(BIN)/demultiple qc demo/boomer.sgy demo/boomer_clean.sgy --quick --show section -o docs/profile.png
 
 clean:
 	rm -rf .venv demo build dist *.egg-info

@@ -18,6 +18,7 @@ PAGES = [
     "README.md",
     *(f"docs/{name}.md" for name in ("choosing", "mwd", "srme", "scme", "geometries", "subtract", "qc", "obc4c")),
     "docs/estimates.md",
+    "docs/profiles.md",
 ]
 
 
