@@ -30,6 +30,7 @@ JITTER = 0.015  # periods: the same for firing times
 WAYWARD = np.log(2)  # a shot, channel or trace this far off is set right even among even ones
 WAYWARD_TIME = 1 / 8  # periods: the same for a firing time
 SWITCH, LASTING = 0.5, 4  # a change of the logarithm of amplitude that no earth makes in one shot and keeps for so many
+BY_CHANCE = 1.5  # by which the spread that the second differences of a few shots give may be too small
 OUTLIER = 5  # times the spread of the traces' levels, which a wayward trace must also exceed
 MOSTLY = 0.4  # of a channel's traces: under a half, since not every reversed trace shows it
 
@@ -92,7 +93,9 @@ def shot_terms(facts: Array, lines: Sequence[Array], place: Array, shot: Array, 
         of_shot = np.zeros(shot.max() + 1, np.float32)
         of_shot[shot[firsts]], each = _medians(values, shot[firsts], np.ones(len(firsts), bool))
         spread = spread_of(each)
-        uneven = gate(name, "spread", spread, even)
+        # Relief that a parabola misses is rough too, but unlike a gun it changes little from one shot to the next.
+        bends = np.concatenate([np.diff(of_shot[shot[line]], 2) for line in lines]) / np.sqrt(6)
+        uneven = gate(name, "spread", min(spread, BY_CHANCE * spread_of(bends)) if len(bends) else spread, even)
         applied = of_shot * (uneven | (np.abs(of_shot) > wayward))
         found.append(Terms(applied[shot], spread * uneven))
     if any(jump.any() for jump in switched):

@@ -26,6 +26,7 @@ from demultiple_cli.survey.bandwidth import USUAL_WATER_VELOCITY, Bandwidth
 from demultiple_cli.survey.layout import Layout
 from demultiple_cli.survey.survey import groups
 from demultiple_cli.traces import Array, Traces
+from demultiple_cli.views import delayed_traces
 
 SHOTS, CHANNELS, FEWEST_CHANNELS = 24, 16, 4  # that are stacked, and in which the direct wave is measured
 NEAREST = 3  # of those, on which it is farthest ahead of the seabed's reflection
@@ -67,17 +68,29 @@ class NearTraces:
         close = np.flatnonzero(spreads.nearest <= np.quantile(spreads.nearest, 0.25) + layout.channel_spacing)
         traces = np.concatenate([spreads.traces[number] for number in spread_over(close.tolist(), SHOTS)])
         traces, stacks = traces[survey.offset[traces] > NEAR_FIELD * band.wavelength], []
-        steps = (survey.offset[traces] - survey.offset[traces].min(initial=np.inf)) / layout.channel_spacing
-        for own in (traces[rows] for rows in groups(np.rint(steps))[:CHANNELS]):
-            usual = np.sort(survey.offset[own])[len(own) // 2]
-            stacks.append(own[np.abs(survey.offset[own] - usual) < SAME_OFFSET * band.wavelength])
+        # Every stack must be over the same shots and cables, or its reflections would jump from one to the next.
+        along = np.abs(survey.receiver[traces, 0] - survey.source[traces, 0])
+        for own in (
+            traces[rows]
+            for rows in groups(np.rint((along - along.min(initial=np.inf)) / layout.channel_spacing))[:CHANNELS]
+        ):
+            stacks.append(own)
         if len(stacks) < FEWEST_CHANNELS:
             return None
         offset, cable = (
             np.array([np.asarray(one)[own].mean() for own in stacks]) for one in (survey.offset, tow.cable)
         )
         length = round((offset[-1] / USUAL_WATER_VELOCITY + delay + (TAIL + PULSE) * period) / survey.interval)
-        samples = np.array([data.read(own)[:, :length].mean(0, dtype=float) for own in stacks])
+
+        def stacked(own: Array, to: float) -> Array:
+            """With the direct wave of each trace moved and scaled to that offset."""
+            late, louder = (
+                (to - survey.offset[own]) / USUAL_WATER_VELOCITY,
+                (survey.offset[own] / to) ** (spreading + 1),
+            )
+            return louder @ delayed_traces(data.read(own)[:, :length], late / survey.interval) / len(own)
+
+        samples = np.array(list(map(stacked, stacks, offset)))
         samples *= ramp(np.arange(samples.shape[1])[::-1], 0, period / survey.interval)
         size = fast_size(1.2 * samples.shape[1])
         coarse = min(2 * round(size * survey.interval * band.top / USABLE), size)

@@ -18,14 +18,14 @@ from demultiple_cli.wavefield.coverage import live_lines
 from demultiple_cli.wavefield.field import Sampling
 from demultiple_cli.wavefield.neighbours import Likeness, Neighbours, geometry_of
 
-REACH = 0.29  # wavelengths from a midpoint at which its neighbours are sought
-SEARCHED = 6  # times that, within which they are found: past the next cable's midpoints
+REACH = 0.5  # wavelengths from a midpoint at which its neighbours are sought: nearer to the next cable's than to itself
+SEARCHED = 4  # times that, within which they are found: past the next cable's midpoints
 BESIDE = Likeness(azimuth=0.02)  # only the midpoint matters, since a dip is sought along it
-OTHER_OFFSET = 0.6  # wavelengths nearer and farther, at which two more neighbours show what NMO leaves
-WINDOW = 1.3  # periods: one event
+OTHER_OFFSET = 1.2  # wavelengths nearer and farther, at which two more neighbours show what NMO leaves
+WINDOW = 2.5  # periods: one event, with its ghosts
 BEST_FIT = 1e-4  # of the energy: no neighbour counts as better explained
 STEEPEST = 1e-3  # s/m: a reflector at 50 degrees under water
-USUAL = 3e-4  # s/m: a dip that the neighbours do not bear out is drawn toward zero, as if this were its spread
+USUAL = 1e-4  # s/m: a dip that the neighbours do not bear out is drawn toward zero, as if this were its spread
 NMO_ERROR = 0.2  # of that: the same for the slope against offset that NMO leaves
 BLOCK, BATCH = 4000, 128  # traces that share a search, and that fit the cache
 
