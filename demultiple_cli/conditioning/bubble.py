@@ -18,15 +18,19 @@ from demultiple_cli.kernels.tapers import ramp
 from demultiple_cli.messages import gate
 from demultiple_cli.traces import Array, Traces
 
-SHORTEST, LONGEST = 3.0, 14.0  # dominant periods between two pulses of the train
+SHORTEST, LONGEST = 2.2, 14.0  # dominant periods between two pulses of the train
 STRONGEST, SLOWEST_DECAY = 1.2, 0.85  # beyond these the train has no stable inverse
-NARROWEST = 0.4  # dominant periods: a narrower copy has the high frequencies too, so it is a reflection
+NARROWEST = 0.22  # dominant periods: a narrower copy has the high frequencies too, so it is a reflection
 FLOOR = 1e-3  # of a trace's mean energy: nothing counts as quieter
 CLEAR_GAIN = 0.02  # in the mean logarithm of the energy, for a bubble to be believed
 LOW_CUT = 0.3  # of the dominant frequency: swell lies below
 HIGH_CUT = 0.7  # periods: the width of the low-pass filter under which the fit is made, which is a usual bubble's
-WIDTHS = 0.3, 2.0  # periods that are searched; the first is under NARROWEST, so that a reflection can show itself
-FIRST_STRENGTH, FIRST_DECAY = 0.4, 0.5  # the middle of their ranges; only the train's period needs a scan
+WIDTHS = 0.15, 2.0  # periods that are searched; the first is under NARROWEST, so that a reflection can show itself
+FIRST_STRENGTH, FIRST_DECAY, FIRST_WIDTH = (
+    0.4,
+    0.5,
+    0.4,
+)  # the middle of their ranges; only the train's period needs a scan
 FIRST_STEPS = 1 / 6, 0.2, 0.15, 0.2  # of the search, in the order of Bubble's fields; times in periods
 MOST_TRIALS = 100  # of the search: it settles four numbers
 BEHIND = 1.2, 1.7  # periods after a signature's peak, between which its pulse gives way to its tail
@@ -113,12 +117,13 @@ class Bubble:
         from scipy.optimize import minimize
 
         lags = np.arange(BEHIND[0], LONGEST, FIRST_STEPS[0])
-        start = min((np.array([lag, FIRST_STRENGTH, FIRST_DECAY, NARROWEST]) for lag in lags), key=left)
+        start = min((np.array([lag, FIRST_STRENGTH, FIRST_DECAY, FIRST_WIDTH]) for lag in lags), key=left)
         options = {"initial_simplex": [start, *(start + np.diag(FIRST_STEPS))], "fatol": 1e-4 * tail, "xatol": 1e-2}
-        bounds = [(BEHIND[0], LONGEST), (0, STRONGEST), (0, SLOWEST_DECAY), (WIDTHS[0] / 3, WIDTHS[1])]
+        bounds = [(BEHIND[0], LONGEST), (0, STRONGEST), (0, SLOWEST_DECAY), (WIDTHS[0] * 2 / 3, WIDTHS[1])]
         best = minimize(left, start, method="Nelder-Mead", bounds=bounds, options=options)
         explains = gate("bubble", "share_of_the_tail_explained", 1 - best.fun / tail, MOST_OF_IT)
-        return cls(*(units * best.x).tolist()) if explains else None
+        found = explains and gate("bubble", "width_in_the_signature", best.x[3], NARROWEST)
+        return cls(*(units * best.x).tolist()) if found else None
 
     def _is_possible(self, period: float) -> bool:
         return (

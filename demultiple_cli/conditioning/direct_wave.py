@@ -14,6 +14,7 @@ from demultiple_cli.kernels.fftw import fast_size
 from demultiple_cli.kernels.signals import analytic_signal, smoothed
 from demultiple_cli.kernels.trend import robust_slope
 from demultiple_cli.messages import gate
+from demultiple_cli.stage import copying
 from demultiple_cli.survey.layout import Layout
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Array, Rows, Traces
@@ -28,6 +29,7 @@ LEAST_SPAN = 1.3  # the latest time over the earliest, for a power of time to sh
 FAINTEST = 1e-5  # of the near traces' usual peak: below it is rounding
 CLEAR = 1.5  # periods by which a sample must precede the water bottom to hold the direct wave alone
 NEAR_FIELD = 0.15  # wavelengths within which the wave depends much on the depths, which are never known so well
+MODEL_COPIES = 4  # times the usual working memory, for its spectra in double precision
 STEPS = 2000  # to a wavelength: offsets within one step share their modelled wave
 
 
@@ -122,13 +124,16 @@ class DirectWave:
     def removed(self, data: Traces, runner: Runner) -> Traces:
         """At the gun it is a thousand times the reflections, so there the next trace out stands in."""
         spreads, field = self.layout.spreads, NEAR_FIELD * self.velocity * self.period
+        without: Traces = _Without(data, self)
+        if self.layout.areal:  # hardly two traces of a swath share an offset, so their waves are dear to model
+            without = runner.store(copying("direct wave", without, runner.block_budget // MODEL_COPIES))
         if not len(close := np.flatnonzero((spreads.nearest < field) & (spreads.farthest >= field))):
-            return _Without(data, self)
+            return without
         rows = np.arange(len(self.survey))
         for traces in (spreads.traces[number] for number in close):
             count = np.count_nonzero(spreads.offset[traces] < field)
             rows[traces[:count]] = traces[count]
-        return Rows(_Without(data, self), rows)
+        return Rows(without, rows)
 
     def restored(self, model: Traces, runner: Runner) -> Traces:
         return model

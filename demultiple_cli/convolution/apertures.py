@@ -11,8 +11,9 @@ from demultiple_cli.traces import Array
 from demultiple_cli.wavefield.field import Operand
 
 ZONE_ORDERS = (2, 5)  # each zone is whole at the time of the seabed multiple with this many bounces
-ZONE_RADII = (0.9, 1.3)  # of the aperture: late multiples have lower frequencies, and wider Fresnel zones
-ZONE_SPANS = (2, 5), (2.5, np.inf)  # the orders whose apexes each zone holds; they overlap where the zones are blended
+ZONE_RADII = (1.0, 1.2)  # of the aperture: late multiples have lower frequencies, and wider Fresnel zones
+# The orders whose apexes each zone holds. At wide angles a Fresnel zone is long, so both go well past the midpoint.
+ZONE_SPANS = (1.4, 5), (1.6, np.inf)
 
 
 @dataclass(frozen=True)

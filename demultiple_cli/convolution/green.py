@@ -46,11 +46,8 @@ class Green:
         self._by_fraction = fourier.delays(fourier.interval * np.arange(FINE) / FINE, part)
         cycles = np.outer(np.linspace(0, 1, ANGLES + 1), frequency) * spacing / water.velocity
         self._by_sine = ramp(cycles, ALIASED, UNALIASED).astype(np.complex64) if cycles.max() > UNALIASED else None
-        self._by_incidence = None
-        if water.velocity_ratio != 1 and water.reflectivity:
-            depth = max(float(water.seabed.values.mean()), water.velocity * fourier.interval)
-            table = _wave_reflection(depth, water.velocity, water.reflectivity, water.velocity_ratio, fourier)
-            self._by_incidence = np.ascontiguousarray(table[:, part])
+        table = by_incidence(water, fourier)
+        self._by_incidence = None if table is None else np.ascontiguousarray(table[:, part])
 
     def __call__(self, rays: Rays, weight: Array | float = 1.0) -> Array:
         """(..., frequencies)"""
@@ -63,11 +60,10 @@ class Green:
         strength = -reflectivity * cosine * (self._cell / rays.length) ** (self._dimensions / 2)
         strength *= weight * ramp(np.degrees(np.arccos(cosine)), STEEPEST, STEEPEST - FADE)
         sample, fraction = np.divmod((rays.length / step + 0.5).astype(int), FINE)
-        incidence = np.arcsin(np.sqrt(rays.incidence.clip(0, 1))) / np.radians(STEEPEST)
         return Lookups(
             sample=np.minimum(sample, self._fourier.length),
             fraction=fraction,
-            incidence=np.minimum((ANGLES * incidence + 0.5).astype(int), ANGLES),
+            incidence=incidence_steps(rays),
             sine=(ANGLES * np.sqrt(1 - cosine**2) + 0.5).astype(int),
             strength=strength.astype(np.complex64),
         )
@@ -102,6 +98,20 @@ class Green:
         shape = (shape if self._dimensions == 2 else np.sqrt(shape)) * self._colour
         self._by_sample[samples] = fourier.delays(time, self._part) * shape * (samples < fourier.length)[:, None]
         self._made[samples] = True
+
+
+def incidence_steps(rays: Rays) -> Array:
+    """Their rows in `by_incidence`."""
+    angle = np.arcsin(np.sqrt(rays.incidence.clip(0, 1))) / np.radians(STEEPEST)
+    return np.minimum((ANGLES * angle + 0.5).astype(int), ANGLES)
+
+
+def by_incidence(water: WaterLayer, fourier: Fourier) -> Array | None:
+    """The seabed's reflection over that at normal incidence: (angles, frequencies). None if it is the same at all."""
+    if water.velocity_ratio == 1 or not water.reflectivity:
+        return None
+    depth = max(float(water.seabed.values.mean()), water.velocity * fourier.interval)
+    return _wave_reflection(depth, water.velocity, water.reflectivity, water.velocity_ratio, fourier)
 
 
 @lru_cache(16)

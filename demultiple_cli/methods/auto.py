@@ -32,7 +32,7 @@ BY_CHANCE = 0.06  # in the mean logarithm of the energy left: what the cascade g
 SHALLOW_END = 0.25  # the quantile of the depths that decides, since srme fails wherever the water is shallow
 # srme needs the water bottom's reflection apart from its multiple, and recorded at the small angles that make it.
 SHORTEST_WATER_TIME = 12.0  # periods
-WIDEST_NEAR_ANGLE = 20.0  # degrees
+WIDEST_NEAR_ANGLE, WIDEST_WITH_THE_SIGNATURE = 20.0, 27.0  # degrees
 
 
 def survey_kind(run: Run, inputs: Inputs, has_water: bool) -> str:
@@ -155,8 +155,11 @@ def marine_methods(
         nearest = np.median([setup.survey.offset[gather[0]] for gather in setup.layout.near_gathers()])
         periods = 2 * shallowest / depth.water.velocity / setup.period
         long_enough = gate("methods", "water_time_in_periods", periods, SHORTEST_WATER_TIME)
-        too_wide = gate("methods", "near_angle", np.degrees(np.arctan2(nearest, 2 * shallowest)), WIDEST_NEAR_ANGLE)
-        deep = long_enough and not too_wide
+        # A few shots of a swath are too few for a fair trial, so there the signature only widens the limits.
+        known = bool(setup.surface and setup.surface.to_scale and setup.layout.geometry.is_areal)
+        angle = np.degrees(np.arctan2(nearest, 2 * shallowest))
+        too_wide = gate("methods", "near_angle", angle, WIDEST_WITH_THE_SIGNATURE if known else WIDEST_NEAR_ANGLE)
+        deep = (long_enough or known) and not too_wide
         reason = (
             f"{rounded(shallowest):g} m of water is {'deep' if deep else 'shallow'} for this wavelet and near offset"
         )

@@ -27,6 +27,7 @@ SURFACE_APERTURE = 9.0  # wavelengths at least for srme along a line: any reflec
 WITH_TAPER = 1.5  # times the aperture that is needed, since the outer half is a taper
 NEARLY = 0.8  # of two points to the shortest wavelength, which serves: only grazing waves alias, and they are weak
 AREAL_SHARE = 0.6  # of a line's least aperture, which costs about a third as much over an area
+LEAST_AREAL = 4.7  # wavelengths: the Fresnel zones of deep events and of wide angles, however shallow the water
 POINTS_A_WAVE = 2.7  # in 3D, along the steepest ray's apparent wavelength; over two, since both operands add dip
 LEAST_SINE = 0.5  # rays of 30 degrees are sampled however deep the water, for dip and offset
 
@@ -117,7 +118,7 @@ def needed_aperture(setup: Setup, depth: float, speed: float) -> float:
 def _aperture(setup: Setup, needed: float, least: float) -> float:
     """In metres. Over an area the cost grows as its square, so there it is smaller."""
     if setup.layout.geometry.is_areal:
-        return rounded(max(needed, AREAL_SHARE * least), 2)
+        return rounded(max(needed, AREAL_SHARE * least, LEAST_AREAL * setup.band.wavelength), 2)
     return rounded(max(least, WITH_TAPER * needed, 2 * setup.layout.channel_spacing), 2)
 
 

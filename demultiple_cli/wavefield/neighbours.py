@@ -37,8 +37,9 @@ class Likeness:
 
 
 # Azimuth hardly moves a primary, but it does move a multiple whose legs dip differently, and more so the longer the
-# legs. Tide matters most where the water is crossed many times.
-WATER_LAYER = Likeness(azimuth=0.1, other_line=2.7, other_shot=0.09)
+# legs. Tide matters most where the water is crossed many times. And in shallow water the wide angles count, at
+# which moveout mends little.
+WATER_LAYER = Likeness(azimuth=0.1, other_line=2.7, other_shot=0.09, offset=1.0)
 MULTIPLES = Likeness(azimuth=0.25, other_line=0.45, other_shot=0.09)
 PRIMARIES = Likeness(azimuth=0.05, other_line=0.36, other_shot=0.04)
 

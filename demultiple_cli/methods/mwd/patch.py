@@ -25,8 +25,8 @@ from demultiple_cli.traces import Array, InMemory
 HALF_LENGTH, SCORED = 4.0, 1.45  # wavelengths of line each side of a patch's middle: taken in, and scored
 OFFSET_SPAN = 7.3  # wavelengths beyond the nearest offset: in shallow water, out to the critical angle
 TIME_SPAN = 24.0  # periods below the first multiple: several orders in shallow water
-# The same two over a rough water bottom. Its scatter, and what the near-offset gap makes of it, would decide a small
-# patch: this one also holds the peglegs of deep reflectors, and the angles well past critical.
+# The same two over a rough water bottom, or on a swath. Scatter, and what the near-offset gap makes of it, would decide
+# a small patch: this one also holds the peglegs of deep reflectors, and the angles well past critical.
 ROUGH_SPANS = 20.0, 50.0
 SECTION_TRACES, SHOTS = 24, 3  # in a patch of a section, and in one of lone gathers
 BUDGET = 1 << 28  # bytes; a patch is small whatever --memory is
@@ -69,7 +69,7 @@ class Patch:
     @classmethod
     def at(cls, whole: Setup, place: float, line: int | None = None, rough: bool = False) -> "Patch":
         """`place` runs from 0 to 1 along the line: by default the first of `lines_by_offset`."""
-        wavelengths, periods = ROUGH_SPANS if rough else (OFFSET_SPAN, TIME_SPAN)
+        wavelengths, periods = ROUGH_SPANS if rough or whole.layout.geometry.is_areal else (OFFSET_SPAN, TIME_SPAN)
         traces, middle = _stretch(whole, place, whole.layout.geometry, wavelengths, line=line)
         geometry = LINE if whole.layout.geometry.is_areal else whole.layout.geometry
         return cls._of(whole, traces, middle, geometry, _end(whole, traces, periods))

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from demultiple_cli.acquisition.surface import Surface
+from demultiple_cli.convolution.green import by_incidence, incidence_steps
 from demultiple_cli.earth.water_layer import WaterLayer
 from demultiple_cli.kernels.fourier import Fourier
 from demultiple_cli.methods.setup import Setup
@@ -42,10 +43,10 @@ class SeabedPrimary:
         water, fourier = self.water.at(indices), self.fourier
         rays = water.rays(self.survey.source[indices], self.survey.receiver[indices])
         time, slowness = rays.length / water.velocity, fourier.laplace / np.float32(water.velocity)
-        strength = (
-            water.reflection(rays.incidence) * rays.reflectivity / water.reflectivity / rays.length**self.spreading
-        )
+        strength = rays.reflectivity / rays.length**self.spreading
         strength *= time < fourier.length * fourier.interval
         ghosts = self.surface.tow.ghosts(np.outer(np.sqrt(1 - rays.incidence.clip(0, 1)).astype(np.float32), slowness))
         wavelet = (self.surface.wavelet(fourier) * water.colour(fourier)).astype(np.complex64)
+        if (table := by_incidence(water, fourier)) is not None:  # as in the Green's function, or their errors add up
+            ghosts *= table[incidence_steps(rays)]
         return fourier.inverse(ghosts * fourier.delays(time) * strength.astype(np.complex64)[:, None] * wavelet)

@@ -94,6 +94,7 @@ class SurfaceStep(Predictor):
             series=scheme == "series",
             decimated=rounds > 1 and resampling.stride > 1,
             oblique=setup.layout.geometry.is_line,
+            rough=setup.layout.geometry.is_areal,
             hiss=hiss if scheme != "closed-loop" else None,
             surface=setup.surface if rounds > 1 and scheme != "series" else None,
             reflection=None if cascade or rounds == 1 else _seabed_alone(found, setup, first_time),
@@ -105,9 +106,9 @@ class SurfaceStep(Predictor):
                 "recover_gap", lambda: gap_is_worth_recovering(sums) and shots.aliases("recover_gap")
             )
             method = replace(method, recover_gap=recover)
-        # A section's strongest reflector is its seabed. If that has no multiple, a model could only fit primaries.
-        if cascade and setup.layout.geometry.is_section and run.section("rmwd").get("matched") is False:
-            method = replace(method, absent=not depth.confirmed)
+        # If the seabed has no multiple, others must be borne out. On a section, one earth bears anything out by chance.
+        if cascade and run.section("rmwd").get("matched") is False and not depth.confirmed:
+            method = replace(method, water=None, surface=None, absent=setup.layout.geometry.is_section)
         return FittedPredictor(self.name, setup, method, true_strength=rounds > 1)
 
 

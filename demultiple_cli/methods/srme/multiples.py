@@ -38,6 +38,7 @@ from demultiple_cli.wavefield.field import Field
 
 CONVINCING, UNFIT = 0.2, 2.0  # misfits, as times the model's energy
 FAR_OFF = 8.0  # the factor on a first round's strength: in shallow water its high orders are several times too strong
+WEAK = 0.12  # of the data among the multiples: further rounds change such a model by less than 3D leaves anyway
 SERIES_STEPS = 3  # of Gauss-Newton; they end sooner if one gains nothing
 JUDGED_TRACES = 400  # on which energies are compared
 
@@ -63,6 +64,7 @@ class SurfaceMultiples:
     series: bool  # sum the series, rather than iterate
     decimated: bool = False  # the data are decimated on reading, so they are worth storing
     oblique: bool = False  # whether the sum can weight a bounce by its angle
+    rough: bool = False  # the sum is dear, and too inexact for a further round on a weak model to show
     surface: Surface | None = None
     hiss: Hiss | None = None
     cleaner: Traces | None = None  # a copy of the data that predicts in their place
@@ -110,7 +112,8 @@ class SurfaceMultiples:
             if kind != "iterated":
                 return self._shaped(found, restricted(first)) if kind == "plain" else silence(self.data.shape)
         del first  # which frees its memory or scratch space once the model has moved on
-        for number in range(2, self.rounds + 1):
+        further = not self.rough or found.settle("further_rounds", partial(self._matters, restricted(last.model)), True)
+        for number in range(2, self.rounds + 1) if further else ():
             primaries, data = self._operands(number, last, data, runner)
             last = self._matched(found, number, self._terms(number, primaries, data, runner))
         found.settle("model_is", lambda: "unfiltered" if self.surface and last.taps.shape[1] == 1 else "true")
@@ -213,6 +216,11 @@ class SurfaceMultiples:
         sample = self.survey.sample(JUDGED_TRACES)
         predicted, recorded = (gained_energy(traces, sample, self.survey) for traces in (model, self.data))
         return gate(entry, "model_over_data", np.sqrt(predicted / (recorded + 1e-300)), float(np.finfo(np.float32).eps))
+
+    def _matters(self, model: Traces) -> bool:
+        sample = self.survey.sample(JUDGED_TRACES)
+        predicted, recorded = (gained_energy(one, sample, self.survey) for one in (model, Muted(self.data, self.after)))
+        return gate("further_rounds", "model_over_data", np.sqrt(predicted / (recorded + 1e-300)), WEAK)
 
     def _borne_out(self, first: Traces, model: Traces) -> str:
         """How far to go on, given the `model` that the inverse wavelet makes of the `first` sum."""
