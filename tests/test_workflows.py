@@ -56,8 +56,9 @@ def blocks(page, language):
 
 @pytest.mark.parametrize("page", PAGES)
 def test_the_manuals_pipelines_run(shell, page):
-    assert blocks(page, "sh")
-    done = shell("\n".join(blocks(page, "sh")))
+    scripts = [block for block in blocks(page, "sh") if "examples/" not in block]  # those have tests of their own
+    assert scripts
+    done = shell("\n".join(scripts))
     assert done.returncode == 0, done.stderr
 
 
@@ -115,6 +116,7 @@ CONFIGS = {
     ("3d", "rmwd"): lambda: small_swath(samples=140),
     ("3d", "srme"): lambda: small_swath(samples=170, water_depth=150.0, multiples="all"),
     ("land", "scme"): lambda: synth.land(lines=1, shots=30, channels=60, channel_spacing=12.5),
+    ("profile", "auto"): lambda: synth.profile(shots=48, samples=500, water_depth=8),
     ("seabed-cable", "obc4c"): lambda: synth.cable(shots=121, samples=300),
 }
 
@@ -127,6 +129,7 @@ def test_each_config_removes_multiples(demultiple, tmp_path, write_segy, read_se
     )
     time = made.survey.times
     weight = time * (time > made.survey.offset[:, None] / 1250 + 0.1) * (time < time[-1] - 0.1)
+    weight = weight if config != "profile" else time
     assert attenuation(made, made.data - read_segy(done.stdout).samples, weight) > 5
 
 

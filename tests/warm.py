@@ -9,10 +9,14 @@ from contextlib import suppress
 
 from demultiple_cli.commands.main import BLAS_THREADS, run
 
-IMPORTED = "commands.job commands.processing methods.auto methods.mwd.flow methods.srme.flow subtract.robust"
+IMPORTED = (
+    "commands.job commands.processing methods.auto methods.mwd.flow methods.srme.flow methods.obc.flow methods.scme "
+    "methods.radon.flow subtract.robust subtract.departure subtract.tiles convolution.areal convolution.line "
+    "qc.review qc.contents qc.report"
+)
 os.environ.update(dict.fromkeys(BLAS_THREADS, "1"))  # for the server, which loads NumPy before the command can say so
 SERVER = multiprocessing.get_context("forkserver")
-SERVER.set_forkserver_preload([f"demultiple_cli.{name}" for name in IMPORTED.split()])
+SERVER.set_forkserver_preload([f"demultiple_cli.{name}" for name in IMPORTED.split()] + ["scipy.optimize"])
 
 
 def command(arguments, piped, folder, timeout=600):

@@ -31,6 +31,7 @@ FIRST_STRENGTH, FIRST_DECAY, FIRST_WIDTH = (
     0.5,
     0.4,
 )  # the middle of their ranges; only the train's period needs a scan
+APART = 4.0  # widths between two pulses at least: closer ones merge into a smooth tail, which fits anything
 FIRST_STEPS = 1 / 6, 0.2, 0.15, 0.2  # of the search, in the order of Bubble's fields; times in periods
 MOST_TRIALS = 100  # of the search: it settles four numbers
 BEHIND = 1.2, 1.7  # periods after a signature's peak, between which its pulse gives way to its tail
@@ -80,7 +81,7 @@ class Bubble:
             return float(np.log(smoothed(left**2, round(3 * cycle)) + FLOOR).mean())
 
         units, lags = np.array([period, 1, 1, period]), np.arange(SHORTEST, LONGEST, 2 * FIRST_STEPS[0])
-        starts = [units * [lag, FIRST_STRENGTH, FIRST_DECAY, HIGH_CUT] for lag in lags]
+        starts = [units * [lag, FIRST_STRENGTH, FIRST_DECAY, min(HIGH_CUT, lag / (APART + 1))] for lag in lags]
         misfits = np.array([misfit(start) for start in starts])
         without = misfit(starts[0] * [1, 0, 1, 1])
         if misfits.min() >= without:
@@ -130,7 +131,7 @@ class Bubble:
             SHORTEST * period <= self.period <= LONGEST * period
             and 0 <= self.strength <= STRONGEST
             and 0 <= self.decay <= SLOWEST_DECAY
-            and WIDTHS[0] * period <= self.width <= WIDTHS[1] * period
+            and WIDTHS[0] * period <= self.width <= min(WIDTHS[1] * period, self.period / APART)
         )
 
 

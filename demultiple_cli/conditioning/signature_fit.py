@@ -30,7 +30,7 @@ from demultiple_cli.views import delayed_traces
 
 SHOTS, CHANNELS, FEWEST_CHANNELS = 24, 16, 4  # that are stacked, and in which the direct wave is measured
 NEAREST = 3  # of those, on which it is farthest ahead of the seabed's reflection
-SAME_OFFSET = 1 / 40  # wavelengths: 9 degrees of phase along the direct wave
+ALIKE = 0.25  # of the offset: near the gun, a delay and a scale cannot bring waves from farther apart together
 # Times are in dominant periods.
 LEAD, TAIL = 2.5, 60.0  # of the signature, before and after its peak; the train of bubbles is continued beyond
 PULSE = 2.0  # after the peak, by which the pulse itself has passed
@@ -65,16 +65,16 @@ class NearTraces:
         `tow` has the cable's depth at each trace, and `delay` is the time from the shot to the peak of the pulse.
         """
         survey, spreads, period = layout.survey, layout.spreads, 1 / band.dominant
-        close = np.flatnonzero(spreads.nearest <= np.quantile(spreads.nearest, 0.25) + layout.channel_spacing)
+        front = np.quantile(spreads.nearest, 0.1 if layout.areal else 0.25)  # on a swath, of the cables beside the gun
+        close = np.flatnonzero(spreads.nearest <= front + layout.channel_spacing)
         traces = np.concatenate([spreads.traces[number] for number in spread_over(close.tolist(), SHOTS)])
-        traces, stacks = traces[survey.offset[traces] > NEAR_FIELD * band.wavelength], []
+        traces = traces[survey.offset[traces] > NEAR_FIELD * band.wavelength]
         # Every stack must be over the same shots and cables, or its reflections would jump from one to the next.
         along = np.abs(survey.receiver[traces, 0] - survey.source[traces, 0])
-        for own in (
-            traces[rows]
-            for rows in groups(np.rint((along - along.min(initial=np.inf)) / layout.channel_spacing))[:CHANNELS]
-        ):
-            stacks.append(own)
+        stacks = [
+            traces[rows] for rows in groups(np.rint((along - along.min(initial=np.inf)) / layout.channel_spacing))
+        ]
+        stacks = [own for own in stacks if np.ptp(survey.offset[own]) < ALIKE * survey.offset[own].min()][:CHANNELS]
         if len(stacks) < FEWEST_CHANNELS:
             return None
         offset, cable = (

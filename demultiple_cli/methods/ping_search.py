@@ -24,6 +24,7 @@ from demultiple_cli.traces import Array, InMemory
 STRETCHES, PINGS = 4, 24  # of the line, on which the ways to read it are tried
 FEWEST = 16  # pings: with fewer, chance finds as good a track
 CLEAR = 1.25  # times the evidence of the best other track
+NEARLY = 0.65  # of the evidence of the best track, for one that fits the headers to be preferred
 BETTER = 1.02  # times the evidence, for an offset or a dip that the headers do not give
 AGAINST_THE_HEADERS = 1.15  # the same for dropping their offset, which a dip can make seem smaller
 STILL = 0.25  # periods within which the direct wave or the transmitter's pulse keeps its time
@@ -47,6 +48,7 @@ class Reading(NamedTuple):
     sign: int
     evidence: float = 0.0
     left: float = 0.0  # the usual time by which the pings are still late at that datum
+    expected: float | None = None  # that time, if the track is kept near it
 
 
 @dataclass(frozen=True)
@@ -114,10 +116,10 @@ class PingSearch:
         picks = self._candidates() if given is None else {0.0: given[live] / self._interval}
         after, best = next(iter(picks)), Reading(next(iter(picks.values())), stated, 1)
         for start, sign in product(picks, (1, -1)) if self._may_have_a_track else ():
-            if (other := self._tried(picks[start], stated, sign)).evidence > CLEAR * best.evidence:
+            if (other := self._tried(Reading(picks[start], stated, sign))).evidence > CLEAR * best.evidence:
                 after, best = start, other
         best = best._replace(seabed=self._picked(live, after)) if given is None else best
-        return self._at_its_dip(self._at_its_offset(best)) if self._may_have_a_track else best
+        return self._at_its_dip(self._at_its_offset(self._as_stated(best))) if self._may_have_a_track else best
 
     def _candidates(self) -> dict[float, Array]:
         """By the time after which they are sought, the likeliest first. Only the stretches are picked."""
@@ -137,14 +139,30 @@ class PingSearch:
         settings = self.setup.settings
         return len(self.live) >= FEWEST and not settings.mute_seabed and "heave" not in settings.skipped
 
+    def _as_stated(self, free: Reading) -> Reading:
+        """The track near the headers' tow, if deeper events bear that out. A strong bed and its peg-legs repeat the
+        seabed and its multiples too, and may do so more clearly.
+        """
+        expected = (self.setup.settings.system_delay or 0) / self._interval - float(np.median(self._tow))
+        if abs(free.left - expected) < PULSE * self._cycle:
+            return free
+        for sign in 1, -1:
+            near = self._tried(free._replace(sign=sign, expected=expected))
+            is_near = abs(near.left - expected) < PULSE * self._cycle
+            if is_near and gate("pings", "evidence_as_stated", near.evidence / (free.evidence + 1e-9), NEARLY):
+                tracks = [(one, one.followed()[0]) for one in self._echoes(near)]
+                if gate("pings", "held_out_as_stated", _held_out(tracks), BY_CHANCE):
+                    return near
+        return free
+
     def _at_its_offset(self, stated: Reading) -> Reading:
         """NMO counts from the shot, so a delay must be found with it. An offset shows in the second multiple."""
         if stated.datum.direct:
             delayed = replace(stated.datum, delay=self._delay(stated))
-            stated = max(stated, self._tried(stated.seabed, delayed, stated.sign), key=lambda one: one.evidence)
+            stated = max(stated, self._tried(stated._replace(datum=delayed)), key=lambda one: one.evidence)
         if (given := self.offset) is not None:
             direct = given / self.setup.water_velocity / self._interval
-            return self._tried(stated.seabed, replace(stated.datum, direct=direct), stated.sign)
+            return self._tried(stated._replace(datum=replace(stated.datum, direct=direct)))
         first, some = float(np.quantile(stated.seabed, 0.05)), np.array(spread_over(range(len(self.live)), 8))
         squares = np.arange(0, (WIDEST * first) ** 2, max(6 * first * OFFSET_STEP * self._cycle, 1))[:64]
         if stated.datum.direct:  # the headers of a stack often keep an offset that its traces no longer have
@@ -153,7 +171,7 @@ class PingSearch:
         if not trials:
             return stated
         likely = max(trials, key=lambda one: self._some_echoes(one, some).evidence.max(1).sum())
-        fitted = self._tried(likely.seabed, likely.datum, likely.sign)
+        fitted = self._tried(likely)
         gained = fitted.evidence / (stated.evidence + 1e-9)
         needed = AGAINST_THE_HEADERS if stated.datum.direct else BETTER
         return fitted if gate("offset", "evidence_over_the_headers", gained, needed) else stated
@@ -164,18 +182,21 @@ class PingSearch:
         periods = level.datum.datum_time(level.seabed[:, None], np.arange(len(self.live)))[:, 0] - shift
         if not (datum := self._dipping(level.datum, periods.clip(self._cycle))):
             return level
-        dipping = self._tried(level.seabed, replace(datum, shift=level.datum.shift + shift), level.sign)
+        expected = None if level.expected is None else 0.0
+        dipping = self._tried(level._replace(datum=replace(datum, shift=level.datum.shift + shift), expected=expected))
         gained = dipping.evidence / (level.evidence + 1e-9)
         return dipping if gate("pings", "evidence_with_the_picks_dip", gained, BETTER) else level
 
-    def _tried(self, seabed: Array, datum: Datum, sign: int) -> Reading:
-        echoes = self._echoes(reading := Reading(seabed, datum, sign))
+    def _tried(self, reading: Reading) -> Reading:
+        echoes = self._echoes(reading)
         periods, evidence = np.hstack([one.followed() for one in echoes])
         left = np.median(np.concatenate([one.seabed for one in echoes]) - periods)
         return reading._replace(evidence=float(evidence.mean()), left=float(left))
 
     def _stands_out(self, reading: Reading) -> bool:
         """Whether the track is the water period. Unless a stated tow or depth agrees, deeper events must repeat too."""
+        if reading.expected is not None:
+            return True
         tracks = [(one, one.followed()[0]) for one in self._echoes(reading)]
         rivals = np.mean([one.rival(periods) for one, periods in tracks])
         if not gate("pings", "evidence_over_the_next_best", reading.evidence / (rivals + 1e-9), CLEAR):
@@ -200,7 +221,7 @@ class PingSearch:
         datum = replace(reading.datum, shift=reading.datum.shift[some], turn=reading.datum.turn[some])
         rows, recorded = np.arange(len(some)), InMemory(self.setup.data.read(self.live[some]))
         seabed = datum.datum_time(reading.seabed[some, None], rows)[:, 0]
-        return Echoes(datum.seen(recorded).read(rows), seabed, self._cycle, reading.sign)
+        return Echoes(datum.seen(recorded).read(rows), seabed, self._cycle, reading.sign, reading.expected)
 
     def _picked(self, traces: Array, after: float) -> Array:
         return seabed_times(self.setup.data, traces, max(round(self._cycle), 2), after, self.runner)

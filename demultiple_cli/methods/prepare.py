@@ -108,7 +108,8 @@ def at_sea(run: Run, recorded: Traces, setup: Setup) -> Prepared:
     setup = replace(setup, surface=surface)
     setup = _from_the_peak(setup, found.settle("system_delay", lambda: arrivals().system_delay(pulsed)), findings)
     prepared = _with_water(run, recorded, setup, pulsed, arrivals, findings)
-    return replace(prepared, setup=shooting.levelled(setup.with_whole_spreads(run.runner), run.runner))
+    setup = shooting.levelled(setup.with_whole_spreads(run.runner), run.runner)
+    return replace(prepared, setup=setup, signature=surface.signature if surface else None)
 
 
 def _in_a_section(run: Run, recorded: Traces, setup: Setup) -> Prepared:
@@ -136,10 +137,12 @@ def _in_a_section(run: Run, recorded: Traces, setup: Setup) -> Prepared:
     setup = _without_gain(run, gained, power, lambda: arrivals().first_time, findings)
     shooting = Shooting(found, setup, arrivals)
     setup = _without_bubble(run, setup, shooting.bubble, findings)
-    setup = replace(setup, surface=shooting.surface(lambda: arrivals().delay))
+    surface = shooting.surface(lambda: arrivals().delay)
+    setup = replace(setup, surface=surface)
     if not datum:
         setup = _from_the_peak(setup, found.settle("system_delay", lambda: arrivals().system_delay(gained)), findings)
-    return _with_water(run, recorded, setup, gained, arrivals, pings.findings | findings)
+    prepared = _with_water(run, recorded, setup, gained, arrivals, pings.findings | findings)
+    return replace(prepared, signature=surface.signature if surface else None)
 
 
 def _with_water(
@@ -159,7 +162,7 @@ def _with_water(
     )
     water.settle("confirmed", lambda: start().confirmed)
     report_findings(setup.survey.name, findings)
-    return Prepared(recorded, setup, findings, start, setup.surface.signature if setup.surface else None)
+    return Prepared(recorded, setup, findings, start)
 
 
 def on_land(run: Run, recorded: Traces, setup: Setup, statics: Array) -> Prepared:

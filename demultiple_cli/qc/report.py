@@ -8,6 +8,7 @@ from pathlib import Path
 
 import matplotlib
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from demultiple_cli.qc import page
 from demultiple_cli.qc.charts import table_row
@@ -110,4 +111,6 @@ def _figure(rows: Sequence[Row], titled: bool = True) -> Figure:
         if titled:
             part.suptitle(row.title, weight="bold", size=11)
         row.draw(part)
+    ConstrainedLayoutEngine().execute(figure)
+    figure.set_layout_engine(None)  # or saving would draw it all twice
     return figure

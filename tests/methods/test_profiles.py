@@ -92,13 +92,18 @@ def test_the_transmitter_and_the_direct_wave_are_not_the_seabed():
     assert removed(data + early, answer + early)[0] > 25
 
 
-def test_a_modelled_profile_with_spreading_dip_and_repeated_positions():
+def test_a_modelled_profile_with_dip_and_repeated_positions():
     made = synth.profile(shots=128, samples=700, water_depth=10, dip=2.5, noise=0.003, seed=1)
     fixes = np.arange(128) // 3 * 3  # the navigation is slower than the pings
     places = made.survey.source[fixes], made.survey.receiver[fixes]
-    cleaned, found = api.auto(made.data, *places, made.survey.interval, return_estimates=True)
-    assert found["conditioning.gain_power"] < 0
+    cleaned = api.auto(made.data, *places, made.survey.interval)
     assert decibels(made.data - made.answer, cleaned - made.answer) > 15
+
+
+@pytest.mark.parametrize("power", [0, 1, 3])
+def test_the_multiples_tell_whether_spreading_was_made_up_for(power):
+    made = synth.profile(shots=96, samples=700, water_depth=10, near_offset=0, noise=0, seed=1)
+    assert conditioning(made, data=made.data * (100 * made.survey.times) ** power).get("gain_power") == power - 1
 
 
 def stack(seed):

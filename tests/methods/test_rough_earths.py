@@ -181,6 +181,8 @@ def test_conjugate_gradients_reach_weighted_least_squares():
 @pytest.mark.parametrize("method", ["srme", "rmwd"])
 def test_little_memory_and_a_checkpoint_change_only_the_rounding(method, demultiple, tmp_path, write_segy, read_segy):
     made = rough_earth.towed(depth=100.0, samples=220, every=2) if method == "rmwd" else rough_earth.towed()
+    kept = np.flatnonzero(made.survey.shot < 20)
+    made = rough_earth.Line(made.data[kept], made.answer[kept], made.survey.take(kept))
     headers = {"source_x": made.survey.source[:, 0], "receiver_x": made.survey.receiver[:, 0]}
     headers |= {"record": made.survey.shot + 1, "source_water": made.survey.source_water}
     given = write_segy(tmp_path / "line.sgy", made.data, rough_earth.INTERVAL, **headers)

@@ -57,7 +57,7 @@ def fit_water(setup: Setup, rough: bool = False) -> Estimate:
 
 
 def _fit_on(setup: Setup, place: float, rough: bool) -> Estimate:
-    patch, start = Patch.typical(setup, place, rough), first_estimate(setup)
+    patch, start = Patch.at(setup, place, rough=rough), first_estimate(setup)
     if not patch.gain(start.water).any():
         log.warning(
             "%s: the record ends before the first multiple, so nothing can be fitted", setup.survey.name, extra=DOUBT

@@ -18,7 +18,8 @@ from demultiple_cli.views import Gained
 
 POWERS = np.arange(0, 3.1, 0.75)  # that are tried; a parabola through three finds the best between them
 SECTION_POWERS = -1.0, 0.0, 1.0, 2.0, 3.0
-SLIGHTLY = 0.01  # of what rmwd removes: by so much a whole power is preferred, and zero to those
+SECTION_PLACES = 0.1, 0.35, 0.65, 0.9  # along it: at any one, a primary may lie on a multiple
+WHOLE, NONE = 0.05, 0.01  # of what rmwd removes: by so much a whole power is preferred, and zero to those
 BETTER = 0.1  # of what rmwd removes under the best power, for that to be believed
 
 
@@ -35,18 +36,23 @@ def best_section_power(setup: Setup) -> float | None:
     """The same for a section. It is negative if the waves' spreading was never made up for, as on a raw profile."""
     if not (setup.depth and setup.depth.confirmed):
         return None
-    misfit, untouched = _judged(setup, 0.0)
+    judges = [_judged(setup, 0.0, place) for place in SECTION_PLACES]
+    untouched = float(np.mean([before for _, before in judges]))
+
+    def misfit(power: float) -> float:
+        return float(np.mean([left(power) for left, _ in judges]))
+
     misfits = {power: misfit(power) for power in SECTION_POWERS}
     if (removed := untouched - min(misfits.values())) < CLEAR_GAIN:
         return None
     between = round(_vertex(np.array(SECTION_POWERS), np.array([*misfits.values()])), 2)
-    misfits |= {between: misfit(between) + SLIGHTLY * removed, 0.0: misfits[0.0] - SLIGHTLY * removed}
+    misfits |= {between: misfit(between) + WHOLE * removed, 0.0: misfits[0.0] - NONE * removed}
     return min(misfits, key=misfits.__getitem__)
 
 
-def _judged(setup: Setup, guess: float) -> tuple[Callable[[float], float], float]:
+def _judged(setup: Setup, guess: float, place: float = 0.5) -> tuple[Callable[[float], float], float]:
     """What rmwd leaves of a patch under a power, and the misfit with nothing removed. Both are seen under `guess`."""
-    patch = Patch.typical(setup)
+    patch = Patch.at(setup, place)
     survey, first = patch.setup.survey, max(2 * patch.depth / setup.water_velocity, 2 * setup.period)
 
     def ungained(power: float) -> Patch:

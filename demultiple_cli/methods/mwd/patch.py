@@ -75,20 +75,6 @@ class Patch:
         return cls._of(whole, traces, middle, geometry, _end(whole, traces, periods))
 
     @classmethod
-    def typical(cls, whole: Setup, place: float = 0.5, rough: bool = False) -> "Patch":
-        """For the survey as a whole. Where each trace of a section is predicted alone and from its own depth, they are
-        taken from all along it, so that no primary lies on a multiple in many.
-        """
-        if (
-            not whole.layout.geometry.is_section
-            or whole.water.trace_spacing
-            or (whole.depth and whole.depth.source != "data")
-        ):
-            return cls.at(whole, place, rough=rough)
-        traces = whole.survey.sample(2 * SECTION_TRACES)
-        return cls._of(whole, traces, traces >= 0, whole.layout.geometry, _end(whole, traces, TIME_SPAN))
-
-    @classmethod
     def of_gathers(cls, whole: Setup, place: float, wavelengths: float, periods: float) -> "Patch":
         """One shot, out to so many wavelengths beyond its nearest offset and periods below the water bottom."""
         traces, middle = _stretch(whole, place, GATHER, wavelengths, shots=1)

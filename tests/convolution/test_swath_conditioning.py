@@ -1,0 +1,50 @@
+"""What a swath's feathered cables and flip-flop guns must not do to the copy that predicts, or to its dips."""
+
+
+import numpy as np
+import pytest
+from surveys import conditioning, marine_set_up, prepared, relative, ricker
+
+from demultiple_cli import synth
+from demultiple_cli.blocks.runner import Runner
+from demultiple_cli.kernels.moveout import KNOT
+from demultiple_cli.methods.sampling import marine_sampling, sum_of
+from demultiple_cli.views import delayed_traces
+
+
+def swath(**changes):
+    return synth.swath(**{"lines": 1, "shots": 40, "channels": 20, "samples": 200, "water_depth": 200.0} | changes)
+
+
+def test_reflections_stay_out_of_the_signature_under_feathering_and_relief():
+    made = swath()
+    survey = made.survey
+    rolling = delayed_traces(made.data, 4 * np.sin(survey.midpoint[:, 0] / 120))
+    paths = [np.hypot(survey.offset, survey.receiver_depth + side * survey.source_depth)[:, None] for side in (-1, 1)]
+    direct = np.subtract(*(1000 * ricker(survey.times - path / 1500, 22.0) / path for path in paths))
+    found = prepared(made, data=np.float32(rolling + direct))[1].signature
+    assert relative(found.samples, 1000 * ricker(found.times, 22.0)) < 0.15
+
+
+@pytest.mark.parametrize(("jitter", "uneven"), [(0.0, False), (0.3, True)])
+def test_relief_is_not_taken_for_firing_times(jitter, uneven):
+    made = swath(shots=60, channels=12, samples=160)
+    survey = made.survey
+    firing = jitter * np.random.default_rng(0).standard_normal(60)[survey.shot]
+    data = delayed_traces(made.data, 2.5 * np.sin(survey.midpoint[:, 0] / 110) + firing)
+    assert bool(conditioning(made, data=data).get("firing_times")) == uneven
+
+
+def test_the_outer_cables_have_their_cross_line_dip():
+    made = swath(dip=0.0, cross_dip=5.0, shots=16, near_offset=100.0)
+    setup = marine_set_up(made)
+    survey = setup.survey
+    dips = sum_of(setup, marine_sampling(setup)).prepared(setup.data, Runner()).dips
+    across = np.abs(survey.midpoint[:, 1] - np.median(survey.midpoint[:, 1]))
+    outer = np.flatnonzero(across > np.quantile(across, 0.85))
+    time = setup.water.arrival(survey, 1)[outer]
+    found = dips.read(outer).reshape(len(outer), 2, -1)[
+        np.arange(len(outer)), 1, np.rint(time / 0.004 / KNOT).astype(int)
+    ]
+    cosine = np.sqrt(1 - (survey.offset[outer] / 1500 / time) ** 2)
+    assert np.median(np.abs(found) * 0.004 / cosine) == pytest.approx(2 * np.sin(np.radians(5)) / 1500, rel=0.25)
