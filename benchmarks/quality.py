@@ -69,6 +69,16 @@ CLAIMS = [
         [COARSE, *(f"{COARSE} --aperture-mode constant --aperture {metres}" for metres in (100, 500))],
     ),
     Claim(
+        "Both hold over fine beds, and rmwd beats Radon",
+        "swath --fine-beds --shots 24 --channels 40 --channel-spacing 25 --samples 300",
+        [
+            f"rmwd {BY_SAIL_LINE}",
+            f"rmwd {BY_SAIL_LINE} --input-selection regular",
+            *(f"rmwd {BY_SAIL_LINE} --aperture-mode constant --aperture {metres}" for metres in (100, 500)),
+            "radon",
+        ],
+    ),
+    Claim(
         f"scme beats srme, even with statics smoothed over {SMOOTHING:g} m",
         "land",
         [

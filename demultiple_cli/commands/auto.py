@@ -51,7 +51,8 @@ def command(job: "Job", paths: tuple[Path, ...], qc: Path | None, write_signatur
     deep water                                 srme
 
     Water is shallow if its two-way time is under 12 periods, or if the nearest offset sees the water bottom at more
-    than 20 degrees. If the signature is known, srme alone is then tried too, and the better one is run. Given
+    than 20 degrees. If the signature is known, srme alone is then tried on a line, and serves up to 27 degrees in
+    3D. Given
     --velocity, radon runs last if a tenth of what is left curves like a multiple. The flags go to the methods that
     have them. Every other choice can be overruled in the file of --write-estimates.
 

@@ -119,6 +119,7 @@ def swath(
     multiples: str | None = None,
     source_depth: float = 6.0,
     receiver_depth: float = 8.0,
+    fine_beds: bool = False,
     noise: float = 0.0,
     seed: int = 0,
 ) -> Synthetic:
@@ -128,6 +129,7 @@ def swath(
     water on each line, included in the headers' depths; by default up to 2 m in shallow water and none in deep.
     cross_dip: degrees, deepening toward +y; by default 6, or what the water depth allows. multiples: by default
     "water" in less than 200 m, else "all". Sail lines are numbered from 1 in fields["sail_line"].
+    With `fine_beds` the earth and the gun are those of `bedded`, which is level.
     """
     in_deep = water_depth >= DEEP_WATER
     tide = np.array(tides if tides is not None else 2.0 * (not in_deep) * np.sin(1.9 * centred(lines, 1)), float)
@@ -141,9 +143,33 @@ def swath(
     positions = [np.column_stack([place.real, place.imag]) for place in (gun, group)]
     depths = {"source_depth": source_depth, "receiver_depth": receiver_depth}
     survey = make_survey(positions[0], positions[1], line * shots + shot, interval, samples, **depths)
-    planes = _planes(survey, water_depth, reflectivity, dip, cross_dip, seed)
-    made = _over_planes(survey, planes, multiples or ("all" if in_deep else "water"), frequency, False, tide[line])
+    if fine_beds and (dip or cross_dip or multiples == "water"):
+        raise ParameterError("fine beds are level, and make all surface multiples: give no dip and no multiples")
+    if fine_beds:
+        made = _over_fine_beds(survey, water_depth, tide[line], frequency, seed)
+    else:
+        planes = _planes(survey, water_depth, reflectivity, dip, cross_dip, seed)
+        made = _over_planes(survey, planes, multiples or ("all" if in_deep else "water"), frequency, False, tide[line])
     return replace(made, fields={"sail_line": line + 1}).with_noise(noise, seed)
+
+
+def _over_fine_beds(survey: Survey, water_depth: float, tide: Array, frequency: float, seed: int) -> Synthetic:
+    """Each offset is modelled once for each tide."""
+    layers, band = _sediments(water_depth, True, seed), DampedBand(survey.length, survey.interval, frequency)
+    cases, which = np.unique(np.column_stack([tide, survey.offset.round(2)]), axis=0, return_inverse=True)
+    gathers, tow = [], (float(survey.source_depth[0]), float(survey.receiver_depth[0]))
+    for height in np.unique(tide):
+        sunk = [replace(layer, top=layer.top + height) for layer in layers]
+        modes = Modes(band, cases[cases[:, 0] == height, 1], sunk, False)
+        gathers.append(_streamer_gathers(modes, 1000 * air_gun(band), sunk, *tow))
+    data, answer = (Repeated(gather, which.ravel()) for gather in np.concatenate(gathers, axis=1))
+    return Synthetic(data, answer, _with_water(survey, Plane(water_depth, 0.0), tide), {})
+
+
+def _sediments(water_depth: float, fine_beds: bool, seed: int) -> list[Layer]:
+    random = np.random.default_rng(seed)
+    layers = [Layer(water_depth + top * random.uniform(*DEPTH_SCATTER), *medium) for top, *medium in SEDIMENTS]
+    return _finely_bedded(layers, random) if fine_beds else layers
 
 
 def layered(
@@ -173,9 +199,7 @@ def layered(
     spread = _spread(channels, channel_spacing, near_offset, split_spread)
     survey = _towed(centred(shots, shot_spacing), spread, interval, samples, source_depth, receiver_depth)
     survey = _with_water(survey, Plane(water_depth, 0.0), np.zeros(len(survey)))
-    random = np.random.default_rng(seed)
-    layers = [Layer(water_depth + top * random.uniform(*DEPTH_SCATTER), *medium) for top, *medium in SEDIMENTS]
-    layers = _finely_bedded(layers, random) if fine_beds else layers
+    layers = _sediments(water_depth, fine_beds, seed)
     modes = Modes(DampedBand(samples, interval, frequency), np.abs(spread), layers, is_line(source))
     wavelet = air_gun(modes.band) if bubble else ricker(modes.band.omega, frequency)
     gathers = _streamer_gathers(modes, 1000 * wavelet, layers, source_depth, receiver_depth)

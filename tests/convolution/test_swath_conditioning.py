@@ -1,6 +1,5 @@
 """What a swath's feathered cables and flip-flop guns must not do to the copy that predicts, or to its dips."""
 
-
 import numpy as np
 import pytest
 from surveys import conditioning, marine_set_up, prepared, relative, ricker
@@ -48,3 +47,10 @@ def test_the_outer_cables_have_their_cross_line_dip():
     ]
     cosine = np.sqrt(1 - (survey.offset[outer] / 1500 / time) ** 2)
     assert np.median(np.abs(found) * 0.004 / cosine) == pytest.approx(2 * np.sin(np.radians(5)) / 1500, rel=0.25)
+
+
+def test_a_bedded_swath_has_the_traces_of_a_bedded_line():
+    made = synth.swath(fine_beds=True, lines=2, tides=(0.0, 1.5), shots=2, channels=4, samples=120, frequency=26.0)
+    line = synth.bedded(shots=1, channels=1, near_offset=made.survey.offset[5], samples=120)
+    assert relative(made.data[5], line.data[0]) < 0.01
+    assert made.survey.source_water[[0, -1]] == pytest.approx([100, 101.5])
