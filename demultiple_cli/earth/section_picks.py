@@ -22,6 +22,7 @@ BEFORE = (
     1.5,
 )  # periods ahead of an arrival, between which the trace must be quieter: the transmitter's ringing is not
 STRAY = 4.0  # times the picks' scatter about their neighbours
+LEAP = 4.0  # periods from one trace to the next: more than heave or any slope that is still imaged
 WEAKER = 0.75  # of the seabed's amplitude nearby: what is left under a mute is mostly weaker
 
 
@@ -64,14 +65,15 @@ def _hidden(peak: Array, size: Array, onset: Array, cycle: int) -> Array:
     """Where a mute has cut the seabed off, as at the end of a stack, so that a deeper event was picked.
 
     The seabed is followed outward from a typical trace. Where the mute reaches its last time, a pick counts only if
-    it is as strong, and as clear of the mute, as the seabed was.
+    it is as strong, and as clear of the mute, as the seabed was, and not far below it.
     """
     hidden, start = np.zeros(len(peak), bool), int(np.argsort(peak, kind="stable")[len(peak) // 3])
     like = (peak - onset) >= min(np.median(peak - onset), 2 * cycle) - cycle / 2
     for order in range(start, len(peak)), range(start, -1, -1):
         time, usual = peak[start], size[start]
         for trace in order:
-            if onset[trace] > time - cycle / 2 and not (like[trace] and size[trace] > WEAKER * usual):
+            credible = like[trace] and size[trace] > WEAKER * usual and peak[trace] < time + LEAP * cycle
+            if onset[trace] > time - cycle / 2 and not credible:
                 hidden[trace] = True
             else:
                 time, usual = peak[trace], usual + (size[trace] - usual) / (2 * NEIGHBOURS)

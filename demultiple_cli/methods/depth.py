@@ -22,6 +22,7 @@ from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Array
 
 SAMPLED = 5000  # midpoints, which give the range and the median of the depths
+AS_EXACT = 0.005  # wavelengths within which the headers of a section must follow its picks
 DISAGREE = 0.08, 0.25  # of the depth, and wavelengths: more than an echo sounder and a pick can differ by
 
 
@@ -91,7 +92,9 @@ def starting_depth(found: Section, mapped: Survey, layout: Layout, picked: Depth
     allowed = DISAGREE[0] * np.median(shown) + DISAGREE[1] * layout.wavelength
     if not gate("bottom_from", "metres_from_the_picks", np.median(np.abs(stated - shown)), allowed):
         # A section's own times are good to a small part of a period, which an echo sounder's depths seldom are.
-        return replace(picked, picked=picked) if layout.geometry.is_section and not (asked or median) else depth
+        free, apart = layout.geometry.is_section and not (asked or median), np.std(stated - shown) / layout.wavelength
+        coarse = free and gate("bottom_from", "wavelengths_of_scatter", apart, AS_EXACT)
+        return replace(picked, picked=picked) if coarse else depth
     # A later event may repeat too, as a bubble does; but the water bottom is the first.
     if np.median(stated - shown) < 0 and gate(
         "bottom_from", "loudness_at_that_depth", picks.loudness_at(stated, delay), STRONG

@@ -74,6 +74,10 @@ class PingSearch:
         if not datum.turn.any() and (dipping := self._dipping(datum, periods)) is not None:  # a fish's picks hide it
             again, _, more = self._followed(dipping, 0.0)
             datum = again if gate("pings", "evidence_with_the_dip", more / evidence, BETTER) else datum
+        if datum.is_uniform(
+            self._cycle
+        ):  # the picks then give the water periods more exactly than the weaker multiples
+            datum = replace(datum, shift=np.full(len(self.live), np.median(datum.shift)))
         delay = float(np.median(datum.shift + self._tow))
         return Datum(
             datum.recorded_length,

@@ -118,7 +118,8 @@ def needed_aperture(setup: Setup, depth: float, speed: float) -> float:
 def _aperture(setup: Setup, needed: float, least: float) -> float:
     """In metres. Over an area the cost grows as its square, so there it is smaller."""
     if setup.layout.geometry.is_areal:
-        return rounded(max(needed, AREAL_SHARE * least, LEAST_AREAL * setup.band.wavelength), 2)
+        wide = 0 if setup.settings.spacing else LEAST_AREAL * setup.band.wavelength  # a given spacing may alias it
+        return rounded(max(needed, AREAL_SHARE * least, wide), 2)
     return rounded(max(least, WITH_TAPER * needed, 2 * setup.layout.channel_spacing), 2)
 
 
