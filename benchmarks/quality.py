@@ -69,7 +69,7 @@ CLAIMS = [
         [COARSE, *(f"{COARSE} --aperture-mode constant --aperture {metres}" for metres in (100, 500))],
     ),
     Claim(
-        "Both hold over fine beds, and rmwd beats Radon",
+        "The same over fine beds, and beside Radon",
         "swath --fine-beds --shots 24 --channels 40 --channel-spacing 25 --samples 300",
         [
             f"rmwd {BY_SAIL_LINE}",

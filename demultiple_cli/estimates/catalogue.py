@@ -136,6 +136,7 @@ SHARED = {
             "over the water period.",
             AS_MODELLED,
         ),
+        "repeats": Meaning(SWITCH, "Sections: events below the seabed plainly repeat after that period.", AS_MODELLED),
         "swell": SWELL,
         "bursts": BURSTS,
         "silent": Meaning(TRACES, "Traces that hold next to nothing. They count as dead.", HERE),
@@ -190,7 +191,7 @@ SHARED = {
 }
 WATER_LAYER = {
     "matched": Meaning(
-        SWITCH, "A water layer fits the data. Unless this or water.confirmed, none is predicted.", AS_MODELLED
+        SWITCH, "A water layer fits the data. If not, one is predicted only if the picks show it.", AS_MODELLED
     ),
     "thin_beds": Meaning(Rows("seconds, part of R", of_traces=False), "Beds just below the seabed.", AS_MODELLED),
     "trace_spacing": Meaning(Kind(0), "Metres, for a section whose multiples follow the dip; 0 if they do not.", HERE),

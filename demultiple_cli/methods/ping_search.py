@@ -32,8 +32,10 @@ MOVES_MORE = 10.0  # times as much as that, for a later arrival to be the likeli
 ECHO_SOUNDER = 0.05  # of the depth, by which it may be off
 AS_STATED = -0.5, 2.0  # periods by which a wavelet peaks after the time that the headers give it
 BY_CHANCE = 4.5  # standard deviations: the best of some hundred lags reaches three
+BEYOND_DOUBT = 8.0  # the same, from which no fit need bear the multiples out
 AT_ONE_LAG = 2.0  # the same for a lag that was chosen by other means
 OFFSET_STEP, WIDEST = 0.2, 0.8  # periods by which trial offsets move the second multiple; sine of the widest angle
+LOST, DELAYS = 2.0, 12  # the longest lost delay that is tried, in times of the direct wave; and the trials
 NOTABLE = 0.02  # periods: a smaller error leaves -18 dB of a multiple for the subtraction to mend
 DIP_SPAN = 1.5  # depths along the line, over which a dip is measured
 WAVE_PINGS = 31  # over which heave averages out: a few waves
@@ -65,6 +67,10 @@ class PingSearch:
         echoes = self._echoes(self.reading._replace(datum=replace(self.stated, direct=0.0)))
         tracks = [(one, one.seabed - delay / self._interval) for one in echoes]
         return gate("confirmed", "held_out_over_chance", _held_out(tracks), AT_ONE_LAG)
+
+    def is_beyond_doubt(self) -> bool:
+        tracks = [(one, one.followed()[0]) for one in self._echoes(self.reading)]
+        return gate("repeats", "held_out_over_chance", _held_out(tracks), BEYOND_DOUBT)
 
     def tracked(self) -> Datum | None:
         """Of all traces. Its delay is what the depths in the headers do not explain. None if no multiple is seen."""
@@ -162,23 +168,30 @@ class PingSearch:
     def _at_its_offset(self, stated: Reading) -> Reading:
         """NMO counts from the shot, so a delay must be found with it. An offset shows in the second multiple."""
         if stated.datum.direct:
+            delays = -np.linspace(0, LOST * stated.datum.direct, DELAYS)
+            early = [Reading(stated.seabed, replace(stated.datum, delay=float(delay)), 1) for delay in delays]
+            stated = late if (late := self._likeliest(early)).evidence > BETTER * stated.evidence else stated
             delayed = replace(stated.datum, delay=self._delay(stated))
             stated = max(stated, self._tried(stated._replace(datum=delayed)), key=lambda one: one.evidence)
         if (given := self.offset) is not None:
             direct = given / self.setup.water_velocity / self._interval
             return self._tried(stated._replace(datum=replace(stated.datum, direct=direct)))
-        first, some = float(np.quantile(stated.seabed, 0.05)), np.array(spread_over(range(len(self.live)), 8))
+        first = float(np.quantile(stated.seabed, 0.05))
         squares = np.arange(0, (WIDEST * first) ** 2, max(6 * first * OFFSET_STEP * self._cycle, 1))[:64]
         if stated.datum.direct:  # the headers of a stack often keep an offset that its traces no longer have
             squares = squares[:1]
         trials = [stated._replace(datum=replace(stated.datum, direct=float(root))) for root in np.sqrt(squares)]
         if not trials:
             return stated
-        likely = max(trials, key=lambda one: self._some_echoes(one, some).evidence.max(1).sum())
-        fitted = self._tried(likely)
+        fitted = self._likeliest(trials)
         gained = fitted.evidence / (stated.evidence + 1e-9)
         needed = AGAINST_THE_HEADERS if stated.datum.direct else BETTER
         return fitted if gate("offset", "evidence_over_the_headers", gained, needed) else stated
+
+    def _likeliest(self, trials: list[Reading]) -> Reading:
+        """On a few pings, each with its own best lag."""
+        some = np.array(spread_over(range(len(self.live)), 8))
+        return self._tried(max(trials, key=lambda one: self._some_echoes(one, some).evidence.max(1).sum()))
 
     def _at_its_dip(self, level: Reading) -> Reading:
         """As the picks show it."""
@@ -198,21 +211,20 @@ class PingSearch:
         return reading._replace(evidence=float(evidence.mean()), left=float(left))
 
     def _stands_out(self, reading: Reading) -> bool:
-        """Whether the track is the water period. Unless a stated tow or depth agrees, deeper events must repeat too."""
+        """Whether the track is the water period. Two of three must hold: it is clearly the best, a stated tow or depth
+        agrees with it, and deeper events repeat after it too.
+        """
         if reading.expected is not None:
             return True
         tracks = [(one, one.followed()[0]) for one in self._echoes(reading)]
         rivals = np.mean([one.rival(periods) for one, periods in tracks])
-        if not gate("pings", "evidence_over_the_next_best", reading.evidence / (rivals + 1e-9), CLEAR):
-            return False
+        clear = gate("pings", "evidence_over_the_next_best", reading.evidence / (rivals + 1e-9), CLEAR)
         delay = self._delay(reading) - (self.setup.settings.system_delay or 0) / self._interval
-        if AS_STATED[0] < delay / self._cycle < AS_STATED[1]:
-            return True
         sounded = self.setup.survey.source_water[self.live[np.concatenate(self.stretches)]]
         depths = np.concatenate([periods for _, periods in tracks]) * self._interval * self.setup.water_velocity / 2
-        if np.median(np.abs(sounded / (depths + 1e-9) - 1)) < ECHO_SOUNDER:
-            return True
-        return gate("pings", "held_out_over_chance", _held_out(tracks), BY_CHANCE)
+        agrees = AS_STATED[0] < delay / self._cycle < AS_STATED[1]
+        agrees |= bool(np.median(np.abs(sounded / (depths + 1e-9) - 1)) < ECHO_SOUNDER)
+        return clear + agrees + gate("pings", "held_out_over_chance", _held_out(tracks), BY_CHANCE) >= 2
 
     def _delay(self, reading: Reading) -> float:
         return reading.datum.delay + float(np.median(reading.datum.shift) + reading.left + np.median(self._tow))
@@ -268,4 +280,5 @@ class PingSearch:
 def _held_out(tracks: list[tuple[Echoes, Array]]) -> float:
     """In standard deviations of what other lags give."""
     there, *elsewhere = np.mean([one.held_out(periods) for one, periods in tracks], axis=0)
-    return float(there / (np.sqrt(np.mean(np.square(elsewhere))) + 1e-9))
+    within = [one for one in elsewhere if one] or [1.0]  # lags beyond the record say nothing of chance
+    return float(there / np.sqrt(np.mean(np.square(within))))

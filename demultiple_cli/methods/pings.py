@@ -77,6 +77,7 @@ class Pings:
 
         if "heave" in self.setup.settings.skipped or not (entry := self._found.settle("pings", fit)):
             return None
+        self._found.settle("repeats", self.search.is_beyond_doubt)
         metres, delay = self._found.settle("offset", offset), self._delay(entry["delay"])
         shift, turn = (self.run.names.of_the_part(entry[name]) for name in ("shifts", "dips"))
         if metres:

@@ -41,6 +41,12 @@ class Predictor(Step):
         return True
 
 
+def picks_show_multiples(run: Run, setup: Setup) -> bool:
+    """On a section one strong primary can confirm the picks, so there deeper events must plainly repeat too."""
+    confirmed = bool(setup.depth and setup.depth.confirmed)
+    return confirmed and (not setup.layout.geometry.is_section or bool(run.section("conditioning").get("repeats")))
+
+
 @dataclass(frozen=True)
 class FittedPredictor:
     name: str

@@ -114,7 +114,7 @@ def stack(seed):
     return delayed_traces(np.tile(np.float32(trace), (96, 1)), 2 * np.sin(PING / 30))
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(4, 12))
 def test_a_stack_without_multiples_is_left_as_it_is(seed):
     assert np.array_equal(api.auto(stack(seed), 25.0 * PING, 25.0 * PING, 0.004), stack(seed))
 

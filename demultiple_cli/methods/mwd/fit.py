@@ -34,6 +34,8 @@ LAYERING_PERIODS = 3.0  # below the water bottom, in which thin beds count as pa
 LAYERING_SHARE = 0.4  # of the water's two-way time at most, so that no bed can stand in for a multiple
 ABOVE = 2  # taps ahead of the water bottom, for an error in its depth
 CLEAR_GAIN = 0.04  # in the mean logarithm of the energy left: 0.17 dB, more than a fit to primaries alone gains
+DECOYS = np.arange(1.0, 5.0, 0.4)  # wavelengths too deep: clear of the wavelet's side lobes
+BEYOND_CHANCE = 2.0  # times what they gain
 WEAKEST, STRONGEST = 0.05, 0.9  # reflectivity; one that ends at the weakest means that the model does not match
 PAST_CRITICAL = 1.25  # times the critical offset: the reflection changes over a Fresnel zone, not at a point
 SLOWEST_BOTTOM = 0.85  # of the water's velocity
@@ -190,7 +192,22 @@ def _matches(patch: Patch, estimate: Estimate, model: Array) -> bool:
     gain = patch.gain(estimate.water)
     gained = patch.misfit(0 * model, gain) - patch.misfit(model, gain)
     strong = gate("matched", "reflectivity", abs(estimate.water.reflectivity), WEAKEST)
-    return gate("matched", "misfit_gained", gained, CLEAR_GAIN) and strong
+    least = CLEAR_GAIN + (BEYOND_CHANCE * _by_chance(patch, estimate) if patch.setup.layout.geometry.is_section else 0)
+    return gate("matched", "misfit_gained", gained, least) and strong
+
+
+def _by_chance(patch: Patch, estimate: Estimate) -> float:
+    """The most that a wrong depth gains. The traces of a section are alike, so they hold few independent events."""
+    wavelength, gains = patch.setup.band.wavelength, [0.0]
+    for deeper in DECOYS:
+        decoy = replace(estimate, water=replace(estimate.water, layering=()).deepened(deeper * wavelength))
+        gain, model = patch.gain(decoy.water), patch.model(decoy)
+        if gain.any() and model.any():
+            shift = patch.search(model, decoy.water)[0]
+            model = patch.deepening(model, decoy.water, shift)
+            (share,) = patch.step(0 * model, [model], [1.0], gain)
+            gains.append(patch.misfit(0 * model, gain) - patch.misfit(share * model, gain))
+    return max(gains)
 
 
 def free_parameters(setup: Setup) -> set[str]:

@@ -21,7 +21,7 @@ from demultiple_cli.methods.mwd.multiples import WaterMultiples
 from demultiple_cli.methods.mwd.patch import Estimate, Patch
 from demultiple_cli.methods.mwd.seabed_primary import SeabedPrimary
 from demultiple_cli.methods.mwd.stations import fit_at_stations
-from demultiple_cli.methods.predictor import FittedPredictor, Predictor, Term
+from demultiple_cli.methods.predictor import FittedPredictor, Predictor, Term, picks_show_multiples
 from demultiple_cli.methods.rebuilding import ShotSampling
 from demultiple_cli.methods.sampling import Sums, describe, marine_sampling
 from demultiple_cli.methods.setup import Setup
@@ -58,7 +58,7 @@ class WaterLayerStep(Predictor):
         sums = Sums.of(setup, sampling, shots.dense(found) if rough and shots.line else None)
         found.settle("water_period", lambda: shortest_period(setup.depths(depth.water), depth.water.velocity))
         # Where neither the fit nor the picks show a multiple, a model could only be bent to fit primaries.
-        absent = not (estimate.matched or depth.confirmed) and setup.settings.reflectivity is None
+        absent = not (estimate.matched or picks_show_multiples(run, setup)) and setup.settings.reflectivity is None
         # The image of a rough seabed changes its reflection, which the model of that would not follow.
         primary = SeabedPrimary.of(setup, depth.water) if recursive and estimate.matched and not rough else None
         if primary and not found.settle("seabed_modelled", partial(_beats_the_mute, setup, estimate)):

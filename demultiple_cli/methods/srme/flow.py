@@ -17,7 +17,7 @@ from demultiple_cli.methods.depth import depth_range, settled_depth
 from demultiple_cli.methods.mwd.entries import settled_reflection
 from demultiple_cli.methods.mwd.fit import PULSES
 from demultiple_cli.methods.mwd.patch import Patch
-from demultiple_cli.methods.predictor import FittedPredictor, Predictor
+from demultiple_cli.methods.predictor import FittedPredictor, Predictor, picks_show_multiples
 from demultiple_cli.methods.rebuilding import ShotSampling, with_run_outs
 from demultiple_cli.methods.sampling import SURFACE_APERTURE, Sums, describe, marine_sampling
 from demultiple_cli.methods.setup import Setup
@@ -107,7 +107,7 @@ class SurfaceStep(Predictor):
             )
             method = replace(method, recover_gap=recover)
         # If the seabed has no multiple, others must be borne out. On a section, one earth bears anything out by chance.
-        if cascade and run.section("rmwd").get("matched") is False and not depth.confirmed:
+        if cascade and run.section("rmwd").get("matched") is False and not picks_show_multiples(run, setup):
             method = replace(method, water=None, surface=None, absent=setup.layout.geometry.is_section)
         return FittedPredictor(self.name, setup, method, true_strength=rounds > 1)
 
