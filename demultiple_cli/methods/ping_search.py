@@ -32,6 +32,7 @@ MOVES_MORE = 10.0  # times as much as that, for a later arrival to be the likeli
 ECHO_SOUNDER = 0.05  # of the depth, by which it may be off
 AS_STATED = -0.5, 2.0  # periods by which a wavelet peaks after the time that the headers give it
 BY_CHANCE = 4.5  # standard deviations: the best of some hundred lags reaches three
+LEAST_CHANCE = 0.1  # of the evidence: near the end of a record, next to nothing is left to measure chance on
 BEYOND_DOUBT = 8.0  # the same, from which no fit need bear the multiples out
 AT_ONE_LAG = 2.0  # the same for a lag that was chosen by other means
 OFFSET_STEP, WIDEST = 0.2, 0.8  # periods by which trial offsets move the second multiple; sine of the widest angle
@@ -186,6 +187,8 @@ class PingSearch:
         fitted = self._likeliest(trials)
         gained = fitted.evidence / (stated.evidence + 1e-9)
         needed = AGAINST_THE_HEADERS if stated.datum.direct else BETTER
+        if stated.datum.direct and stated.datum.delay < -PULSE * self._cycle:
+            needed = 1 / BETTER  # a long enough delay hides any offset, so the offset must then show
         return fitted if gate("offset", "evidence_over_the_headers", gained, needed) else stated
 
     def _likeliest(self, trials: list[Reading]) -> Reading:
@@ -281,4 +284,4 @@ def _held_out(tracks: list[tuple[Echoes, Array]]) -> float:
     """In standard deviations of what other lags give."""
     there, *elsewhere = np.mean([one.held_out(periods) for one, periods in tracks], axis=0)
     within = [one for one in elsewhere if one] or [1.0]  # lags beyond the record say nothing of chance
-    return float(there / np.sqrt(np.mean(np.square(within))))
+    return float(there / max(np.sqrt(np.mean(np.square(within))), LEAST_CHANCE))
