@@ -181,14 +181,12 @@ class PingSearch:
         squares = np.arange(0, (WIDEST * first) ** 2, max(6 * first * OFFSET_STEP * self._cycle, 1))[:64]
         if stated.datum.direct:  # the headers of a stack often keep an offset that its traces no longer have
             squares = squares[:1]
-        trials = [stated._replace(datum=replace(stated.datum, direct=float(root))) for root in np.sqrt(squares)]
+        trials = [stated._replace(datum=replace(self.stated, direct=float(root))) for root in np.sqrt(squares)]
         if not trials:
             return stated
         fitted = self._likeliest(trials)
         gained = fitted.evidence / (stated.evidence + 1e-9)
         needed = AGAINST_THE_HEADERS if stated.datum.direct else BETTER
-        if stated.datum.direct and stated.datum.delay < -PULSE * self._cycle:
-            needed = 1 / BETTER  # a long enough delay hides any offset, so the offset must then show
         return fitted if gate("offset", "evidence_over_the_headers", gained, needed) else stated
 
     def _likeliest(self, trials: list[Reading]) -> Reading:
