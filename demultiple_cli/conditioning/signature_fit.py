@@ -65,8 +65,7 @@ class NearTraces:
         `tow` has the cable's depth at each trace, and `delay` is the time from the shot to the peak of the pulse.
         """
         survey, spreads, period = layout.survey, layout.spreads, 1 / band.dominant
-        front = np.quantile(spreads.nearest, 0.1 if layout.areal else 0.25)  # on a swath, of the cables beside the gun
-        close = np.flatnonzero(spreads.nearest <= front + layout.channel_spacing)
+        close = np.flatnonzero(spreads.nearest <= np.quantile(spreads.nearest, 0.25) + layout.channel_spacing)
         traces = np.concatenate([spreads.traces[number] for number in spread_over(close.tolist(), SHOTS)])
         traces = traces[survey.offset[traces] > NEAR_FIELD * band.wavelength]
         # Every stack must be over the same shots and cables, or its reflections would jump from one to the next.
