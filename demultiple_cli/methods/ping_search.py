@@ -33,8 +33,8 @@ ECHO_SOUNDER = 0.05  # of the depth, by which it may be off
 AS_STATED = -0.5, 2.0  # periods by which a wavelet peaks after the time that the headers give it
 BY_CHANCE = 4.5  # standard deviations: the best of some hundred lags reaches three
 LEAST_CHANCE = 0.1  # of the evidence: near the end of a record, next to nothing is left to measure chance on
-BEYOND_DOUBT = 8.0  # the same, from which no fit need bear the multiples out
-AT_ONE_LAG = 2.0  # the same for a lag that was chosen by other means
+BEYOND_DOUBT = 8.0  # standard deviations, from which multiples are predicted even if no water layer fits
+AT_ONE_LAG = 2.0  # standard deviations, for a lag that was chosen by other means
 OFFSET_STEP, WIDEST = 0.2, 0.8  # periods by which trial offsets move the second multiple; sine of the widest angle
 LOST, DELAYS = 2.0, 12  # the longest lost delay that is tried, in times of the direct wave; and the trials
 NOTABLE = 0.02  # periods: a smaller error leaves -18 dB of a multiple for the subtraction to mend
@@ -70,20 +70,18 @@ class PingSearch:
         return gate("confirmed", "held_out_over_chance", _held_out(tracks), AT_ONE_LAG)
 
     def is_beyond_doubt(self) -> bool:
-        tracks = [(one, one.followed()[0]) for one in self._echoes(self.reading)]
-        return gate("repeats", "held_out_over_chance", _held_out(tracks), BEYOND_DOUBT)
+        return gate("repeats", "held_out_over_chance", _held_out(self._tracks(self.reading)), BEYOND_DOUBT)
 
     def tracked(self) -> Datum | None:
         """Of all traces. Its delay is what the depths in the headers do not explain. None if no multiple is seen."""
         if not (self._may_have_a_track and self._stands_out(self.reading)):
             return None
         datum, periods, evidence = self._followed(self.reading.datum, self.reading.left)
-        if not datum.turn.any() and (dipping := self._dipping(datum, periods)) is not None:  # a fish's picks hide it
+        if not datum.turn.any() and (dipping := self._dipping(datum, periods)) is not None:  # if the picks missed it
             again, _, more = self._followed(dipping, 0.0)
             datum = again if gate("pings", "evidence_with_the_dip", more / evidence, BETTER) else datum
-        if datum.is_uniform(
-            self._cycle
-        ):  # the picks then give the water periods more exactly than the weaker multiples
+        # Where all pings lie alike, the picks give the water periods more exactly than the weaker multiples do.
+        if datum.is_uniform(self._cycle):
             datum = replace(datum, shift=np.full(len(self.live), np.median(datum.shift)))
         delay = float(np.median(datum.shift + self._tow))
         return Datum(
@@ -108,7 +106,7 @@ class PingSearch:
     def _dipping(self, datum: Datum, periods: Array) -> Datum | None:
         """With the dips that the periods show along the line; None without positions, or if they do not matter."""
         places, velocity = self.setup.mapped.midpoint[self.live], self.setup.water_velocity
-        step = np.hypot(*(places[FIXES:] - places[:-(FIXES)]).T) / (FIXES)
+        step = np.hypot(*(places[FIXES:] - places[:-FIXES]).T) / FIXES
         if not (spacing := float(np.median(step))):  # over several pings, since positions are often repeated
             return None
         depth = periods * self._interval * velocity / 2
@@ -161,8 +159,8 @@ class PingSearch:
             near = self._tried(free._replace(sign=sign, expected=expected))
             is_near = abs(near.left - expected) < PULSE * self._cycle
             if is_near and gate("pings", "evidence_as_stated", near.evidence / (free.evidence + 1e-9), NEARLY):
-                tracks = [(one, one.followed()[0]) for one in self._echoes(near)]
-                if gate("pings", "held_out_as_stated", _held_out(tracks), BY_CHANCE):
+                held_out = _held_out(self._tracks(near))
+                if gate("pings", "held_out_as_stated", held_out, BY_CHANCE):
                     return near
         return free
 
@@ -217,7 +215,7 @@ class PingSearch:
         """
         if reading.expected is not None:
             return True
-        tracks = [(one, one.followed()[0]) for one in self._echoes(reading)]
+        tracks = self._tracks(reading)
         rivals = np.mean([one.rival(periods) for one, periods in tracks])
         clear = gate("pings", "evidence_over_the_next_best", reading.evidence / (rivals + 1e-9), CLEAR)
         delay = self._delay(reading) - (self.setup.settings.system_delay or 0) / self._interval
@@ -229,6 +227,10 @@ class PingSearch:
 
     def _delay(self, reading: Reading) -> float:
         return reading.datum.delay + float(np.median(reading.datum.shift) + reading.left + np.median(self._tow))
+
+    def _tracks(self, reading: Reading) -> list[tuple[Echoes, Array]]:
+        """Each stretch, with its water periods."""
+        return [(one, one.followed()[0]) for one in self._echoes(reading)]
 
     def _echoes(self, reading: Reading) -> list[Echoes]:
         return [self._some_echoes(reading, some) for some in self.stretches]

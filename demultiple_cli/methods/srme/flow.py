@@ -106,7 +106,8 @@ class SurfaceStep(Predictor):
                 "recover_gap", lambda: gap_is_worth_recovering(sums) and shots.aliases("recover_gap")
             )
             method = replace(method, recover_gap=recover)
-        # If the seabed has no multiple, others must be borne out. On a section, one earth bears anything out by chance.
+        # rmwd found no multiple of the seabed. Shots must then show that there are others. A section gets no model,
+        # since its traces are so alike that a filter would fit primaries by chance.
         if cascade and run.section("rmwd").get("matched") is False and not picks_show_multiples(run, setup):
             method = replace(method, water=None, surface=None, absent=setup.layout.geometry.is_section)
         return FittedPredictor(self.name, setup, method, true_strength=rounds > 1)
