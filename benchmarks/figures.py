@@ -14,6 +14,7 @@ SCRIPTS = (
     "speed.py",
     "production.py",
     "scaling.py",
+    "sail_lines.py",
     "selection.py",
     "peer_radon.py",
     "seabed.py",

@@ -39,7 +39,7 @@ OTHERWISE_IN_RADON = ("iterations", "subtract", "start_time")  # its flags of th
 @options.flags_of(Prediction, "auto")
 @options.flags_of(Seabed, "auto", *Prediction.parameters("auto"))
 @options.subtraction("auto")
-@options.processing
+@options.predicting
 def command(job: "Job", paths: tuple[Path, ...], qc: Path | None, write_signature: Path | None, **flags: Any) -> None:
     """Remove the surface multiples by whichever methods suit the data, and print the equivalent pipeline.
 
@@ -147,7 +147,7 @@ def _print_pipeline(
     # Later commands of a pipe know no input's name, and need the earlier ones to clean every shot.
     each, piped = "{}" in str(job.output), len(steps) > 1
     steps[-1] += ["-o", str(job.output)] if job.output and not (each and piped) else []
-    relation = "is like" if piped and (each or job.flags.select or "strength" in typed) else "equals"
+    relation = "is like" if job.own or (piped and (each or job.flags.select or "strength" in typed)) else "equals"
     reason = flow.reason + " (radon may follow)" * radon_may_follow
     log.info("%s, so this run %s:\n  %s", reason, relation, " | ".join(map(shlex.join, steps)))
 

@@ -85,6 +85,7 @@ class Job:
         self._chosen: dict[str, Any] = {}
         self.remarks: list[str] = []  # words for the record in the text header
         self.at_the_end: list[Callable[[], None]] = []  # of a run that succeeds
+        self.own: Sequence[Path] = ()  # in a turn, the inputs that get an output: the others only predict
         self._outputs = [self.output]
         self._inputs: list[SegyFile] = []
         self._read_from: dict[str, os.stat_result] = {}
@@ -92,6 +93,13 @@ class Job:
         shared_folder = (self.output or Path()).parent if flags.scheduler else None
         scratch = Scratch(flags.scratch or shared_folder, shared=bool(flags.scheduler))
         self.runner = Runner(flags.jobs or cores(), flags.memory, INTERPRETER_BYTES, scratch, progress=not flags.quiet)
+
+    def for_a_turn(self, own: Sequence[Path], number: int) -> "Job":
+        """A new job with the same flags, and its own part of any checkpoint."""
+        checkpoint = self.flags.checkpoint and self.flags.checkpoint / f"turn-{number}"
+        job = Job(self._context, replace(self.flags, checkpoint=checkpoint), self._parameters, self._writes_traces)
+        job.own = own
+        return job
 
     @contextmanager
     def running(self) -> Iterator["Job"]:
@@ -137,12 +145,21 @@ class Job:
             self._protect_inputs(config)
         return file
 
+    def sample(self, paths: Sequence[Path], choose: Callable[[int], Array]) -> SegyFile:
+        """Some traces of several inputs, as one file that takes nothing of the run's memory."""
+        flags, runner = self.flags, Runner(memory=self.flags.memory, scratch=self.runner.scratch)
+        samples = flags.sample_format, flags.sample_order
+        return open_segy(paths, runner, self._overrides, flags.interval, False, *samples, choose)
+
     def aim(self, files: Sequence[SegyFile]) -> Array | None:
         """Before any work: check the outputs of these inputs, and give the traces that --select asks for."""
         self._outputs = output_paths(self.output, files)
         for path in self._outputs if EACH in str(self.output) else ():
             check_output(path)
             self._protect_inputs(path)
+        if self.own:
+            inputs = files[0].inputs
+            return np.flatnonzero(np.repeat([one.path in self.own for one in inputs], [one.traces for one in inputs]))
         return selected(self.flags.select, files)
 
     def input_names(self) -> list[str]:
@@ -199,7 +216,7 @@ class Job:
             _warn_if_model(files[0])
             is_model = self._parameters.get("emit") in ("model", "multiples")
             content = files[0].content if paired else Content.MODEL if is_model else Content.PRIMARIES
-        parts, outputs = shares(self.output, files, wanted), []
+        parts, outputs = shares(self.output, files, wanted, selecting=not self.own), []
         result = self.runner.stored(result) if len(parts) > 1 else result
         for path, like, headers, traces, rows in parts:
             own = result if rows is None else Rows(self.runner.stored(result), rows)

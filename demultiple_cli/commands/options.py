@@ -11,6 +11,7 @@ import click
 from demultiple_cli.blocks.machine import MOST_JOBS
 from demultiple_cli.commands.config import load_config
 from demultiple_cli.commands.types import FILE, FOLDER, TEXT_FILE, HeaderPlace, Number, NumberOrFile, Selection, Size
+from demultiple_cli.messages import log
 from demultiple_cli.parameters.kinds import SWITCH, Kind, Parameter, Settings
 from demultiple_cli.parameters.subtraction import Subtraction
 
@@ -169,23 +170,32 @@ def stacked(*decorators: Callable[[Any], Any]) -> Callable[[Any], Any]:
     return decorate
 
 
-def job_flags(*left_out: str, writes_traces: bool = True) -> Decorator:
-    """Add the flags about files and resources, and pass them as one `job`."""
+def job_flags(*left_out: str, writes_traces: bool = True, in_turns: bool = False) -> Decorator:
+    """Add the flags about files and resources, and pass them as one `job`.
+
+    A command that works `in_turns` is called for a few of its `paths` at a time if the memory cannot hold them all.
+    """
     names = [name for name in _JOB_OPTIONS if name not in left_out]
-    return partial(_with_job, names=names, writes_traces=writes_traces)
+    return partial(_with_job, names=names, writes_traces=writes_traces, in_turns=in_turns)
 
 
-def _with_job(function: Command, names: list[str], writes_traces: bool) -> Command:
+def _with_job(function: Command, names: list[str], writes_traces: bool, in_turns: bool) -> Command:
     @wraps(function)
     def with_job(**values: Any) -> None:
         gc.disable()  # importing makes many objects and no garbage, and every stage of a pipe pays for it
         from demultiple_cli.commands.job import Flags, Job
+        from demultiple_cli.commands.turns import planned_turns
 
         gc.freeze()
         gc.enable()
         flags = Flags(**{name: values.pop(name) for name in names})
         with Job(click.get_current_context(), flags, values, writes_traces).running() as job:
-            function(job=job, **values)
+            if not (turns := planned_turns(job, values) if in_turns else []):
+                function(job=job, **values)
+        for turn in turns:
+            with job.for_a_turn(turn.own, turn.number).running() as own:
+                log.info("%s", turn.words)
+                function(job=own, **values | {"paths": turn.paths})
 
     command: Command = with_job
     for name in reversed(names):
@@ -195,4 +205,5 @@ def _with_job(function: Command, names: list[str], writes_traces: bool) -> Comma
 
 ESTIMATES, OF_WRITING = ("estimates", "write_estimates"), ("output", "checkpoint", "scheduler", "dry_run", "strict")
 processing = job_flags()  # for commands that model or remove multiples
+predicting = job_flags(in_turns=True)  # for those that can take a survey of many sail lines
 common = job_flags("select", *ESTIMATES)  # for others that write traces

@@ -50,7 +50,7 @@ def output_paths(output: Path | None, files: Sequence[SegyFile]) -> list[Path | 
     return paths
 
 
-def shares(output: Path | None, files: Sequence[SegyFile], wanted: Array | None) -> list[Share]:
+def shares(output: Path | None, files: Sequence[SegyFile], wanted: Array | None, selecting: bool) -> list[Share]:
     """The result has a row for each of the `wanted` traces of the files taken together."""
     paths = output_paths(output, files)
     if EACH not in str(output):
@@ -64,7 +64,7 @@ def shares(output: Path | None, files: Sequence[SegyFile], wanted: Array | None)
             if len(rows := np.arange(*wanted.searchsorted([start, end]))):
                 whole = len(rows) == len(wanted)
                 found.append(Share(path, file, one.headers, wanted[rows] - first, None if whole else rows))
-            else:
+            elif selecting:
                 log.info("no trace of %s is selected, so %s is not written", one.path, path)
             start = end
     return found

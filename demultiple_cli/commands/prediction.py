@@ -36,7 +36,7 @@ def predictor(name: str, *own: options.Decorator) -> options.Decorator:
     )
     own = (*own, write_signature_option) if name != "scme" else own
     flags = options.emit, options.flags_of(Prediction, name), *own, contributions, options.subtraction(name)
-    return options.stacked(click.command(), options.inputs, *flags, options.processing)
+    return options.stacked(click.command(), options.inputs, *flags, options.predicting)
 
 
 def opened(job: "Job", paths: tuple[Path, ...], flags: dict[str, Any]) -> "SegyFile":

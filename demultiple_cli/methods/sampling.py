@@ -63,7 +63,7 @@ def choose_sampling(
     survey, settings, band, geometry = setup.survey, setup.settings, setup.band, setup.layout.geometry
     found, kept = found or Section(), Section() if geometry.is_section or not found else found
     top = found.settle("max_frequency", lambda: settings.max_frequency or band.top)
-    needed, least = needed_aperture(setup, first_depth, speed), least_aperture * band.wavelength
+    needed, least = needed_aperture(setup.period, first_depth, speed), least_aperture * band.wavelength
     aperture = kept.settle("aperture", lambda: settings.aperture or _aperture(setup, needed, least))
     shortest = speed / min(band.high, top)
     spacing = kept.settle("spacing", lambda: settings.spacing or _spacing(setup, first_depth, shortest, aperture))
@@ -110,9 +110,9 @@ def describe(setup: Setup, sampling: Sampling, in_full: bool = True) -> None:
         log.info("%s varies over the survey; the prediction takes its median at each time", velocity.name)
 
 
-def needed_aperture(setup: Setup, depth: float, speed: float) -> float:
+def needed_aperture(period: float, depth: float, speed: float) -> float:
     """The aperture that holds the first Fresnel zone of the first multiple, and room for dip. In metres."""
-    return 2 * np.sqrt(speed * setup.period * depth) + depth / 2
+    return 2 * np.sqrt(speed * period * depth) + depth / 2
 
 
 def _aperture(setup: Setup, needed: float, least: float) -> float:

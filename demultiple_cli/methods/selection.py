@@ -5,6 +5,8 @@ import numpy as np
 from demultiple_cli.methods.sampling import SURFACE_APERTURE, WITH_TAPER, needed_aperture
 from demultiple_cli.methods.setup import Setup
 from demultiple_cli.parameters.prediction import WATER_VELOCITY
+from demultiple_cli.survey.bandwidth import Bandwidth
+from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Array
 
 APERTURES = 2  # one for the last sum, and one for the sums that made its operands; earlier ones hardly reach farther
@@ -24,20 +26,29 @@ def surroundings(setup: Setup, wanted: Array, depth: float | None) -> Array:
     kept = np.zeros(survey.shot.max() + 1, bool)
     kept[_beside(setup, wanted)] = True
     if not setup.layout.geometry.lone_gathers:
-        size, own = _margin(setup, wanted, depth) / CELLS, survey.take(wanted[survey.live[wanted]])
-        held = np.unique(_cells(np.concatenate([own.source, own.midpoint, own.receiver]), size))
-        steps = np.arange(-CELLS, CELLS + 1)
-        near = np.add.outer(held, np.add.outer(steps << 32, steps).ravel())
-        kept[survey.shot[survey.live & np.isin(_cells(survey.midpoint, size), np.unique(near))]] = True
+        own = survey.take(wanted[survey.live[wanted]])
+        width = margin(survey.take(wanted), setup.band, depth, setup.settings.aperture)
+        near = around(cells_under(own, width))
+        kept[survey.shot[survey.live & np.isin(_cells(survey.midpoint, width), near)]] = True
     return np.flatnonzero(kept[survey.shot])
 
 
-def _margin(setup: Setup, wanted: Array, depth: float | None) -> float:
+def margin(survey: Survey, band: Bandwidth, depth: float | None, aperture: float | None) -> float:
     """In metres. Without a depth, that of the deepest water whose first multiple the record could hold serves."""
-    survey = setup.survey
-    depth = depth or float(survey.source_water[wanted].max()) or WATER_VELOCITY * survey.length * survey.interval / 4
-    needed = WITH_TAPER * needed_aperture(setup, depth, WATER_VELOCITY)
-    return APERTURES * max(needed, SURFACE_APERTURE * setup.band.wavelength, setup.settings.aperture or 0)
+    depth = depth or float(survey.source_water.max()) or WATER_VELOCITY * survey.length * survey.interval / 4
+    needed = WITH_TAPER * needed_aperture(1 / band.dominant, depth, WATER_VELOCITY)
+    return APERTURES * max(needed, SURFACE_APERTURE * band.wavelength, aperture or 0)
+
+
+def cells_under(survey: Survey, margin: float) -> Array:
+    """The numbers of the cells that hold a source, a midpoint or a receiver."""
+    return np.unique(_cells(np.concatenate([survey.source, survey.midpoint, survey.receiver]), margin))
+
+
+def around(cells: Array) -> Array:
+    """The cells within the margin of these."""
+    steps = np.arange(-CELLS, CELLS + 1)
+    return np.unique(np.add.outer(cells, np.add.outer(steps << 32, steps).ravel()))
 
 
 def _beside(setup: Setup, wanted: Array) -> Array:
@@ -51,6 +62,6 @@ def _beside(setup: Setup, wanted: Array) -> Array:
     return np.append(shots.take(places, mode="clip"), survey.shot[wanted])
 
 
-def _cells(points: Array, size: float) -> Array:
-    x, y = np.floor(points / size).astype(np.int64).T
+def _cells(points: Array, margin: float) -> Array:
+    x, y = np.floor(points / (margin / CELLS)).astype(np.int64).T
     return (x << 32) + y

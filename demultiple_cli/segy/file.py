@@ -1,7 +1,7 @@
 """An open SEG-Y or Seismic Unix file: its samples, its header values and its survey."""
 
 import hashlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import chain
@@ -160,24 +160,30 @@ def open_segy(
     salvage: bool = False,
     sample_format: str | None = None,
     sample_order: str | None = None,
+    choose: Callable[[int], Array] | None = None,
 ) -> SegyFile:
-    """Recognise and scan a file, or several as one line. The tables count against the runner's memory."""
+    """Recognise and scan a file, or several as one line. The tables count against the runner's memory.
+
+    Of several files, only the traces that `choose` gives are taken. It is told how many each file has.
+    """
     runner = runner or Runner()
     paths = [path] if path is None or isinstance(path, Path | str) else list(path)
     inputs: list[Input] = []
 
     def parts_of(place: Source) -> Iterator[Part]:
         source = open_source(None if place is None else Path(place), runner.scratch)
-        headers, count, code = None, 0, floats.NAMED_FORMATS.get(sample_format or "")
+        headers, count, held, code = None, 0, 0, floats.NAMED_FORMATS.get(sample_format or "")
         for (part, name, spooled, _), structure in recognise(source, runner.scratch, salvage, code):
             structure = floats.settled(part, structure, name, sample_format, sample_order)
             reader = Reader(part, structure, {}, salvage=salvage)
             moved = laid_out(head.text_headers(reader)[1:], fields_of(structure, {}), name)
             reader = replace(reader, overrides=moved | dict(overrides or {}))
-            headers, count = headers or head.FileHeaders.of(reader), count + traces_in(structure)
-            yield Part(name, reader, timing.sample_interval(reader, name, interval), spooled)
+            taken = choose(traces_in(structure)) if choose else None
+            headers, held = headers or head.FileHeaders.of(reader), held + traces_in(structure)
+            count += traces_in(structure) if taken is None else len(taken)
+            yield Part(name, reader, timing.sample_interval(reader, name, interval), spooled, taken)
         assert headers
-        inputs.append(Input(None if place is None else Path(place), count, headers))
+        inputs.append(Input(None if place is None else Path(place), count, headers, held))
 
     parts = chain.from_iterable(map(parts_of, paths))
     whole = next(parts)
@@ -203,7 +209,7 @@ def _reserve(runner: Runner, name: str, count: int) -> bool:
     if count * TABLE_BYTES > runner.memory:
         raise ParameterError(
             f"{name}: the header tables of {count} traces need {format_size(count * TABLE_BYTES)}; "
-            "raise --memory, or process the file in parts"
+            "raise --memory, or name a file for each sail line and give -o '{}_clean.sgy'"
         )
     keep_headers = count * HEADER <= runner.memory // 32
     runner.reserved += count * (TABLE_BYTES + HEADER * keep_headers)

@@ -16,6 +16,7 @@ from demultiple_cli.segy.reader import Reader
 from demultiple_cli.segy.samples import IEEE
 from demultiple_cli.segy.seal import Content
 from demultiple_cli.segy.structure import FileStructure
+from demultiple_cli.traces import Array
 
 log = logging.getLogger(__name__)
 
@@ -25,6 +26,11 @@ class Part(NamedTuple):
     reader: Reader
     interval: float  # seconds
     spooled: bool  # it is a copy in scratch
+    taken: Array | None = None  # its ascending traces that are joined, if not all
+
+    @property
+    def traces(self) -> Array:
+        return np.arange(traces_in(self.reader.structure)) if self.taken is None else self.taken
 
 
 def join(first: Part, others: Iterable[Part], copy: OpenFile) -> Part:
@@ -32,15 +38,15 @@ def join(first: Part, others: Iterable[Part], copy: OpenFile) -> Part:
     head = b"" if first.reader.structure.su else plain_head(first.reader) + b"".join(text_headers(first.reader)[1:])
     copy.write(0, memoryview(head))
     rows = Rows(copy, len(head), HEADER + 4 * first.reader.structure.length)
-    structures, count = [first.reader.structure], _append(rows, 0, first.reader)
+    structures, ends = [first.reader.structure], [0, _append(rows, 0, first)]
     for part in others:
         _require_alike(first, part)
         structures.append(part.reader.structure)
-        count = _append(rows, count, part.reader)
-    structure = _joined_structure(structures, rows, count)
+        ends.append(_append(rows, ends[-1], part))
+    structure = _joined_structure(structures, rows, ends[-1])
     if structure.revision:
-        _clear_revision_0(rows, structures, first.reader)
-    log.info("joined %d files, %d traces in all, under the file headers of the first", len(structures), count)
+        _clear_revision_0(rows, structures, np.diff(ends), first.reader)
+    log.info("joined %d files, %d traces in all, under the file headers of the first", len(structures), ends[-1])
     if any(one.extensions or one.trailer for one in structures):
         log.warning("%s: trailers and trace header extensions are left out when files are joined", first.name)
     return Part(first.name, replace(first.reader, file=copy, structure=structure), first.interval, spooled=True)
@@ -50,14 +56,16 @@ def traces_in(structure: FileStructure) -> int:
     return structure.count - structure.count % 2 * structure.paired  # a salvaged pairs stream may end on half a pair
 
 
-def _append(rows: Rows, count: int, reader: Reader) -> int:
+def _append(rows: Rows, count: int, part: Part) -> int:
     """Copy a part after `count` traces, and return the new count."""
-    for piece in reader.pieces(traces_in(reader.structure)):
-        indices = np.arange(piece.start, piece.stop)
-        raw, samples = reader.raw(indices), np.empty((len(indices), reader.structure.length), np.float32)
+    reader, traces = part.reader, part.traces
+    for piece in reader.pieces(len(traces)):
+        raw = reader.raw(traces[piece])
+        samples = np.empty((len(raw), reader.structure.length), np.float32)
         reader.decode(raw, samples)
-        rows.write(count + indices, np.hstack([reader.headers_of(raw), samples.astype(">f4").view(np.uint8)]))
-    return count + traces_in(reader.structure)
+        copied = np.hstack([reader.headers_of(raw), samples.astype(">f4").view(np.uint8)])
+        rows.write(count + np.arange(piece.start, piece.stop), copied)
+    return count + len(traces)
 
 
 def _joined_structure(structures: list[FileStructure], rows: Rows, count: int) -> FileStructure:
@@ -78,11 +86,9 @@ def _joined_structure(structures: list[FileStructure], rows: Rows, count: int) -
     )
 
 
-def _clear_revision_0(rows: Rows, structures: list[FileStructure], reader: Reader) -> None:
+def _clear_revision_0(rows: Rows, structures: list[FileStructure], counts: Array, reader: Reader) -> None:
     """Among later revisions, what a part of revision 0 has in bytes 181-232 would gain a meaning."""
-    old = np.repeat(
-        [not structure.revision for structure in structures], [traces_in(structure) for structure in structures]
-    )
+    old = np.repeat([not structure.revision for structure in structures], counts)
     traces, cleared = np.flatnonzero(old), np.flatnonzero(disputed_bytes(reader.overrides, weight=False))
     for piece in pieces(len(traces), rows.width):
         raw = rows.read(traces[piece])

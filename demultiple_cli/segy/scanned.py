@@ -26,8 +26,9 @@ class Input(NamedTuple):
     """One of the files that were opened as one."""
 
     path: Path | None  # None is standard input
-    traces: int  # that it holds
+    traces: int  # that were taken
     headers: FileHeaders
+    held: int  # traces, taken or not
 
 
 @dataclass(eq=False)
