@@ -205,7 +205,7 @@ class _Operands:
             self.delay = 2 * left.statics(line.points(whole.sampling.spacing * np.add.outer(rows, offsets)))
 
     def product(self, count: int) -> Product:
-        return Product(count, self.left_shape, self.right_shape, self.wanted.offsets)
+        return Product(count, self.left_shape, self.right_shape, self.wanted.offsets, self.whole.sampling.compiled)
 
     def load(self, part: slice) -> None:
         for band in filter(None, (self.left, self.right)):

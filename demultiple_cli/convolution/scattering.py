@@ -46,8 +46,8 @@ class OneWay:
         With q = i omega / v and L the ray's length, W is cos(a) exp(-q L) sqrt((q + 3 / (4 L)) / (2 pi L)), times
         the spacing. Over level water, W W is then the Green's function of a reflectivity of -1.
         """
-        offsets, velocity = np.array(self.offsets)[:, None], self.water.velocity
-        depth = self.water.depth(self.points(self.spacing * (np.array(rows) + offsets * downward)))
+        offsets, velocity = np.array(self.offsets), self.water.velocity
+        depth = self.water.depth(self.points(self.spacing * (np.array(rows)[:, None] + offsets * downward)))
         length = np.hypot(depth, self.spacing * offsets).astype(np.float32)
         cosine = (depth / length).astype(np.float32)
         strength = cosine * ramp(np.degrees(np.arccos(cosine.clip(0, 1))), WIDEST, WIDEST - FADE)
@@ -56,7 +56,7 @@ class OneWay:
         strength *= 1 - cosine**2 if self.steep else 1
         cycles = np.sqrt(np.abs(1 - cosine**2)) * np.float32(self.spacing / velocity)
         values = np.empty((len(self.fourier.frequency[part]), *length.shape), np.complex64)
-        near_field = 0.75 / length.mean(1, keepdims=True)
+        near_field = 0.75 / length.mean(0)
         for out, frequency, laplace in zip(
             values, self.fourier.frequency[part], self.fourier.laplace[part], strict=True
         ):
@@ -64,7 +64,7 @@ class OneWay:
             size = strength * ramp(cycles * frequency, ALIASED, UNALIASED)
             out.real, out.imag = size * np.cos(angle), size * np.sin(angle)
             out *= np.sqrt(laplace / velocity + near_field).astype(np.complex64)
-        return Band(values, rows, self.offsets)
+        return Band(values.swapaxes(1, 2), rows, self.offsets)
 
     def scattered(self, rows: range, offsets: range, part: slice) -> Array:
         """dG (frequencies, offsets, rows), from the water layer's image."""
@@ -114,7 +114,7 @@ class Scatterer:
 
     def forward(self, image: Array) -> Array:
         """(frequencies, points) -> (frequencies, offsets, shots)"""
-        down = replace(self.down, values=self.down.values * self._at_the_ends(image, self.down))
+        down = replace(self.down, values=self.down.values * self._at_the_ends(np.ascontiguousarray(image), self.down))
         up = replace(self.up, values=self.up.values * image[:, None])
         result = banded_product(down, self.from_below, self.offsets).values
         result += banded_product(self.from_above, up, self.offsets).values
@@ -128,8 +128,8 @@ class Scatterer:
             terms = banded_product(data, after, before.offsets).values
             terms *= before.values.conj()
             ends = self._at_the_ends(image, before)
-            for k in range(len(before.offsets)):
-                ends[:, k] += terms[:, k]
+            for row in range(len(before.rows)):
+                ends[:, :, row] += terms[:, :, row]
         return image
 
     def _at_the_ends(self, image: Array, band: Band) -> Array:

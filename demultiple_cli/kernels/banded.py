@@ -26,7 +26,10 @@ class Shape(NamedTuple):
 
 @dataclass(frozen=True)
 class Band:
-    """values[f, k, j] is the trace from grid point rows[j] to grid point rows[j] + offsets[k]."""
+    """values[f, k, j] is the trace from grid point rows[j] to grid point rows[j] + offsets[k].
+
+    Products are quickest if k runs fastest in memory.
+    """
 
     values: Array
     rows: range
@@ -47,11 +50,14 @@ def places(part: range, whole: range) -> slice:
 
 
 class _Padded:
-    """A band with zeros after each row. Read with a shorter row length, the same memory is the full matrix near it."""
+    """A band with zeros round each row. Read with a shorter row length, the same memory is the full matrix near it."""
 
     def __init__(self, count: int, shape: Shape, zeros: int) -> None:
         self.rows, self.columns = shape.rows, reach(*shape)
-        memory = np.zeros((count, len(self.rows), len(shape.offsets) + zeros), np.complex64)
+        width = len(shape.offsets) + zeros
+        self.flat = np.zeros(zeros + count * len(self.rows) * width, np.complex64)
+        self.places = zeros, width, shape.rows.start, len(shape.rows), shape.offsets.start, shape.offsets.stop
+        memory = self.flat[zeros:].reshape(count, len(self.rows), width)
         plane, row, cell = memory.strides
         self.band = memory[:, :, : len(shape.offsets)]
         self.matrix = as_strided(
@@ -67,9 +73,11 @@ class Product:
 
     Fill `left` and `right`, call `multiply`, and read `result`. Each is (frequencies, rows, offsets), with room for
     `count` frequencies. The left rows may skip grid points; the right rows may not.
+
+    The `compiled` loops multiply fewer zeros than BLAS, and pack less; but loading them takes half a second.
     """
 
-    def __init__(self, count: int, left: Shape, right: Shape, offsets: range) -> None:
+    def __init__(self, count: int, left: Shape, right: Shape, offsets: range, compiled: bool = False) -> None:
         narrower = min(len(left.offsets), len(right.offsets))
         side = REGISTERS * round(np.clip(TILE_FACTOR * np.sqrt(narrower), SMALLEST_TILE, LARGEST_TILE) / REGISTERS)
         sources = max(side // left.rows.step, side // 2)
@@ -80,11 +88,17 @@ class Product:
             _Padded(count, Shape(left.rows, offsets), span),
         )
         self.left, self.right, self.result = a.band, b.band, c.band
-        tiles = _tiles(left, right, offsets, sources, side)
+        self._compiled = (a, b, c) if compiled else ()
+        tiles = [] if compiled else _tiles(left, right, offsets, sources, side)
         self._tiles = [(a.tile(s, x), b.tile(x, r), c.tile(s, r)) for s, x, r in tiles]
 
     def multiply(self, count: int) -> None:
         """The first `count` frequencies."""
+        if self._compiled:
+            from demultiple_cli.kernels.banded_loops import multiply
+
+            flat, where = zip(*((one.flat.view(np.float32), one.places) for one in self._compiled), strict=True)
+            multiply(*flat, *where, self._compiled[0].rows.step, count)
         for left, right, result in self._tiles:
             np.matmul(left[:count], right[:count], out=result[:count])
 
@@ -92,11 +106,11 @@ class Product:
 def banded_product(left: Band, right: Band, offsets: range) -> Band:
     """The `Product` of two bands that are held whole."""
     count, threads = len(left.values), THREADS.get()
-    values = np.empty((count, len(offsets), len(left.rows)), np.complex64)
+    values = np.empty((count, len(left.rows), len(offsets)), np.complex64).swapaxes(1, 2)
     piece = min(1 + PIECE_BYTES // right.values[0].nbytes, -(-count // threads))
 
     def multiply(firsts: range) -> None:
-        product = Product(piece, Shape(left.rows, left.offsets), Shape(right.rows, right.offsets), offsets)
+        product = Product(piece, Shape(left.rows, left.offsets), Shape(right.rows, right.offsets), offsets, True)
         for first in firsts:
             some, size = slice(first, first + piece), min(piece, count - first)
             product.left[:size] = left.values[some].swapaxes(1, 2)
@@ -137,9 +151,8 @@ def _split(whole: range, size: int) -> list[range]:
 
 def adjoint(band: Band) -> Band:
     """The conjugate transpose, on the same rows. For a product y = a b, it gives the gradient by a: y adjoint(b)."""
-    offsets, count = range(1 - band.offsets.stop, 1 - band.offsets.start), len(band.rows)
-    rows = reach(band.rows, band.offsets)
-    values = np.zeros((len(band.values), len(offsets), len(rows)), np.complex64)
-    for k in range(len(offsets)):
-        np.conjugate(band.values[:, k], out=values[:, -1 - k, k : k + count])
-    return Band(values, rows, offsets)
+    offsets, rows = range(1 - band.offsets.stop, 1 - band.offsets.start), reach(band.rows, band.offsets)
+    values = np.zeros((len(band.values), len(rows), len(offsets)), np.complex64)
+    plane, row, cell = values.strides
+    np.conjugate(band.values, out=as_strided(values[:, :, -1:], band.values.shape, (plane, row - cell, row)))
+    return Band(values.swapaxes(1, 2), rows, offsets)

@@ -89,7 +89,10 @@ class _Window:
 
     def continued(self, waves: Array, noise: Array) -> Array:
         """(f, k, known) -> (f, k, a, wanted)"""
+        from demultiple_cli.kernels.hermitian import inverses
+
         whole, phase = self.whole, self._phase(self.whole.known)
+        conjugate = phase.conj()
         level = np.square(np.abs(waves)).mean((1, 2))[:, None, None] + np.float32(1e-12)
         waves = waves / np.sqrt(level)
         power, share = self._first_power(), np.exp(SLOW_PRIOR * RESIDUALS)
@@ -97,17 +100,16 @@ class _Window:
         for remaining in reversed(range(ROUNDS + 1)):
             share /= share.sum()
             covariance = np.tensordot(share.astype(np.float32), covariances, 1)
-            mixed = (phase * power[..., None]).swapaxes(2, 3) @ phase.conj()
+            mixed = (phase * power[..., None]).swapaxes(2, 3) @ conjugate
             system = mixed * covariance[:, None]
             floor = UNEXPLAINED * (1 + power.sum(2)) + noise[:, None] / level[:, 0]
             np.einsum("fkii->fki", system)[:] += floor[..., None].astype(np.float32)
+            inverse = inverses(system)
+            dual = conjugate * np.vecdot(inverse.conj(), waves[:, :, None])[:, :, None]
             if not remaining:
                 break
-            inverse = np.linalg.inv(system)
-            dual = phase.conj() * (inverse @ waves[..., None])[:, :, None, :, 0]
             share = share * _residual_factors(dual, power, (inverse * mixed.conj()).sum(1), covariances)
             power = self._better_power(power, dual, phase, inverse, covariance)
-        dual = phase.conj() * np.linalg.solve(system, waves[..., None])[:, :, None, :, 0]
         onward = np.tensordot(share.astype(np.float32), self._covariances(whole.wanted), 1)
         return _each_frequency(dual, onward) * self._phase(whole.wanted) * (power * np.sqrt(level))[..., None]
 

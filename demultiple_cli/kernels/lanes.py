@@ -112,6 +112,28 @@ def load(_: Any, array: Any, position: Any) -> Any:
 
 
 @intrinsic
+def repeated(_: Any, array: Any, position: Any) -> Any:
+    """The element at a position, in every lane."""
+
+    def build(builder: Any, pointer: Any) -> Any:
+        one = _load(builder, pointer, 1)
+        return _shuffle(builder, one, one, [0] * LANES)
+
+    return _lowered(_LANES, (array, position), build, True)
+
+
+@intrinsic
+def times_i(_: Any, value: Any) -> Any:
+    """Of complex numbers, whose real and imaginary parts take the lanes in turn."""
+
+    def build(builder: Any, value: Any) -> Any:
+        order = [lane - 1 if lane % 2 else LANES + lane + 1 for lane in range(LANES)]
+        return _shuffle(builder, value, builder.fneg(value), order)
+
+    return _lowered(_LANES, (value,), build)
+
+
+@intrinsic
 def store(_: Any, array: Any, position: Any, vector: Any) -> Any:
     return _lowered(types.void, (array, position, vector), _store, True)
 

@@ -1,6 +1,6 @@
 """Whether a line needs more shots than it has, and the wavefield that has them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -19,6 +19,7 @@ from demultiple_cli.wavefield.spectra import WindowSpectra
 
 SMOOTH = 0.25  # of a shot's energy: crossing events make a tenth, and a rough seabed over a half
 ALIASED = 0.01  # of `aliased_share`: interpolation errors of about -20 dB, which is what rebuilding the shots leaves
+REBUILT_BAND = 1.35  # times the band's high frequency: above it lies less than that error, and the most aliased part
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,12 @@ class ShotSampling:
         errors = [end.error_of_the_dips(events) for name in ("-x", "+x") for end in ends.get(name, [])]
         return gate(self.entry, "error_of_the_dips", share * max(errors, default=1.0), SMOOTH)
 
+    def for_rebuilding(self) -> "ShotSampling":
+        """With no more frequencies than are worth it, unless the user gave the highest."""
+        fourier = self.sampling.fourier
+        top = self.setup.settings.max_frequency or min(fourier.max_frequency, REBUILT_BAND * self.setup.band.high)
+        return replace(self, sampling=replace(self.sampling, fourier=replace(fourier, max_frequency=top)))
+
     def dense(self, found: Section, longer: Wavefield | None = None) -> Dense:
         """Of the recorded shots, and any that a `longer` line adds."""
         assert self.line
@@ -58,7 +65,8 @@ class ShotSampling:
         def spectra() -> Array:
             return np.column_stack([self._spectra.time.frequency, self._spectra.noise])
 
-        log.info("rebuilding shots every %.3g m, and %d near offsets", line.runs[0].spacing / line.factor, line.gap)
+        text = "rebuilding shots every %.3g m, and %d near offsets, up to %.0f Hz"
+        log.info(text, line.runs[0].spacing / line.factor, line.gap, self.sampling.fourier.max_frequency)
         return Dense.of(line, found.settle("noise", spectra, guess=np.zeros((1, 2))), longer)
 
     @cached_property

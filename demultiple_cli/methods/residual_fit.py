@@ -7,7 +7,7 @@ import numpy as np
 
 from demultiple_cli.convolution.line import LineSum
 from demultiple_cli.earth.water_layer import GUIDED_WAVES, WaterLayer
-from demultiple_cli.kernels.banded import Band
+from demultiple_cli.kernels.banded import Band, transposed
 from demultiple_cli.kernels.conjugate_gradients import Operator, least_squares
 from demultiple_cli.kernels.interpolate import SAME_PLACE
 from demultiple_cli.kernels.tapers import ramp
@@ -44,9 +44,10 @@ class ResidualFit:
     @classmethod
     def of(cls, dense: Sums, water: WaterLayer) -> "ResidualFit":
         assert isinstance(dense.wavefield, Dense) and dense.setup.depth
+        assert isinstance(dense.sum, LineSum)
         setup, line, sampling = dense.setup, dense.wavefield.line, dense.wavefield.line.grid.sampling
         end = 4 * dense.setup.depth.median / water.velocity + TIME_SPAN * setup.period
-        length = min(round(end / setup.survey.interval), setup.survey.length)
+        length = min(round(end / setup.survey.interval), dense.sum.sampling.fourier.length)
         top, shots = min(sampling.fourier.max_frequency, TOP * setup.band.high), setup.survey.source[:, 0]
         total = sum_of(setup, replace(sampling, fourier=replace(sampling.fourier, length=length, max_frequency=top)))
         assert isinstance(total, LineSum)
@@ -108,17 +109,17 @@ class ResidualFit:
         )
 
     def _samples(self, spectra: Array) -> Array:
-        """(frequencies, offsets, shots) -> (offsets, shots, samples)"""
-        traces = np.ascontiguousarray(spectra.reshape(len(spectra), -1).T)
-        return self.sampling.fourier.inverse(traces).reshape(*spectra.shape[1:], -1)
+        """(frequencies, offsets, shots) -> (shots, offsets, samples)"""
+        traces = transposed(spectra.swapaxes(1, 2).reshape(len(spectra), -1))
+        return self.sampling.fourier.inverse(traces).reshape(*spectra.shape[:0:-1], -1)
 
     def _spectra(self, samples: Array) -> Array:
         """The adjoint of `_samples`."""
         spectra = self.sampling.fourier.inverse_adjoint(samples.reshape(-1, samples.shape[2]))
-        return np.ascontiguousarray(spectra.T).reshape(-1, *samples.shape[:2])
+        return transposed(spectra).reshape(-1, *samples.shape[:2]).swapaxes(1, 2)
 
     def _weight(self, residual: Array) -> Array:
-        """(offsets, shots, samples): one over the local energy, so that primaries count little. It is zero in the
+        """(shots, offsets, samples): one over the local energy, so that primaries count little. It is zero in the
         near-offset gap, above the first multiple, among the guided waves, and at the very end.
         """
         sampling, fourier = self.sampling, self.sampling.fourier
@@ -129,6 +130,6 @@ class ResidualFit:
         window *= ramp(time[-1] - time, period, 3 * period)
         window *= (offset >= (1 - SAME_PLACE) * self.line.offsets[self.line.gap])[:, None]
         size = ENERGY_WINDOW[0], ENERGY_WINDOW[1] * period / fourier.interval
-        energy = np.stack([local_mean(shot**2, *size) for shot in residual.swapaxes(0, 1)], 1)
-        usual = (energy.mean(1) * window).sum(0) / (window.sum(0) + 1e-9)
-        return window[:, None] / (energy + FLOORS[0] * usual + FLOORS[1] * usual.mean() + np.float32(1e-30))
+        energy = np.stack([local_mean(shot**2, *size) for shot in residual])
+        usual = (energy.mean(0) * window).sum(0) / (window.sum(0) + 1e-9)
+        return window / (energy + FLOORS[0] * usual + FLOORS[1] * usual.mean() + np.float32(1e-30))

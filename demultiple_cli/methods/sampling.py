@@ -19,6 +19,7 @@ from demultiple_cli.stage import Stage
 from demultiple_cli.traces import Traces
 from demultiple_cli.wavefield.base import Wavefield
 from demultiple_cli.wavefield.field import Operand, Sampling
+from demultiple_cli.wavefield.filling import Dense
 
 MOST_COLUMNS = 4000  # bounce points along one spread
 MOST_ACROSS = 300  # bounce points along the radius of a 3D aperture
@@ -30,6 +31,9 @@ AREAL_SHARE = 0.6  # of a line's least aperture, which costs about a third as mu
 LEAST_AREAL = 4.7  # wavelengths: the Fresnel zones of deep events and of wide angles, however shallow the water
 POINTS_A_WAVE = 2.7  # in 3D, along the steepest ray's apparent wavelength; over two, since both operands add dip
 LEAST_SINE = 0.5  # rays of 30 degrees are sampled however deep the water, for dip and offset
+WORTH_COMPILED = (
+    1e10  # multiplications in a sum along a line: about two seconds, and then the loops repay their loading
+)
 
 
 @dataclass(frozen=True)
@@ -39,18 +43,23 @@ class Sums:
     setup: Setup  # with the wavefield's layout
     wavefield: Wavefield
     sum: Sum
+    compiled: bool
 
     @classmethod
     def of(cls, setup: Setup, sampling: Sampling, wavefield: Wavefield | None = None) -> "Sums":
         wavefield = wavefield or Wavefield(setup.layout)
         setup = replace(setup, layout=wavefield.layout)
-        return cls(setup, wavefield, sum_of(setup, sampling))
+        sampling = replace(sampling, compiled=sampling.compiled or isinstance(wavefield, Dense))
+        return cls(setup, wavefield, sum_of(setup, sampling), sampling.compiled)
 
     def prepared(self, data: Traces, runner: Runner) -> "Sums":
+        if self.compiled:
+            runner.make_room_for_numba()
         return replace(self, sum=self.sum.prepared(data, runner))
 
-    def product(self, name: str, left: Operand, right: Operand) -> Stage:
-        return self.wavefield.wanted(self.sum.product(name, left, right))
+    def product(self, name: str, left: Operand, right: Operand, last: bool = False) -> Stage:
+        """The `last` kind is only read at the recorded traces."""
+        return self.wavefield.wanted(self.sum.product(name, left, right), last)
 
 
 def choose_sampling(
@@ -70,8 +79,12 @@ def choose_sampling(
     if not geometry.is_section:
         _require_sensible(setup, spacing, aperture)
     power = max(setup.spreading - geometry.spreading, 0)
+    fourier = Fourier(survey.length, survey.interval, top, power, scale=1 / band.amplitude)
+    work = (
+        0 if geometry.is_section else (survey.offset.sum() + aperture * len(survey)) / spacing * len(fourier.frequency)
+    )
     return Sampling(
-        fourier=Fourier(survey.length, survey.interval, top, power, scale=1 / band.amplitude),
+        fourier=fourier,
         spacing=float(spacing),
         aperture=float(aperture),
         velocity=VelocityField.of(settings.velocity).typical() if settings.velocity else Velocity.constant(speed),
@@ -79,6 +92,7 @@ def choose_sampling(
         first_depth=first_depth,
         top_frequency=band.top,
         budget=setup.budget,
+        compiled=bool(work > WORTH_COMPILED),
     )
 
 

@@ -8,7 +8,9 @@ import numpy as np
 
 from demultiple_cli.acquisition.surface import Surface
 from demultiple_cli.blocks.runner import Runner
+from demultiple_cli.conditioning.bubble import BubbleTrain
 from demultiple_cli.conditioning.datum import Datum
+from demultiple_cli.conditioning.direct_wave import DirectWave
 from demultiple_cli.earth.water_layer import WaterLayer
 from demultiple_cli.errors import DemultipleError, ParameterError
 from demultiple_cli.estimates.entries import DEFAULT, HEADERS, Section, Taken
@@ -169,6 +171,14 @@ class Setup:
     @property
     def survey(self) -> Survey:
         return self.layout.survey
+
+    @property
+    def is_dear_to_read(self) -> bool:
+        """Whether each reading filters the traces again."""
+        return any(
+            one.stride > 1 if isinstance(one, Resampling) else isinstance(one, BubbleTrain | DirectWave)
+            for one in self.corrections
+        )
 
     @property
     def datum(self) -> Datum | None:

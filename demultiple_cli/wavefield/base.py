@@ -23,8 +23,11 @@ class Wavefield:
         """The operand that is made from the recorded traces. `reflection` is their part that can be modelled."""
         return Field(self.completed(recorded), reflection)
 
-    def wanted(self, product: Stage) -> Stage:
-        """The product, without the traces that are cheaper to make from the others again."""
+    def wanted(self, product: Stage, last: bool = False) -> Stage:
+        """The product, without the traces that are cheaper to make from the others again.
+
+        If it is a `last` one, which will only be `restricted`, any but the recorded shots may be left silent.
+        """
         return product
 
     def completed(self, product: Traces) -> Traces:

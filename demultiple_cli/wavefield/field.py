@@ -80,6 +80,7 @@ class Sampling:
     top_frequency: float  # of the data, whatever band is predicted
     budget: int  # bytes for the blocks in flight
     onset: float = 0.0  # s before which no operand holds anything, at any offset
+    compiled: bool = False  # a line's products are worth loading the compiled loops for
 
     @property
     def wavelength(self) -> float:

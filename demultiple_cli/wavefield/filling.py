@@ -1,6 +1,6 @@
 """The wavefield of a dense line: every trace of it, from the recorded ones."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
 
@@ -29,6 +29,7 @@ class Dense(Wavefield):
     dealiaser: dealias.Dealiaser
     continuation: continuation.Continuation
     sparse: Wavefield  # the recorded line, or a longer one: that which is made dense
+    heard: slice = field(default_factory=lambda: slice(None))  # the samples that the sums need; others are left silent
 
     @classmethod
     def of(cls, line: DenseLine, noise: Array, sparse: Wavefield | None = None) -> "Dense":
@@ -63,6 +64,13 @@ class Dense(Wavefield):
 
     def filled(self, name: str, recorded: Traces, reflection: BottomReflection | None, runner: Runner) -> Field:
         return Field(runner.store(self.stage(name, self.sparse.completed(recorded), reflection)))
+
+    def wanted(self, product: Stage, last: bool = False) -> Stage:
+        if not last:
+            return product
+        fired = np.zeros(product.shape[0], bool)
+        fired[np.add.outer(self.line.start_of_spread, np.arange(len(self.line.offsets)))] = True
+        return replace(product, blocks=[own for block in product.blocks if len(own := block[fired[block]])])
 
     def restricted(self, product: Traces) -> Traces:
         return self.sparse.recorded(AsRecorded(product, self.line))
@@ -114,30 +122,36 @@ class _Fill:
         shot, column = np.divmod(block - run.first, len(line.offsets))
         rows = range(shot[0] // line.factor, shot[-1] // line.factor + 1)
         made = self._far(run, rows, range(column[0], column[-1] + 1)) if column[0] else self._near(run, rows)
-        return made[shot - shot[0], column - column[0]]
+        samples, heard = np.zeros((len(block), self.traces.shape[1]), np.float32), self.filler.heard
+        samples[:, heard] = made[shot - shot[0], column - column[0], heard]
+        return samples
+
+    def _known(self, run: Run, rows: range, columns: range) -> Array:
+        """Up to the last sample that is needed."""
+        return self.filler.line.gathers(self.traces, run, rows, columns)[:, :, : self.filler.heard.stop]
 
     def _far(self, run: Run, rows: range, columns: range) -> Array:
         line, down, across = self.filler.line, dealias.SHOTS // 2, dealias.CHANNELS // 2
         first = columns.start - (columns.start - line.gap) % across
         wide = range(first - across, columns.stop + (first - columns.stop) % across + across)
         held = range(max(wide.start, line.gap), min(wide.stop, len(line.offsets)))
-        known = line.gathers(self.traces, run, range(rows.start - down, rows.stop + -len(rows) % down + down), held)
+        known = self._known(run, range(rows.start - down, rows.stop + -len(rows) % down + down), held)
         known = np.pad(known, ((0, 0), (held.start - wide.start, wide.stop - held.stop), (0, 0)))
         return self.filler.dealiaser(known)[:, columns.start - first :]
 
     def _near(self, run: Run, rows: range) -> Array:
         line, method, margin = self.filler.line, self.filler.continuation, continuation.MARGIN
         long = range(rows.start - margin, rows.stop + margin)
-        known = line.gathers(self.traces, run, long, range(line.gap, line.gap + len(method.known)))
+        known = self._known(run, long, range(line.gap, line.gap + len(method.known)))
         places = np.interp(np.arange(long.start, long.stop, 1 / line.factor), np.arange(len(run.x)), run.x)
-        made = method(known - self._modelled(run, places[:: line.factor], method.known))
-        made += self._modelled(run, places[: len(made)], method.wanted)
+        made = method(known - self._modelled(run, places[:: line.factor], method.known, known.shape[2]))
+        made += self._modelled(run, places[: len(made)], method.wanted, known.shape[2])
         return made[margin * line.factor :]
 
-    def _modelled(self, run: Run, places: Array, offsets: Array) -> Array | float:
+    def _modelled(self, run: Run, places: Array, offsets: Array, length: int) -> Array | float:
         """(shots, offsets, samples)"""
         if not self.reflection:
             return 0.0
         reflection, sources = self.reflection, np.column_stack([places, 0 * places])
         receivers = (sources + np.array([run.side * offset, 0]) for offset in offsets)
-        return np.stack([reflection.samples(sources, receiver, self.traces.shape[1]) for receiver in receivers], 1)
+        return np.stack([reflection.samples(sources, receiver, length) for receiver in receivers], 1)

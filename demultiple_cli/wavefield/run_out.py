@@ -128,7 +128,7 @@ class LongerLine(Wavefield):
     def of(cls, layout: Layout, runs: Sequence[LineEnd]) -> "LongerLine":
         return cls(_lengthened(layout, runs), runs)
 
-    def wanted(self, product: Stage) -> Stage:
+    def wanted(self, product: Stage, last: bool = False) -> Stage:
         count = product.shape[0] - sum(map(len, self.runs))
         blocks = [own for block in product.blocks if len(own := block[block < count])]
         return replace(product, shape=(count, product.shape[1]), blocks=blocks)

@@ -26,6 +26,7 @@ from demultiple_cli.methods.rebuilding import ShotSampling
 from demultiple_cli.methods.sampling import Sums, describe, marine_sampling
 from demultiple_cli.methods.setup import Setup
 from demultiple_cli.methods.step import Run
+from demultiple_cli.stage import copying
 from demultiple_cli.subtract.period import shortest_period
 from demultiple_cli.traces import Combined, Traces, silence
 from demultiple_cli.wavefield.field import Field
@@ -55,7 +56,9 @@ class WaterLayerStep(Predictor):
         report_water(run.section("water"), setup, estimate)
         shots = ShotSampling(setup, sampling, "rebuild_shots")
         rough = recursive and estimate.matched and found.settle("rebuild_shots", shots.aliases)
-        sums = Sums.of(setup, sampling, shots.dense(found) if rough and shots.line else None)
+        if rough and shots.line:
+            shots = shots.for_rebuilding()
+        sums = Sums.of(setup, shots.sampling, shots.dense(found) if rough and shots.line else None)
         found.settle("water_period", lambda: shortest_period(setup.depths(depth.water), depth.water.velocity))
         # Where neither the fit nor the picks show a multiple, a model could only be bent to fit primaries.
         absent = not (estimate.matched or picks_show_multiples(run, setup)) and setup.settings.reflectivity is None
@@ -132,7 +135,9 @@ class _Multiples:
         setup = self.method.setup
         if self.absent:
             return silence(setup.data.shape)
-        method = replace(self.method, sums=self.sums.prepared(setup.data, runner))
+        if setup.is_dear_to_read and setup.settings.side == "both":
+            setup = replace(setup, data=runner.store(copying("conditioned copy", setup.data, setup.budget)))
+        method = replace(self.method, setup=setup, sums=self.sums.prepared(setup.data, runner))
         if isinstance(self.sums.wavefield, Dense):
             return self.sums.wavefield.restricted(_imaged(method, found, runner))
         return method.recursive(runner) if self.recursive else method.plain(setup.settings.side, runner)
@@ -153,4 +158,4 @@ def _imaged(method: WaterMultiples, found: Section, runner: Runner) -> Traces:
         water = replace(water, image=BottomImage(**entry))
     imaged = method.product("receiver side, imaged", data, water, runner)
     rest = Field(Combined(deeper.traces, Combined(receiver_side, imaged, -1), 1), reciprocal=False)
-    return Combined(imaged, method.product("source side, imaged", water, rest, runner), 1)
+    return Combined(imaged, method.product("source side, imaged", water, rest, runner, last=True), 1)

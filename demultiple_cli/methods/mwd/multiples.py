@@ -72,8 +72,8 @@ class WaterMultiples:
         left = Muted(left, setup.mute(self.water.arrival(setup.survey, 1) + pulse + setup.period / 2, 1.0))
         return replace(wavefield.filled("missing traces, source side", left, None, runner), reciprocal=False)
 
-    def product(self, name: str, left: Operand, right: Operand, runner: Runner) -> Traces:
-        return Muted(runner.store(self.sums.product(name, left, right)), self._below_the_multiple)
+    def product(self, name: str, left: Operand, right: Operand, runner: Runner, last: bool = False) -> Traces:
+        return Muted(runner.store(self.sums.product(name, left, right, last)), self._below_the_multiple)
 
     @cached_property
     def _below_the_multiple(self) -> Mute:

@@ -28,7 +28,6 @@ from demultiple_cli.methods.srme.near_offsets import gap_is_worth_recovering
 from demultiple_cli.methods.step import Run
 from demultiple_cli.traces import Array, Traces
 from demultiple_cli.views import Mute, Muted
-from demultiple_cli.wavefield.field import Sampling
 from demultiple_cli.wavefield.run_out import LongerLine
 
 ITERATIONS = 4  # each gives one more order its strength, and records seldom hold more
@@ -78,11 +77,7 @@ class SurfaceStep(Predictor):
         scheme = _settled_scheme(run, found, shots, Muted(setup.data, before), hiss) if rounds > 1 else "iterative"
         if hiss and scheme != "closed-loop":
             log.info("random noise is filtered out of the traces that predict")
-        if scheme == "closed-loop":
-            longer = with_run_outs(setup, sampling, Muted(setup.data, before), found)
-            sums = Sums.of(setup, sampling, shots.dense(found, longer))
-        else:
-            sums = _sparse_sums(setup, sampling, found, before, bottom)
+        sums = _sums(shots, scheme == "closed-loop", found, before, bottom)
         method = (ClosedLoop if scheme == "closed-loop" else SurfaceMultiples)(
             sums=sums,
             survey=survey,
@@ -92,7 +87,7 @@ class SurfaceStep(Predictor):
             wavelet=wavelet,
             rounds=rounds,
             series=scheme == "series",
-            decimated=rounds > 1 and resampling.stride > 1,
+            worth_storing=rounds > 1 and setup.is_dear_to_read,
             oblique=setup.layout.geometry.is_line,
             rough=setup.layout.geometry.is_areal,
             hiss=hiss if scheme != "closed-loop" else None,
@@ -154,17 +149,22 @@ def _settled_hiss(found: Section, setup: Setup) -> Hiss | None:
     return Hiss(cables, interval, setup.period, power)
 
 
-def _sparse_sums(setup: Setup, sampling: Sampling, found: Section, before: Mute, bottom: Array) -> Sums:
-    """Over the recorded shots, and any beyond the line's ends.
+def _sums(shots: ShotSampling, dense: bool, found: Section, before: Mute, bottom: Array) -> Sums:
+    """Over the recorded shots, any beyond the line's ends, and on a `dense` line those between.
 
     The transforms can leave out the silence above the water bottom. But a shot that is added up-dip has its
     reflections earlier than any recorded one, so with such shots they keep it.
     """
+    shots = shots.for_rebuilding() if dense else shots
+    setup, sampling = shots.setup, shots.sampling
     wavefield, live = with_run_outs(setup, sampling, Muted(setup.data, before), found), setup.survey.live
     if not isinstance(wavefield, LongerLine):
         vertical = bottom[live] ** 2 - (setup.survey.offset[live] / setup.water_velocity) ** 2
         onset = float(np.sqrt(max(vertical.min(), 0))) - (setup.lead + ONSET_MARGIN) * setup.period
         sampling = replace(sampling, onset=max(onset, 0.0))
+    if dense:
+        operands, result = sampling.fourier.after(sampling.onset)
+        wavefield = replace(shots.dense(found, wavefield), heard=slice(result.first // 2, operands.length))
     return Sums.of(setup, sampling, wavefield)
 
 

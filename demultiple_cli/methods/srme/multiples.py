@@ -1,8 +1,8 @@
 """Surface-related multiple elimination: the data predict their own multiples (Verschuur et al., 1992)."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -62,7 +62,7 @@ class SurfaceMultiples:
     wavelet: InverseWavelet
     rounds: int
     series: bool  # sum the series, rather than iterate
-    decimated: bool = False  # the data are decimated on reading, so they are worth storing
+    worth_storing: bool = False  # the data are filtered on reading
     oblique: bool = False  # whether the sum can weight a bounce by its angle
     rough: bool = False  # the sum is dear, and too inexact for a further round on a weak model to show
     surface: Surface | None = None
@@ -83,7 +83,9 @@ class SurfaceMultiples:
         """One round gives every order at its time, but only the first at its strength, and with the wavelet twice."""
         if self.absent:
             return silence(self.data.shape)
-        data = runner.store(copying("decimation", self.data, self.sums.setup.budget)) if self.decimated else self.data
+        data = self.data
+        if self.worth_storing:
+            data = runner.store(copying("conditioned copy", data, self.sums.setup.budget))
         method = replace(self, data=data, sums=self.sums.prepared(self.cleaner or data, runner))
         if self.rounds == 1:
             return self.after.stage(method.sums.product(*method.first_terms(runner)[0]))
@@ -102,7 +104,7 @@ class SurfaceMultiples:
         data, first = self._first_round(runner)
         if self.surface and not found.settle("by_signature", partial(self._is_near_its_strength, first), True):
             return self._iterated(found, runner)
-        last = self._matched(found, 1, [first])
+        last = self._matched(found, 1, [partial(_itself, first)])
         if not (
             self.water or (self.surface and self.surface.to_scale)
         ):  # after rmwd, primaries outweigh even a right model
@@ -154,10 +156,10 @@ class SurfaceMultiples:
         """As `after`, for the traces that the sums give."""
         return self.after
 
-    def _terms(self, number: int, primaries: Field, data: Field, runner: Runner) -> list[Traces]:
-        """The sums of one round, each of which gets a filter."""
+    def _terms(self, number: int, primaries: Field, data: Field, runner: Runner) -> list[Callable[[], Traces]]:
+        """The sums of one round, each of which gets a filter. They are made when they are first needed."""
         sums, name, last = self.sums, f"iteration {number}", number == self.rounds
-        if last and (self.oblique or self.water):
+        if last and ((self.oblique and not self.surface) or self.water):
             primaries = sums.sum.stored(primaries, runner, "spectra of the primaries")
         left, right = (data, primaries) if self.oblique and not self.statics else (primaries, data)
         left = replace(left, surface=self.surface)
@@ -173,22 +175,23 @@ class SurfaceMultiples:
                     Field(delayed, reciprocal=False),
                 )
             )
-        return [runner.store(sums.product(*term)) for term in terms]
+        return [cache(partial(runner.store, sums.product(*term, last))) for term in terms]
 
-    def _matched(self, found: Section, number: int, terms: list[Traces]) -> Matched:
+    def _matched(self, found: Section, number: int, terms: list[Callable[[], Traces]]) -> Matched:
         entry, final = f"inverse_wavelet_{number}", number == self.rounds and not self.series
-        models = list(map(self.sums.wavefield.restricted, terms))
+        restricted, orders = self.sums.wavefield.restricted, min(number, 2)
 
         def fit() -> Array:
-            if self._needs_no_filter(models[0], min(number, 2), entry):
-                taps = np.eye(len(models), 1)
-                taps[-1] += bool(self.water and final)
-                return taps
-            taps = self.wavelet.fit(self.data, models, min(number, 2), entry, final)
+            # The last round after rmwd has only the first of the trips through the water, so it is never exact.
+            if not (final and self.water) and self._needs_no_filter(restricted(terms[0]()), orders, entry):
+                return np.eye(len(terms), 1)
+            models = [restricted(term()) for term in terms]
+            taps = self.wavelet.fit(self.data, models, orders, entry, final)
             return taps if not final or self._changes_the_data(Filtered(models, taps), entry) else 0 * taps
 
         taps = settled_filters(found, entry, self.survey.interval, len(terms), fit)
-        return Matched(Muted(Filtered(terms, taps), self._below_the_multiple), taps)
+        used = [0, *np.flatnonzero(taps[1:].any(1)) + 1]
+        return Matched(Muted(Filtered([terms[one]() for one in used], taps[used]), self._below_the_multiple), taps)
 
     def _is_near_its_strength(self, first: Traces) -> bool:
         """The first multiples test the signature. If they are far from what it predicts, a free filter does better."""
@@ -240,7 +243,7 @@ class SurfaceMultiples:
         then find the filter by which that estimate is off.
         """
         data, first = self._first_round(runner)
-        estimate, terms = self._matched(found, 1, [first]), self.rounds
+        estimate, terms = self._matched(found, 1, [lambda: first]), self.rounds
         powers: list[Traces] = [estimate.model]
         for number in range(2, terms + 1):
             last = Field(self.sums.wavefield.completed(powers[-1]), statics=self.statics)
@@ -290,6 +293,10 @@ class SurfaceMultiples:
 
         taps = settled_filters(found, "shaping_filter", self.survey.interval, 1, fit)
         return Muted(Filtered([model], taps), self.after)
+
+
+def _itself(traces: Traces) -> Traces:
+    return traces
 
 
 def _polynomial(powers: list[Traces], taps: Array, factors: Array) -> Traces:
