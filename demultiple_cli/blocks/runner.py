@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from demultiple_cli.blocks.files import OnDisk
+from demultiple_cli.blocks.files import pieces
 from demultiple_cli.blocks.machine import MEMORY, cores, usable_threads
 from demultiple_cli.blocks.progress import Progress, Step
 from demultiple_cli.blocks.scratch import Scratch
@@ -152,9 +152,13 @@ class Runner:
     def _keep(self, stage: Stage, results: Iterator[tuple[Array, Array]]) -> Traces:
         size = 4 * stage.shape[0] * stage.shape[1]
         if self._held + size > self.store_budget:
-            stored = OnDisk(self.scratch.file(size), stage.shape)
+            stored, silent = self.scratch.table(stage.shape), np.ones(stage.shape[0], bool)
             for block, result in results:
                 stored.write(block, result)
+                silent[block] = False
+            rest = np.flatnonzero(silent)
+            for part in pieces(len(rest), 4 * stage.shape[1]):
+                stored.write(rest[part], np.zeros((len(rest[part]), stage.shape[1]), np.float32))
             return stored
         samples = np.zeros(stage.shape, np.float32)
         self._hold(size)

@@ -11,8 +11,10 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import numpy as np
+
 from demultiple_cli.blocks import system
-from demultiple_cli.blocks.files import OpenFile, cannot_write
+from demultiple_cli.blocks.files import OnDisk, OpenFile, cannot_write
 from demultiple_cli.messages import either
 
 # Locks need not reach across machines, so each machine sweeps only its own files.
@@ -48,6 +50,7 @@ class Scratch:
     folder: Path | None = None
     shared: bool = False
     _files: weakref.WeakSet[OpenFile] = field(default_factory=weakref.WeakSet, repr=False, compare=False)
+    _spare: list[OpenFile] = field(default_factory=list, repr=False, compare=False)
 
     @property
     def place(self) -> Path:
@@ -66,6 +69,23 @@ class Scratch:
             raise cannot_write(name, error) from error
         self._files.add(file)
         return file
+
+    def table(self, shape: tuple[int, int]) -> OnDisk:
+        """Room for traces, which may still hold those of a table that is no longer referenced.
+
+        The system writes over pages that it has cached several times faster than it finds new ones. Other machines
+        could have the old traces cached too, so `shared` files are always new.
+        """
+        size, spare = 4 * shape[0] * shape[1], self._spare
+        file = spare.pop(int(np.argmin([abs(one.size - size) for one in spare]))) if spare else self.file()
+        try:
+            os.ftruncate(file.descriptor, size)
+        except OSError as error:
+            raise cannot_write(file.name, error) from error
+        table = OnDisk(file, shape)
+        if not self.shared:
+            weakref.finalize(table, spare.append, file)
+        return table
 
     def publish(self) -> None:
         """Let other machines see what was written: a network file system sends it when a descriptor is closed."""

@@ -38,22 +38,36 @@ class Dealiaser:
         Both counts are multiples of half a window, and the result lacks that much at each of the four edges.
         Channels go away from the shot, and shots away from the channels, as when a streamer is towed.
         """
-        from demultiple_cli.kernels import dealias_loops as loops
+        from demultiple_cli.kernels.lanes import LANES
 
-        down, across, scale = SHOTS // 2, CHANNELS // 2, np.float32(np.abs(shots).max() or 1)
-        spectra = self.time.forward(shots / scale)
-        times, floor = spectra.shape[2], 3 * NOISE_MARGIN * self.noise / 4 / float(scale) ** 2  # each window halves it
-        given = np.zeros((*shots.shape[:2], 2 * spectra.shape[3], times + loops.LANES - 1), np.float32)
-        given[..., :times] = spectra.view(np.float32).swapaxes(2, 3)
-        made, heard = np.zeros((self.factor * len(shots), *given.shape[1:]), np.float32), spectra.any(3)
+        (count, width, length), hop, scale = shots.shape, self.time.hop, np.float32(np.abs(shots).max() or 1)
+        padded = np.zeros((count, width, length + (LANES + 2) * hop), np.float32)
+        np.divide(shots, scale, out=padded[:, :, hop : hop + length])
+        result = np.zeros((self.factor * (count - SHOTS), width - CHANNELS, padded.shape[2]), np.float32)
+        for first in range(int(shots.any((0, 1)).argmax()) // hop * hop, length + hop, LANES * hop):
+            halves = self._windows(padded[:, :, first : first + (LANES + 1) * hop], self.noise / float(scale) ** 2)
+            for half, start in enumerate((first, first + hop)):
+                result[:, :, start : start + LANES * hop].reshape(halves[..., 0, :].shape, copy=False)[:] += halves[
+                    ..., half, :
+                ]
+        return result[:, :, hop : hop + length] * scale
+
+    def _windows(self, shots: Array, noise: Array) -> Array:
+        """For one vector of windows of time: (shots, channels, windows, 2, hop), without the edges."""
+        from demultiple_cli.kernels.dealias_loops import add_windows
+
+        (count, width, _), down, across = shots.shape, SHOTS // 2, CHANNELS // 2
+        given = self.time.by_frequency(shots.reshape(count * width, -1)).reshape(2 * len(noise), count, width, -1)
+        made, heard = np.zeros((len(given), self.factor * count, *given.shape[2:]), np.float32), shots.any(2)
+        floor = (3 * NOISE_MARGIN * noise / 4).astype(np.float32)  # each sine window halves the power
         fitted = max(np.count_nonzero(self.time.frequency < HIGHEST * self.dominant_frequency), 2)
-        tables = self._transforms, (self._along, self._across), self._prior, floor.astype(np.float32), fitted
-        for i, j in np.ndindex(len(shots) // down - 1, shots.shape[1] // across - 1):
-            live = np.flatnonzero(heard[i * down : i * down + SHOTS, j * across : j * across + CHANNELS].any((0, 1)))
-            for first in range(live[0], live[-1] + 1, loops.LANES) if len(live) else ():
-                loops.add_windows(made, given, i * down, j * across, first, *tables)
-        inside = made[down * self.factor : -down * self.factor, across:-across, :, :times].swapaxes(2, 3)
-        return self.time.inverse(np.ascontiguousarray(inside).view(np.complex64), shots.shape[2]) * scale
+        for shot in range(0, count - down, down):
+            for channel in range(0, width - across, across):
+                if heard[shot : shot + SHOTS, channel : channel + CHANNELS].any():
+                    add_windows(made, given, shot, channel, self._transforms, self._lobes, self._prior, floor, fitted)
+        inside = made[:, down * self.factor : -down * self.factor]
+        halves = self.time.halves(inside.reshape(len(made), -1))
+        return halves.reshape(*inside.shape[1:], *halves.shape[1:])[:, across:-across]
 
     @cached_property
     def _slownesses(self) -> tuple[Array, Array]:
@@ -76,13 +90,11 @@ class Dealiaser:
         return (possible / (1 + (p[:, None] * self.velocity) ** 2) ** 2).astype(np.float32)
 
     @cached_property
-    def _along(self) -> tuple[Array, Array]:
-        cycles = np.outer(self.time.frequency, self._slownesses[0]) * SHOTS * self.shot_spacing
-        return _lobes(cycles, SHOTS * self.factor)
-
-    @cached_property
-    def _across(self) -> tuple[Array, Array]:
-        return _lobes(np.outer(self.time.frequency, self._slownesses[1]) * CHANNELS * self.channel_spacing, CHANNELS)
+    def _lobes(self) -> tuple[tuple[Array, Array], ...]:
+        """Of p along the made shots, and of q along the channels."""
+        lengths, sizes = (SHOTS * self.shot_spacing, CHANNELS * self.channel_spacing), (SHOTS * self.factor, CHANNELS)
+        every = zip(self._slownesses, lengths, sizes, strict=True)
+        return tuple(_lobes(np.outer(self.time.frequency, slowness) * length, size) for slowness, length, size in every)
 
     @cached_property
     def _transforms(self) -> tuple[Array, ...]:

@@ -21,27 +21,27 @@ Steps = tuple[
 
 @compiled
 def add_windows(
-    made: Array, given: Array, shot: int, channel: int, time: int, transforms: tuple[Array, ...],
+    made: Array, given: Array, shot: int, channel: int, transforms: tuple[Array, ...],
     lobes: tuple[Lobes, Lobes], prior: Array, floor: Array, fitted: int,
 ) -> None:  # fmt: skip
-    """Dealias the windows that start at this shot, channel and time, and add them to `made`.
+    """Dealias the windows that start at this shot and channel, and add them to `made`.
 
-    Both arrays are (shots, channels, real and imaginary part of each frequency, times). `floor` is the noise's power at
+    Both arrays are (real and imaginary part of each frequency, shots, channels). `floor` is the noise's power at
     three frequencies, and the first `fitted` frequencies give the spectrum of slowness.
     """
-    count, factor, times = len(floor), len(made) // len(given), given.shape[3]
-    trace, line = 2 * count * times, 2 * count * times * given.shape[1]
+    count, factor, line = len(floor), made.shape[1] // given.shape[1], given.shape[2] * LANES
+    part = given.shape[1] * line
     waves, power = np.zeros((count, 2 * WAVES * LANES), np.float32), np.empty((count, WAVES * LANES), np.float32)
     half, whole = np.empty(2 * factor * WAVES * LANES, np.float32), np.empty(2 * factor * WAVES * LANES, np.float32)
     by_shot, by_channel = (0, 2 * CHANNELS * LANES, 2 * LANES, LANES), (0, 2 * LANES, 2 * CHANNELS * LANES, LANES)
     for f in range(count):
-        half[: 2 * WAVES * LANES] = 0
-        window = shot * line + channel * trace + 2 * f * times + time, line, trace, times
+        _clear(half)
+        window = 2 * f * part + shot * line + channel * LANES, line, LANES, part
         _add_product(half, by_shot, transforms[0], given.ravel(), window, CHANNELS)
         _add_product(waves[f], by_channel, transforms[1], half, by_channel, SHOTS)
-        for at in range(0, WAVES * LANES, LANES):
-            real, imaginary = lanes.load(waves[f], 2 * at), lanes.load(waves[f], 2 * at + LANES)
-            lanes.store(power[f], at, real * real + imaginary * imaginary)
+    for at in range(0, power.size, LANES):
+        real, imaginary = lanes.load(waves, 2 * at), lanes.load(waves, 2 * at + LANES)
+        lanes.store(power, at, real * real + imaginary * imaginary)
     spectrum = _slowness_spectrum(power[: fitted if factor > 1 else 0], lobes, prior)
     expected, by_q = (
         np.empty(factor * WAVES * LANES, np.float32),
@@ -50,9 +50,9 @@ def add_windows(
     for f in range(count):
         _at_wavenumbers(expected, by_q, spectrum, prior, lobes, f)
         _share_out(whole, waves[f], expected, power, f, floor[f])
-        half[:] = 0
+        _clear(half)
         _add_product(half, by_channel, transforms[3], whole, by_channel, factor * SHOTS)
-        window = factor * shot * line + channel * trace + 2 * f * times + time, line, trace, times
+        window = factor * (2 * f * part + shot * line) + channel * LANES, line, LANES, factor * part
         _add_product(made.ravel(), window, transforms[2], half, by_shot, CHANNELS)
 
 
@@ -72,8 +72,8 @@ def _add_product(result: Array, to: Steps, matrix: Array, values: Array, of: Ste
                 d, di = _plus_product(d, di, matrix, factor + 3 * width, x, xi)
             for n, (real, imaginary) in enumerate(((a, ai), (b, bi), (c, ci), (d, di))):
                 at = to[0] + (row + n) * to[1] + column * to[2]
-                _add(result, at, real)
-                _add(result, at + to[3], imaginary)
+                lanes.add(result, at, real)
+                lanes.add(result, at + to[3], imaginary)
 
 
 @compiled
@@ -83,8 +83,9 @@ def _plus_product(real: Any, imaginary: Any, matrix: Array, at: int, x: Any, xi:
 
 
 @compiled
-def _add(values: Array, at: int, more: Any) -> None:
-    lanes.store(values, at, lanes.load(values, at) + more)
+def _clear(values: Array) -> None:
+    for at in range(0, values.size, LANES):
+        lanes.store(values, at, 0)
 
 
 @compiled
@@ -92,14 +93,14 @@ def _share_out(dense: Array, waves: Array, expected: Array, power: Array, f: int
     """Each wave among its aliases, by their `expected` power ** 1.5: sharper, which makes up for a fit that was stopped
     early. The noise is taken out by the Wiener filter 1 - N / P, with the power P pooled over three frequencies.
     """
-    size, below, above = WAVES * LANES, power[max(f - 1, 0)], power[min(f + 1, len(power) - 1)]
+    size, below, here, above = WAVES * LANES, power[max(f - 1, 0)], power[f], power[min(f + 1, len(power) - 1)]
     for at in range(0, size, LANES):
-        total = 0 * lanes.load(power[f], at)
+        total = 0 * lanes.load(here, at)
         for alias in range(at, len(expected), size):
             own = lanes.load(expected, alias) + 1e-12
             lanes.store(expected, alias, own * lanes.root(own))
             total += lanes.load(expected, alias)
-        pooled = lanes.load(below, at) + lanes.load(power[f], at) + lanes.load(above, at)
+        pooled = lanes.load(below, at) + lanes.load(here, at) + lanes.load(above, at)
         signal = (1 - floor / lanes.clip(pooled, floor + 1e-30, 1e30)) / total
         for alias in range(at, len(expected), size):
             share = signal * lanes.load(expected, alias)
@@ -125,7 +126,9 @@ def _slowness_spectrum(power: Array, lobes: tuple[Lobes, Lobes], prior: Array) -
             _at_wavenumbers(ratio, by_q, spectrum, prior, lobes, f)
             least, weight = UNEXPLAINED * _mean(ratio), 1 / (lanes.load(levels, f * LANES) * loudest)
             for at in range(0, len(ratio), LANES):
-                lanes.store(ratio, at, weight * lanes.load(power[f], at) / (lanes.load(ratio, at) + least))
+                lanes.store(
+                    ratio, at, weight * lanes.load(power, f * len(ratio) + at) / (lanes.load(ratio, at) + least)
+                )
             _add_at_slownesses(factors, by_q, ratio, prior, lobes, f)
         scale = 1 / _largest(factors)
         for at in range(0, len(spectrum), LANES):
@@ -143,17 +146,20 @@ def _at_wavenumbers(
 ) -> None:
     """The power that S gives at one frequency. `by_q` is room for the half-way sums; its rows set the aliasing."""
     ((rows, row_shares), (columns, column_shares)), (count, slownesses) = lobes, by_q.shape[:2]
-    power[:], by_q[:] = 0, 0
+    _clear(power)
+    _clear(by_q)
     for p in range(len(prior)):
         for lobe in range(4):
             row, share = rows[f, p, lobe] % count * slownesses, row_shares[f, p, lobe]
             for q in range(slownesses):
-                _add(by_q, (row + q) * LANES, share * lanes.load(spectrum, (p * slownesses + q) * LANES))
+                lanes.add(by_q, (row + q) * LANES, share * lanes.load(spectrum, (p * slownesses + q) * LANES))
     for q in range(slownesses):
         for lobe in range(4):
             column, share = columns[f, q, lobe], column_shares[f, q, lobe]
             for row in range(count):
-                _add(power, (row * CHANNELS + column) * LANES, share * lanes.load(by_q, (row * slownesses + q) * LANES))
+                lanes.add(
+                    power, (row * CHANNELS + column) * LANES, share * lanes.load(by_q, (row * slownesses + q) * LANES)
+                )
 
 
 @compiled
@@ -162,19 +168,19 @@ def _add_at_slownesses(
 ) -> None:
     """The adjoint of `_at_wavenumbers`."""
     ((rows, row_shares), (columns, column_shares)), (count, slownesses) = lobes, by_q.shape[:2]
-    by_q[:] = 0
+    _clear(by_q)
     for q in range(slownesses):
         for lobe in range(4):
             column, share = columns[f, q, lobe], column_shares[f, q, lobe]
             for row in range(count):
-                _add(
+                lanes.add(
                     by_q, (row * slownesses + q) * LANES, share * lanes.load(values, (row * CHANNELS + column) * LANES)
                 )
     for p in range(len(prior)):
         for lobe in range(4):
             row, share = rows[f, p, lobe] % count * slownesses, row_shares[f, p, lobe]
             for q in range(slownesses):
-                _add(total, (p * slownesses + q) * LANES, share * lanes.load(by_q, (row + q) * LANES))
+                lanes.add(total, (p * slownesses + q) * LANES, share * lanes.load(by_q, (row + q) * LANES))
 
 
 @compiled

@@ -139,6 +139,16 @@ def store(_: Any, array: Any, position: Any, vector: Any) -> Any:
 
 
 @intrinsic
+def add(_: Any, array: Any, position: Any, vector: Any) -> Any:
+    """Add to the LANES elements from a position on."""
+
+    def build(builder: Any, pointer: Any, vector: Any) -> None:
+        _store(builder, pointer, builder.fadd(_load(builder, pointer, LANES), vector, flags=["contract"]))
+
+    return _lowered(types.void, (array, position, vector), build, True)
+
+
+@intrinsic
 def store_in_turn(_: Any, array: Any, position: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
     """Store a[0], b[0], c[0], d[0], a[1] ..."""
 

@@ -59,6 +59,18 @@ class ShortTime:
         windows = (parts.reshape(-1, parts.shape[-1]) @ self._matrix.T).reshape(*parts.shape[:-1], 2, self.hop)
         return (windows[..., :-1, 1, :] + windows[..., 1:, 0, :]).reshape(*parts.shape[:-2], -1)[..., :length]
 
+    def by_frequency(self, samples: Array) -> Array:
+        """As `forward`, for the whole windows in (traces, samples), which are not padded.
+
+        The result is (real and imaginary part of each frequency, traces * windows).
+        """
+        windows = sliding_window_view(samples, 2 * self.hop, axis=-1)[:, :: self.hop]
+        return self._matrix.T @ windows.reshape(-1, 2 * self.hop).T
+
+    def halves(self, parts: Array) -> Array:
+        """From what `by_frequency` gives to both halves of each window: (traces * windows, 2, hop)."""
+        return (parts.T @ self._matrix.T).reshape(-1, 2, self.hop)
+
 
 def noise_power(power: Array, wavenumbers: int | tuple[int, ...]) -> Array:
     """The mean power of noise that is white along these axes. Events take up few wavenumbers, so a low quantile of the

@@ -182,9 +182,10 @@ class SurfaceMultiples:
         restricted, orders = self.sums.wavefield.restricted, min(number, 2)
 
         def fit() -> Array:
-            # The last round after rmwd has only the first of the trips through the water, so it is never exact.
-            if not (final and self.water) and self._needs_no_filter(restricted(terms[0]()), orders, entry):
-                return np.eye(len(terms), 1)
+            if self._needs_no_filter(restricted(terms[0]()), orders, entry):
+                taps = np.eye(len(terms), 1)
+                taps[-1] += bool(self.water and final)
+                return taps
             models = [restricted(term()) for term in terms]
             taps = self.wavelet.fit(self.data, models, orders, entry, final)
             return taps if not final or self._changes_the_data(Filtered(models, taps), entry) else 0 * taps
