@@ -26,7 +26,7 @@ class Fit:
 
 def fit_of(flow: Flow) -> Fit:
     """Of a flow that has run. The water is that of its first method."""
-    first, methods = flow.first, tuple(name for name in flow.fitted if "." not in name)
+    first, methods = flow.first, tuple(name for name in flow.done if "." not in name)
     if isinstance(first, SeabedFlow):
         return _seabed_fit(first, flow.run.section("obc4c"))
     if not isinstance(first, FittedPredictor) or not (water := first.water):

@@ -57,7 +57,5 @@ def reuse_freed_memory(budget: int) -> None:
     with suppress(OSError, AttributeError, TypeError):  # other C libraries have no such call
         mallopt = ctypes.CDLL(None).mallopt
         mallopt(M_MMAP_THRESHOLD, largest)
-        mallopt(M_TRIM_THRESHOLD, budget // 4)
-        if not os.environ.get("MMAP"):
-            mallopt(-4, 0)
+        mallopt(M_TRIM_THRESHOLD, max(2 * largest, budget // 8))
         mallopt(M_ARENA_MAX, 1)

@@ -160,11 +160,14 @@ class Runner:
             for part in pieces(len(rest), 4 * stage.shape[1]):
                 stored.write(rest[part], np.zeros((len(rest[part]), stage.shape[1]), np.float32))
             return stored
-        samples = np.zeros(stage.shape, np.float32)
+        if len(stage.blocks) == 1 and np.array_equal(stage.blocks[0], np.arange(stage.shape[0])):
+            ((_, samples),) = results  # as it is, since a copy would need as much memory again
+        else:
+            samples = np.zeros(stage.shape, np.float32)
+            for block, result in results:
+                samples[block] = result
         self._hold(size)
         weakref.finalize(samples, self._hold, -size)
-        for block, result in results:
-            samples[block] = result
         return InMemory(samples)
 
     def stored(self, result: Traces | Stage) -> Traces:

@@ -87,6 +87,10 @@ class Scratch:
             weakref.finalize(table, spare.append, file)
         return table
 
+    def release(self) -> None:
+        """Give back the space of the tables that are no longer referenced."""
+        self._spare.clear()
+
     def publish(self) -> None:
         """Let other machines see what was written: a network file system sends it when a descriptor is closed."""
         for file in list(self._files):

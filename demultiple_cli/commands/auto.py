@@ -84,9 +84,9 @@ def command(job: "Job", paths: tuple[Path, ...], qc: Path | None, write_signatur
         return
     primaries = flow.result()
     if "radon" in methods:  # only the result before it decides whether it runs
-        _print_pipeline(processing, flow, paths, _methods(flow.fitted))
+        _print_pipeline(processing, flow, paths, _methods(flow.done))
     signature = signature_of(flow) if write_signature else None
-    job.remarks += _methods(flow.fitted)
+    job.remarks += _methods(flow.done)
     if qc:
         primaries = job.runner.stored(primaries)
         _review(processing, flow, primaries, qc, flags["require_pass"])

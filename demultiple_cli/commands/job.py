@@ -248,6 +248,7 @@ class Job:
         if self.runner.checkpoint:
             self.runner.checkpoint.claim()
         self.vouch()
+        self.runner.scratch.release()
         with ExitStack() as stack:
             for path, template, result, data in outputs:
                 self._protect_inputs(path)

@@ -1,6 +1,7 @@
 """What kind of survey this is, and which methods suit it."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,6 +17,8 @@ from demultiple_cli.methods.contest import Cleaning, left_by
 from demultiple_cli.methods.depth import Depth, starting_depth
 from demultiple_cli.methods.inputs import Inputs
 from demultiple_cli.methods.prepare import Prepared
+from demultiple_cli.methods.rebuilding import ShotSampling
+from demultiple_cli.methods.sampling import marine_sampling
 from demultiple_cli.methods.setup import Setup
 from demultiple_cli.methods.step import Run
 from demultiple_cli.survey.survey import Survey, groups
@@ -166,7 +169,7 @@ def marine_methods(
         if deep or not (setup.surface and setup.layout.geometry.is_line and not setup.layout.areal):
             return ["srme"] if deep else CASCADE
         alone, cascade = left_by([cleaning(["srme"]), cleaning(CASCADE)], run, prepared)
-        if gate("methods", "gained_by_the_cascade", np.nan_to_num(alone - cascade), BY_CHANCE):
+        if gate("methods", "gained_by_the_cascade", np.nan_to_num(alone - cascade), _lead_needed(setup, depth)):
             return CASCADE
         reason += ", but with the signature srme alone did as well in a trial"
         return ["srme"]
@@ -178,6 +181,13 @@ def marine_methods(
             text = f"%s: no multiple confirms the water bottom that was picked: check it, or give {flag('water_depth')}"
             log.warning(text, run.survey.name, extra=DOUBT)
     return methods, reason
+
+
+def _lead_needed(setup: Setup, depth: Depth) -> float:
+    """Where the shots alias, rmwd goes on to image the seabed, which the trial leaves out. Any lead is then enough."""
+    setup = replace(setup, depth=depth)
+    with silently():
+        return 0.0 if ShotSampling(setup, marine_sampling(setup), "methods").aliases() else BY_CHANCE
 
 
 def _depth_all_along(run: Run, whole: Setup, part: Depth) -> Depth:

@@ -19,6 +19,7 @@ from demultiple_cli.messages import Audience, addressing
 from demultiple_cli.methods.prepare import Prepared
 from demultiple_cli.methods.setup import Setup
 from demultiple_cli.methods.step import Run
+from demultiple_cli.threads import spread
 from demultiple_cli.traces import InMemory, Traces
 
 SHOTS = 12  # enough for dips to be followed beyond them
@@ -55,7 +56,7 @@ def left_by(cleanings: Sequence[Cleaning], run: Run, prepared: Prepared) -> list
         energy = smoothed(np.square(cleaned * gain, dtype=float), round(2 * setup.period / survey.interval)).clip(0)
         return float(np.log(energy + floor).mean())
 
-    return list(map(left, cleanings))
+    return spread(left, cleanings)
 
 
 def _part(whole: Setup) -> Setup:

@@ -34,7 +34,7 @@ class Flow:
     data: Traces  # the part of the input that the run works on
     models: Sequence[Traces] = ()
     reason: str = ""  # for which auto chose the steps
-    fitted: dict[str, Fitted] = field(default_factory=dict)  # the steps that have run, by name
+    done: list[str] = field(default_factory=list)  # the names of the steps that have run
 
     @cached_property
     def first(self) -> Fitted:
@@ -49,18 +49,19 @@ class Flow:
         """
         first, rehearsal = self.first, self.run.rehearsal()
         with silently():
-            result, fitted = self._carried_out(rehearsal, first)
+            result, names = self._carried_out(rehearsal, first)
             rehearsal.runner.stored(result)
         assert isinstance(rehearsal.runner, Planner)
-        return rehearsal.runner, list(fitted)
+        return rehearsal.runner, names
 
     def result(self) -> Traces | Stage:
         """That of the last step, for the wanted traces."""
-        result, self.fitted = self._carried_out(self.run, self.first)
+        result, self.done = self._carried_out(self.run, self.first)
         return result
 
-    def _carried_out(self, run: Run, first: Fitted) -> tuple[Traces | Stage, dict[str, Fitted]]:
-        last, data, done, result = self.steps[0], self.data, {self.steps[0].name: first}, first.apply(run)
+    def _carried_out(self, run: Run, first: Fitted) -> tuple[Traces | Stage, list[str]]:
+        """No fitted step is kept, so the memory and the scratch space of its models are freed for the next."""
+        last, data, done, result = self.steps[0], self.data, [self.steps[0].name], first.apply(run)
         for step in self.steps[1:]:
             if step.name.endswith(".subtract") and not last.gives_a_model:  # its predictor was left out
                 continue
@@ -68,7 +69,8 @@ class Flow:
             if not last.gives_a_model:  # a rehearsal has no result, so a view of the input stands in for it
                 data = Resized(self.data, self.data.shape[1]) if run.ledger.rehearsing else result
             if fitted := step.fit(run, data, [result] if last.gives_a_model else []):
-                last, done[step.name], result = step, fitted, fitted.apply(run)
+                last, done, result = step, [*done, step.name], fitted.apply(run)
+            del fitted
         if not last.gives_a_model and (strength := run.section("subtract").get("strength", 1)) != 1:
             result = _at_strength(strength, result, None if last.gives_multiples else self.data, run)
         if run.wanted is None:

@@ -30,6 +30,8 @@ class SubtractStep(Step):
         period = found.get("water_period", before.get("water_period")) or None
         claim = found.get("model_is", before.get("model_is"))
         settings = replace(settings, water_period=period, model_is=claim, closing=bool(before.get("mute_seabed")))
+        if before.name in ("mwd", "rmwd", "srme"):
+            settings = replace(settings, without_bursts=run.section("conditioning").get("bursts") == [])
         if before.name not in ("subtract", "radon"):
             settings = replace(settings, velocity=before.get("velocity"))
         if self.quiet:

@@ -67,7 +67,8 @@ def choose_matcher(
         return matcher
     matcher = replace(matcher, period=settled_period([data, *models], survey, found))
     noise = NoiseFilter(matcher.period).suited_to(data, survey.offset, gathers, found)
-    matcher = replace(_with_sizes(matcher, survey, found), noise=noise)
+    needed = noise.swell or not settings.without_bursts
+    matcher = replace(_with_sizes(matcher, survey, found), noise=noise if needed else None)
 
     @cache
     def fit() -> Matcher:

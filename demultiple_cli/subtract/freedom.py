@@ -13,6 +13,7 @@ from demultiple_cli.kernels.tiled import TRACES
 from demultiple_cli.messages import gate
 from demultiple_cli.subtract.departure import Fit
 from demultiple_cli.subtract.tiles import Tiles
+from demultiple_cli.threads import spread
 from demultiple_cli.traces import Array
 
 FREEDOMS = np.array([0.01, 0.05, 0.2, 1.0])  # factors on the prior variances
@@ -24,7 +25,7 @@ ONSET = 0.05  # of a model trace's peak
 
 def best_freedom(panels: Sequence[Tiles], ceiling: float, least: float = 0.0) -> float:
     freedoms = FREEDOMS[np.searchsorted(FREEDOMS, least, "right") - 1 :] if least else FREEDOMS
-    gains = np.mean([_held_out_gains(tiles, ceiling, freedoms) for tiles in panels], axis=0)
+    gains = np.mean(spread(lambda tiles: _held_out_gains(tiles, ceiling, freedoms), panels), axis=0)
     gate("freedom", "held_out_gain", gains.max() - gains[0], WORTHWHILE)
     score = gains / WORTHWHILE - np.arange(len(gains))
     weights = np.exp(score - score.max())  # so that it cannot jump

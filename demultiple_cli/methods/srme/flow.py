@@ -80,7 +80,7 @@ class SurfaceStep(Predictor):
         sums = _sums(shots, scheme == "closed-loop", found, before, bottom)
         # After rmwd the sums hold one trip through the water between two deep legs, and not the later trips. Along a
         # line that shortfall shows, and free filters make up for more of it than the signature's exact operator.
-        exact = rounds > 1 and scheme != "series" and not (cascade and setup.layout.geometry.is_line)
+        exact = found.get("by_signature", not (cascade and setup.layout.geometry.is_line))
         method = (ClosedLoop if scheme == "closed-loop" else SurfaceMultiples)(
             sums=sums,
             survey=survey,
@@ -94,7 +94,7 @@ class SurfaceStep(Predictor):
             oblique=setup.layout.geometry.is_line,
             rough=setup.layout.geometry.is_areal,
             hiss=hiss if scheme != "closed-loop" else None,
-            surface=setup.surface if exact else None,
+            surface=setup.surface if exact and rounds > 1 and scheme != "series" else None,
             reflection=None if cascade or rounds == 1 else _seabed_alone(found, setup, first_time),
             water=_with_the_seabed_fitted(depth.water, shared) if cascade else None,
             witnesses=() if depth.confirmed else _near_ends(setup),

@@ -94,9 +94,9 @@ class SurfaceMultiples:
     def _iterated(self, found: Section, runner: Runner) -> Traces:
         """P = D - A P D, from P = D. Each round gives one more order its strength.
 
-        A is one filter for the whole line, which cannot bend to remove a primary. The last round adds terms,
-        each with a filter of its own: for the angle at the bounce point, and for a trip through the water between
-        two deep legs, which the data no longer predict once rmwd has been over them.
+        A is one filter for the whole line, which cannot bend to remove a primary. The last round adds a term
+        with a filter of its own: for the angle at the bounce point; or after rmwd, for a trip through the water between
+        two deep legs, which the data then no longer predict.
         """
         restricted = self.sums.wavefield.restricted
         if self.surface and found.get("by_signature") is False:
@@ -164,7 +164,7 @@ class SurfaceMultiples:
         left, right = (data, primaries) if self.oblique and not self.statics else (primaries, data)
         left = replace(left, surface=self.surface)
         terms = [(name, left, right)]
-        if last and self.oblique:
+        if last and self.oblique and not self.water:
             terms.append((f"{name}, by angle", replace(left, oblique=True), right))
         if last and self.water:
             delayed = sums.wavefield.completed(runner.store(sums.product("reverberation", self.water, data)))
