@@ -17,7 +17,8 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-KINDS = ["section", "profile", "shallow", "deep", "layered", "bedded", "drawn", "swath", "land", "cable", "nodes"]
+LINES = ["shallow", "deep", "layered", "bedded", "rough", "drawn"]
+KINDS = ["section", "profile", *LINES, "swath", "land", "cable", "nodes"]
 COUNT = click.IntRange(1, 1_000_000)
 
 
@@ -73,6 +74,7 @@ def command(job: "Job", kind: str, answer: Path | None, write_signature: Path | 
     deep     the same in 340 m, all surface multiples    60 x 64 x 600
     layered  flat layers, direct wave and refractions    40 x 96 x 500
     bedded   the same with fine beds and a gun's bubble  40 x 96 x 500
+    rough    a line source over diffractors, 340 m water 48 x 48 x 450
     drawn    a line and its troubles, drawn by --seed    12-35 x 32-71 x 380-900
     swath    3 sail lines, 2 guns, 4 cables, tides       120 x 128 x 350
     land     orthogonal 3D under a weathering layer      98 x 98 x 150

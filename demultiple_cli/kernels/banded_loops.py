@@ -2,8 +2,6 @@
 
 from typing import Any
 
-import numpy as np
-
 from demultiple_cli.kernels import lanes
 from demultiple_cli.kernels.compiled import compiled
 from demultiple_cli.kernels.lanes import LANES
@@ -19,7 +17,7 @@ Places = tuple[int, int, int, int, int, int]
 @compiled
 def multiply(left: Array, right: Array, result: Array, a: Places, b: Places, c: Places, step: int, count: int) -> None:
     """For the first `count` frequencies of flat float32 bands. The sources are `step` grid points apart."""
-    first, last, panel = a[2], a[3] - 1, np.empty(LANES * (b[5] - b[4] + RECEIVERS), np.float32)
+    first, last, panel = a[2], a[3] - 1, lanes.zeros(b[5] - b[4] + RECEIVERS)
     for f in range(count):
         for r in range(first + c[4], first + step * last + c[5], RECEIVERS):
             low, high = max(r + 1 - b[5], b[2]), min(r + RECEIVERS - b[4], b[2] + b[3])  # bounce points

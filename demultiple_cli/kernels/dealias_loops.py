@@ -2,8 +2,6 @@
 
 from typing import Any
 
-import numpy as np
-
 from demultiple_cli.kernels import lanes
 from demultiple_cli.kernels.compiled import compiled
 from demultiple_cli.kernels.dealias import CHANNELS, SHOTS
@@ -31,8 +29,8 @@ def add_windows(
     """
     count, factor, line = len(floor), made.shape[1] // given.shape[1], given.shape[2] * LANES
     part = given.shape[1] * line
-    waves, power = np.zeros((count, 2 * WAVES * LANES), np.float32), np.empty((count, WAVES * LANES), np.float32)
-    half, whole = np.empty(2 * factor * WAVES * LANES, np.float32), np.empty(2 * factor * WAVES * LANES, np.float32)
+    waves, power = lanes.zeros(2 * count * WAVES).reshape(count, -1), lanes.zeros(count * WAVES).reshape(count, -1)
+    half, whole = lanes.zeros(2 * factor * WAVES), lanes.zeros(2 * factor * WAVES)
     by_shot, by_channel = (0, 2 * CHANNELS * LANES, 2 * LANES, LANES), (0, 2 * LANES, 2 * CHANNELS * LANES, LANES)
     for f in range(count):
         _clear(half)
@@ -44,8 +42,8 @@ def add_windows(
         lanes.store(power, at, real * real + imaginary * imaginary)
     spectrum = _slowness_spectrum(power[: fitted if factor > 1 else 0], lobes, prior)
     expected, by_q = (
-        np.empty(factor * WAVES * LANES, np.float32),
-        np.empty((factor * SHOTS, prior.shape[1], LANES), np.float32),
+        lanes.zeros(factor * WAVES),
+        lanes.zeros(factor * SHOTS * prior.shape[1]).reshape(factor * SHOTS, -1, LANES),
     )
     for f in range(count):
         _at_wavenumbers(expected, by_q, spectrum, prior, lobes, f)
@@ -115,9 +113,10 @@ def _slowness_spectrum(power: Array, lobes: tuple[Lobes, Lobes], prior: Array) -
     Each frequency counts by its amplitude, so that the weak low ones, which are not aliased, have a say. Each round's
     factor is raised to the power 1.75; at 2 the fit begins to swing.
     """
-    spectrum, factors = np.repeat(prior.ravel(), LANES), np.empty(prior.size * LANES, np.float32)
-    ratio, by_q = np.empty(WAVES * LANES, np.float32), np.empty((SHOTS, prior.shape[1], LANES), np.float32)
-    levels = np.empty(len(power) * LANES, np.float32)
+    spectrum, factors, levels = lanes.zeros(prior.size), lanes.zeros(prior.size), lanes.zeros(len(power))
+    ratio, by_q = lanes.zeros(WAVES), lanes.zeros(SHOTS * prior.shape[1]).reshape(SHOTS, -1, LANES)
+    for at in range(prior.size):
+        lanes.store(spectrum, at * LANES, lanes.repeated(prior, at))
     for f in range(len(power)):
         lanes.store(levels, f * LANES, lanes.root(_mean(power[f]) + 1e-30))
     for _ in range(ROUNDS if len(power) else 0):

@@ -20,7 +20,7 @@ def inverses(matrices: Array) -> Array:
 def _invert(matrices: Array, result: Array) -> None:
     """LANES matrices at a time, each in a lane. The last one fills any lanes that are left."""
     count, size = matrices.shape[:2]
-    held, column = np.empty((size, size, 2, LANES), np.float32), np.empty((size, 2, LANES), np.float32)
+    held, column = lanes.zeros(2 * size * size).reshape(size, size, 2, LANES), lanes.zeros(2 * size)
     for first in range(0, count, LANES):
         for lane in range(LANES):
             given = matrices[min(first + lane, count - 1)]

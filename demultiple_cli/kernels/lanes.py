@@ -9,10 +9,14 @@ import operator
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
 from numba.extending import models, overload, register_model
+
+from demultiple_cli.kernels.compiled import compiled
+from demultiple_cli.traces import Array
 
 LANES = 16  # one cache line, and a whole number of registers on every processor
 
@@ -38,6 +42,14 @@ _LANES = _LanesType()
 def padded(count: int) -> int:
     """The least whole number of vectors' worth from `count` up."""
     return -(-count // LANES) * LANES
+
+
+@compiled
+def zeros(count: int) -> Array:
+    """So many vectors, flat. They start on a cache line, since a vector that straddles two takes twice as long."""
+    room = np.zeros((count + 1) * LANES, np.float32)
+    first = (LANES - np.intp(room.ctypes.data) // 4 % LANES) % LANES
+    return room[first : first + count * LANES]
 
 
 def _shuffle(builder: Any, first: Any, second: Any, order: Sequence[int]) -> Any:

@@ -8,6 +8,7 @@ from demultiple_cli.synth.marine import bedded, deep, layered, section, shallow,
 from demultiple_cli.synth.nodes import nodes
 from demultiple_cli.synth.ocean_bottom import cable
 from demultiple_cli.synth.profile import profile
+from demultiple_cli.synth.rough import rough
 from demultiple_cli.synth.synthetic import Synthetic
 
 __all__ = [
@@ -20,6 +21,7 @@ __all__ = [
     "layered",
     "nodes",
     "profile",
+    "rough",
     "section",
     "shallow",
     "swath",

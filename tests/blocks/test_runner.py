@@ -94,7 +94,17 @@ def test_stores_are_freed_when_dropped(tmp_path):
     assert isinstance(first, InMemory) and isinstance(second, OnDisk)
     closing = second.file.close
     del first, second
+    runner.scratch.release()
     assert not closing.alive and isinstance(runner.store(copying()), InMemory)
+
+
+@pytest.mark.parametrize("shared", [False, True])
+def test_a_dropped_scratch_file_serves_the_next_stage_without_its_traces(tmp_path, shared):
+    runner = Runner(memory=1000, scratch=Scratch(tmp_path, shared))
+    held, file = runner.store(copying()), runner.store(copying()).file
+    again = runner.store(copying(blocks=[EVERY[20:30]]))
+    assert (again.file is file) != shared and np.array_equal(held.read(EVERY), SAMPLES)
+    assert np.array_equal(again.read(EVERY), SAMPLES * (EVERY // 10 == 2)[:, None])
 
 
 def test_a_block_above_the_budget_is_warned_of(caplog):

@@ -147,3 +147,12 @@ def test_noise_is_shared_and_does_not_depend_on_the_reading():
 def test_impossible_surveys_are_refused(wrong):
     with pytest.raises(ParameterError):
         synth.shallow(**wrong)
+
+
+def test_the_rough_line_has_its_first_multiple_where_a_mirror_image_puts_it():
+    made = synth.rough(shots=12, channels=8, near_offset=0, samples=200, water_depth=180, reflectivity=0.4)
+    first, multiples = (one[made.survey.offset == 0].mean(0) for one in (made.answer, made.data - made.answer))
+    seabed, echo = first[45:75], multiples[105:135]  # 0.24 s and 0.48 s
+    assert np.abs(multiples[:100]).max() < 0.02 * np.abs(first).max()
+    # A line source spreads as the root of the distance, and the surface turns the sign.
+    assert echo @ seabed / (seabed @ seabed) == pytest.approx(-0.4 / np.sqrt(2), rel=0.25)
