@@ -40,10 +40,10 @@ def product_rate() -> float:
 
 
 def banded_product() -> str:
-    """Only the products that the result needs are counted, not the zeros in the tiles."""
+    """Only the products that the result needs are counted."""
     spread, wanted = range(-137, 27), range(-133, -5)
     left, count = banded.Shape(range(300), spread), 16
-    product = banded.Product(count, left, banded.Shape(banded.reach(*left), spread), wanted)
+    product = banded.Product(count, left, banded.Shape(banded.reach(*left), spread), wanted, compiled=True)
     product.left[:] = product.right[:] = 1
     terms = sum(offset - out in spread for offset in wanted for out in spread)
     rate = FLOPS * count * len(left.rows) * terms / seconds(lambda: product.multiply(count)) / 1e9
