@@ -77,7 +77,7 @@ class Scratch:
         could have the old traces cached too, so `shared` files are always new.
         """
         size, spare = 4 * shape[0] * shape[1], self._spare
-        file = spare.pop(int(np.argmin([abs(one.size - size) for one in spare]))) if spare else self.file()
+        file = spare.pop(int(np.argmin([abs(one.size - size) for one in spare]))) if spare else self.file(size)
         try:
             os.ftruncate(file.descriptor, size)
         except OSError as error:

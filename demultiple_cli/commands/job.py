@@ -135,8 +135,8 @@ class Job:
         one_output = self._writes_traces and EACH not in str(self.output)
         if one_output and not self.dry_run:
             check_output(self.output)
-        samples = {"sample_format": self.flags.sample_format, "sample_order": self.flags.sample_order}
-        file = open_segy(paths, self.runner, self._overrides, self.flags.interval, salvage, **samples)
+        samples = self.flags.sample_format, self.flags.sample_order
+        file = open_segy(paths, self.runner, self._overrides, self.flags.interval, salvage, *samples)
         self._inputs.append(file)
         self._read_from |= {str(path or "standard input"): path.stat() if path else os.fstat(0) for path in paths}
         if one_output:

@@ -116,4 +116,6 @@ def _warn_if_cut_short(overlaps: Array, sizes: Array, groups: list[tuple[list[in
 def _turn(number: int, count: int, paths: Sequence[Path], sizes: Array, own: list[int], read: Array) -> Turn:
     names = ", ".join(str(paths[one]) for one in own)
     words = f"turn {number} of {count}: {names}, with {read.sum() - len(own)} more in reach; {sizes[read].sum()} traces"
-    return Turn(number, tuple(paths[one] for one in np.flatnonzero(read)), tuple(paths[one] for one in own), words)
+    return Turn(
+        number, tuple(paths[one] for one in np.flatnonzero(read).tolist()), tuple(paths[one] for one in own), words
+    )

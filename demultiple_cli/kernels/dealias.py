@@ -58,7 +58,10 @@ class Dealiaser:
 
         (count, width, _), down, across = shots.shape, SHOTS // 2, CHANNELS // 2
         given = self.time.by_frequency(shots.reshape(count * width, -1)).reshape(2 * len(noise), count, width, -1)
-        made, heard = np.zeros((len(given), self.factor * count, *given.shape[2:]), np.float32), shots.any(2)
+        made, heard = (
+            np.zeros((len(given), self.factor * count, *given.shape[2:]), np.float32),
+            np.asarray(shots.any(2)),
+        )
         floor = (3 * NOISE_MARGIN * noise / 4).astype(np.float32)  # each sine window halves the power
         fitted = max(np.count_nonzero(self.time.frequency < HIGHEST * self.dominant_frequency), 2)
         for shot in range(0, count - down, down):

@@ -23,6 +23,7 @@ from demultiple_cli.methods.setup import Setup
 from demultiple_cli.methods.step import Run
 from demultiple_cli.survey.survey import Survey, groups
 from demultiple_cli.traces import Array
+from demultiple_cli.views import Muted
 
 HYDROPHONE, VERTICALS = 11, (12, 15)  # trace identification codes
 ON_THE_BOTTOM = 0.8  # of the water depth, from which a receiver lies on the seabed
@@ -32,6 +33,7 @@ OWN_STATICS = 0.25  # of the receiver statics' spread within shots: less than th
 SAMPLED_SHOTS = 48
 CASCADE = ["rmwd", "srme"]
 BY_CHANCE = 0.06  # in the mean logarithm of the energy left: what the cascade gains by having more numbers to fit
+SCATTERING = 0.1, 0.2  # shares of a shot's energy: what crossing events make, and what only a rough seabed does
 SHALLOW_END = 0.25  # the quantile of the depths that decides, since srme fails wherever the water is shallow
 # srme needs the water bottom's reflection apart from its multiple, and recorded at the small angles that make it.
 SHORTEST_WATER_TIME = 12.0  # periods
@@ -184,10 +186,12 @@ def marine_methods(
 
 
 def _lead_needed(setup: Setup, depth: Depth) -> float:
-    """Where the shots alias, rmwd goes on to image the seabed, which the trial leaves out. Any lead is then enough."""
+    """Where a rough seabed aliases the shots, rmwd goes on to image it, which the trial leaves out."""
     setup = replace(setup, depth=depth)
+    shots, above = ShotSampling(setup, marine_sampling(setup), "methods"), depth.water.arrival(setup.survey, 1)
     with silently():
-        return 0.0 if ShotSampling(setup, marine_sampling(setup), "methods").aliases() else BY_CHANCE
+        scatter = shots.scatter(Muted(setup.data, setup.lead_in(above))) if shots.aliases() else 0.0
+    return float(np.interp(scatter, SCATTERING, (BY_CHANCE, 0)))
 
 
 def _depth_all_along(run: Run, whole: Setup, part: Depth) -> Depth:

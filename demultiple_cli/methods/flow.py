@@ -11,7 +11,7 @@ from demultiple_cli import __version__
 from demultiple_cli.blocks.plan import Planner
 from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.errors import DemultipleError, ParameterError
-from demultiple_cli.estimates.entries import Ledger
+from demultiple_cli.estimates.entries import GIVEN, Ledger
 from demultiple_cli.estimates.file import Contents
 from demultiple_cli.estimates.identity import Kinship, identity_of, kinship
 from demultiple_cli.estimates.obeying import ledger_for, overruled
@@ -232,7 +232,9 @@ def _subtracted(predictors: Sequence[Step], given: Given) -> list[Step]:
 
 
 def _cleaned(methods: list[str], given: Given, run: Run, prepared: "Prepared") -> Traces:
-    """Less the models of these methods, as they are."""
+    """Less the models of these methods, as they are. Free filters would give the cascade an edge by chance."""
+    if len(methods) > 1:
+        run.section("srme").put("by_signature", True, GIVEN)
     steps = _subtracted(_at_sea(methods, given, prepared), {"subtract": "direct"})
     return run.runner.stored(Flow(run, steps, prepared.recorded).result())
 

@@ -42,13 +42,15 @@ class ShotSampling:
     def scatters(self, data: Traces, hiss: Hiss | None) -> bool:
         """Whether the earth is too rough for shots to be predicted along their dips. If it is not, what aliases are
         the steep multiples, and the iterative scheme interpolates only primaries. `data` are those that predict.
-
-        Random noise follows no dip either. It counts in a shot's energy, but not in the error.
         """
+        return gate(self.entry, "error_of_the_dips", self.scatter(data, hiss), SMOOTH)
+
+    def scatter(self, data: Traces, hiss: Hiss | None = None) -> float:
+        """The share of a shot's energy that its neighbours' dips do not predict, apart from random noise."""
         ends = line_ends(self.setup.layout, self.sampling.aperture, self.setup.period / self.setup.survey.interval)
         events, share = (hiss.removed_on_reading(data), 1 - hiss.share_of(data)) if hiss else (data, 1.0)
         errors = [end.error_of_the_dips(events) for name in ("-x", "+x") for end in ends.get(name, [])]
-        return gate(self.entry, "error_of_the_dips", share * max(errors, default=1.0), SMOOTH)
+        return share * max(errors, default=1.0)
 
     def for_rebuilding(self) -> "ShotSampling":
         """With no more frequencies than are worth it, unless the user gave the highest."""

@@ -38,7 +38,7 @@ def rough(
     behind, margin = round(near_offset / step) + np.arange(channels), round(water_depth / step)
     fired = margin + behind[-1] + max(round(shot_spacing / step), 1) * np.arange(shots)
     if (count := fired[-1] + margin + 1) > MOST_POINTS:
-        raise ParameterError(f"a rough line can span {MOST_POINTS} channels, not {count}; give fewer --shots")
+        raise ParameterError(f"a rough line can span {MOST_POINTS} channels, not {count}; give fewer shots")
     points = np.flatnonzero(random.random(count) < DIFFRACTING)
     strengths, distance = random.normal(0, ROUGHNESS, len(points)).astype(np.float32), step * np.arange(count)
     depths = water_depth + np.r_[0, (np.arange(BEDS) + random.uniform(0.5, 1, BEDS)) / BEDS * samples * interval * 500]
@@ -61,14 +61,15 @@ def rough(
         np.empty((2, shots, channels, samples), np.float32),
         np.exp(damping * interval * np.arange(samples)),
     )
-    for shot in range(shots):
-        both[:, shot] = np.fft.irfft(np.moveaxis(spectra[:, :, shot], 0, -1), size)[..., :samples] * undamped
+    for row in range(shots):
+        both[:, row] = np.fft.irfft(np.moveaxis(spectra[:, :, row], 0, -1), size)[..., :samples] * undamped
     shot, channel = np.divmod(np.arange(shots * channels), channels)
     source, receiver = (np.outer(step * at, [1, 0]) for at in (fired[shot], fired[shot] - behind[channel]))
     survey = make_survey(
         source, receiver, shot, interval, samples, source_water=water_depth, receiver_water=water_depth
     )
-    return Synthetic(*(InMemory(one.reshape(-1, samples)) for one in both), survey, {}).with_noise(noise, seed)
+    data, answer = map(InMemory, both.reshape(2, -1, samples))
+    return Synthetic(data, answer, survey, {}).with_noise(noise, seed)
 
 
 def _travelled(distance: Array, height: Array | float, laplace: complex, step: float) -> Array:

@@ -92,6 +92,7 @@ class SurfaceStep(Predictor):
             series=scheme == "series",
             worth_storing=rounds > 1 and setup.is_dear_to_read,
             oblique=setup.layout.geometry.is_line,
+            by_angle=setup.layout.geometry.is_line and (not cascade or _has_three_filters(found, rounds)),
             rough=setup.layout.geometry.is_areal,
             hiss=hiss if scheme != "closed-loop" else None,
             surface=setup.surface if exact and rounds > 1 and scheme != "series" else None,
@@ -119,6 +120,12 @@ def settled_iterations(found: Section, setup: Setup, trips: float = 0.0) -> int:
     return int(
         found.settle("iterations", lambda: Taken(CASCADE_ITERATIONS if setup.settings.mute_seabed else usual, DEFAULT))
     )
+
+
+def _has_three_filters(found: Section, rounds: int) -> bool:
+    """After rmwd the term by angle gains little, and is made only if the estimates hold a filter for it."""
+    saved = found.get(f"inverse_wavelet_{rounds}")
+    return bool(saved) and len(saved["taps"]) == 3
 
 
 def _settled_scheme(run: Run, found: Section, shots: ShotSampling, data: Traces, hiss: Hiss | None) -> str:

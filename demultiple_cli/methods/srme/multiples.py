@@ -64,6 +64,7 @@ class SurfaceMultiples:
     series: bool  # sum the series, rather than iterate
     worth_storing: bool = False  # the data are filtered on reading
     oblique: bool = False  # whether the sum can weight a bounce by its angle
+    by_angle: bool = False  # the last round has a term that it weights so
     rough: bool = False  # the sum is dear, and too inexact for a further round on a weak model to show
     surface: Surface | None = None
     hiss: Hiss | None = None
@@ -159,12 +160,12 @@ class SurfaceMultiples:
     def _terms(self, number: int, primaries: Field, data: Field, runner: Runner) -> list[Callable[[], Traces]]:
         """The sums of one round, each of which gets a filter. They are made when they are first needed."""
         sums, name, last = self.sums, f"iteration {number}", number == self.rounds
-        if last and ((self.oblique and not self.surface) or self.water):
+        if last and ((self.by_angle and not self.surface) or self.water):
             primaries = sums.sum.stored(primaries, runner, "spectra of the primaries")
         left, right = (data, primaries) if self.oblique and not self.statics else (primaries, data)
         left = replace(left, surface=self.surface)
         terms = [(name, left, right)]
-        if last and self.oblique and not self.water:
+        if last and self.by_angle:
             terms.append((f"{name}, by angle", replace(left, oblique=True), right))
         if last and self.water:
             delayed = sums.wavefield.completed(runner.store(sums.product("reverberation", self.water, data)))
