@@ -139,9 +139,10 @@ def _along_the_cable(stack: _Stack, period: float, slowness: float) -> Array:
     facts[..., POLARITY] = 1
     facts[..., SHOT_LAG] = np.nan
     facts[..., ROUGHNESS] = roughness(np.arange(count, dtype=float), stack.level, CHANNELS, FINEST_LEVEL)
-    time = np.arange(1, stack.samples.shape[2] + 1, dtype=np.float32)
+    step = max(int(period / 4), 1)  # four samples to a period give the energy
+    time = np.arange(1, stack.samples.shape[2] + 1, step, dtype=np.float32)
     steep = np.maximum(1 - (slowness * stack.offset.astype(np.float32)[..., None] / time) ** 2, GRAZING)
-    late = np.sqrt(np.square(stack.samples * steep) @ (time / time[-1]) ** 2)
+    late = np.sqrt(step * np.square(stack.samples[..., ::step] * steep) @ (time / time[-1]) ** 2)
     late = stack.level + np.log(late / stack.size + np.float32(1e-20))
     facts[..., LATE_ROUGHNESS] = roughness(np.arange(count, dtype=float), late, CHANNELS, FINEST_LEVEL)
     facts[:, 2:-2, JAGGED] = np.diff(late, 4) / np.sqrt(70)

@@ -11,10 +11,10 @@ from functools import cached_property
 
 import numpy as np
 
+from demultiple_cli.kernels.dealias_window import CHANNELS, SHOTS
 from demultiple_cli.kernels.short_time import ShortTime, windowed_transform
 from demultiple_cli.traces import Array
 
-SHOTS, CHANNELS = 16, 32  # of a window: fewer cannot resolve crossing dips, and more see the events curve
 PERIODS = 10.0  # of a window: it then has ten frequencies below the dominant one, to tell aliases apart
 LOBE = 0.6  # the standard deviation of a sine window's main lobe, in steps of wavenumber
 HIGHEST = 1.7  # times the dominant frequency: higher ones are weak and the most aliased, and are left out of the fit
@@ -45,32 +45,33 @@ class Dealiaser:
         np.divide(shots, scale, out=padded[:, :, hop : hop + length])
         result = np.zeros((self.factor * (count - SHOTS), width - CHANNELS, padded.shape[2]), np.float32)
         for first in range(int(shots.any((0, 1)).argmax()) // hop * hop, length + hop, LANES * hop):
-            halves = self._windows(padded[:, :, first : first + (LANES + 1) * hop], self.noise / float(scale) ** 2)
-            for half, start in enumerate((first, first + hop)):
-                result[:, :, start : start + LANES * hop].reshape(halves[..., 0, :].shape, copy=False)[:] += halves[
-                    ..., half, :
-                ]
-        return result[:, :, hop : hop + length] * scale
+            times = slice(first, first + (LANES + 1) * hop)
+            self._add_windows(result[:, :, times], padded[:, :, times], self.noise / float(scale) ** 2)
+        result *= scale
+        return result[:, :, hop : hop + length]
 
-    def _windows(self, shots: Array, noise: Array) -> Array:
-        """For one vector of windows of time: (shots, channels, windows, 2, hop), without the edges."""
+    def _add_windows(self, result: Array, shots: Array, noise: Array) -> None:
+        """For one vector of windows of time, one row of windows after the other, so that they stay in the cache."""
         from demultiple_cli.kernels.dealias_loops import add_windows
+        from demultiple_cli.kernels.lanes import LANES
 
-        (count, width, _), down, across = shots.shape, SHOTS // 2, CHANNELS // 2
-        given = self.time.by_frequency(shots.reshape(count * width, -1)).reshape(2 * len(noise), count, width, -1)
-        made, heard = (
-            np.zeros((len(given), self.factor * count, *given.shape[2:]), np.float32),
-            np.asarray(shots.any(2)),
+        (count, width, _), down, across, heard = shots.shape, SHOTS // 2, CHANNELS // 2, np.asarray(shots.any(2))
+        given, made = (
+            np.zeros((2 * len(noise), rows, width, LANES), np.float32) for rows in (SHOTS, self.factor * SHOTS)
         )
         floor = (3 * NOISE_MARGIN * noise / 4).astype(np.float32)  # each sine window halves the power
         fitted = max(np.count_nonzero(self.time.frequency < HIGHEST * self.dominant_frequency), 2)
-        for shot in range(0, count - down, down):
-            for channel in range(0, width - across, across):
-                if heard[shot : shot + SHOTS, channel : channel + CHANNELS].any():
-                    add_windows(made, given, shot, channel, self._transforms, self._lobes, self._prior, floor, fitted)
-        inside = made[:, down * self.factor : -down * self.factor]
-        halves = self.time.halves(inside.reshape(len(made), -1))
-        return halves.reshape(*inside.shape[1:], *halves.shape[1:])[:, across:-across]
+        for first in range(-down, count - down, down):
+            given[:, :down] = given[:, down:]
+            for row in range(down, SHOTS):
+                self.time.by_frequency(shots[first + row], given[:, row].reshape(len(given), -1))
+            for channel in range(0, width - across, across) if first >= 0 else ():
+                if heard[first : first + SHOTS, channel : channel + CHANNELS].any():
+                    add_windows(made, given, channel, self._transforms, self._lobes, self._prior, floor, fitted)
+            for row in range(self.factor * down) if first > 0 else ():
+                parts = made[:, row, across:-across].reshape(len(made), -1)
+                self.time.add_samples(parts, result[self.factor * (first - down) + row])
+            made[:, : self.factor * down], made[:, self.factor * down :] = made[:, self.factor * down :], 0
 
     @cached_property
     def _slownesses(self) -> tuple[Array, Array]:

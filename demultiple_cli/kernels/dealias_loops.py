@@ -4,11 +4,11 @@ from typing import Any
 
 from demultiple_cli.kernels import lanes
 from demultiple_cli.kernels.compiled import compiled
-from demultiple_cli.kernels.dealias import CHANNELS, SHOTS
+from demultiple_cli.kernels.dealias_window import CHANNELS, SHOTS
 from demultiple_cli.kernels.lanes import LANES
 from demultiple_cli.traces import Array
 
-ROUNDS = 8  # of the fit
+ROUNDS = 6  # of the fit
 UNEXPLAINED = 1e-3  # of the mean power at a frequency: no wavenumber is expected to be quieter
 WAVES = SHOTS * CHANNELS  # wavenumbers of a window
 Lobes = tuple[Array, Array]  # (frequencies, slownesses, 4): the wavenumbers that each slowness feeds, and their shares
@@ -19,10 +19,10 @@ Steps = tuple[
 
 @compiled
 def add_windows(
-    made: Array, given: Array, shot: int, channel: int, transforms: tuple[Array, ...],
+    made: Array, given: Array, channel: int, transforms: tuple[Array, ...],
     lobes: tuple[Lobes, Lobes], prior: Array, floor: Array, fitted: int,
 ) -> None:  # fmt: skip
-    """Dealias the windows that start at this shot and channel, and add them to `made`.
+    """Dealias the windows that start at this channel, and add them to `made`.
 
     Both arrays are (real and imaginary part of each frequency, shots, channels). `floor` is the noise's power at
     three frequencies, and the first `fitted` frequencies give the spectrum of slowness.
@@ -34,7 +34,7 @@ def add_windows(
     by_shot, by_channel = (0, 2 * CHANNELS * LANES, 2 * LANES, LANES), (0, 2 * LANES, 2 * CHANNELS * LANES, LANES)
     for f in range(count):
         _clear(half)
-        window = 2 * f * part + shot * line + channel * LANES, line, LANES, part
+        window = 2 * f * part + channel * LANES, line, LANES, part
         _add_product(half, by_shot, transforms[0], given.ravel(), window, CHANNELS)
         _add_product(waves[f], by_channel, transforms[1], half, by_channel, SHOTS)
     for at in range(0, power.size, LANES):
@@ -50,7 +50,7 @@ def add_windows(
         _share_out(whole, waves[f], expected, power, f, floor[f])
         _clear(half)
         _add_product(half, by_channel, transforms[3], whole, by_channel, factor * SHOTS)
-        window = factor * (2 * f * part + shot * line) + channel * LANES, line, LANES, factor * part
+        window = 2 * f * factor * part + channel * LANES, line, LANES, factor * part
         _add_product(made.ravel(), window, transforms[2], half, by_shot, CHANNELS)
 
 

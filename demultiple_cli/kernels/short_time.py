@@ -59,17 +59,20 @@ class ShortTime:
         windows = (parts.reshape(-1, parts.shape[-1]) @ self._matrix.T).reshape(*parts.shape[:-1], 2, self.hop)
         return (windows[..., :-1, 1, :] + windows[..., 1:, 0, :]).reshape(*parts.shape[:-2], -1)[..., :length]
 
-    def by_frequency(self, samples: Array) -> Array:
+    def by_frequency(self, samples: Array, out: Array) -> None:
         """As `forward`, for the whole windows in (traces, samples), which are not padded.
 
-        The result is (real and imaginary part of each frequency, traces * windows).
+        `out` is (real and imaginary part of each frequency, traces * windows).
         """
         windows = sliding_window_view(samples, 2 * self.hop, axis=-1)[:, :: self.hop]
-        return self._matrix.T @ windows.reshape(-1, 2 * self.hop).T
+        np.matmul(self._matrix.T, windows.reshape(-1, 2 * self.hop).T, out=out)
 
-    def halves(self, parts: Array) -> Array:
-        """From what `by_frequency` gives to both halves of each window: (traces * windows, 2, hop)."""
-        return (parts.T @ self._matrix.T).reshape(-1, 2, self.hop)
+    def add_samples(self, parts: Array, samples: Array) -> None:
+        """The reverse of `by_frequency`, added to the samples."""
+        halves = (parts.T @ self._matrix.T).reshape(len(samples), -1, 2, self.hop)
+        halves[:, 1:, 0] += halves[:, :-1, 1]
+        samples[:, : -self.hop] += halves[:, :, 0].reshape(len(samples), -1)
+        samples[:, -self.hop :] += halves[:, -1, 1]
 
 
 def noise_power(power: Array, wavenumbers: int | tuple[int, ...]) -> Array:

@@ -46,7 +46,8 @@ class Filtered:
         return self.models[0].shape
 
     def read(self, indices: Array) -> Array:
-        total = filtered(self.models[0].read(indices), self.filters[0])
+        total = self.models[0].read(indices)
+        total = total if self.filters[0].tolist() == [1] else filtered(total, self.filters[0])
         for model, taps in zip(self.models[1:], self.filters[1:], strict=True):
             total += filtered(model.read(indices), taps)
         return total

@@ -12,6 +12,7 @@ from demultiple_cli.earth.map import Map
 from demultiple_cli.earth.reflection import BottomReflection
 from demultiple_cli.earth.velocity import Velocity
 from demultiple_cli.earth.water_layer import WaterLayer
+from demultiple_cli.kernels import fftw
 from demultiple_cli.kernels.fftw import fast_size
 from demultiple_cli.kernels.fourier import Fourier
 from demultiple_cli.kernels.tapers import ramp
@@ -127,6 +128,19 @@ class Sampling:
 
 def weighted(spectra: Array, weights: Array) -> Array:
     """Spectra (frequencies[, sources], bounce points) times `Sampling.by_angle`, plane wave by plane wave."""
-    waves = np.fft.fft(spectra, weights.shape[1])
-    waves *= weights.reshape(len(weights), *[1] * (spectra.ndim - 2), -1)
-    return np.fft.ifft(waves, out=waves)[..., : spectra.shape[-1]]
+    count, size = spectra.shape[-1], weights.shape[1]
+    rows, factors = spectra.reshape(-1, count), weights / np.float32(size)
+    plan, result, each = (
+        fftw.paired_plan(size, 2 * fftw.BATCH),
+        np.empty(rows.shape, np.complex64),
+        len(rows) // len(weights),
+    )
+    for first in range(0, len(rows), fftw.BATCH):
+        some = rows[first : first + fftw.BATCH]
+        plan.samples[len(some) :] = plan.samples[:, count:] = 0
+        plan.samples[: len(some), :count] = some
+        plan.forward()
+        plan.spectra[: len(some)] *= factors[(first + np.arange(len(some))) // each]
+        plan.inverse()
+        result[first : first + len(some)] = plan.samples[: len(some), :count]
+    return result.reshape(spectra.shape)
