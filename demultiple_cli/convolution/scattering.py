@@ -91,7 +91,6 @@ class Scatterer:
     up: Band  # W'
     from_below: Band  # W' X
     from_above: Band  # L W
-    adjoints: tuple[Band, Band]  # of `from_below` and `up`
     offsets: range  # of the result
 
     @classmethod
@@ -106,7 +105,10 @@ class Scatterer:
             reach(left.rows, range(min(left.offsets.start, 0), max(left.offsets.stop, 1))), downward=True
         )
         from_above = banded_product(left, surface, wide)
-        return cls(surface.within(left.rows), up, from_below, from_above, (adjoint(from_below), adjoint(up)), offsets)
+        down = surface.within(left.rows)
+        down = replace(down, values=down.values.copy("K"))  # which frees the other rows
+        del surface
+        return cls(down, up, from_below, from_above, offsets)
 
     @property
     def points(self) -> range:
@@ -124,8 +126,8 @@ class Scatterer:
         """(frequencies, offsets, shots) -> (frequencies, points)"""
         data = Band(spectra, self.down.rows, self.offsets)
         image = np.zeros((len(spectra), len(self.points)), np.complex64)
-        for before, after in zip((self.down, self.from_above), self.adjoints, strict=True):
-            terms = banded_product(data, after, before.offsets).values
+        for before, after in ((self.down, self.from_below), (self.from_above, self.up)):
+            terms = banded_product(data, adjoint(after), before.offsets).values
             terms *= before.values.conj()
             ends = self._at_the_ends(image, before)
             for row in range(len(before.rows)):

@@ -56,12 +56,18 @@ def test_a_depth_that_fits_nothing_is_not_moved_and_nothing_is_removed(caplog):
     assert "no reverberation found" in caplog.text
 
 
+@pytest.mark.parametrize("factor", [1.0, 0.93])
+def test_offsets_that_are_out_by_a_factor_give_a_velocity_that_no_water_has(caplog, factor):
+    made = shallow(dip=0.0, shots=10)
+    scaled = replace(made.survey, source=factor * made.survey.source, receiver=factor * made.survey.receiver)
+    assert flow("rmwd", made, without_depths(scaled)).first.water.velocity == pytest.approx(1500 * factor, abs=25)
+    assert ("which no water has: check the offsets" in caplog.text) == (factor < 1)
+
+
 def test_a_value_on_a_bound_is_not_reported_as_found(caplog):
     caplog.set_level(logging.INFO)
-    made = shallow(dip=0.0, shots=10)
-    slow = replace(made.survey, source=0.92 * made.survey.source, receiver=0.92 * made.survey.receiver)  # 1380 m/s
-    assert flow("rmwd", made, without_depths(slow)).first
-    assert "water velocity not found (the search ended at its limit, 1430 m/s)" in caplog.text
+    assert flow("rmwd", shallow(dip=0.0, shots=10, reflectivity=0.97)).first
+    assert "reflectivity not found (the search ended at its limit, 0.900)" in caplog.text
 
 
 def test_one_wild_header_depth_is_named_and_changes_nothing(caplog):

@@ -13,12 +13,13 @@ from demultiple_cli.estimates.entries import FITTED, Section
 from demultiple_cli.kernels.fourier import Fourier
 from demultiple_cli.messages import log
 from demultiple_cli.methods.depth import Depth, depth_range, entry_map, map_entry, settled_depth
-from demultiple_cli.methods.mwd.fit import SLOWEST_BOTTOM, STRONGEST, VELOCITY_RANGE
+from demultiple_cli.methods.mwd.fit import SLOWEST_BOTTOM, STRONGEST
 from demultiple_cli.methods.mwd.patch import Estimate
 from demultiple_cli.methods.setup import SPREADING, Setup
 from demultiple_cli.parameters.kinds import Table
 
 HARDEST = 0.99  # reflectivity, to which an edited one may raise a station's
+VELOCITY_RANGE = 1430.0, 1560.0  # m/s: from ice-cold fresh water to the warmest seas
 
 
 def settled_water(
@@ -119,9 +120,8 @@ def settled_reflection(
 
 def report_water(shared: Section, setup: Setup, estimate: Estimate) -> None:
     assert setup.depth
-    water, words = estimate.water, []
+    water, words = estimate.water, [f"water velocity {estimate.water.velocity:.0f} m/s"]
     for name, value, at_a_limit in (
-        ("water_velocity", f"{water.velocity:.0f} m/s", not VELOCITY_RANGE[0] < water.velocity < VELOCITY_RANGE[1]),
         ("reflectivity", f"{water.reflectivity:.3f}", abs(water.reflectivity) >= STRONGEST),
         (
             "seabed_velocity",
@@ -134,6 +134,9 @@ def report_water(shared: Section, setup: Setup, estimate: Estimate) -> None:
             f"{name.replace('_', ' ')} " + (f"not found (the search ended at its limit, {value})" if lost else value)
         )
     log.info("water %s%s", depth_range(shared, setup.survey, setup.depth), f"; {', '.join(words)}" * estimate.matched)
+    if shared.origin("water_velocity") == FITTED and not VELOCITY_RANGE[0] <= water.velocity <= VELOCITY_RANGE[1]:
+        text = "%s: its multiples fit %.0f m/s, which no water has: check the offsets, and do not rely on the depth"
+        log.warning(text, setup.survey.name, water.velocity)
     if water.stations:
         strength, speed = np.array(
             [(one.reflectivity, water.velocity * one.velocity_ratio) for one in water.stations]

@@ -39,7 +39,6 @@ BEYOND_CHANCE = 2.0  # times what they gain
 WEAKEST, STRONGEST = 0.05, 0.9  # reflectivity; one that ends at the weakest means that the model does not match
 PAST_CRITICAL = 1.25  # times the critical offset: the reflection changes over a Fresnel zone, not at a point
 SLOWEST_BOTTOM = 0.85  # of the water's velocity
-VELOCITY_RANGE = 1430.0, 1560.0  # m/s: from ice-cold fresh water to the warmest seas
 ENDS = 0.15, 0.85  # along the line: where an error in proportion to depth is measured, clear of the very ends
 LARGEST_STRETCH = 0.1  # of the depth: more than fresh and salt water differ by in velocity
 RELIEF = 0.2  # wavelengths by which the depth must vary for an error in proportion to it to show
@@ -240,10 +239,12 @@ def _refined(patch: Patch, estimate: Estimate, model: Array, free: set[str], slo
 
 
 def _changed(estimate: Estimate, changes: dict[str, float]) -> Estimate:
-    """After one step, held within the limits. The water gets faster at the same vertical time."""
+    """After one step, held within the limits. The water gets faster at the same vertical time.
+
+    Its velocity may leave that of real water: where the offsets are out by a factor, the multiples' is out alike.
+    """
     water = estimate.water
     faster = float(np.clip(changes.get("velocity", 0), -LONGEST_STEPS["velocity"], LONGEST_STEPS["velocity"]))
-    faster = float(np.clip(water.velocity + faster, *VELOCITY_RANGE)) - water.velocity if faster else 0.0
     water = replace(water.deepened(changes.get("depth", 0), faster / water.velocity), velocity=water.velocity + faster)
     if "reflectivity" in changes:
         sign = np.copysign(1, water.reflectivity)
