@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from surveys import attenuation, bedded, clean, flow, marine_set_up, predict, shallow, without_depths
 
+from demultiple_cli import synth
 from demultiple_cli.earth.picking import Picks
 from demultiple_cli.earth.wild import wild_depths
 from demultiple_cli.methods.mwd.fit import fit_water
@@ -66,7 +67,7 @@ def test_offsets_that_are_out_by_a_factor_give_a_velocity_that_no_water_has(capl
 
 def test_a_value_on_a_bound_is_not_reported_as_found(caplog):
     caplog.set_level(logging.INFO)
-    assert flow("rmwd", shallow(dip=0.0, shots=10, reflectivity=0.97)).first
+    assert flow("rmwd", synth.section(shots=30, reflectivity=0.97)).first
     assert "reflectivity not found (the search ended at its limit, 0.900)" in caplog.text
 
 
