@@ -27,6 +27,7 @@ bench: .venv/.bench  ## The speed tables of docs/figures.md
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/production.py
 	$(BIN)/python benchmarks/scaling.py
+	$(BIN)/python benchmarks/sail_lines.py
 	$(BIN)/python benchmarks/selection.py
 	$(BIN)/python benchmarks/peer_radon.py
 	$(BIN)/python benchmarks/seabed.py

@@ -49,8 +49,8 @@ def main() -> None:
         cost = measured("""bash -c 'demultiple srme line*.sgy --dry-run -q -o "{}_model.sgy" > plan.txt'""", folder)
         turns = [line for line in shell("cat plan.txt", folder).splitlines() if line.startswith("turn ")]
     largest = max(int(line.split()[-2]) for line in turns)
-    print("| Traces | Sail lines | Turns | Traces in the largest | Time to plan | Peak memory |\n" + "|---" * 6 + "|")
-    figures = f"{len(turns)} | {largest:,} | {cost.seconds:.0f} s | {cost.mebibytes:.0f} MiB"
+    print("| Traces | Sail lines | Turns | Traces in the largest | Peak memory |\n" + "|---" * 5 + "|")
+    figures = f"{len(turns)} | {largest:,} | {cost.mebibytes:.0f} MiB"
     print(f"| {lines * len(rows):,} | {lines} | {figures} |\n")
 
 
