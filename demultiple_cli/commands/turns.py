@@ -36,7 +36,7 @@ class Turn(NamedTuple):
 
 
 def planned_turns(job: Job, values: Mapping[str, Any]) -> list[Turn]:
-    """None if one run can take all inputs. Under --dry-run, all are printed and the largest is given."""
+    """Empty if one run can take all inputs. Under --dry-run, all are printed and the largest is given."""
     paths, memory = values["paths"], job.flags.memory
     if len(paths) < 2 or EACH not in str(job.output) or not all(path.is_file() for path in paths):
         return []
