@@ -8,6 +8,7 @@ import numpy as np
 
 from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.conditioning.noise import NoiseFilter
+from demultiple_cli.conditioning.repeats import Repeats
 from demultiple_cli.gathers.apply import each_gather
 from demultiple_cli.survey.survey import groups
 from demultiple_cli.traces import Array, Traces
@@ -60,29 +61,47 @@ class Blemishes:
         """The conditioned copy. It is stored if it is dear to make, since it is read many times."""
         if not (self.noise.swell or self.burst.any() or self.noisy.any() or self.firing_time.any()):
             return Scaled(data, 1 / self.scale) if (self.scale != 1).any() else data
-        work = partial(self._conditioned, data)
-        once = runner.store(each_gather("conditioning", self.cables.traces, data.shape, partial(work, None)))
-        if not self.noise.swell or (beside := self.cables.at_next_shots()).max() < 0:
-            return once
+        if not self.noise.swell:
+            return self._stored("conditioning", partial(self._without_bursts, data), data, runner)
+        evened = Delayed(Scaled(data, 1 / self.scale), -self.firing_time)
+        repeats = Repeats.of(evened, self.cables.traces, self.cables.channel, self.cables.lines())
+        work = partial(self._without_swell, data, repeats)
+        once = self._stored("conditioning", partial(work, None), data, runner)
         # Swell seldom strikes one channel at one time in shot after shot, and events dip less from shot to shot.
-        guided = partial(work, partial(_mean_of, once, beside))
-        return runner.store(each_gather("conditioning again", self.cables.traces, data.shape, guided))
+        guide = partial(_mean_of, once, self.cables.at_next_shots())
+        return self._stored("conditioning again", partial(work, guide), data, runner)
 
     def restored(self, model: Traces, runner: Runner) -> Traces:
         model = Scaled(model, self.scale) if (self.scale != 1).any() else model
         return Delayed(model, self.firing_time) if self.firing_time.any() else model
 
-    def _conditioned(self, data: Traces, guide: Callable[[Array], Array] | None, traces: Array) -> Array:
+    def _stored(self, name: str, work: Callable[[Array], Array], data: Traces, runner: Runner) -> Traces:
+        return runner.store(each_gather(name, self.cables.traces, data.shape, work))
+
+    def _without_bursts(self, data: Traces, traces: Array) -> Array:
         gather = data.read(traces)
         gather /= self.scale[traces, None]
-        if self.noise.swell:
-            expected = delayed_traces(guide(traces), self.firing_time[traces]) if guide else None
-            self.noise.mend(gather, self.offset[traces], expected)
-        elif (burst := self.burst[traces]).any():
+        if (burst := self.burst[traces]).any():
             self.noise.mend(mended := gather.copy(), self.offset[traces])
             gather[burst] = mended[burst]
         _replace_by_neighbours(gather, self.noisy[traces])
         return delayed_traces(gather, -self.firing_time[traces])
+
+    def _without_swell(
+        self, data: Traces, repeats: Repeats, guide: Callable[[Array], Array] | None, traces: Array
+    ) -> Array:
+        """With no `guide`, the result is to be one, and so lacks the part that repeats."""
+        gather, late = data.read(traces), self.firing_time[traces]
+        gather /= self.scale[traces, None]
+        if (repeated := repeats.on(traces)) is not None:
+            gather[: len(repeated)] -= delayed_traces(repeated, late[: len(repeated)])
+        expected = delayed_traces(guide(traces), late) if guide else None
+        self.noise.mend(gather, self.offset[traces], expected, direct_wave=repeated is None)
+        _replace_by_neighbours(gather, self.noisy[traces])
+        gather = delayed_traces(gather, -late)
+        if guide and repeated is not None:
+            gather[: len(repeated)] += repeated
+        return gather
 
 
 def _mean_of(data: Traces, others: Array, traces: Array) -> Array:

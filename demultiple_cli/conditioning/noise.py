@@ -31,18 +31,19 @@ class NoiseFilter:
     def suited_to(self, data: Traces, offset: Array, gathers: Sequence[Array], found: Section) -> "NoiseFilter":
         """Without the swell filter, unless a sample of the gathers needs it."""
 
-        def swell_share(traces: Array) -> float:
+        def sure_swell(traces: Array) -> Array:
+            """After a gain that grows with time, and as a part of the gather's amplitude."""
             gather = data.read(traces[:SAMPLED_TRACES])
             without_bursts(gather, offset[traces[:SAMPLED_TRACES]], self.period)
             gain = np.arange(gather.shape[1], dtype=float)
             if low_share(gather * gain, self.period) < MATTERS / 2:  # swell lies mostly in the lowest band
-                return 0.0
+                return np.zeros(0, np.float32)
             swell = swell_in(gather, self.period, SURE) * self._clear_of_the_direct_wave(offset[traces], gather.shape)
-            return float(np.sum((swell * gain) ** 2) / (np.sum((gather * gain) ** 2) + 1e-300))
+            return (swell * gain / (np.linalg.norm(gather * gain) + 1e-150)).astype(np.float32)
 
         def has_swell() -> bool:
-            shares = spread(swell_share, spread_over(gathers, SAMPLED_GATHERS))
-            return gate("swell", "share_of_a_gather", max(shares, default=0), MATTERS)
+            found = spread(sure_swell, spread_over(gathers, SAMPLED_GATHERS))
+            return gate("swell", "share_of_a_gather", max(_unrepeated(found), default=0), MATTERS)
 
         return replace(self, swell=self.swell and found.settle("swell", has_swell, guess=False))
 
@@ -55,10 +56,11 @@ class NoiseFilter:
         row[np.concatenate(chosen)] = np.arange(sum(map(len, chosen)))
         return Repeated(np.concatenate(samples), row), replace(survey, live=row >= 0)
 
-    def mend(self, gather: Array, offset: Array, guide: Array | None = None) -> Array:
+    def mend(self, gather: Array, offset: Array, guide: Array | None = None, direct_wave: bool = True) -> Array:
         """Mend a gather in place, and return True for each trace that held a spike or a burst.
 
         `guide` is as for `swell_in`. Without one, several gathers of one size may be given: (gathers, traces, samples).
+        If the `direct_wave` is still in, the closest channels keep their swell while it lasts.
         """
         if not self.swell:
             return self._without_bursts(gather, offset)
@@ -70,7 +72,7 @@ class NoiseFilter:
         spikes = np.abs(gather) > SPIKE * np.abs(copy).max()
         gather[spikes] = copy[spikes]
         swell = swell_in(gather, self.period, guide=guide)
-        if guide is None:
+        if direct_wave:
             swell *= self._clear_of_the_direct_wave(offset, gather.shape)
         gather -= swell
         calm = np.abs(swell).max(1) < np.abs(gather).max(1) / CALM  # elsewhere a burst is what the swell left
@@ -83,3 +85,15 @@ class NoiseFilter:
 
     def _without_bursts(self, gather: Array, offset: Array) -> Array:
         return without_bursts(gather, offset, self.period) if self.bursts else np.zeros(offset.shape, bool)
+
+
+def _unrepeated(found: Sequence[Array]) -> list[float]:
+    """The energy of each gather's swell that no other gather has too. What repeats is the source's doing."""
+
+    def shared(own: Array, other: Array) -> float:
+        return float(np.vdot(own, other) ** 2 / (np.vdot(other, other) + 1e-30)) if own.shape == other.shape else 0.0
+
+    return [
+        float(np.vdot(own, own)) - max((shared(own, other) for other in found if other is not own), default=0)
+        for own in found
+    ]
