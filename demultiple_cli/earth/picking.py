@@ -6,6 +6,7 @@ delay. The time from that event to its multiple has no such delay, so it both se
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -133,10 +134,7 @@ class Picks:
         delays = self.period * DELAYS + max(centre - 2 * self.period, 0)
         lags = np.stack([2 * self.depths(delay)[::step] / self.velocity for delay in delays], 1)
 
-        def mean_at(lags: Array) -> Array:
-            steps = np.minimum(FINE * lags / self.interval + 0.5, correlation.shape[1] // 2).astype(int)
-            return (np.take_along_axis(correlation, steps, 1) * ramp(lags / self.period, *OWN_PEAK)).mean(0)
-
+        mean_at = partial(self._mean_at, correlation)
         found, apart = mean_at(lags), (delays - centre) / self.period
         hard = -found if expected is None else -found / (1 + (apart / DELAY_DOUBT) ** 2)
         score = np.maximum(hard, SOFT * found * (abs(apart) < SOFT_WITHIN))
@@ -145,6 +143,18 @@ class Picks:
         inside = 0 < best < len(delays) - 1 and np.median(lags[:, best]) > RINGING * self.period
         clear = gate("confirmed", "autocorrelation", score[best], max(CONFIRMED * usual, FAINTEST))
         return Reverberation(float(delays[best]), bool(inside and clear))
+
+    def repetitions(self, depths: Sequence[Array], delay: float) -> list[float]:
+        """For each of these water bottoms, how well the traces repeat, reversed, about its water time."""
+        step, about = 1 + len(self.traces) // CORRELATED, self.period * np.linspace(-0.5, 0.5, 4 * FINE + 1)
+        correlation = self._autocorrelations(step, delay)
+        lags = (np.maximum(2 * one[::step, None] / self.velocity + about, 0) for one in depths)
+        return [float(-self._mean_at(correlation, some).min()) for some in lags]
+
+    def _mean_at(self, correlation: Array, lags: Array) -> Array:
+        """Over the traces, at lags (traces, trials) in seconds."""
+        steps = np.minimum(FINE * lags / self.interval + 0.5, correlation.shape[1] // 2).astype(int)
+        return (np.take_along_axis(correlation, steps, 1) * ramp(lags / self.period, *OWN_PEAK)).mean(0)
 
     def _autocorrelations(self, step: int, delay: float) -> Array:
         """Whitened, after NMO at the water velocity; FINE values to a sample."""

@@ -23,6 +23,7 @@ from demultiple_cli.traces import Array
 
 SAMPLED = 5000  # midpoints, which give the range and the median of the depths
 AS_EXACT = 0.005  # wavelengths within which the headers of a section must follow its picks
+OFF = 0.05  # wavelengths by which the headers' depth may differ from the picks': these are no more exact
 DISAGREE = 0.08, 0.25  # of the depth, and wavelengths: more than an echo sounder and a pick can differ by
 
 
@@ -94,7 +95,14 @@ def starting_depth(found: Section, mapped: Survey, layout: Layout, picked: Depth
         # A section's own times are good to a small part of a period, which an echo sounder's depths seldom are.
         free, apart = layout.geometry.is_section and not (asked or median), np.std(stated - shown) / layout.wavelength
         coarse = free and gate("bottom_from", "wavelengths_of_scatter", apart, AS_EXACT)
-        return replace(picked, picked=picked) if coarse else depth
+        if coarse:
+            return replace(picked, picked=picked)
+        # An echo sounder errs in proportion to depth. In deep water 2 % is several periods, and would move the mutes.
+        stretch = float(np.median(shown / stated)) - 1
+        wrong = depth.adjustable and gate(
+            "bottom", "wavelengths_off", abs(stretch) * depth.median / layout.wavelength, OFF
+        )
+        return depth.of(depth.water.deepened(0, stretch), layout) if wrong else depth
     # A later event may repeat too, as a bubble does; but the water bottom is the first.
     if np.median(stated - shown) < 0 and gate(
         "bottom_from", "loudness_at_that_depth", picks.loudness_at(stated, delay), STRONG
@@ -102,6 +110,9 @@ def starting_depth(found: Section, mapped: Survey, layout: Layout, picked: Depth
         return depth
     # What repeats may be the direct wave and the reflection, which is then just where it was stated to be.
     if np.median(np.abs(stated - picks.depths(delay))) < DISAGREE[1] * layout.wavelength:
+        return depth
+    # Picks in noise may repeat by chance, at one of the many delays that were tried.
+    if gate("bottom_from", "repetition_at_that_depth", *picks.repetitions([stated, shown], delay)):
         return depth
     figures = mapped.name, np.median(stated), np.median(shown)
     if not (asked or median):
