@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from demultiple_cli.doubts import DOUBT
+from demultiple_cli.earth.picking import loudest_noise
 from demultiple_cli.errors import DemultipleError
 from demultiple_cli.estimates.entries import Section
 from demultiple_cli.gathers.apply import spread_over
@@ -42,8 +43,12 @@ def spoilers(data: Traces, survey: Survey, gathers: Sequence[Array], velocity: f
     `velocity` is the fastest at which the first reflection could travel.
     """
     samples, found = data.read(survey.sample(SAMPLED_TRACES)), []
-    if _has_agc(samples, period / survey.interval):
-        found.append("agc" if _is_coherent(data, gathers) else "noise")
+    if _is_level(samples, size := round(AGC_WINDOW * period / survey.interval)):
+        near = [data.read(own[:NEAR]).astype(float) for own in spread_over(gathers, SAMPLED_GATHERS) if len(own) > 1]
+        if near and not _is_coherent(near):
+            found.append("noise")
+        elif not (near and _has_a_floor_of_noise(near, size)):
+            found.append("agc")
     tests, some = (_has_nmo, _has_a_flat_event), spread_over(gathers, SAMPLED_GATHERS)
     flat = [any(test(data, survey, gather, velocity, period) for test in tests) for gather in some]
     if "noise" not in found and gate("spoilt_by", "share_of_flat_gathers", float(np.mean(flat)), 0.5):
@@ -72,9 +77,8 @@ def require_waves(data: Traces, survey: Survey, found: Section) -> None:
         )
 
 
-def _has_agc(samples: Array, cycle: float) -> bool:
-    """Whether all windows of the samples (traces, samples) are about as loud. `cycle` is the period in samples."""
-    size = round(AGC_WINDOW * cycle)
+def _is_level(samples: Array, size: int) -> bool:
+    """Whether all windows of this size in the samples (traces, samples) are about as loud."""
     count = samples.shape[1] // size
     if count < 3:
         return False
@@ -90,18 +94,32 @@ def _has_agc(samples: Array, cycle: float) -> bool:
     return not gate("spoilt_by", "strongest_over_loud", strongest / loud, LEVEL)
 
 
-def _is_coherent(data: Traces, gathers: Sequence[Array]) -> bool:
+def _is_coherent(near: Sequence[Array]) -> bool:
     """Whether neighbours on the near channels are alike. AGC leaves them so; noise is as level, but does not."""
-    near = [data.read(own[:NEAR]).astype(float) for own in spread_over(gathers, SAMPLED_GATHERS) if len(own) > 1]
     likeness = [np.vdot(one[1:], one[:-1]) / (np.vdot(one, one) + 1e-300) for one in near]
-    return not near or gate("spoilt_by", "likeness_of_neighbours", np.median(likeness), BY_CHANCE)
+    return gate("spoilt_by", "likeness_of_neighbours", np.median(likeness), BY_CHANCE)
+
+
+def _has_a_floor_of_noise(near: Sequence[Array], size: int) -> bool:
+    """Whether the noise, which is what differs between neighbours, is more level in time than the whole.
+
+    AGC levels the whole, and so turns the noise down wherever there is a reflection.
+    """
+
+    def unevenness(gather: Array) -> float:
+        power = smoothed(np.mean(gather**2, axis=0), size)
+        return float(power.std() / (power.mean() + 1e-300))
+
+    ratios = [unevenness(one) / (unevenness(np.diff(one, axis=0)) + 1e-300) for one in near]
+    return gate("spoilt_by", "unevenness_over_the_noises", np.median(ratios), 1.0)
 
 
 def _has_nmo(data: Traces, survey: Survey, traces: Array, velocity: float, period: float) -> bool:
     """Whether the first strong event of the nearest trace peaks at the same time on traces where it should be later."""
     traces, cycle = traces[:: 1 + len(traces) // TRACES_OF_A_GATHER], period / survey.interval
     gather, offset = data.read(traces).astype(float), survey.offset[traces] / velocity / survey.interval
-    strength = envelope(gather) * np.sqrt(survey.times)
+    loudness, gain = envelope(gather), np.sqrt(survey.times)
+    strength = loudness * gain
     onset = int(np.argmax(strength[0] > STRONG * strength[0].max()))
     peak = onset + int(strength[0, onset : onset + round(cycle) + 1].argmax())
     bend = np.sqrt(np.maximum(peak**2 + offset**2 - offset[0] ** 2, 0)) - peak
@@ -109,7 +127,7 @@ def _has_nmo(data: Traces, survey: Survey, traces: Array, velocity: float, perio
     sought = strength * ((lag > -2 * cycle) & (lag < bend[:, None] + cycle))
     far = (bend > MOVEOUT * cycle) & (sought.max(1) > MUTED * strength[0, peak])
     flat = strength * (np.abs(lag) < np.maximum(FLAT * bend, cycle / 2)[:, None])
-    level = flat.max(1) > RIVAL * sought.max(1)
+    level = flat.max(1) > np.maximum(RIVAL * sought.max(1), loudest_noise(loudness)[:, 0] * gain[peak])
     return bool(far.sum() >= 3 and level[far].mean() > MOSTLY)
 
 
