@@ -225,6 +225,9 @@ SURFACE = {
         SWITCH, "The first multiples bear the signature out, so it gives the surface operator.", AS_MODELLED
     ),
     "further_rounds": Meaning(SWITCH, "3D: the first round's model is strong enough to iterate.", AS_MODELLED),
+    "share_by_time": Meaning(
+        Rows("seconds, share", of_traces=False), "Of the model that is kept, if its rounds diverge.", AS_MODELLED
+    ),
     "recover_gap": Meaning(SWITCH, "The near offsets are recovered from their multiples.", HERE),
     "model": Meaning(
         choice("iterated", "plain", "none"), "What the first round's fit to the data bears out.", AS_MODELLED

@@ -19,6 +19,7 @@ from demultiple_cli.kernels.band import zero_phase_match
 from demultiple_cli.messages import gate, log
 from demultiple_cli.methods.predictor import Term
 from demultiple_cli.methods.sampling import Sums
+from demultiple_cli.methods.srme.divergence import where_it_converges
 from demultiple_cli.methods.srme.inverse_wavelet import JUDGED_SAMPLES, InverseWavelet, gained_energy
 from demultiple_cli.stage import Stage, copying
 from demultiple_cli.subtract.global_filter import (
@@ -120,7 +121,9 @@ class SurfaceMultiples:
             primaries, data = self._operands(number, last, data, runner)
             last = self._matched(found, number, self._terms(number, primaries, data, runner))
         found.settle("model_is", lambda: "unfiltered" if self.surface and last.taps.shape[1] == 1 else "true")
-        return restricted(last.model)
+        if self.water:  # rmwd has taken out the reverberation, which is what diverges
+            return restricted(last.model)
+        return where_it_converges(restricted(last.model), self.data, self.survey, self.wavelet.period, found)
 
     def _first_round(self, runner: Runner) -> tuple[Field, Traces]:
         """A D, and D A D. Without a known signature, A is left to the filters."""
