@@ -32,8 +32,8 @@ DEEPEST_TOW = 60.0  # m: a receiver elevation above this is no cable depth with 
 OWN_STATICS = 0.25  # of the receiver statics' spread within shots: less than this is rounding in the headers
 SAMPLED_SHOTS = 48
 CASCADE = ["rmwd", "srme"]
-BY_CHANCE = 0.06  # in the mean logarithm of the energy left: what the cascade gains by having more numbers to fit
-SCATTERING = 0.1, 0.2  # shares of a shot's energy: what crossing events make, and what only a rough seabed does
+BY_CHANCE = 0.13  # in the mean logarithm of the energy left: what the cascade's further numbers take of the primaries
+ROUGH = 0.17  # of a shot's energy that its neighbours' dips do not predict: crossing events make a tenth
 SHALLOW_END = 0.25  # the quantile of the depths that decides, since srme fails wherever the water is shallow
 # srme needs the water bottom's reflection apart from its multiple, and recorded at the small angles that make it.
 SHORTEST_WATER_TIME = 12.0  # periods
@@ -170,8 +170,10 @@ def marine_methods(
         )
         if deep or not (setup.surface and setup.layout.geometry.is_line and not setup.layout.areal):
             return ["srme"] if deep else CASCADE
+        if _is_rough(replace(setup, depth=depth)):
+            return CASCADE
         alone, cascade = left_by([cleaning(["srme"]), cleaning(CASCADE)], run, prepared)
-        if gate("methods", "gained_by_the_cascade", np.nan_to_num(alone - cascade), _lead_needed(setup, depth)):
+        if gate("methods", "gained_by_the_cascade", np.nan_to_num(alone - cascade), BY_CHANCE):
             return CASCADE
         reason += ", but with the signature srme alone did as well in a trial"
         return ["srme"]
@@ -185,13 +187,12 @@ def marine_methods(
     return methods, reason
 
 
-def _lead_needed(setup: Setup, depth: Depth) -> float:
-    """Where a rough seabed aliases the shots, rmwd goes on to image it, which the trial leaves out."""
-    setup = replace(setup, depth=depth)
-    shots, above = ShotSampling(setup, marine_sampling(setup), "methods"), depth.water.arrival(setup.survey, 1)
+def _is_rough(setup: Setup) -> bool:
+    """Whether the seabed scatters and the shots alias it. rmwd then images it, which a trial is too short to do."""
+    shots, above = ShotSampling(setup, marine_sampling(setup), "methods"), setup.water.arrival(setup.survey, 1)
     with silently():
         scatter = shots.scatter(Muted(setup.data, setup.lead_in(above))) if shots.aliases() else 0.0
-    return float(np.interp(scatter, SCATTERING, (BY_CHANCE, 0)))
+    return gate("methods", "error_of_the_dips", scatter, ROUGH)
 
 
 def _depth_all_along(run: Run, whole: Setup, part: Depth) -> Depth:

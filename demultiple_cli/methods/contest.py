@@ -24,7 +24,7 @@ from demultiple_cli.traces import InMemory, Traces
 
 SHOTS = 12  # enough for dips to be followed beyond them
 OFFSET_SPAN = 14.0  # wavelengths beyond the nearest offset
-TIME_SPAN = 45.0  # periods below the first multiple
+TIME_SPAN = 150.0  # periods below the first multiple: it is late that the rounds of srme alone may diverge
 FEWEST_CHANNELS = 32
 END = 2.0, 4.0  # periods before the part's end, between which it fades
 FLOOR = 0.01  # of the data's mean energy: nothing counts as quieter
@@ -60,7 +60,7 @@ def left_by(cleanings: Sequence[Cleaning], run: Run, prepared: Prepared) -> list
 
 
 def _part(whole: Setup) -> Setup:
-    """The near offsets and early times of a few shots, toward the shallow end, where the choice matters most."""
+    """The near offsets of a few shots, toward the shallow end, where the choice matters most."""
     spreads, survey = whole.layout.spreads, whole.survey
     x, depth = spreads.source[:, 0], whole.water.depth(spreads.source)
     middle = x[np.argsort(depth, kind="stable")[len(x) // 4]] if np.ptp(depth) else np.median(x)

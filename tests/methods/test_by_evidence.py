@@ -4,6 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import rough_earth
+from scipy import ndimage
 from surveys import (
     attenuation,
     bedded,
@@ -13,12 +15,16 @@ from surveys import (
     findings,
     flow,
     inside_the_mute,
+    marine_set_up,
     predict,
+    prepared,
+    run,
 )
 
 from demultiple_cli import synth
 from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.conditioning.hiss import Hiss
+from demultiple_cli.methods.auto import _is_rough
 from demultiple_cli.segy import notes
 from demultiple_cli.survey.bandwidth import Bandwidth
 from demultiple_cli.synth.mirrors import Mirrored, Plane
@@ -163,3 +169,45 @@ def test_a_level_earth_has_no_dips_across_the_cables():
     knot = (np.hypot(made.survey.offset, 500) / 1500 / 0.004 / 4).round().astype(int)
     across = total.dips.read(np.arange(len(knot))).reshape(len(knot), 2, -1)[np.arange(len(knot)), 1, knot]
     assert np.quantile(np.abs(across), 0.9) * 0.004 < 6e-5  # s/m, or under three degrees
+
+
+@pytest.mark.parametrize(("error", "mended"), [(0.0, False), (0.02, True), (0.04, True)])
+def test_an_echo_sounders_error_in_deep_water_does_not_mute_the_first_multiple(error, mended):
+    made = bedded(water_depth=900.0, samples=720, shots=10, channels=24, frequency=22.0)
+    depths = {name: (1 + error) * getattr(made.survey, name) for name in ("source_water", "receiver_water")}
+    one = flow("srme", made, survey=replace(made.survey, **depths))
+    assert attenuation(made, run(one), inside_the_mute(made.survey)) > 30
+    assert (one.run.section("water").get("water_depth") == pytest.approx(900 * (1 + error), abs=0.5)) != mended
+
+
+def test_swell_is_filtered_without_harm_to_the_bubble_on_channels_near_the_gun():
+    made = bedded("swell", near_offset=25.0, water_depth=200.0)
+    assert attenuation(made, clean(made), inside_the_mute(made.survey)) > 19
+
+
+@pytest.mark.parametrize(("samples", "diverges"), [(400, False), (1000, True)])
+def test_rounds_that_diverge_late_in_a_long_record_are_faded_out_and_doubted(samples, diverges, caplog):
+    made = synth.layered(shots=4, channels=64, channel_spacing=25.0, frequency=15.0, samples=samples)
+    assert attenuation(made, predict("srme", made), inside_the_mute(made.survey)) > 10
+    assert any("diverge" in text for text in doubts(caplog)) == diverges
+
+
+def test_only_a_rough_seabed_is_given_the_cascade_without_a_trial():
+    assert _is_rough(marine_set_up(rough_earth.towed(), source="line"))
+    assert not _is_rough(marine_set_up(deep(shot_spacing=50.0)))
+
+
+@pytest.mark.parametrize("noise", [1.0, 2.0])
+def test_a_few_events_in_loud_noise_are_no_agc_no_nmo_and_no_reason_to_distrust_the_headers(noise):
+    made = deep(
+        shots=8, samples=480, water_depth=270.0, frequency=14.0, channel_spacing=25.0, channels=80, near_offset=25.0
+    )
+    gained = made.data * made.survey.times**1.9
+    data = gained + noise * gained.std() * np.random.default_rng(0).standard_normal(gained.shape)
+    found = prepared(made, data=data.astype(np.float32))[1]
+    assert not found.findings.keys() & {"agc", "nmo"} and found.start().source == "headers"
+
+
+def test_agc_is_named_on_noisy_data_too():
+    data = bedded(noise=0.3).data
+    assert "agc" in findings(bedded(), data=data / np.sqrt(ndimage.uniform_filter1d(data**2, 61)))
