@@ -123,7 +123,7 @@ class SurfaceMultiples:
         found.settle("model_is", lambda: "unfiltered" if self.surface and last.taps.shape[1] == 1 else "true")
         if self.water:  # rmwd has taken out the reverberation, which is what diverges
             return restricted(last.model)
-        return where_it_converges(restricted(last.model), self.data, self.survey, self.wavelet.period, found)
+        return where_it_converges(restricted(last.model), self.data, self.survey, self.wavelet, found)
 
     def _first_round(self, runner: Runner) -> tuple[Field, Traces]:
         """A D, and D A D. Without a known signature, A is left to the filters."""
