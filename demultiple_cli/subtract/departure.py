@@ -6,11 +6,14 @@ The departure is a sum of three smooth fields of short filters, on broad, middle
 
 The logarithm lets a tile that holds a primary count for little. The prior variances are measured on the panel itself
 (see `evidence`), so that a model which is already right stays as it is. A departure is a fraction of the model, so
-they have no unit.
+they have no unit. They are in proportion to
 
-The measures are three: the misfit ratio r, the coherence beyond chance c (in units of PLAINLY_WRONG), and the shared
-error s. The rules that turn them into variances have no derivation. Their form and their constants were set by trial
-on synthetic and field data. For a model that needs no global filter, `freedom` scales them by cross-validation.
+    broad, middle:  s c        local:  (1 - h) r c
+
+r is what the model leaves over its own energy, c the share of that which looks like the model beyond chance, and h the
+share of random noise. So r c is the mean square of the model's error. s is the part of that error which a trace's
+events have in common; among few events it may be chance, and is believed as far as c bears it out. Where the model has
+its true strength, `freedom` chooses the factor on all three by cross-validation.
 """
 
 from collections.abc import Sequence
@@ -32,14 +35,10 @@ LOCAL_TERMS = (3, 1, 1, 1, 1)  # and in the smallest windows
 SMOOTH_ROUNDS, LOCAL_ROUNDS = 2, 3  # of reweighting; small windows have the most primaries to learn to pass over
 COHERENT = 12 / TRACES / PERIODS  # tiles that count as one observation: a period of a dozen traces
 
-PLAINLY_WRONG = 0.25  # coherence beyond chance of a model that needs local filters
 LEAST_COHERENCE = 0.01  # below this the measure is noise
-HOPELESS = 0.5  # misfit ratio beyond which the model is too poor to be trusted with local filters
-POOR = 0.28  # misfit ratio of a usual model of field data: what is left beyond it is primaries and noise, not error
-BROAD_VARIANCE, MIDDLE_VARIANCE, LOCAL_VARIANCE = 72.0, 16.0, 47.0  # per unit of the measured error
-LOCAL_POWER = 1.5  # on the error: above one, so that a small error opens the smallest windows hardly at all
-STEEPNESS = 5  # with which trust falls at HOPELESS: faster than the error can grow, as r ** (2 * LOCAL_POWER)
-BROAD_CEILING, MIDDLE_CEILING = 12, 4  # divisors that turn the ceiling on a variance into one on the error
+BROAD_VARIANCE, MIDDLE_VARIANCE, LOCAL_VARIANCE = 192.0, 64.0, 16.0  # at a freedom of one; set by trial
+SYSTEMATIC = 0.25  # of the survey's misfit: the most that s c may be
+UNSEEN = 6.0  # times r and the first c, the least that c stays: a poor model errs on a finer scale than c can see
 
 NEGLIGIBLE = 1e-5  # a prior variance that is not worth a round
 UNDAMPED = 100.0  # one beyond which damping only serves to keep the equations solvable
@@ -51,38 +50,23 @@ OVERSHOOT = 1.3  # overlapping windows each take a cautious step, and converge s
 def departure(
     tiles: Tiles,
     smallest: tuple[float, float],
-    ceiling: float,
+    misfit: float,
     hiss: float = 0.0,
     freedom: tuple[float, float] = (1.0, 1.0),
 ) -> Array:
     """Filters (terms, across, down) on the tiles. `smallest` is the local window, in traces and periods.
 
-    Below the ceiling, and before the factors `freedom` on the larger and the local windows, the prior variances are
-
-        broad:   BROAD_VARIANCE  * s c
-        middle:  MIDDLE_VARIANCE * s c * trust(r)
-        local:   LOCAL_VARIANCE  * ((1 - h) r max(c now, c min(r, POOR) / HOPELESS)) ** LOCAL_POWER * trust(r)
-
-    s and c are measured before any departure; r and "c now" on what the larger windows have left. h is the `hiss`:
-    the share of random noise in the residual, which is no error of the model.
+    `freedom` has the factors on the variances of the larger and of the local windows. The whole survey's `misfit`
+    bounds r and s c: in a few gathers every primary may lie on a multiple, and look like error.
     """
     fit = Fit(tiles)
-    wrongness = fit.wrongness()
-    fit.smoothly(fit.systematic_error(wrongness), smallest, ceiling, freedom[0])
-    # The smallest windows can fit a primary. They are free as far as the residual still looks like the model, or as
-    # the model is both wrong and poor, so that there is much to gain and a primary is a small part of what is left.
-    ratio = misfit_ratio(fit.misfit, fit.strength)
-    error = (1 - hiss) * ratio * max(fit.wrongness(), wrongness * min(ratio, POOR) / HOPELESS)
-    variance = min(LOCAL_VARIANCE * error**LOCAL_POWER * _trust(ratio), ceiling)
+    fit.smoothly(freedom[0] * fit.systematic_error(misfit), smallest)
+    left = min(misfit_ratio(fit.misfit, fit.strength), misfit, 1)
+    error = (1 - hiss) * left * max(fit.coherence(), UNSEEN * left * fit.first_coherence)
     local = _Level.of(tiles, np.array(smallest), LOCAL_TERMS)
     for _ in range(LOCAL_ROUNDS):
-        fit.improve(local, freedom[1] * variance)
+        fit.improve(local, freedom[1] * LOCAL_VARIANCE * error)
     return fit.filters
-
-
-def _trust(ratio: float) -> float:
-    """A smooth step in the misfit ratio: one for a good model, a half at HOPELESS, and zero beyond."""
-    return 1 / (1 + (ratio / HOPELESS) ** STEEPNESS)
 
 
 @dataclass
@@ -112,15 +96,15 @@ class Fit:
         self.strength = blur(tiles.term_energies[0]) + 1e-20
         self.floor = OWN_FLOOR * self.strength + FLOOR * self.strength.mean()
         self.chance = chance_coherence(tiles)
+        self.first_coherence = self.coherence()
 
-    def wrongness(self) -> float:
-        """c: the part of the residual that looks like the model, less what would by chance, over PLAINLY_WRONG."""
-        beyond_chance = (coherence(self.tiles, self.slope, self.left) - self.chance) / (1 - self.chance)
-        return max(beyond_chance, LEAST_COHERENCE) / PLAINLY_WRONG
+    def coherence(self) -> float:
+        """c, of what the filters so far leave."""
+        return max((coherence(self.tiles, self.slope, self.left) - self.chance) / (1 - self.chance), LEAST_COHERENCE)
 
-    def systematic_error(self, wrongness: float | None = None) -> float:
+    def systematic_error(self, misfit: float) -> float:
         """s c"""
-        return shared_error(self.tiles, self.strength) * (wrongness or self.wrongness())
+        return min(shared_error(self.tiles, self.strength) * self.first_coherence, SYSTEMATIC * misfit)
 
     def restarted_on(self, tiles: Tiles) -> "Fit":
         """With no filters yet, for some of the same tiles; the others count for nothing."""
@@ -128,13 +112,12 @@ class Fit:
         fit.tiles, fit.filters, fit.slope = tiles, np.zeros_like(tiles.shared), tiles.shared.copy()
         return fit
 
-    def smoothly(self, error: float, smallest: tuple[float, float], ceiling: float, freedom: float) -> "Fit":
+    def smoothly(self, error: float, smallest: tuple[float, float]) -> "Fit":
         """Fit the broad and the middle windows, given the `systematic_error`."""
         broad, middle = (_Level.of(self.tiles, np.maximum(size, smallest), SMOOTH_TERMS) for size in (BROAD, MIDDLE))
         for _ in range(SMOOTH_ROUNDS):
-            self.improve(broad, freedom * BROAD_VARIANCE * min(error, ceiling / BROAD_CEILING))
-            trusted = error * _trust(misfit_ratio(self.misfit, self.strength))
-            self.improve(middle, freedom * MIDDLE_VARIANCE * min(trusted, ceiling / MIDDLE_CEILING))
+            self.improve(broad, BROAD_VARIANCE * error)
+            self.improve(middle, MIDDLE_VARIANCE * error)
         return self
 
     def improve(self, level: _Level, variance: float) -> None:

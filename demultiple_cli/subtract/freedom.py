@@ -23,27 +23,27 @@ WORTHWHILE = 0.008  # in the mean logarithm of the energy left, which each step 
 ONSET = 0.05  # of a model trace's peak
 
 
-def best_freedom(panels: Sequence[Tiles], ceiling: float, least: float = 0.0) -> float:
+def best_freedom(panels: Sequence[Tiles], misfit: float, least: float = 0.0) -> float:
     freedoms = FREEDOMS[np.searchsorted(FREEDOMS, least, "right") - 1 :] if least else FREEDOMS
-    gains = np.mean(spread(lambda tiles: _held_out_gains(tiles, ceiling, freedoms), panels), axis=0)
+    gains = np.mean(spread(lambda tiles: _held_out_gains(tiles, misfit, freedoms), panels), axis=0)
     gate("freedom", "held_out_gain", gains.max() - gains[0], WORTHWHILE)
     score = gains / WORTHWHILE - np.arange(len(gains))
     weights = np.exp(score - score.max())  # so that it cannot jump
     return float(max(np.exp(np.average(np.log(freedoms), weights=weights)), least))
 
 
-def _held_out_gains(tiles: Tiles, ceiling: float, freedoms: Array) -> Array:
+def _held_out_gains(tiles: Tiles, misfit: float, freedoms: Array) -> Array:
     """For each freedom, the fall in the logarithm of held-out tiles' energy, weighted by the model's amplitude."""
     whole, size = Fit(tiles), np.abs(np.sum(tiles.models, axis=0))[::TRACES][: len(tiles.energy)]
     onset = (size > ONSET * size.max(1, keepdims=True)).argmax(1) / tiles.height  # so that blocks follow the events
     fold = (np.arange(tiles.energy.shape[1]) - onset[:, None]) // BLOCK % FOLDS
-    error, gram, weight = whole.systematic_error(), tiles.gram[tiles.place], np.sqrt(whole.strength)
+    error, gram, weight = whole.systematic_error(misfit), tiles.gram[tiles.place], np.sqrt(whole.strength)
     gains = np.zeros(len(freedoms))
     for held in range(FOLDS):
         used = np.isin((fold - held) % FOLDS, FITTED).astype(np.float32)
         some = replace(tiles, gram=tiles.gram * used, shared=tiles.shared * used)
         for number, freedom in enumerate(freedoms):
-            filters = whole.restarted_on(some).smoothly(error, (0, 0), ceiling, freedom * FOLDS / len(FITTED)).filters
+            filters = whole.restarted_on(some).smoothly(error * freedom * FOLDS / len(FITTED), (0, 0)).filters
             explained = np.einsum("ixt,ixt->xt", filters, 2 * tiles.shared - np.einsum("ijxt,jxt->ixt", gram, filters))
             left = np.maximum(tiles.energy - explained, 0)
             gains[number] += np.sum(

@@ -15,7 +15,6 @@ from demultiple_cli.traces import Array
 if TYPE_CHECKING:
     from demultiple_cli.subtract.tiles import Tiles
 
-CEILING = 5  # times the survey's misfit ratio: one gather may be worse than the best-fitting part of all
 UNTRIED = 0.05  # the most freedom of the local windows, which no trial can judge, for a model that needed no filter
 LONGEST, MARGIN = 300, 20  # periods of a long record that are matched at once
 
@@ -37,8 +36,6 @@ def robust_match(problem: Problem) -> Array:
     settings, period = problem.settings, problem.period
     samples = settings.window_time / problem.interval if settings.window_time else Robust.window[1] * period
     smallest = settings.window_traces or Robust.window[0], samples / period
-    # In a few gathers every primary may lie on a multiple, and look like error. The other gathers show that it is not.
-    ceiling = CEILING * problem.misfit
     freedom = problem.freedom, min(problem.freedom, UNTRIED if settings.model_is == "unfiltered" else np.inf)
     matched = np.sum(problem.models, axis=0)
     for taken, kept in pieces(matched.shape[1], round(LONGEST * period), round(MARGIN * period)):
@@ -46,9 +43,8 @@ def robust_match(problem: Problem) -> Array:
             tiles = Tiles.of(
                 problem.data[:, taken], [model[:, taken] for model in problem.models], period, _lags(problem)
             )
-            matched[:, taken][:, kept] += tiles.apply(departure(tiles, smallest, ceiling, problem.hiss, freedom))[
-                :, kept
-            ]
+            filters = departure(tiles, smallest, problem.misfit, problem.hiss, freedom)
+            matched[:, taken][:, kept] += tiles.apply(filters)[:, kept]
     return problem.realign(problem.data, problem.unfiltered, matched) if problem.realign else matched
 
 

@@ -15,7 +15,7 @@ from demultiple_cli.subtract.global_filter import PATCH, filtered, fit_global_fi
 from demultiple_cli.subtract.hiss import hiss_share
 from demultiple_cli.subtract.matching import Matcher
 from demultiple_cli.subtract.realign import DECOY, LONG_FILTER, Realigner
-from demultiple_cli.subtract.robust import CEILING, Robust, tiled
+from demultiple_cli.subtract.robust import Robust, tiled
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Array, InMemory, Traces
 
@@ -82,7 +82,7 @@ def _judged(matcher: Matcher, data: Traces, models: Sequence[Traces], rows: list
         return matcher
     least = np.clip(matcher.misfit / ROUGH, FITTED_FREEDOM, 1) * (matcher.settings.model_is != "unfiltered")
     unfiltered = 1.0 if matcher.filters.shape[1] == 1 else 1 - matcher.trust
-    freedom = best_freedom(panels, CEILING * matcher.misfit, least) ** unfiltered if unfiltered else 1.0
+    freedom = best_freedom(panels, matcher.misfit, least) ** unfiltered if unfiltered else 1.0
     return replace(matcher, leftover=leftover(panels), freedom=freedom)
 
 
