@@ -12,7 +12,7 @@ from demultiple_cli.methods.obc.calibration import Calibration
 from demultiple_cli.methods.obc.carpet import GRID_BYTES, Carpet, grid_for
 from demultiple_cli.methods.obc.leftover import without_leftover
 from demultiple_cli.methods.obc.operator import DEGHOSTING, LEFT, UPGOING, Fields, Operator
-from demultiple_cli.methods.obc.plane_waves import FADE, SPARE_RADIUS, SPARE_WAVENUMBERS, PlaneWaves
+from demultiple_cli.methods.obc.plane_waves import FADE, SPARE_WAVENUMBERS, PlaneWaves, echo_radius
 from demultiple_cli.methods.obc.radial import Radial
 from demultiple_cli.methods.obc.recording import CROSSLINE, FEWEST, INLINE, PRESSURE, VERTICAL, Gather
 from demultiple_cli.methods.obc.restraint import restrained
@@ -139,10 +139,10 @@ class Cleaning:
 
 def bytes_to_clean(fourier: Damped, pairs: float, longest: float, relief: bool) -> float:
     """For a gather with offsets up to `longest`: its results and spectra, the operator, its matrices and its grid."""
-    duration, radius, frequencies = fourier.length * fourier.interval, longest + FADE, len(fourier.frequency)
+    radius, frequencies = longest + FADE, len(fourier.frequency)
     per_metre = 2 * SPARE_WAVENUMBERS * fourier.max_frequency / USUAL_WATER_VELOCITY
     nodes = per_metre * radius
-    wavenumbers = per_metre * max(SPARE_RADIUS * radius, (USUAL_WATER_VELOCITY * duration + radius) / 2)
+    wavenumbers = per_metre * echo_radius(fourier, radius)
     results = 4 * fourier.length * pairs * (20 + 6 * relief)
     spectra = 8 * frequencies * (12 * pairs + 14 * nodes + 6 * wavenumbers)
     matrices = 4 * (4 * nodes * wavenumbers + 5 * pairs * wavenumbers + 8 * pairs * nodes + 8 * nodes**2)

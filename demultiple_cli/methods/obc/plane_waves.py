@@ -52,11 +52,8 @@ class PlaneWaves:
 
     @cached_property
     def hankel(self) -> Hankel:
-        """The transform reflects waves at its radius, which is so large that the direct wave returns too late."""
         highest = SPARE_WAVENUMBERS * 2 * np.pi * self.fourier.max_frequency / USUAL_WATER_VELOCITY
-        travel = USUAL_WATER_VELOCITY * self.fourier.length * self.fourier.interval
-        radius = max(SPARE_RADIUS * self.last_offset, (travel + self.last_offset) / 2)
-        return _shared(Hankel(highest, self.last_offset, radius, self.line))
+        return _shared(Hankel(highest, self.last_offset, echo_radius(self.fourier, self.last_offset), self.line))
 
     def spectra(self, samples: Array, survey: Survey) -> Array:
         """Of traces (pairs, samples), timed from the shot, less the noise before their first arrivals."""
@@ -140,6 +137,16 @@ class PlaneWaves:
         dips = ramp(wavenumber, start, full) * ramp(wavenumber, highest, ROLL_OFF * highest)
         spreading = nodes ** np.float32(0 if self.line else 0.5)
         return spreading * ramp(nodes, 0, APEX), dips, ramp(nodes * water, *FAR_FIELD) / spreading
+
+
+def echo_radius(fourier: Damped, last_offset: float) -> float:
+    """The radius of the Hankel transform, which reflects waves there.
+
+    The direct wave's echo then wraps round in time to the record's loud start. Sooner, the echoes of waves in the
+    sediment would fall on the record's quiet end; later, its own would.
+    """
+    travel = USUAL_WATER_VELOCITY * fourier.length * fourier.interval
+    return max(SPARE_RADIUS * last_offset, (travel + last_offset) / 2, fourier.padding * travel / 2)
 
 
 def _key(offsets: Array) -> bytes:

@@ -18,8 +18,7 @@ from demultiple_cli.traces import Array
 
 # Set by trial
 INNER = 0.4, 0.6  # of the spread: the offsets between which the slowly faded result gives way to the other
-SLOW_FADE = 0.7  # of the spread, from which that fade runs
-SHORTEST_SPREAD = 6 * FADE  # that has room for it
+SLOW_FADE = 0.5  # of the spread, from which that fade runs
 COLUMNS = 48  # frequencies at a time: they fit the cache, and the lower ones need fewer wavenumbers
 
 
@@ -69,7 +68,7 @@ class Radial:
         inner = np.count_nonzero(share)
         record_end = waves.start + waves.fourier.length * waves.fourier.interval
         reached = record_end > (2 - INNER[0]) * end / USUAL_WATER_VELOCITY  # out to the end, and back to them
-        if inner and reached and end >= SHORTEST_SPREAD:
+        if inner and reached:
             fade = ramp(waves.hankel.nodes, end, SLOW_FADE * end)[:, None]
             faded = {c: field * fade for c, field in fields.items()}
             for c, change in self._filtered(faded, heights, offsets[:inner]).items():
