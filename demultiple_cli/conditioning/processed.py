@@ -5,11 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from demultiple_cli.doubts import DOUBT
-from demultiple_cli.earth.picking import loudest_noise
 from demultiple_cli.errors import DemultipleError
 from demultiple_cli.estimates.entries import Section
 from demultiple_cli.gathers.apply import spread_over
-from demultiple_cli.kernels.signals import envelope, smoothed
+from demultiple_cli.kernels.signals import envelope, loudest_noise, smoothed
 from demultiple_cli.messages import gate, log
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Array, Traces

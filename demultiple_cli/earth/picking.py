@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from demultiple_cli.kernels.signals import envelope, smoothed, zero_padded
+from demultiple_cli.kernels.signals import envelope, loudest_noise, smoothed, zero_padded
 from demultiple_cli.kernels.tapers import ramp
 from demultiple_cli.messages import gate
 from demultiple_cli.survey.survey import Survey, groups
@@ -194,12 +194,6 @@ def _first_peaks(gathers: Array, direct: Array, delay: float | None, cycle: int)
         soft &= (curved > HYPERBOLIC) & (share > NOT_THE_BUBBLE[1])
     onset = np.argmax((strength >= STRONG * strength.max(1, keepdims=True)) | soft, axis=1, keepdims=True)
     return np.where((onset <= sample) & (sample < onset + 2 * cycle), strength, -1).argmax(1)
-
-
-def loudest_noise(loudness: Array) -> Array:
-    """What the envelope of random noise reaches once on each trace, by Rayleigh's law from its quietest quarter."""
-    quiet = np.quantile(loudness, 0.25, axis=1, keepdims=True)
-    return quiet * np.sqrt(np.log(loudness.shape[1]) / -np.log(0.75))
 
 
 def _semblances(gathers: Array, direct: Array, delay: float, cycle: int) -> tuple[Array, Array]:

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from demultiple_cli.blocks.runner import Runner
-from demultiple_cli.earth.picking import NEIGHBOURS, STRONG, aligned, loudest_noise
-from demultiple_cli.kernels.signals import envelope, running_max, zero_padded
+from demultiple_cli.earth.picking import NEIGHBOURS, STRONG, aligned
+from demultiple_cli.kernels.signals import envelope, loudest_noise, running_max, zero_padded
 from demultiple_cli.kernels.trend import spread_of
 from demultiple_cli.stage import Stage
 from demultiple_cli.traces import Array, Traces

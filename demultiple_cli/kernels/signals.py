@@ -45,3 +45,9 @@ def zero_padded(values: Array, before: int, after: int) -> Array:
 def rounded(value: float, digits: int = 3) -> float:
     """To so many significant digits, so that a choice is short to print at any scale."""
     return float(f"{value:.{digits}g}")
+
+
+def loudest_noise(loudness: Array) -> Array:
+    """What the envelope of random noise reaches once on each trace, by Rayleigh's law from its quietest quarter."""
+    quiet = np.quantile(loudness, 0.25, axis=1, keepdims=True)
+    return quiet * np.sqrt(np.log(loudness.shape[1]) / -np.log(0.75))

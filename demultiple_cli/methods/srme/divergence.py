@@ -31,7 +31,7 @@ def where_it_converges(model: Traces, data: Traces, survey: Survey, wavelet: Inv
         predicted, recorded = (smoothed(np.square(one, dtype=float), width) for one in both)
         # A mute leaves the data silent, and says nothing of the model; nor does the padding beyond the record's end.
         heard = smoothed(both[1] != 0, width) > 0.5
-        times = np.arange(0, max(np.sum(survey.times < wavelet.record_end) - width // 2, 1), max(width // 4, 1))
+        times = np.arange(0, max(int(np.sum(survey.times < wavelet.record_end)) - width // 2, 1), max(width // 4, 1))
         louder = np.quantile((heard * predicted / (np.abs(recorded) + 1e-300))[:, times], ON_SOME, axis=0)
         if not gate("share_by_time", "model_over_data", louder.max(), LOUDER[0]):
             return []

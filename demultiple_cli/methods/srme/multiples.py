@@ -121,7 +121,7 @@ class SurfaceMultiples:
             primaries, data = self._operands(number, last, data, runner)
             last = self._matched(found, number, self._terms(number, primaries, data, runner))
         found.settle("model_is", lambda: "unfiltered" if self.surface and last.taps.shape[1] == 1 else "true")
-        if self.water:  # rmwd has taken out the reverberation, which is what diverges
+        if self.water or self.statics:  # what diverges is the water's reverberation, which rmwd has taken out
             return restricted(last.model)
         return where_it_converges(restricted(last.model), self.data, self.survey, self.wavelet, found)
 
