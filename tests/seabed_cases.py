@@ -9,9 +9,9 @@ from surveys import begun, run
 
 from demultiple_cli import synth
 from demultiple_cli.acquisition.signature import Signature
+from demultiple_cli.gathers.components import INLINE, PRESSURE, VERTICAL, components_of
 from demultiple_cli.methods.flow import flow_of
-from demultiple_cli.methods.obc.joined import join_surveys
-from demultiple_cli.methods.obc.recording import INLINE, PRESSURE, VERTICAL, components_of
+from demultiple_cli.survey.joined import join_surveys
 from demultiple_cli.survey.survey import Survey
 
 SMALL = {"shots": 81, "shot_spacing": 20.0, "samples": 256}

@@ -11,9 +11,9 @@ from demultiple_cli.api.calls import running
 from demultiple_cli.api.fit import fit_of
 from demultiple_cli.errors import ParameterError
 from demultiple_cli.estimates.estimates import estimates_of
+from demultiple_cli.gathers.components import components_of, hydrophones
 from demultiple_cli.methods.flow import begin, flow_of, record_of
 from demultiple_cli.methods.inputs import Inputs
-from demultiple_cli.methods.obc.recording import components_of, hydrophones
 from demultiple_cli.methods.step import Run
 
 

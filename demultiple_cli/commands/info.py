@@ -71,7 +71,7 @@ def _choices(job: "Job", data: "SegyFile") -> dict[str, Any]:
 def _on_the_seabed(data: "SegyFile") -> dict[str, Any]:
     import numpy as np
 
-    from demultiple_cli.methods.obc.recording import NAMES, Recording, components_of
+    from demultiple_cli.gathers.components import NAMES, Recording, components_of
     from demultiple_cli.survey.bandwidth import Bandwidth
 
     survey, recording = data.survey, Recording(data, data.survey, components_of(data.field("kind")))

@@ -71,9 +71,9 @@ def command(
 
     from demultiple_cli.commands.processing import Processing
     from demultiple_cli.estimates.trace_names import TraceNames
-    from demultiple_cli.methods.obc.joined import join_surveys
-    from demultiple_cli.methods.obc.recording import hydrophones
+    from demultiple_cli.gathers.components import hydrophones
     from demultiple_cli.segy.seal import Content
+    from demultiple_cli.survey.joined import join_surveys
     from demultiple_cli.traces import Joined, Rows
 
     codes = _codes(component_codes, component_header)
@@ -131,7 +131,7 @@ def _components(files: list["SegyFile"], header: int | None, codes: list[int] | 
     """By the headers; or by the order of the files, if there are several and their headers do not say."""
     import numpy as np
 
-    from demultiple_cli.methods.obc.recording import NAMES, OTHER, components_of
+    from demultiple_cli.gathers.components import NAMES, OTHER, components_of
 
     found = [components_of(file.field(header or "kind"), codes) for file in files]
     if len(files) > 1 and all((component == OTHER).all() for component in found) and not (header or codes):

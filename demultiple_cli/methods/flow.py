@@ -158,7 +158,7 @@ def _chosen(run: Run, inputs: Inputs, given: Given) -> Flow:
 
 
 def _require_components(inputs: Inputs) -> None:
-    from demultiple_cli.methods.obc.recording import OTHER, components_of
+    from demultiple_cli.gathers.components import OTHER, components_of
 
     if not inputs.codes or (components_of(inputs.codes()) == OTHER).all():
         remedy = either(
@@ -170,17 +170,17 @@ def _require_components(inputs: Inputs) -> None:
 
 
 def _seabed(run: Run, inputs: Inputs, given: Given, emit: str = "primaries") -> Flow:
+    from demultiple_cli.gathers.components import components_of
     from demultiple_cli.methods.obc.flow import SeabedStep
-    from demultiple_cli.methods.obc.recording import components_of
+    from demultiple_cli.methods.subtraction import is_controlled
 
     codes = inputs.codes() if inputs.codes else np.zeros(len(run.survey), int)
     components = components_of(codes) if inputs.components is None else inputs.components
     step = SeabedStep("obc4c", given, components, emit)
     controls = {name: given[name] for name in given.keys() & CONTROLS}
-    saved = (run.section(section).get(name) for section in ("subtract", "obc4c.subtract") for name in CONTROLS)
     if emit != "primaries" and controls:
         raise ParameterError(f"{flag('emit', emit)} subtracts nothing; leave {flag(min(controls))} out")
-    if emit != "primaries" or not (controls or any(value is not None for value in saved)):
+    if emit != "primaries" or not is_controlled(run, step.name, given):
         return Flow(run, [step], inputs.data)
     return Flow(run, _subtracted([replace(step, emit="model")], controls | {"subtract": "direct"}), inputs.data)
 

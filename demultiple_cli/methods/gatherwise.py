@@ -7,8 +7,7 @@ from functools import partial
 from demultiple_cli.gathers.apply import demultiple_stage
 from demultiple_cli.gathers.panels import sort_into
 from demultiple_cli.methods.step import Given, Run, Step
-from demultiple_cli.methods.subtraction import Ready, subtraction_after
-from demultiple_cli.parameters.subtraction import CONTROLS
+from demultiple_cli.methods.subtraction import Ready, is_controlled, subtraction_after
 from demultiple_cli.subtract.base import load_method
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Array, Traces
@@ -25,10 +24,8 @@ class Gatherwise(Step):
     def with_subtraction(self, run: Run, given: Given, usual: str) -> list[Step]:
         """The steps that give the primaries. `usual` is the method of subtraction, unless another is given."""
         subtraction = subtraction_after(self, dict(given))
-        saved = run.section(subtraction.name)
-        method = given.get("subtract") or saved.get("method", usual)
-        controlled = any(given.get(name, saved.get(name)) is not None for name in CONTROLS)
-        if load_method(method).plain_difference and not controlled:
+        method = given.get("subtract") or run.section(subtraction.name).get("method", usual)
+        if load_method(method).plain_difference and not is_controlled(run, self.name, given):
             return [replace(self, emit="primaries")]
         return [self, replace(subtraction, given={**subtraction.given, "method": method})]
 

@@ -67,6 +67,12 @@ def subtraction_after(step: Step, given: dict[str, object]) -> SubtractStep:
     )
 
 
+def is_controlled(run: Run, step: str, given: Given) -> bool:
+    """Whether times, zones or a strength limit the subtraction after this step, by flag or in the estimates."""
+    saved = run.section("subtract"), run.section(f"{step}.subtract")
+    return any(values.get(name) is not None for values in (given, *saved) for name in CONTROLS)
+
+
 def require_controls(run: Run, given: Given) -> None:
     """Refuse times and strengths that cannot be obeyed now, and not after the prediction."""
     settings = Subtraction(**{name: given[name] for name in given.keys() & CONTROLS})

@@ -10,7 +10,7 @@ from seabed_cases import both, case
 from demultiple_cli.acquisition.signature import Signature, read_text_signature
 from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.errors import DemultipleError, ParameterError
-from demultiple_cli.methods.obc.recording import CROSSLINE, INLINE, PRESSURE, RADIAL, VERTICAL
+from demultiple_cli.gathers.components import CROSSLINE, INLINE, PRESSURE, RADIAL, VERTICAL
 from demultiple_cli.parameters.seabed import Seabed
 
 
@@ -183,6 +183,20 @@ def test_a_signature_centred_in_a_long_file():
 def test_the_end_of_the_spread_sends_no_echo_into_a_long_record():
     given = case(samples=640, shots=101, shot_spacing=30.0)
     assert given.score(given.run()[0]) > 30
+
+
+def test_a_short_spread_is_cleaned_late_in_a_long_record():
+    given = case(samples=1250, shots=121, shot_spacing=12.5)
+    output = given.run()[0]
+    late = np.ix_((given.component == PRESSURE) & (given.survey.offset < 400), np.arange(600, 900))
+    assert given.score(output) > 22
+    assert np.std((output - given.answer)[late]) < 0.4 * np.std((given.data - given.answer)[late])
+
+
+@pytest.mark.parametrize("depth", [35.0, 50.0])
+def test_shots_too_sparse_for_the_water_are_a_doubt(depth, caplog):
+    given = case(shot_spacing=25.0, water_depth=depth, samples=400)
+    assert (given.score(given.run()[0]) < 12) == ("too far apart" in caplog.text) == (depth == 35)
 
 
 def test_a_gap_is_rebuilt_with_a_warning(caplog):

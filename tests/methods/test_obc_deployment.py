@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 from seabed_cases import case, case_of
 
 from demultiple_cli import synth
-from demultiple_cli.methods.obc.recording import CROSSLINE, INLINE, PRESSURE, VERTICAL
+from demultiple_cli.gathers.components import CROSSLINE, INLINE, PRESSURE, VERTICAL
 
 ALL = PRESSURE, VERTICAL, INLINE, CROSSLINE
 CARPET = {"lines": 17, "shots": 33, "shot_spacing": 25.0, "samples": 200}

@@ -10,9 +10,9 @@ from seabed_cases import case, case_of
 from surveys import run
 
 from demultiple_cli import api, synth
+from demultiple_cli.earth.lens import Lens
+from demultiple_cli.gathers.components import CROSSLINE, INLINE, PRESSURE, VERTICAL
 from demultiple_cli.kernels.kriging import kriging
-from demultiple_cli.methods.obc.lens import Lens
-from demultiple_cli.methods.obc.recording import CROSSLINE, INLINE, PRESSURE, VERTICAL
 from demultiple_cli.synth.mirrors import SEA_SURFACE, paths
 
 CARPET = {"shots": 33, "shot_spacing": 30.0, "lines": 17, "line_spacing": 60.0}

@@ -7,8 +7,8 @@ kind on the vertical.
 
 import numpy as np
 
+from demultiple_cli.gathers.components import CROSSLINE, FEWEST, INLINE, PRESSURE, VERTICAL, Gather
 from demultiple_cli.methods.obc.direct_arrival import cone_of, pulse_window, significant
-from demultiple_cli.methods.obc.recording import CROSSLINE, FEWEST, INLINE, PRESSURE, VERTICAL, Gather
 from demultiple_cli.traces import Array
 
 POWERS = np.arange(3)  # of the squared sine of the ray's angle, with which the motion changes

@@ -6,15 +6,15 @@ from functools import cached_property, partial
 import numpy as np
 
 from demultiple_cli.acquisition.signature import USUAL_LAG, Signature
+from demultiple_cli.gathers.components import FEWEST, PRESSURE, VERTICAL, Gather
+from demultiple_cli.gathers.sides import spacing_of
+from demultiple_cli.kernels.damped import ROLL_OFF, Damped, noise_power
 from demultiple_cli.kernels.tapers import ramp
 from demultiple_cli.methods.obc import fitting
 from demultiple_cli.methods.obc.calibration import SIGNATURE_SPAN, Calibration, Outcome, gain_basis, signature_times
 from demultiple_cli.methods.obc.cone import Cone, Values, layer_of
 from demultiple_cli.methods.obc.direct_arrival import ONE_LINE, ONSET
 from demultiple_cli.methods.obc.fitting import energy, refine
-from demultiple_cli.methods.obc.recording import FEWEST, PRESSURE, VERTICAL, Gather
-from demultiple_cli.methods.obc.sides import spacing_of
-from demultiple_cli.methods.obc.spectra import ROLL_OFF, Damped, noise_power
 from demultiple_cli.parameters.seabed import UP_DOWN, Seabed
 from demultiple_cli.survey.bandwidth import USUAL_WATER_VELOCITY
 from demultiple_cli.traces import Array

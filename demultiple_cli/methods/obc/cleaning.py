@@ -7,20 +7,21 @@ from typing import NamedTuple
 import numpy as np
 
 from demultiple_cli.acquisition.signature import Signature
-from demultiple_cli.methods.obc.bathymetry import Relief
+from demultiple_cli.earth.relief import Relief
+from demultiple_cli.gathers.components import CROSSLINE, FEWEST, INLINE, PRESSURE, VERTICAL, Fields, Gather
+from demultiple_cli.gathers.sides import SECTORS, sides, spacing_of
+from demultiple_cli.kernels.damped import Damped, noise_power
+from demultiple_cli.methods.obc.areal import GRID_BYTES, over_the_area
 from demultiple_cli.methods.obc.calibration import Calibration
-from demultiple_cli.methods.obc.carpet import GRID_BYTES, Carpet, grid_for
 from demultiple_cli.methods.obc.leftover import without_leftover
-from demultiple_cli.methods.obc.operator import DEGHOSTING, LEFT, UPGOING, Fields, Operator
-from demultiple_cli.methods.obc.plane_waves import FADE, SPARE_WAVENUMBERS, PlaneWaves, echo_radius
+from demultiple_cli.methods.obc.operator import DEGHOSTING, LEFT, UPGOING, Operator
 from demultiple_cli.methods.obc.radial import Radial
-from demultiple_cli.methods.obc.recording import CROSSLINE, FEWEST, INLINE, PRESSURE, VERTICAL, Gather
 from demultiple_cli.methods.obc.restraint import restrained
-from demultiple_cli.methods.obc.sides import SECTORS, sides, spacing_of
-from demultiple_cli.methods.obc.spectra import Damped, noise_power
 from demultiple_cli.parameters.seabed import Seabed
 from demultiple_cli.survey.bandwidth import USUAL_WATER_VELOCITY
 from demultiple_cli.traces import Array
+from demultiple_cli.wavefield.carpet import Carpet, grid_for
+from demultiple_cli.wavefield.plane_waves import FADE, SPARE_WAVENUMBERS, PlaneWaves, echo_radius
 
 ROUNDING = 1e-5  # of the radial motion: a transverse one with less holds only the rotation's rounding
 HARM = 1.4  # a result may have this many times the late energy of the merely deghosted pressure; set by trial
@@ -33,6 +34,7 @@ class Cleaned(NamedTuple):
     share: float  # of the operator's changes that they are: less than one if all would have done harm
     left: float  # the energy of the first multiples that the operator left, over that of those it removed
     level_was_better: bool  # than the headers' relief
+    sparseness: float  # the spacing of the shots over their height above the hydrophone
 
 
 @dataclass(frozen=True)
@@ -63,7 +65,8 @@ class Cleaning:
             share = max(0.0, float(np.sum(deghosted * removed, dtype=float)) / _energy(removed))
         if LEFT in found:
             left = self._multiples_in(found) / (_energy(multiples * self._first_multiples) or 1)
-        return Cleaned(changes * np.float32(share), share, left, level_was_better)
+        sparseness = spacing_of(self.gather) / (self.calibration.depth - self.calibration.source_depth)
+        return Cleaned(changes * np.float32(share), share, left, level_was_better, sparseness)
 
     def upgoing(self) -> Array:
         """The pressure (pairs, samples) just above the seabed. Beyond the band, it is that of vertical waves."""
@@ -114,7 +117,7 @@ class Cleaning:
         components = [c for c in components if c <= VERTICAL or not operator.separating]
         spectra = {c: waves.spectra(samples[c], gather.survey) for c in components}
         if relief and len(sides(gather)) == SECTORS:
-            found = Carpet(operator, waves, gather).applied(spectra, relief)
+            found = over_the_area(operator, Carpet(waves, gather), spectra, relief)
         else:
             found = Radial(operator, waves).applied(gather, spectra, relief)
         return {c: waves.traces(own, gather.survey) for c, own in found.items()}

@@ -6,15 +6,15 @@ from functools import cached_property
 
 import numpy as np
 
+from demultiple_cli.earth.water_response import WaterResponse
+from demultiple_cli.gathers.components import FEWEST, PRESSURE, Gather
+from demultiple_cli.gathers.sides import spacing_of
+from demultiple_cli.kernels.damped import Damped
 from demultiple_cli.kernels.hankel import transform
 from demultiple_cli.kernels.tapers import ramp
-from demultiple_cli.methods.obc.plane_waves import PlaneWaves
-from demultiple_cli.methods.obc.recording import FEWEST, PRESSURE, Gather
-from demultiple_cli.methods.obc.sides import spacing_of
-from demultiple_cli.methods.obc.spectra import Damped
-from demultiple_cli.methods.obc.water_response import WaterResponse
 from demultiple_cli.survey.bandwidth import USUAL_WATER_VELOCITY
 from demultiple_cli.traces import Array
+from demultiple_cli.wavefield.plane_waves import PlaneWaves
 
 STEEPEST = 0.9  # sine of the angle from the vertical up to which plane waves count, on a long spread
 LEAST = 1.5  # times the first wavenumber: under the second, so every frequency keeps just that one at least

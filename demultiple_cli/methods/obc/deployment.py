@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from demultiple_cli.gathers.components import CROSSLINE, INLINE, VERTICAL, Gather
 from demultiple_cli.kernels.filters import convolve
 from demultiple_cli.methods.obc.attitude import LAGS, lag_step, levelling
-from demultiple_cli.methods.obc.recording import CROSSLINE, INLINE, VERTICAL, Gather
 from demultiple_cli.methods.obc.sensors import Rotation
 from demultiple_cli.survey.survey import groups
 from demultiple_cli.traces import Array

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from demultiple_cli.gathers.components import FEWEST, PRESSURE, Gather
 from demultiple_cli.kernels.fourier import phasors
 from demultiple_cli.kernels.signals import envelope
 from demultiple_cli.kernels.tapers import ramp
-from demultiple_cli.methods.obc.recording import FEWEST, PRESSURE, Gather
 from demultiple_cli.survey.bandwidth import USUAL_WATER_VELOCITY
 from demultiple_cli.traces import Array
 

@@ -14,11 +14,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from demultiple_cli.acquisition.signature import Signature
+from demultiple_cli.earth.water_response import WaterResponse, bounded_inverse
 from demultiple_cli.kernels import fftw
+from demultiple_cli.kernels.damped import Damped
 from demultiple_cli.methods.obc.calibration import GAIN_TERMS
 from demultiple_cli.methods.obc.cone import Cone, Values
-from demultiple_cli.methods.obc.spectra import Damped
-from demultiple_cli.methods.obc.water_response import WaterResponse, bounded_inverse
 from demultiple_cli.traces import Array
 
 Residual = Callable[[Values], Array]

@@ -8,20 +8,20 @@ from functools import cache, partial
 import numpy as np
 
 from demultiple_cli.acquisition.signature import Signature
+from demultiple_cli.earth.relief import seabed_of
 from demultiple_cli.errors import DemultipleError
 from demultiple_cli.estimates.entries import HEADERS, Section, Taken
+from demultiple_cli.gathers.components import FEWEST, PRESSURE, VERTICAL, Gather, Recording
+from demultiple_cli.gathers.sides import typical_spacing
+from demultiple_cli.kernels.damped import Damped
 from demultiple_cli.messages import either, flag
 from demultiple_cli.methods.obc import report, sensors
-from demultiple_cli.methods.obc.bathymetry import seabed_of
 from demultiple_cli.methods.obc.calibrate import calibrate
 from demultiple_cli.methods.obc.calibration import Calibration, row_length
 from demultiple_cli.methods.obc.cleaning import Cleaning, bytes_to_clean
 from demultiple_cli.methods.obc.deployment import Deployment
 from demultiple_cli.methods.obc.mending import mended
-from demultiple_cli.methods.obc.recording import FEWEST, PRESSURE, VERTICAL, Gather, Recording
-from demultiple_cli.methods.obc.sides import typical_spacing
 from demultiple_cli.methods.obc.similarity import Similarity
-from demultiple_cli.methods.obc.spectra import Damped
 from demultiple_cli.methods.obc.surveying import Surveying
 from demultiple_cli.methods.step import Run, Step
 from demultiple_cli.parameters.seabed import NARROWEST_BAND, UP_DOWN, Seabed

@@ -6,6 +6,10 @@ from typing import Any
 import numpy as np
 
 from demultiple_cli.acquisition.signature import Signature
+from demultiple_cli.earth.water_response import WaterResponse
+from demultiple_cli.gathers.components import FEWEST, PRESSURE, VERTICAL, Gather
+from demultiple_cli.gathers.sides import sides, spacing_of, support
+from demultiple_cli.kernels.damped import Damped
 from demultiple_cli.kernels.fourier import phasors
 from demultiple_cli.kernels.hankel import transform
 from demultiple_cli.kernels.kriging import kriging
@@ -13,16 +17,12 @@ from demultiple_cli.kernels.signals import smoothed
 from demultiple_cli.kernels.tapers import ramp
 from demultiple_cli.methods.obc.calibrate import calibrate
 from demultiple_cli.methods.obc.calibration import Calibration, gain_basis
-from demultiple_cli.methods.obc.carpet import likeness
 from demultiple_cli.methods.obc.direct_arrival import pulse_window
-from demultiple_cli.methods.obc.plane_waves import CENTRE, PlaneWaves
-from demultiple_cli.methods.obc.recording import FEWEST, PRESSURE, VERTICAL, Gather
-from demultiple_cli.methods.obc.sides import sides, spacing_of, support
-from demultiple_cli.methods.obc.spectra import Damped
-from demultiple_cli.methods.obc.water_response import WaterResponse
 from demultiple_cli.parameters.seabed import Seabed
 from demultiple_cli.survey.bandwidth import USUAL_WATER_VELOCITY
 from demultiple_cli.traces import Array
+from demultiple_cli.wavefield.carpet import likeness
+from demultiple_cli.wavefield.plane_waves import CENTRE, PlaneWaves
 
 EVEN = 0.01  # the spread of the shots' strengths and phases below which they count as alike
 MISFIRE = 0.1  # by which one shot must then differ from its neighbours, to be corrected alone

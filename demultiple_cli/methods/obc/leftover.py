@@ -6,12 +6,12 @@ result is a multiple, and each component feels it as it feels the direct wave.
 
 import numpy as np
 
+from demultiple_cli.gathers.components import CROSSLINE, PRESSURE, Gather
 from demultiple_cli.kernels.filters import convolve
 from demultiple_cli.kernels.signals import smoothed
 from demultiple_cli.kernels.tapers import ramp
 from demultiple_cli.methods.obc.direct_arrival import cone_of
 from demultiple_cli.methods.obc.operator import Operator
-from demultiple_cli.methods.obc.recording import CROSSLINE, PRESSURE, Gather
 from demultiple_cli.traces import Array
 
 DAMPING = 0.01  # of the response's filter: a share of the direct wave's energy

@@ -9,13 +9,13 @@ from demultiple_cli.conditioning.findings import Inspector, report_findings
 from demultiple_cli.conditioning.noise import MATTERS, SAMPLED_GATHERS, SAMPLED_TRACES, NoiseFilter
 from demultiple_cli.estimates.entries import Section
 from demultiple_cli.gathers.apply import spread_over
+from demultiple_cli.gathers.components import Recording
+from demultiple_cli.gathers.sides import alike_in_turn
 from demultiple_cli.messages import gate
-from demultiple_cli.methods.obc.plane_waves import FASTEST
-from demultiple_cli.methods.obc.recording import Recording
-from demultiple_cli.methods.obc.sides import alike_in_turn
 from demultiple_cli.methods.step import Run
 from demultiple_cli.survey.survey import groups
 from demultiple_cli.traces import Array, Traces
+from demultiple_cli.wavefield.plane_waves import FASTEST
 
 
 def mended(

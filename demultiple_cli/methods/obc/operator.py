@@ -14,14 +14,14 @@ from functools import cached_property
 import numpy as np
 
 from demultiple_cli.acquisition.signature import Signature
+from demultiple_cli.earth.lens import Lens
+from demultiple_cli.earth.water_response import WaterResponse, bounded_inverse
+from demultiple_cli.gathers.components import PRESSURE, VERTICAL, Fields
+from demultiple_cli.kernels.damped import Damped
 from demultiple_cli.methods.obc.calibration import Calibration, Outcome, gain_basis
-from demultiple_cli.methods.obc.lens import Lens
-from demultiple_cli.methods.obc.recording import PRESSURE, VERTICAL
-from demultiple_cli.methods.obc.spectra import Damped
-from demultiple_cli.methods.obc.water_response import WaterResponse, bounded_inverse
 from demultiple_cli.traces import Array
 
-Fields = dict[int, Array]  # by component: pressure, vertical, two horizontals, or one of the following
+# Besides the four components, `Fields` may hold these:
 UPGOING = 4  # pressure
 DEGHOSTING = 5  # what removing the source ghost alone would add to the pressure
 LEFT = 6  # the downgoing pressure of the result, less the direct wave: multiples that are left

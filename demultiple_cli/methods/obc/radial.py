@@ -5,16 +5,16 @@ from functools import cached_property
 
 import numpy as np
 
+from demultiple_cli.earth.lens import Lens
+from demultiple_cli.earth.relief import Relief
+from demultiple_cli.gathers.components import PRESSURE, Fields, Gather
+from demultiple_cli.gathers.sides import sides, support
 from demultiple_cli.kernels.hankel import transform
 from demultiple_cli.kernels.tapers import ramp
-from demultiple_cli.methods.obc.bathymetry import Relief
-from demultiple_cli.methods.obc.lens import Lens
-from demultiple_cli.methods.obc.operator import ORDERS, UPGOING, Fields, Operator, Part
-from demultiple_cli.methods.obc.plane_waves import FADE, PlaneWaves
-from demultiple_cli.methods.obc.recording import PRESSURE, Gather
-from demultiple_cli.methods.obc.sides import sides, support
+from demultiple_cli.methods.obc.operator import ORDERS, UPGOING, Operator, Part
 from demultiple_cli.survey.bandwidth import USUAL_WATER_VELOCITY
 from demultiple_cli.traces import Array
+from demultiple_cli.wavefield.plane_waves import FADE, PlaneWaves
 
 # Set by trial
 INNER = 0.4, 0.6  # of the spread: the offsets between which the slowly faded result gives way to the other

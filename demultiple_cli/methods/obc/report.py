@@ -6,16 +6,17 @@ import numpy as np
 
 from demultiple_cli.doubts import DOUBT
 from demultiple_cli.errors import DemultipleError
+from demultiple_cli.gathers.components import NAMES, OTHER, PRESSURE, Recording
 from demultiple_cli.messages import either, flag, log
 from demultiple_cli.methods.obc.calibrate import GOOD_FIT, WRONG_SIGNATURE
 from demultiple_cli.methods.obc.calibration import Calibration, Outcome
 from demultiple_cli.methods.obc.cleaning import Cleaned
-from demultiple_cli.methods.obc.recording import NAMES, OTHER, PRESSURE, Recording
 from demultiple_cli.parameters.seabed import Seabed
 from demultiple_cli.traces import Array
 
 STEEP = 1.0  # degrees of slope
 MUCH_LEFT = 0.3  # of the energy removed: the result is then seldom 10 dB better than the input
+SPARSE = 0.67  # of the guns' height over the seabed: waves that shots so far apart alias reach it at over 1e-4
 GAP = 0.6  # nearest offset in water depths
 
 
@@ -179,6 +180,13 @@ def cleaned(recording: Recording, traces: Array, result: Cleaned) -> None:
             "%s: the downgoing wave shows that the operator left %.0f%% as much as it removed, so multiples remain; "
             "suspect a slope that the headers lack, steep beds, sparse shots or a noisy vertical",
             *(where, 100 * result.left),
+            extra=DOUBT,
+        )
+    elif result.sparseness > SPARSE:
+        log.warning(
+            "%s: the shots are too far apart for so little water, so slow waves along the seabed alias, and may ring "
+            "at low frequencies; filter those waves out first, or use %s",
+            *(where, flag("method", "pz")),
             extra=DOUBT,
         )
     log.debug("%s: the operator left %.2g of what it removed", where, result.left)

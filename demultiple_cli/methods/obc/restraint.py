@@ -6,12 +6,12 @@ the change is weighted as by a Wiener filter, with that much of its power as sig
 
 import numpy as np
 
+from demultiple_cli.gathers.components import Gather
+from demultiple_cli.gathers.sides import sides
+from demultiple_cli.kernels.damped import noise_power
 from demultiple_cli.kernels.short_time import ShortTime
 from demultiple_cli.kernels.signals import smoothed
 from demultiple_cli.methods.obc.operator import Operator
-from demultiple_cli.methods.obc.recording import Gather
-from demultiple_cli.methods.obc.sides import sides
-from demultiple_cli.methods.obc.spectra import noise_power
 from demultiple_cli.traces import Array
 
 WINDOW = 6  # periods

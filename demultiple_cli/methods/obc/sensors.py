@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from demultiple_cli.gathers.components import CROSSLINE, INLINE, PRESSURE, VERTICAL, Gather
 from demultiple_cli.methods.obc.direct_arrival import ONE_LINE
-from demultiple_cli.methods.obc.recording import CROSSLINE, INLINE, PRESSURE, VERTICAL, Gather
 from demultiple_cli.traces import Array
 
 NEAREST = 32  # shots looked at: on farther ones, refractions overtake the direct wave

@@ -7,13 +7,13 @@ from functools import cache, partial
 import numpy as np
 
 from demultiple_cli.earth.map import Map
+from demultiple_cli.earth.relief import Relief
 from demultiple_cli.estimates.entries import Section
+from demultiple_cli.gathers.components import CROSSLINE, INLINE, PRESSURE, Gather, Recording
 from demultiple_cli.messages import gate
 from demultiple_cli.methods.obc import attitude, guns, report, sensors
-from demultiple_cli.methods.obc.bathymetry import Relief
 from demultiple_cli.methods.obc.deployment import Deployment
 from demultiple_cli.methods.obc.direct_arrival import CONE, SIGNIFICANT, located
-from demultiple_cli.methods.obc.recording import CROSSLINE, INLINE, PRESSURE, Gather, Recording
 from demultiple_cli.methods.step import Run
 from demultiple_cli.parameters.seabed import Seabed
 from demultiple_cli.stage import Stage

@@ -10,8 +10,8 @@ from functools import cached_property
 
 import numpy as np
 
+from demultiple_cli.earth.water_response import exponential
 from demultiple_cli.kernels.tapers import ramp
-from demultiple_cli.methods.obc.water_response import exponential
 from demultiple_cli.traces import Array
 
 Transform = Callable[[Array, int], Array]  # of a field, and of the order that a Hankel transform would give it

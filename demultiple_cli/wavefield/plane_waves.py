@@ -6,14 +6,14 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from demultiple_cli.kernels import fftw
+from demultiple_cli.kernels.damped import ROLL_OFF, Damped
 from demultiple_cli.kernels.fourier import phasors
 from demultiple_cli.kernels.hankel import Hankel, resampling, transform
 from demultiple_cli.kernels.tapers import ramp
-from demultiple_cli.methods.obc.near_offsets import fill_near_offsets
-from demultiple_cli.methods.obc.spectra import ROLL_OFF, Damped
 from demultiple_cli.survey.bandwidth import USUAL_WATER_VELOCITY
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Array
+from demultiple_cli.wavefield.near_images import fill_near_offsets
 
 FASTEST = 5500.0  # nothing that arrives earlier than at this speed is signal
 SPARE_WAVENUMBERS = 1.1  # times the water's at the highest frequency, for water slower than usual

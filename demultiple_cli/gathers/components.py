@@ -13,6 +13,7 @@ from demultiple_cli.traces import Array, Traces
 
 PRESSURE, VERTICAL, INLINE, CROSSLINE, RADIAL, TRANSVERSE = range(6)
 OTHER = -1
+Fields = dict[int, Array]  # by component
 NAMES = ("hydrophone", "vertical", "in-line", "cross-line", "radial", "transverse")
 SEGY_CODES = {11: PRESSURE, 12: VERTICAL, 13: CROSSLINE, 14: INLINE, 15: VERTICAL, 16: TRANSVERSE, 17: RADIAL}
 FEWEST = 8  # hydrophone traces that make a gather

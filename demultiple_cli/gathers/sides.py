@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from demultiple_cli.gathers.components import FEWEST, PRESSURE, Gather
 from demultiple_cli.gathers.panels import runs
-from demultiple_cli.methods.obc.recording import FEWEST, PRESSURE, Gather
 from demultiple_cli.survey.survey import groups
 from demultiple_cli.traces import Array
 

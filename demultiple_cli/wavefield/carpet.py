@@ -1,28 +1,24 @@
-"""The operator on a receiver gather whose shots cover an area, in both horizontal wavenumbers.
+"""A receiver gather whose shots cover an area, rebuilt beyond their aliasing on a finer grid.
 
-Shots are too far apart for that transform, so they are rebuilt on a finer grid, a few frequencies at a time. The mean
-around the receiver is interpolated over offset alone, which the shots sample densely. The rest is kriged.
+The mean around the receiver is interpolated over offset alone, which the shots sample densely. The rest is kriged.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from demultiple_cli.gathers.components import CROSSLINE, INLINE, Fields, Gather
+from demultiple_cli.kernels.damped import Damped
 from demultiple_cli.kernels.fourier import phasors
 from demultiple_cli.kernels.hankel import transform
 from demultiple_cli.kernels.interpolate import sinc_weights
 from demultiple_cli.kernels.kriging import kriging, sparse_rows
-from demultiple_cli.methods.obc.bathymetry import Relief
-from demultiple_cli.methods.obc.lens import Lens
-from demultiple_cli.methods.obc.operator import Fields, Operator
-from demultiple_cli.methods.obc.plane_waves import CENTRE, PlaneWaves
-from demultiple_cli.methods.obc.recording import CROSSLINE, INLINE, PRESSURE, Gather
-from demultiple_cli.methods.obc.spectra import Damped
 from demultiple_cli.survey.bandwidth import USUAL_WATER_VELOCITY
 from demultiple_cli.traces import Array
+from demultiple_cli.wavefield.plane_waves import CENTRE, PlaneWaves
 
 # The spread of the waves' slownesses, in parts of the water's: away from the receiver, and in any direction
 OUTWARD, SIDEWAYS = 0.2, 0.08
@@ -31,8 +27,6 @@ TYPICAL = 0.75  # of the highest frequency: the one for which the kriging is des
 CELLS = 2.1  # of the grid in the shortest wavelength
 RADII = 24  # in that wavelength, between which the mean is interpolated linearly
 WIDTH = 2.2, 4.0  # the grid's least and greatest, in longest offsets
-FAINT = 3e-3  # of the signature's peak: at higher frequencies with less, the relief is not worth its time
-GRID_BYTES = 1200  # for each cell: its kriging, its fields, and the levels of the lens
 COLUMNS = 8  # frequencies that are rebuilt at a time
 
 
@@ -49,54 +43,29 @@ def grid_for(fourier: Damped, reach: float) -> tuple[int, float]:
     """Its cells along each side, and their size. Within WIDTH, no wave wraps round it before the record ends."""
     step = USUAL_WATER_VELOCITY / fourier.max_frequency / CELLS
     width = np.clip(reach + USUAL_WATER_VELOCITY * fourier.length * fourier.interval, *np.multiply(WIDTH, reach))
-    return _fast_size(width / step), step
+    return even_size(width / step), step
 
 
 @dataclass(frozen=True)
 class Carpet:
-    operator: Operator
+    """The grid has the receiver at its first cell, and wraps round. On it the horizontals point north and west."""
+
     waves: PlaneWaves
     gather: Gather
 
-    def applied(self, spectra: Fields, relief: Relief) -> Fields:
-        """As `Radial.applied`. On the grid the horizontals point north and west."""
-        from scipy import fft
-
-        (size, step), places, result = self._grid, self.gather.places, {}
-        area, under_the_shots = step**2 / (2 * np.pi), relief(places)
-        noise_gain = self.waves.last_offset**4 / 4 / len(places)
-        strength = np.abs(self.operator.spectrum)
-        audible = np.maximum.accumulate(strength[::-1])[::-1] > FAINT * strength.max()
-        heights, sampling = np.zeros(0), self._sampling()
-        for column, fields in enumerate(self._rebuilt(spectra)):
-            columns = slice(column, column + 1)
-            count = min(size, _fast_size(self.operator.largest_wavenumber(columns) * size * step / np.pi))
-            cells = np.rint(np.fft.fftfreq(count, 1 / count)).astype(int)
-            kept, along = np.ix_(cells, cells), (2 * np.pi / (size * step) * cells).astype(np.float32)
-            if len(heights) != count:
-                points = np.stack(np.meshgrid(cells, cells, indexing="ij"), -1) * (size * step / count)
-                heights = relief(points).clip(under_the_shots.min(), under_the_shots.max())[..., None]
-            part = self.operator.part(np.hypot.outer(along, along)[..., None], columns, noise_gain)
-            lens = Lens(
-                vertical=part.water.vertical,
-                straight_down=part.water.laplace / part.water.velocity,
-                depth=part.water.depth,
-                relief=heights,
-                to_places=lambda waves, _: fft.ifft2(waves, axes=(0, 1)),
-                to_waves=lambda field, _: fft.fft2(field, axes=(0, 1)),
-            )
-            planes = {c: area * fft.fft2(field)[kept][..., None] for c, field in fields.items()}
-            for c, plane in part.applied(planes, lens if audible[column] else None).items():
-                whole = np.zeros((size, size), np.complex64)
-                whole[kept] = plane[..., 0] / area
+    def restricted(self, grids: Iterable[Fields]) -> Fields:
+        """Spectra at the shots, from grids for each frequency in turn."""
+        sampling, result = self._sampling(), {}
+        for column, fields in enumerate(grids):
+            for c, grid in fields.items():
                 if c not in result:
-                    result[c] = np.empty_like(spectra[PRESSURE])
-                result[c][:, columns] = transform(sampling, fft.ifft2(whole, overwrite_x=True).reshape(-1, 1))
+                    result[c] = np.empty((len(self.gather.survey), len(self.waves.fourier.frequency)), np.complex64)
+                result[c][:, column] = transform(sampling, grid.reshape(-1, 1))[:, 0]
         return _turned(result, self.gather.azimuth)
 
-    def _rebuilt(self, spectra: Fields) -> Iterator[Fields]:
+    def filled(self, spectra: Fields) -> Iterator[Fields]:
         """The components on the grid, a frequency at a time."""
-        waves, places, (size, _) = self.waves, self.gather.places, self._grid
+        waves, places, (size, _) = self.waves, self.gather.places, self.grid
         cells, points = self._covered
         means = {c: self._mean(own, c) for c, own in spectra.items()}
         at_shots, at_points = self._by_offset(places), self._by_offset(points)
@@ -136,13 +105,13 @@ class Carpet:
         return CENTRE * np.hypot(np.hypot(*places.T), self.waves.depth) / USUAL_WATER_VELOCITY
 
     @cached_property
-    def _grid(self) -> tuple[int, float]:
+    def grid(self) -> tuple[int, float]:
         return grid_for(self.waves.fourier, self.waves.last_offset)
 
     @cached_property
     def _covered(self) -> tuple[Array, Array]:
         """The cells within the longest offset, and their places."""
-        size, step = self._grid
+        size, step = self.grid
         along = step * np.fft.fftfreq(size, 1 / size)
         points = np.stack(np.meshgrid(along, along, indexing="ij"), -1).reshape(-1, 2)
         cells = np.flatnonzero(np.hypot(*points.T) < self.waves.last_offset)
@@ -159,14 +128,15 @@ class Carpet:
 
     def _sampling(self) -> Any:
         """The matrix that reads the grid at the shots."""
-        size, step = self._grid
+        size, step = self.grid
         x, y = (sinc_weights(along / step + size // 2, size) for along in self.gather.places.T)
         cells = (x.index[:, :, None] - size // 2) % size * size + (y.index[:, None] - size // 2) % size
         weights = x.weight[:, :, None] * y.weight[:, None]
         return sparse_rows(weights.reshape(len(cells), -1), cells.reshape(len(cells), -1), size * size)
 
 
-def _fast_size(least: float) -> int:
+def even_size(least: float) -> int:
+    """For SciPy's transforms over an area: finer steps than `fftw.fast_size`, since the cost is in the square."""
     from scipy import fft
 
     return 2 * int(fft.next_fast_len(int(least / 2) + 1, real=True))
