@@ -187,7 +187,9 @@ class Problem:
         lead, room = round(LEAD * cycle), near.samples.shape[1] - (direct.max() + delay) / near.interval
         self.near, self.start = near, delay - lead * near.interval
         self.count = lead + int(np.clip(room, PULSE * cycle, tail * cycle))
-        time = near.interval * np.arange(-lead, self.count - lead)
+        # The rows go on until the farthest trace has had the whole tail. Its end would else rest on the nearest alone.
+        end, farthest = self.count - lead, direct.max() / near.interval
+        time = near.interval * np.arange(-lead, np.sqrt(end * (end + 2 * farthest)) if tail > PULSE else end)
         moved = delay + np.hypot(np.maximum(time, 0), direct) + np.minimum(time, 0)
         self._moveout = [sinc_weights(at / near.interval, near.samples.shape[1]) for at in moved]
         self._polynomials = _polynomials((near.offset / near.offset[-1]) ** 2)
