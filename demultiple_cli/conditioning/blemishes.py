@@ -64,7 +64,7 @@ class Blemishes:
         if not self.noise.swell:
             return self._stored("conditioning", partial(self._without_bursts, data), data, runner)
         evened = Delayed(Scaled(data, 1 / self.scale), -self.firing_time)
-        repeats = Repeats.of(evened, self.cables.traces, self.cables.channel, self.cables.lines())
+        repeats = Repeats.of(evened, self.cables.traces, self.cables.channel, self.cables.lines(), self.noise.period)
         work = partial(self._without_swell, data, repeats)
         once = self._stored("conditioning", partial(work, None), data, runner)
         # Swell seldom strikes one channel at one time in shot after shot, and events dip less from shot to shot.

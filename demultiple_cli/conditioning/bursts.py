@@ -3,6 +3,7 @@
 import numpy as np
 
 from demultiple_cli.kernels.signals import running_max, zero_padded
+from demultiple_cli.kernels.tapers import ramp
 from demultiple_cli.traces import Array
 
 SPIKE = 3  # samples in a period that can be bridged; more make a burst
@@ -82,7 +83,8 @@ def _usual_energy(nearby: Array, traces: Array, typical: Array, offset: Array) -
     usual += QUIET * typical.astype(float) + 1e-300
     # The direct wave's amplitude falls as offset squared, and an event leaves the record's end one trace at a time.
     nearer = (offset.ravel()[others].max(1) + 1e-9) / (offset[gather, place] + NEAREST * offset.max(1)[gather] + 1e-9)
-    usual[:, :DIRECT_WAVE] *= np.maximum(nearer, 1)[:, None] ** 4
+    power = 4 * ramp(np.arange(min(cells, 2 * DIRECT_WAVE)), 2 * DIRECT_WAVE, DIRECT_WAVE)  # as the bubble dies away
+    usual[:, : len(power)] *= np.maximum(nearer, 1)[:, None] ** power
     usual[:, max(cells - MOVEOUT, 0) :] = np.maximum(usual[:, -MOVEOUT:], typical)
     return usual
 

@@ -9,11 +9,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from demultiple_cli.conditioning.swell import WINDOW
+from demultiple_cli.kernels.signals import smoothed
 from demultiple_cli.kernels.tapers import ramp
 from demultiple_cli.traces import Array, Traces
 
 SHOTS, FEWEST = 9, 3  # whose median is taken: swell seldom strikes one place in half of them
 CHANNELS = 16, 24  # between which the part fades: the signature is measured on the first sixteen
+SCATTER = 16.0  # times the median scatter's power: only what is 12 dB above it counts as repeated
 LOUDEST = 3.0  # times the median trace's peak: a sample beyond is a spike, and must not steer a fit
 
 
@@ -23,10 +26,13 @@ class Repeats:
     cables: Sequence[Array]  # the traces of each cable of each shot, nearest first
     cable: Array  # of each trace
     channel: Array  # of each trace
+    window: int  # samples in which loudness is measured
     others: Array  # (cables, SHOTS): the same cable at the nearest shots, itself among them; or -1
 
     @classmethod
-    def of(cls, data: Traces, cables: Sequence[Array], channel: Array, lines: Sequence[Array]) -> "Repeats":
+    def of(
+        cls, data: Traces, cables: Sequence[Array], channel: Array, lines: Sequence[Array], period: float
+    ) -> "Repeats":
         """Each of `lines` has the numbers of one cable's shots, in order."""
         others = np.full((len(cables), SHOTS), -1, np.int32)
         for line in lines:
@@ -36,7 +42,7 @@ class Repeats:
         cable = np.zeros(len(channel), np.int32)
         for number, traces in enumerate(cables):
             cable[traces] = number
-        return cls(data, cables, cable, channel, others)
+        return cls(data, cables, cable, channel, round(WINDOW * period), others)
 
     def on(self, cable: Array) -> Array | None:
         """On the nearest traces of one cable, at its shot's own strength and time; None among too few shots."""
@@ -52,7 +58,10 @@ class Repeats:
         pilot = np.median(shots, axis=0)
         # A few percent of the direct wave outweigh the reflections, so the guns' differences are fitted to it again.
         shots -= _shaped_like(shots, pilot) - pilot
-        repeated = _shaped_like(own[None], np.median(shots, axis=0))[0]
+        # Where several shots have swell, their median has some too, and is no louder than their scatter about it.
+        median = np.median(shots, axis=0)
+        scatter, power = (smoothed(one**2, self.window) for one in (np.median(np.abs(shots - median), axis=0), median))
+        repeated = _shaped_like(own[None], median * np.clip(1 - SCATTER * scatter / (power + 1e-30), 0, 1))[0]
         return repeated * ramp(np.arange(len(near)), *CHANNELS[::-1])[:, None]
 
 
