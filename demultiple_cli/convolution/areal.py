@@ -5,6 +5,7 @@ never twice in one place, so receivers within a small cell share a station, and 
 """
 
 import hashlib
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -108,7 +109,7 @@ class ArealSum(Sum):
         return Stage(name, (len(self.survey), fourier.length), blocks, partial(self._block, left, right), need, True)
 
     def contributions(self, trace: int, left: Operand, right: Operand) -> tuple[Array, Array]:
-        tile = _Tile(self, left, right, np.array([trace]))
+        tile = Tile(self, left, right, np.array([trace]))
         points = np.concatenate(tile.patches())
         weights = aperture_weights(tile.apertures.segments, tile.apertures.radii, points)[1][0]
         points, weights = points[weights.any(0)], weights[:, weights.any(0)]
@@ -121,7 +122,7 @@ class ArealSum(Sum):
 
     def _block(self, left: Operand, right: Operand, traces: Array) -> Array:
         order = np.lexsort(self.coverage.cells(traces).T)  # a receiver's wavefield then stays in the cache
-        tile, threads = _Tile(self, left, right, traces[order]), THREADS.get()
+        tile, threads = Tile(self, left, right, traces[order]), THREADS.get()
         patches = tile.patches()
         totals = spread(tile.total, [patches[thread::threads] for thread in range(threads)])
         samples = np.empty((len(traces), self.survey.length), np.float32)
@@ -133,7 +134,7 @@ class ArealSum(Sum):
         return samples
 
 
-class _Tile:
+class Tile:
     """Some traces of one sail line, with their stations and operands."""
 
     def __init__(self, whole: ArealSum, left: Operand, right: Operand, traces: Array) -> None:
@@ -172,6 +173,13 @@ class _Tile:
         """The sum over these bounce points: (traces, zones, real and imaginary, frequencies)."""
         count = padded(len(self.whole.sampling.fourier.frequency))
         total = aligned_zeros((len(self.traces), len(self.apertures.radii), 2, count))
+        for _, terms in self.terms(patches):
+            accumulate(total, *terms)
+        return total
+
+    def terms(self, patches: list[Array]) -> Iterator[tuple[Array, list[Array]]]:
+        """Each patch that counts, with its traces, their weights and both operands, as `accumulate` takes them."""
+        count = padded(len(self.whole.sampling.fourier.frequency))
         spectra = [aligned_zeros((0, 2, count))] * 2  # of each side; used again for every patch
         for points in patches:
             traces, weights = aperture_weights(self.apertures.segments, self.apertures.radii, points)
@@ -184,8 +192,7 @@ class _Tile:
                     spectra[side] = aligned_zeros((2 * len(stations), 2, count))
                 fill(spectra[side][: len(stations)], stations, points, which)
                 sides += [spectra[side], rows]
-            accumulate(total, traces, weights, *sides)
-        return total
+            yield points, [traces, weights, *sides]
 
     def left(self, parts: Array, stations: Array, points: Array, which: Array) -> None:
         """Fill `parts` (pairs, 2, frequencies) with the spectra from each of these sources to points[which]."""

@@ -38,14 +38,16 @@ class Statics:
                 f"{name} lies {apart:.0f} m from the shots of {survey.name}: "
                 f"give metres, as in {either('bytes 73-80', 'sources')}"
             )
-        surface = Map.fit(
-            np.pad(places, ((0, 0), (0, 2 - places.shape[1]))), delays, DETAIL * spacing, MARGIN * spacing
-        )
+        surface = through_the_stations(np.pad(places, ((0, 0), (0, 2 - places.shape[1]))), delays, survey)
         return cls(surface(survey.source), surface(survey.receiver), applied, given=True)
 
     def surface(self, survey: Survey) -> Map:
         """The delay anywhere, interpolated between the stations."""
         points = np.concatenate([survey.source[survey.live], survey.receiver[survey.live]])
         delays = np.concatenate([self.source[survey.live], self.receiver[survey.live]])
-        spacing = trace_spacing(survey)
-        return Map.fit(points, delays, DETAIL * spacing, MARGIN * spacing)
+        return through_the_stations(points, delays, survey)
+
+
+def through_the_stations(points: Array, delays: Array, survey: Survey) -> Map:
+    spacing = trace_spacing(survey)
+    return Map.fit(points, delays, DETAIL * spacing, MARGIN * spacing)

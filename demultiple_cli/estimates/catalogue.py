@@ -217,6 +217,10 @@ WATER_LAYER = {
 FILTERS = Parts({"interval": SECONDS, "taps": MATRIX}, optional=False)
 SURFACE = {
     "generator_time": Meaning(SECONDS, "Land: the zero-offset time of the first reflector that makes multiples.", HERE),
+    "first_reflection": Meaning(SECONDS, "Land: the zero-offset time above which nothing predicts.", HERE),
+    "bounce_delays": Meaning(
+        Parts(MAP), "Land in 3D: the one-way delays, as the multiples bear them out.", AS_MODELLED
+    ),
     "run_out": Meaning(choice("-x", "+x", "gaps", several=True), "Where missing shots are made along the dip.", HERE),
     "hiss": Meaning(
         Arrays(2, optional=True), "Random noise, which is kept from predicting: hertz and power.", AS_MODELLED

@@ -120,6 +120,31 @@ def accumulate(
 
 
 @compiled
+def correlate(
+    sums: Array, spectra: Array, traces: Array, weights: Array,
+    left: Array, left_rows: Array, right: Array, right_rows: Array,
+) -> None:  # fmt: skip
+    """The adjoint of `accumulate` in the points' weights, for one zone. With a term weight * left * right,
+
+    sums[0, point] += the terms' products with spectra[trace], and sums[1, point] += their power, lane by lane.
+    """
+    points, count = weights.shape[2], spectra.shape[2]
+    for row in range(len(traces)):
+        at = 2 * count * traces[row]
+        for p in range(points):
+            weight, a_at, b_at = weights[row, 0, p], 2 * count * left_rows[row, p], 2 * count * right_rows[row, p]
+            shared, power = lanes.load(sums, LANES * p), lanes.load(sums, LANES * (points + p))
+            for f in range(0, count if weight else 0, LANES):
+                a, ai = weight * lanes.load(left, a_at + f), weight * lanes.load(left, a_at + count + f)
+                b, bi = lanes.load(right, b_at + f), lanes.load(right, b_at + count + f)
+                c, ci = a * b - ai * bi, a * bi + ai * b
+                shared = shared + c * lanes.load(spectra, at + f) + ci * lanes.load(spectra, at + count + f)
+                power = power + c * c + ci * ci
+            lanes.store(sums, LANES * p, shared)
+            lanes.store(sums, LANES * (points + p), power)
+
+
+@compiled
 def table_products(parts: Array, strength: Array, tables: tuple[Array, ...], rows: Array) -> None:
     """parts[i] = strength[i] * the product over n of tables[n][rows[n, i]], as `padded` spectra (2, frequencies)."""
     count = parts.shape[2]
@@ -179,6 +204,4 @@ def joined(parts: Array, count: int) -> Array:
 def aligned_zeros(shape: tuple[int, ...]) -> Array:
     """float32 that starts on a cache line, so that no vector straddles two."""
     size = int(np.prod(shape))
-    room = np.zeros(size + LANES, np.float32)
-    first = -room.ctypes.data // room.itemsize % LANES
-    return room[first : first + size].reshape(shape)
+    return lanes.zeros(padded(size) // LANES)[:size].reshape(shape)

@@ -1,5 +1,6 @@
 """The conditioning that only land data need: the velocity, the coupling of shots and geophones, and ground roll."""
 
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
 
 import numpy as np
@@ -26,6 +27,7 @@ PICKED_PLACES = 9
 FLATTER = 0.005  # the share by which a common delay must raise the semblance
 BALANCE = 10.0  # periods over which traces are levelled for a semblance
 STRONG = 0.5  # of the strongest event in a stack
+FLAT = 0.5  # the likeness of traces at which they hold as much reflection as noise
 EVEN = 0.12  # the spread of the couplings' logarithms: less costs little, and errors of statics can mimic it
 NOISY = 1.0  # of the reflections' energy: errors of statics can look like less
 LEVELLING = 2.0  # periods of the data as recorded, over which they are levelled to find the reflections' period
@@ -74,11 +76,9 @@ def with_velocity(run: Run, setup: Setup, period: float) -> Setup:
 
 def generator_time(setup: Setup, velocity: Velocity, soonest: float) -> float:
     """The zero-offset time of the first strong event in a few stacks, in which first breaks and noise cancel."""
-    survey, vertical, times = setup.survey, np.arange(setup.survey.length), []
-    slowness = 1 / (survey.interval * velocity(survey.times))
-    for traces in _full_gathers(setup, setup.period):
-        nmo = Nmo.of(survey.offset[traces], survey.delay[traces], vertical, slowness)
-        strength = envelope((nmo.apply(setup.data.read(traces)) * nmo.usable).sum(0)) * (survey.times >= soonest)
+    survey, times = setup.survey, []
+    for gather in _flattened(setup, velocity):
+        strength = envelope(gather.sum(0)) * (survey.times >= soonest)
         peaks = (
             (strength > STRONG * strength.max())
             & (strength >= np.roll(strength, 1))
@@ -86,6 +86,28 @@ def generator_time(setup: Setup, velocity: Velocity, soonest: float) -> float:
         )
         times.append(survey.times[peaks.argmax()])
     return max(rounded(float(np.median(times))), soonest)
+
+
+def first_reflection(setup: Setup, velocity: Velocity, generator: float) -> float:
+    """The earliest time from which the gathers are mostly flat, down to the generator: weak beds make peg-legs too."""
+    survey = setup.survey
+    stack, whole = np.zeros((2, survey.length))
+    for gather in _flattened(setup, velocity):
+        fold = np.count_nonzero(gather, axis=0)
+        stack, whole = stack + gather.sum(0) ** 2 - np.sum(gather**2, 0), whole + (fold - 1) * np.sum(gather**2, 0)
+    width = round(2 * setup.period / survey.interval)
+    flat = smoothed(stack, width) > FLAT * smoothed(whole, width)
+    noisy = survey.times[~flat & (survey.times < generator)]
+    return min(rounded(float(noisy.max(initial=0)) + setup.lead * setup.period), generator)
+
+
+def _flattened(setup: Setup, velocity: Velocity) -> Iterator[Array]:
+    """A few gathers after NMO and its stretch mute."""
+    survey = setup.survey
+    slowness = 1 / (survey.interval * velocity(survey.times))
+    for traces in _full_gathers(setup, setup.period):
+        nmo = Nmo.of(survey.offset[traces], survey.delay[traces], np.arange(survey.length), slowness)
+        yield (nmo.apply(setup.data.read(traces)) * nmo.usable).astype(float)
 
 
 def without_common_delay(run: Run, setup: Setup, period: float) -> Setup:

@@ -63,11 +63,17 @@ class Sums:
 
 
 def choose_sampling(
-    setup: Setup, first_depth: float, speed: float, least_aperture: float = 0, found: Section | None = None
+    setup: Setup,
+    first_depth: float,
+    speed: float,
+    least_aperture: float = 0,
+    found: Section | None = None,
+    bend: float = 0,
 ) -> Sampling:
     """`first_depth` (m) and `speed` (m/s) describe the layer in which waves are slowest and steepest.
 
-    `least_aperture` is in wavelengths. The choices are settled in `found`, unless they only serve a trial.
+    `least_aperture` is in wavelengths. The choices are settled in `found`, unless they only serve a trial. `bend`
+    is what the surface adds to the sine of a ray that bounces there.
     """
     survey, settings, band, geometry = setup.survey, setup.settings, setup.band, setup.layout.geometry
     found, kept = found or Section(), Section() if geometry.is_section or not found else found
@@ -75,7 +81,7 @@ def choose_sampling(
     needed, least = needed_aperture(setup.period, first_depth, speed), least_aperture * band.wavelength
     aperture = kept.settle("aperture", lambda: settings.aperture or _aperture(setup, needed, least))
     shortest = speed / min(band.high, top)
-    spacing = kept.settle("spacing", lambda: settings.spacing or _spacing(setup, first_depth, shortest, aperture))
+    spacing = kept.settle("spacing", lambda: settings.spacing or _spacing(setup, first_depth, shortest, aperture, bend))
     if not geometry.is_section:
         _require_sensible(setup, spacing, aperture)
     power = max(setup.spreading - geometry.spreading, 0)
@@ -137,14 +143,14 @@ def _aperture(setup: Setup, needed: float, least: float) -> float:
     return rounded(max(least, WITH_TAPER * needed, 2 * setup.layout.channel_spacing), 2)
 
 
-def _spacing(setup: Setup, depth: float, shortest: float, aperture: float) -> float:
+def _spacing(setup: Setup, depth: float, shortest: float, aperture: float, bend: float) -> float:
     """In metres; `shortest` is the shortest wavelength that matters.
 
     Along a line it is about half of that, and a whole multiple or fraction of the channels', so that recorded traces
     lie on the grid. Over an area it only samples the steepest ray inside the aperture.
     """
     if setup.layout.geometry.is_areal:
-        steepest_sine = max(aperture / np.hypot(aperture, 2 * depth), LEAST_SINE)
+        steepest_sine = min(max(aperture / np.hypot(aperture, 2 * depth), LEAST_SINE) + bend, 1)
         return rounded(shortest / (POINTS_A_WAVE * steepest_sine))
     channels = setup.layout.channel_spacing
     ratio = shortest / (2 * channels)

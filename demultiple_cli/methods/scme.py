@@ -18,7 +18,7 @@ from demultiple_cli.estimates.obeying import overruled
 from demultiple_cli.kernels.signals import rounded
 from demultiple_cli.messages import either, flag, log
 from demultiple_cli.methods.inputs import Inputs
-from demultiple_cli.methods.near_surface import generator_time
+from demultiple_cli.methods.near_surface import first_reflection, generator_time
 from demultiple_cli.methods.predictor import FittedPredictor, Predictor
 from demultiple_cli.methods.prepare import SOONEST_ON_LAND, on_land
 from demultiple_cli.methods.sampling import Sums, choose_sampling, describe
@@ -26,11 +26,14 @@ from demultiple_cli.methods.setup import Setup
 from demultiple_cli.methods.srme.flow import settled_iterations
 from demultiple_cli.methods.srme.inverse_wavelet import InverseWavelet
 from demultiple_cli.methods.srme.multiples import SurfaceMultiples
+from demultiple_cli.methods.srme.weathering import AcrossTheWeathering
 from demultiple_cli.methods.step import Given, Run
 from demultiple_cli.traces import Rows, Traces
 
 THINNEST = 0.02  # the quantile of the delays that is taken for no weathering at all
 APERTURE = 11.0  # wavelengths at least: more than at sea, since the weathering scatters what bounces there
+FILTER = 2.5  # periods: the inverse wavelet has no ghosts to undo, and a longer one would reach the next primaries
+SLOPES = 1000  # midpoints at which the weathering's slope is measured
 FIRST_BREAK = 1.2  # periods after its ray's time by which a first break has passed
 
 
@@ -82,22 +85,26 @@ class LandStep(Predictor):
             "generator_time", lambda: generator_time(setup, velocity, SOONEST_ON_LAND * period)
         )
         speed = float(velocity(np.array(top)))
-        sampling = choose_sampling(setup, speed * top / 2, speed, APERTURE, found)
+        first = settings.mute_time or found.settle("first_reflection", lambda: first_reflection(setup, velocity, top))
+        weathering = statics.surface(survey)
+        slope = np.linalg.norm(weathering.tangent(survey.midpoint[survey.sample(SLOPES)])[1], axis=1)
+        sampling = choose_sampling(setup, speed * top / 2, speed, APERTURE, found, speed * np.sqrt(np.mean(slope**2)))
         describe(setup, sampling)
         delays = 1000 * np.concatenate([statics.source[survey.live], statics.receiver[survey.live]])
         log.info("one-way delays differ by up to %.3g ms; multiple generator at %.3g s", np.ptp(delays), top)
+        wavelet = InverseWavelet.of(setup, top, speed)
         direct, earliest = survey.offset / speed, 2 * min(delays.min(), 0) / 1000
-        method = SurfaceMultiples(
+        method = (AcrossTheWeathering if setup.layout.geometry.is_areal else SurfaceMultiples)(
             sums=Sums.of(setup, sampling),
             survey=survey,
             data=setup.data,
-            before=setup.lead_in(np.maximum(np.hypot(top, direct), direct + (FIRST_BREAK + setup.lead) * period)),
-            after=setup.lead_in(np.hypot(2 * top, direct) + earliest),
-            wavelet=InverseWavelet.of(setup, top, speed),
+            before=setup.lead_in(np.maximum(np.hypot(first, direct), direct + (FIRST_BREAK + setup.lead) * period)),
+            after=setup.lead_in(np.hypot(first + top, direct) + earliest),
+            wavelet=replace(wavelet, length=min(wavelet.length, FILTER * period), tail=0.0),
             rounds=settled_iterations(found, setup),
             series=settings.scheme == "series",
             cleaner=self.cleaner and self.prepared.for_step(run, self.name, self.given, self.cleaner).data,
-            statics=statics.surface(survey),
+            statics=weathering,
         )
         found.settle("water_period", lambda: rounded(top))
         return FittedPredictor(self.name, setup, method, true_strength=method.rounds > 1)

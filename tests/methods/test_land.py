@@ -1,12 +1,18 @@
 """scme on records with ground roll, uneven coupling and statics to any datum."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 import pytest
 from scipy import signal
+from surveys import flow, matched, ricker
 
 from demultiple_cli import api, synth
+from demultiple_cli.convolution.bounce_gradient import BounceGradient
+from demultiple_cli.traces import InMemory
+from demultiple_cli.views import Muted
+from demultiple_cli.wavefield.field import Field
 
 INTERVAL, SAMPLES = 0.004, 150
 
@@ -85,3 +91,79 @@ def test_each_shot_s_and_geophone_s_strength_and_phase_go_back_on_the_model():
     model, found = cleaned(data)
     assert np.std(found["conditioning.coupling"]["strengths"] - terms[:, 0].real) < 0.4 * terms.real.std()
     assert decibels(model, data - answer) > 11
+
+
+@cache
+def patch():
+    """Its lines are too far apart for the shorter undulations of the weathering."""
+    return synth.land(
+        lines=3,
+        line_spacing=130.0,
+        shots=9,
+        shot_spacing=33.0,
+        channels=9,
+        channel_spacing=33.0,
+        samples=125,
+        frequency=20.0,
+    )
+
+
+def on_the_patch(data, **options):
+    made = patch()
+    delays = {f"{end}_delays": -made.fields[f"{end}_static"] for end in ("source", "receiver")}
+    places = made.survey.source, made.survey.receiver
+    return api.scme(data, *places, INTERVAL, velocity=2000, return_estimates=True, **delays, **options)
+
+
+def test_the_multiples_tell_the_delays_between_the_lines_and_those_can_be_given_back():
+    made = patch()
+    multiples = made.data - made.answer
+    weight = made.survey.times * (made.survey.times < 0.44) * (np.abs(made.survey.midpoint).max(1) < 100)[:, None]
+    (refined, found), (plain, _) = (on_the_patch(made.data, estimates=e) for e in (None, {"scme.bounce_delays": False}))
+    assert matched(multiples, refined, weight) > matched(multiples, plain, weight) + 1
+    assert np.array_equal(on_the_patch(made.data, estimates=found)[0], refined)
+
+
+def test_the_slope_against_the_delays_is_that_of_a_small_change():
+    made = patch()
+    one = flow("scme", made, velocity=2000.0, budget=1 << 20)
+    method, runner, every = one.first.multiples, one.run.runner, np.arange(len(made.survey))
+    total = BounceGradient(method.sums.sum, Field(Muted(method.data, method.before)), every % 3 > 0)
+    random, delays = np.random.default_rng(0), total.on_the_points(method.statics)
+    change, residual = 1e-4 * random.standard_normal(delays.values.shape), random.standard_normal(made.data.shape, "f")
+    later, sooner = (
+        runner.store(total.product("", replace(delays, values=delays.values + side * change))).read(every)
+        for side in (1, -1)
+    )
+    residual = residual * later.std() + (later - sooner)
+    slope, _ = total.gradient("", delays, InMemory(residual), runner)
+    assert len(total.product("", delays).blocks) > 1
+    assert np.vdot(slope, change) == pytest.approx(np.vdot(residual, later - sooner) / 2, rel=0.05)
+
+
+def test_weak_beds_above_the_generator_predict_unless_noise_hides_them():
+    made = synth.land(lines=1, shots=20, channels=39, channel_spacing=12.5, weathering=0.0)
+    bed = (
+        0.03 * np.abs(made.data).max() * ricker(made.survey.times - np.hypot(0.09, made.survey.offset[:, None] / 2000))
+    )
+    noise = (
+        0.05
+        * np.abs(made.data).max()
+        * np.random.default_rng(0).standard_normal(bed.shape)
+        * (made.survey.times < 0.13)
+    )
+    clear, hidden = (
+        api.scme(
+            data,
+            made.survey.source,
+            made.survey.receiver,
+            INTERVAL,
+            source_delays=0 * bed[:, 0],
+            receiver_delays=0 * bed[:, 0],
+            velocity=2000,
+            iterations=1,
+            return_estimates=True,
+        )[1]
+        for data in (made.data + bed, made.data + bed + noise)
+    )
+    assert clear["scme.first_reflection"] < 0.11 < hidden["scme.first_reflection"] <= hidden["scme.generator_time"]
