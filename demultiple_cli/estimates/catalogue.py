@@ -217,7 +217,7 @@ WATER_LAYER = {
 FILTERS = Parts({"interval": SECONDS, "taps": MATRIX}, optional=False)
 SURFACE = {
     "generator_time": Meaning(SECONDS, "Land: the zero-offset time of the first reflector that makes multiples.", HERE),
-    "first_reflection": Meaning(SECONDS, "Land: the zero-offset time above which nothing predicts.", HERE),
+    "first_reflection": Meaning(SECONDS, "Land: the zero-offset time of the first event that predicts whole.", HERE),
     "bounce_delays": Meaning(
         Parts(MAP), "Land in 3D: the one-way delays, as the multiples bear them out.", AS_MODELLED
     ),

@@ -166,4 +166,4 @@ def test_weak_beds_above_the_generator_predict_unless_noise_hides_them():
         )[1]
         for data in (made.data + bed, made.data + bed + noise)
     )
-    assert clear["scme.first_reflection"] < 0.11 < hidden["scme.first_reflection"] <= hidden["scme.generator_time"]
+    assert clear["scme.first_reflection"] < 0.135 < hidden["scme.first_reflection"] <= hidden["scme.generator_time"]
