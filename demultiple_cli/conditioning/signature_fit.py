@@ -186,10 +186,10 @@ class Problem:
         cycle, direct = near.period / near.interval, near.offset[:, None] / velocity
         lead, room = round(LEAD * cycle), near.samples.shape[1] - (direct.max() + delay) / near.interval
         self.near, self.start = near, delay - lead * near.interval
-        self.count = lead + int(np.clip(room, PULSE * cycle, tail * cycle))
-        # The rows go on until the farthest trace has had the whole tail. Its end would else rest on the nearest alone.
-        end, farthest = self.count - lead, direct.max() / near.interval
-        time = near.interval * np.arange(-lead, np.sqrt(end * (end + 2 * farthest)) if tail > PULSE else end)
+        end, farthest = int(np.clip(room, PULSE * cycle, tail * cycle)), direct.max() / near.interval
+        # The signature ends where the farthest trace ceases to show it. Its end would else rest on the nearest alone.
+        shown = max(np.hypot(end, farthest) - farthest, PULSE * cycle)
+        self.count, time = lead + int(shown), near.interval * np.arange(-lead, end)
         moved = delay + np.hypot(np.maximum(time, 0), direct) + np.minimum(time, 0)
         self._moveout = [sinc_weights(at / near.interval, near.samples.shape[1]) for at in moved]
         self._polynomials = _polynomials((near.offset / near.offset[-1]) ** 2)

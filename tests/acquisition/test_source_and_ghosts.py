@@ -20,7 +20,9 @@ from surveys import (
 
 from demultiple_cli import synth
 from demultiple_cli.acquisition.signature import Signature
+from demultiple_cli.acquisition.tow import Tow
 from demultiple_cli.conditioning.direct_wave import DirectPulse
+from demultiple_cli.conditioning.signature_fit import NearTraces, Problem
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.synth import marine
 from demultiple_cli.synth.wavelets import DampedBand, air_gun
@@ -152,3 +154,11 @@ def test_traces_at_the_gun_do_no_harm():
         )
 
     assert on_the_others(0.0, 4) > on_the_others(50.0, 0) - 2
+
+
+def test_the_end_of_the_signature_is_shown_by_the_traces_as_well_as_its_middle():
+    """Or a reflection, or noise on the nearest trace, would be taken for it."""
+    offset = 150 + 12.5 * np.arange(16)
+    near = NearTraces(np.zeros((16, 400)), 0.004, offset, Tow(6.0, np.full(16, 8.0)), 1.0, 0.02)
+    shown = np.sum(Problem(near, 1500.0, 0.03, 60.0).design(1500.0) ** 2, axis=(0, 1))
+    assert shown[-1] > 0.5 * shown[len(shown) // 2]
