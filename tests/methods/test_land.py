@@ -142,28 +142,34 @@ def test_the_slope_against_the_delays_is_that_of_a_small_change():
 
 
 def test_weak_beds_above_the_generator_predict_unless_noise_hides_them():
-    made = synth.land(lines=1, shots=20, channels=39, channel_spacing=12.5, weathering=0.0)
-    bed = (
-        0.03 * np.abs(made.data).max() * ricker(made.survey.times - np.hypot(0.09, made.survey.offset[:, None] / 2000))
+    made = synth.land(
+        lines=1,
+        shots=20,
+        channels=39,
+        channel_spacing=5.0,
+        shot_spacing=10.0,
+        weathering=0.0,
+        frequency=60.0,
+        interval=0.002,
+        samples=120,
     )
-    noise = (
-        0.05
-        * np.abs(made.data).max()
-        * np.random.default_rng(0).standard_normal(bed.shape)
-        * (made.survey.times < 0.13)
+    survey, peak, zeros = made.survey, np.abs(made.data).max(), np.zeros(len(made.survey))
+    beds = sum(
+        0.03 * peak * ricker(survey.times - np.hypot(t, survey.offset[:, None] / 2000), 60.0)
+        for t in (0.08, 0.11, 0.14)
     )
+    noise = 0.05 * peak * np.random.default_rng(0).standard_normal(made.data.shape) * (survey.times < 0.16)
+    options = {
+        "source_delays": zeros,
+        "receiver_delays": zeros,
+        "velocity": 2000,
+        "iterations": 1,
+        "return_estimates": True,
+    }
     clear, hidden = (
-        api.scme(
-            data,
-            made.survey.source,
-            made.survey.receiver,
-            INTERVAL,
-            source_delays=0 * bed[:, 0],
-            receiver_delays=0 * bed[:, 0],
-            velocity=2000,
-            iterations=1,
-            return_estimates=True,
-        )[1]
-        for data in (made.data + bed, made.data + bed + noise)
+        api.scme(made.data + beds + added, survey.source, survey.receiver, 0.002, skip_conditioning="all", **options)[1]
+        for added in (0, noise)
     )
-    assert clear["scme.first_reflection"] < 0.135 < hidden["scme.first_reflection"] <= hidden["scme.generator_time"]
+    assert (
+        clear["scme.first_reflection"] < 0.1 and 0.15 < hidden["scme.first_reflection"] <= hidden["scme.generator_time"]
+    )
