@@ -85,7 +85,10 @@ class LandStep(Predictor):
             "generator_time", lambda: generator_time(setup, velocity, SOONEST_ON_LAND * period)
         )
         speed = float(velocity(np.array(top)))
-        first = settings.mute_time or found.settle("first_reflection", lambda: first_reflection(setup, velocity, top))
+        # Where ground roll has given way to stacks, the gathers are flat whatever they hold.
+        first = settings.mute_time or found.settle(
+            "first_reflection", lambda: top if self.prepared.quiet else first_reflection(setup, velocity, top)
+        )
         weathering = statics.surface(survey)
         slope = np.linalg.norm(weathering.tangent(survey.midpoint[survey.sample(SLOPES)])[1], axis=1)
         sampling = choose_sampling(setup, speed * top / 2, speed, APERTURE, found, speed * np.sqrt(np.mean(slope**2)))
