@@ -8,12 +8,13 @@ The logarithm lets a tile that holds a primary count for little. The prior varia
 (see `evidence`), so that a model which is already right stays as it is. A departure is a fraction of the model, so
 they have no unit. They are in proportion to
 
-    broad, middle:  s c        local:  (1 - h) r c
+    broad:  s c        middle:  s c / (1 + r)        local:  (1 - h) r c
 
 r is what the model leaves over its own energy, c the share of that which looks like the model beyond chance, and h the
 share of random noise. So r c is the mean square of the model's error. s is the part of that error which a trace's
-events have in common; among few events it may be chance, and is believed as far as c bears it out. Where the model has
-its true strength, `freedom` chooses the factor on all three by cross-validation.
+events have in common; among few events it may be chance, and is believed as far as c bears it out. In smaller windows
+it is also weighted by the model's share of the energy, 1 / (1 + r). Where the model has its true strength, `freedom`
+chooses the factor on all three by cross-validation.
 """
 
 from collections.abc import Sequence
@@ -38,7 +39,7 @@ COHERENT = 12 / TRACES / PERIODS  # tiles that count as one observation: a perio
 LEAST_COHERENCE = 0.01  # below this the measure is noise
 BROAD_VARIANCE, MIDDLE_VARIANCE, LOCAL_VARIANCE = 192.0, 64.0, 16.0  # at a freedom of one; set by trial
 SYSTEMATIC = 0.25  # of the survey's misfit: the most that s c may be
-UNSEEN = 6.0  # times r and the first c, the least that c stays: a poor model errs on a finer scale than c can see
+UNSEEN = 7.5  # times r (1 - r) and the first c, the least that c stays: a fair model errs on a finer scale than c sees
 
 NEGLIGIBLE = 1e-5  # a prior variance that is not worth a round
 UNDAMPED = 100.0  # one beyond which damping only serves to keep the equations solvable
@@ -62,7 +63,7 @@ def departure(
     fit = Fit(tiles)
     fit.smoothly(freedom[0] * fit.systematic_error(misfit), smallest)
     left = min(misfit_ratio(fit.misfit, fit.strength), misfit, 1)
-    error = (1 - hiss) * left * max(fit.coherence(), UNSEEN * left * fit.first_coherence)
+    error = (1 - hiss) * left * max(fit.coherence(), UNSEEN * left * (1 - left) * fit.first_coherence)
     local = _Level.of(tiles, np.array(smallest), LOCAL_TERMS)
     for _ in range(LOCAL_ROUNDS):
         fit.improve(local, freedom[1] * LOCAL_VARIANCE * error)
@@ -115,9 +116,10 @@ class Fit:
     def smoothly(self, error: float, smallest: tuple[float, float]) -> "Fit":
         """Fit the broad and the middle windows, given the `systematic_error`."""
         broad, middle = (_Level.of(self.tiles, np.maximum(size, smallest), SMOOTH_TERMS) for size in (BROAD, MIDDLE))
+        share = 1 / (1 + misfit_ratio(self.misfit, self.strength))
         for _ in range(SMOOTH_ROUNDS):
             self.improve(broad, BROAD_VARIANCE * error)
-            self.improve(middle, MIDDLE_VARIANCE * error)
+            self.improve(middle, MIDDLE_VARIANCE * error * share)
         return self
 
     def improve(self, level: _Level, variance: float) -> None:
