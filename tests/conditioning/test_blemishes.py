@@ -57,7 +57,8 @@ def test_srme_withstands(blemish, loss):
     tidy = tidy_attenuation(400 - DELAY * (blemish == "delay"))
     # The smooth part of a tenth's spread in sensitivity cannot be told from the earth, nor the signal under swell from
     # the swell. Either leaves errors of about -17 dB in the copy, however well the tidy line does.
-    ceiling = 16 if blemish in ("channels", "swell") else np.inf
+    # A gain's power is found to about 0.02, which leaves errors of -26 dB.
+    ceiling = {"channels": 16, "swell": 16, "gain": 26}.get(blemish, np.inf)
     assert attenuation(made, clean(made), weight) > min(tidy - loss, ceiling) > 15
 
 

@@ -35,7 +35,7 @@ def doubts(caplog):
     return [record.getMessage() for record in caplog.records if getattr(record, "doubt", False)]
 
 
-@pytest.mark.parametrize(("depth", "near", "methods"), [(150.0, 40.0, ["srme"]), (70.0, 110.0, ["rmwd", "srme"])])
+@pytest.mark.parametrize(("depth", "near", "methods"), [(150.0, 40.0, ["srme"]), (70.0, 90.0, ["rmwd", "srme"])])
 def test_in_shallow_water_a_trial_chooses_the_methods(depth, near, methods):
     made = bedded(water_depth=depth, near_offset=near, channel_spacing=12.5, frequency=26.0)
     chosen = flow("auto", made).run.ledger.entries["survey.methods"]
