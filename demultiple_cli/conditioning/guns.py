@@ -12,6 +12,7 @@ import numpy as np
 from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.conditioning.direct_wave import CLEAR, DirectPulse, flattened
 from demultiple_cli.gathers.apply import each_gather
+from demultiple_cli.kernels.signals import time_derivative
 from demultiple_cli.kernels.trend import spread_of
 from demultiple_cli.messages import gate
 from demultiple_cli.survey.survey import Survey, groups
@@ -89,8 +90,7 @@ def _against_the_mean(pulses: Array) -> Array:
     mean over the shots. Both are small, and d is in samples.
     """
     mean = pulses.mean(0)
-    size = 2 * mean.shape[1]
-    slope = np.fft.irfft(np.fft.rfft(mean, size) * 2j * np.pi * np.fft.rfftfreq(size))[:, : size // 2]
+    slope = time_derivative(mean)
     taper = np.hanning(mean.shape[1] + 2)[1:-1]
     design = np.stack([mean * taper, -slope * taper]).reshape(2, -1).T
     strength, moved = np.linalg.lstsq(design, (pulses * taper).reshape(len(pulses), -1).T)[0]

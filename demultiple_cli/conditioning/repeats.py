@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from demultiple_cli.conditioning.swell import WINDOW
-from demultiple_cli.kernels.signals import smoothed
+from demultiple_cli.kernels.signals import smoothed, time_derivative
 from demultiple_cli.kernels.tapers import ramp
 from demultiple_cli.traces import Array, Traces
 
@@ -67,9 +67,7 @@ class Repeats:
 
 def _shaped_like(shots: Array, pilot: Array) -> Array:
     """The pilot (traces, samples) at the strength and time of each of the shots (shots, traces, samples)."""
-    peak, size = np.abs(pilot).max(1, keepdims=True), 2 * pilot.shape[1]
-    slope = np.fft.irfft(np.fft.rfft(pilot, size) * 2j * np.pi * np.fft.rfftfreq(size))[:, : size // 2]
-    terms = np.stack([pilot, slope]).reshape(2, -1)
+    peak, terms = np.abs(pilot).max(1, keepdims=True), np.stack([pilot, time_derivative(pilot)]).reshape(2, -1)
     wanted = np.clip(shots, -LOUDEST * peak, LOUDEST * peak).reshape(len(shots), -1)
     amounts = np.linalg.lstsq(terms @ terms.T, terms @ wanted.T)[0]
     return (amounts.T @ terms).reshape(shots.shape).astype(np.float32)

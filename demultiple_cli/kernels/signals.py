@@ -51,3 +51,9 @@ def loudest_noise(loudness: Array) -> Array:
     """What the envelope of random noise reaches once on each trace, by Rayleigh's law from its quietest quarter."""
     quiet = np.quantile(loudness, 0.25, axis=1, keepdims=True)
     return quiet * np.sqrt(np.log(loudness.shape[1]) / -np.log(0.75))
+
+
+def time_derivative(traces: Array) -> Array:
+    """Of (traces, samples), per sample. It is exact within the band, and does not wrap round the record."""
+    size = 2 * traces.shape[1]
+    return np.fft.irfft(np.fft.rfft(traces, size) * 2j * np.pi * np.fft.rfftfreq(size))[:, : size // 2]
