@@ -90,7 +90,7 @@ class Blemishes:
     def _without_swell(
         self, data: Traces, repeats: Repeats, guide: Callable[[Array], Array] | None, traces: Array
     ) -> Array:
-        """With no `guide`, the result is to be one, and so lacks the part that repeats."""
+        """The first pass has no `guide`. Its result guides the second, so it leaves out the part that repeats."""
         gather, late = data.read(traces), self.firing_time[traces]
         gather /= self.scale[traces, None]
         if (repeated := repeats.on(traces)) is not None:

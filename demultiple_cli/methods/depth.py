@@ -23,9 +23,7 @@ from demultiple_cli.traces import Array
 
 SAMPLED = 5000  # midpoints, which give the range and the median of the depths
 AS_EXACT = 0.005  # wavelengths within which the headers of a section must follow its picks
-OFF = (
-    0.125  # wavelengths of depth, or half a period on the first multiple: within that, picks are no better than headers
-)
+OFF = 0.125  # wavelengths of depth, which move the first multiple by half a period: picks are no more exact
 DISAGREE = 0.08, 0.25  # of the depth, and wavelengths: more than an echo sounder and a pick can differ by
 
 

@@ -39,7 +39,9 @@ COHERENT = 12 / TRACES / PERIODS  # tiles that count as one observation: a perio
 LEAST_COHERENCE = 0.01  # below this the measure is noise
 BROAD_VARIANCE, MIDDLE_VARIANCE, LOCAL_VARIANCE = 192.0, 64.0, 16.0  # at a freedom of one; set by trial
 SYSTEMATIC = 0.25  # of the survey's misfit: the most that s c may be
-UNSEEN = 7.5  # times r (1 - r) and the first c, the least that c stays: a fair model errs on a finer scale than c sees
+# The larger windows take the smooth part of the error, and c then misses the fine part that is left. So for the local
+# windows, c is at least UNSEEN r (1 - r) times its first value: nothing for a right model or a hopeless one.
+UNSEEN = 7.5  # set by trial, on field shots
 
 NEGLIGIBLE = 1e-5  # a prior variance that is not worth a round
 UNDAMPED = 100.0  # one beyond which damping only serves to keep the equations solvable

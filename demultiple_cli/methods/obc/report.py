@@ -16,7 +16,9 @@ from demultiple_cli.traces import Array
 
 STEEP = 1.0  # degrees of slope
 MUCH_LEFT = 0.3  # of the energy removed: the result is then seldom 10 dB better than the input
-SPARSE = 0.67  # of the guns' height over the seabed: waves that shots so far apart alias reach it at over 1e-4
+# Shot spacing over the guns' height above the seabed. Beyond it, slow waves along the seabed are strong where they
+# alias, and modelled gathers gain under 10 dB.
+SPARSE = 0.67
 GAP = 0.6  # nearest offset in water depths
 
 

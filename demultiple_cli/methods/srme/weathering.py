@@ -2,7 +2,7 @@
 
 No statics were measured there, and a wrong delay scatters the predicted multiple. So the delays are fitted by conjugate
 gradients to the first multiples, which the data alone predict at their true strength. They keep their values at the
-stations. A change that is smooth on that scale is what a primary along a multiple would ask for.
+stations, since a primary that runs along a multiple would bias any smoother change.
 """
 
 from collections.abc import Callable
@@ -47,7 +47,7 @@ class AcrossTheWeathering(SurfaceMultiples):
             data = self._filled("missing traces", self._predictor, runner)
             chosen = _thinned(self.survey, self.sums.sum.sampling.spacing)
             fit = _DelayFit(self, BounceGradient(self.sums.sum, data, chosen.live), chosen, runner)
-            for _ in range((1 + 2 * STEPS) * found.ledger.rehearsing):  # a slope costs what a sum does
+            for _ in range((1 + 2 * STEPS) * found.ledger.rehearsing):  # for the plan: a gradient costs as much
                 runner.store(fit.sum.product("delays", self.statics))
         entry = found.settle("bounce_delays", lambda: map_entry(fit.delays()), guess=False)
         return SurfaceMultiples._iterated(replace(self, statics=entry_map(entry)) if entry else self, found, runner)
