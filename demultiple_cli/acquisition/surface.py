@@ -31,6 +31,7 @@ class Surface:
     signature: Signature
     train: Callable[[Array], Array] | None = None  # of frequency: the bubbles that the data have been divided by
     to_scale: bool = True  # the signature is in the data's units
+    lowest: float = 0.0  # Hz under which the operator fades out: it would amplify what is left of swell noise
 
     def advanced(self, seconds: float) -> "Surface":
         """For data that were moved so much earlier."""
@@ -60,4 +61,7 @@ class Surface:
     def _inverse(self, fourier: Fourier, decay: Array, spreading: Array | float) -> Array:
         """The first column of `decay` is for vertical waves."""
         wave = -self.tow.ghosts(decay) / decay * self.wavelet(fourier)[:, None] * spreading
-        return (wave.conj() / (np.abs(wave) ** 2 + (FAINT * np.abs(wave[:, 0]).max()) ** 2)).astype(np.complex64)
+        inverse = wave.conj() / (np.abs(wave) ** 2 + (FAINT * np.abs(wave[:, 0]).max()) ** 2)
+        if self.lowest:
+            inverse *= ramp(fourier.frequency, self.lowest / 2, self.lowest)[:, None]
+        return inverse.astype(np.complex64)

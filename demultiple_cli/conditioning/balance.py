@@ -9,11 +9,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from demultiple_cli.conditioning.blemishes import Cables
 from demultiple_cli.conditioning.inspection import (
+    CHANNELS,
     FINEST_LEVEL,
     JAGGED,
     LAGS_PER_SAMPLE,
     LATE_ROUGHNESS,
+    LEVEL,
     POLARITY,
     ROUGHNESS,
     SHOT_LAG,
@@ -21,7 +24,7 @@ from demultiple_cli.conditioning.inspection import (
 )
 from demultiple_cli.kernels.trend import roughness, spread_of
 from demultiple_cli.messages import gate
-from demultiple_cli.survey.survey import groups
+from demultiple_cli.survey.survey import Survey, groups
 from demultiple_cli.traces import Array
 
 SHOTS = 17  # over which the earth changes amplitude and time like a parabola; enough to outvote three bad ones
@@ -31,6 +34,7 @@ WAYWARD = np.log(2)  # a shot, channel or trace this far off is set right even a
 WAYWARD_TIME = 1 / 8  # periods: the same for a firing time
 SWITCH, LASTING = 0.5, 4  # a change of the logarithm of amplitude that no earth makes in one shot and keeps for so many
 BY_CHANCE = 1.5  # by which the spread that the second differences of a few shots give may be too small
+SLOW_PART = 0.5  # of the spread of the channels: the most that parabolas along a cable take up by chance
 OUTLIER = 5  # times the spread of the traces' levels, which a wayward trace must also exceed
 MOSTLY = 0.4  # of a channel's traces: under a half, since not every reversed trace shows it
 
@@ -64,6 +68,25 @@ def channel_levels(facts: Array, channel: Array, live: Array) -> Terms:
     level = np.where(wayward, np.where(np.abs(rough - usual) < WAYWARD, usual, rough), level)
     noisy = facts[:, POLARITY] == 0  # its noise says nothing of its signal, unless it is weak as well
     return Terms(np.where(noisy, np.minimum(level, 0), level) * live, spread * uneven)
+
+
+def across_cables(facts: Array, cables: Cables, survey: Survey, spread: float) -> Array:
+    """What `channel_levels` leaves to the earth because it changes slowly along a towed cable, for each trace.
+
+    By chance that is over a third of the channels' `spread`. Over a sail line the earth gives all cables nearly one
+    curve of level against offset. So what a cable differs from that by is its own, as far as chance would make it so.
+    """
+    lines, slow = cables.lines(), np.zeros(len(survey), np.float32)
+    first_shots = np.array([survey.shot[cables.traces[numbers[0]][0]] for numbers in lines])
+    for abreast in (some for some in groups(first_shots) if len(some) > 1):  # the cables of one gun and sail line
+        traces = np.concatenate([cables.traces[number] for line in abreast for number in lines[line]])
+        channel = np.unique(cables.channel[traces], return_inverse=True)[1]
+        columns = survey.offset[traces], facts[traces, LEVEL], facts[traces, ROUGHNESS]
+        offset, level, rough = (np.bincount(channel, column) / np.bincount(channel) for column in columns)
+        order = np.argsort(offset)
+        left = (roughness(offset[order], level[order], CHANNELS * len(abreast)) - rough[order])[np.argsort(order)]
+        slow[traces] = left[channel] * min(SLOW_PART * spread / (left.std() + 1e-9), 1) ** 2
+    return slow
 
 
 def polarities(facts: Array, channel: Array, live: Array) -> Array:

@@ -22,6 +22,7 @@ class Cables:
     traces: Sequence[Array]  # of each cable of each shot, in order along it
     line: Array  # for each of those, the same number for one gun and cable along a sail line
     channel: Array  # for each trace, the same number for one sensor
+    towed: bool = False  # a channel keeps its offset
 
     def lines(self) -> list[Array]:
         """The cables of each line, in order along it."""

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from demultiple_cli.blocks.runner import Runner
-from demultiple_cli.conditioning.balance import WAYWARD, Terms, channel_levels, polarities, shot_terms
+from demultiple_cli.conditioning.balance import WAYWARD, Terms, across_cables, channel_levels, polarities, shot_terms
 from demultiple_cli.conditioning.blemishes import Blemishes, Cables
 from demultiple_cli.conditioning.inspection import BURST, POLARITY, SILENT, Inspection, time_window
 from demultiple_cli.conditioning.noise import NoiseFilter
@@ -160,7 +160,10 @@ class Inspector:
 
     @cached_property
     def _levels(self) -> Terms:
-        return channel_levels(self._facts, self.cables.channel, self.survey.live)
+        levels = channel_levels(self._facts, self.cables.channel, self.survey.live)
+        if not (levels.spread and self.cables.towed):
+            return levels
+        return Terms(levels.values + across_cables(self._facts, self.cables, self.survey, levels.spread), levels.spread)
 
     @cached_property
     def _shot_terms(self) -> tuple[Terms, Terms]:

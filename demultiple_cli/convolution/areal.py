@@ -15,7 +15,7 @@ from demultiple_cli.acquisition.surface import Surface
 from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.convolution.apertures import ZONE_RADII, Apertures
 from demultiple_cli.convolution.areal_green import ArealGreen
-from demultiple_cli.convolution.base import Sum, SumOptions
+from demultiple_cli.convolution.base import Settle, Sum, SumOptions
 from demultiple_cli.convolution.ray_angles import by_ray_angle
 from demultiple_cli.earth.water_layer import WaterLayer
 from demultiple_cli.kernels.areal import (
@@ -27,7 +27,7 @@ from demultiple_cli.kernels.areal import (
     number_pairs,
 )
 from demultiple_cli.kernels.lanes import padded
-from demultiple_cli.kernels.moveout import differential_moveout
+from demultiple_cli.kernels.moveout import SLOPES, differential_moveout
 from demultiple_cli.stage import Stage
 from demultiple_cli.survey.layout import Layout
 from demultiple_cli.survey.survey import Survey
@@ -47,15 +47,16 @@ from demultiple_cli.wavefield.neighbours import (
     geometry,
     geometry_of,
 )
+from demultiple_cli.wavefield.seabed_guide import SeabedGuide, is_borne_out
 
 PATCH = 4  # bounce points are taken in squares of this side, whose weights fill one vector
 LEAST_TRACES, MOST_TRACES = 200, 60_000  # in a block: fewer share too little, and more gain nothing
 TRACE_BYTES = 400  # that a thread takes for a trace's weights and pairs in one patch
-HELD_BYTES = 10  # for each sample of the candidates: two operands, and dips with half as many values
+HELD_BYTES = 11  # for each sample of the candidates: two operands, and dips with three values for four
 FINISHED = 256  # traces that are taken back to time together
 GREEN_COPIES = 2  # of the Green's function's table (samples, frequencies): see `ArealGreen`
-# The blocks' budget is divided by these. Dips have half as many values as samples, and a search gives four bytes.
-FOR_SAMPLES, FOR_DIPS, FOR_SEARCHES = 5, 10, 20  # samples: of each of two operands
+# The blocks' budget is divided by these. The samples of two operands and their dips then take half.
+FOR_SAMPLES, FOR_DIPS, FOR_SEARCHES = 5.5, 7.3, 20
 
 
 @dataclass(frozen=True)
@@ -70,6 +71,7 @@ class ArealSum(Sum):
     coverage: Coverage
     searches: Searches
     measured_dips: Traces | None = None
+    guide: SeabedGuide | None = None
 
     @classmethod
     def of(cls, layout: Layout, sampling: Sampling, options: SumOptions) -> "ArealSum":
@@ -85,12 +87,18 @@ class ArealSum(Sum):
         stage = dips_stage(data, self.survey, self.coverage.index, self.sail_line, self.result, self.spreading)
         return replace(self, measured_dips=runner.store(stage))
 
+    def guided(self, water: WaterLayer, data: Traces, settle: Settle) -> "ArealSum":
+        guide = SeabedGuide.of(water, self.result.wavelength, self.survey.interval)
+        if guide and settle(partial(is_borne_out, guide, data, self.dips, self.survey, self.result, self.spreading)):
+            return replace(self, guide=guide)
+        return self
+
     def under(self, surface: Surface, field: Field, runner: Runner) -> Field:
         return replace(field, traces=runner.store(by_ray_angle(surface, field.traces, self.survey, self.result)))
 
     @property
     def dips(self) -> Traces:
-        return self.measured_dips or InMemory(np.broadcast_to(np.float32(0), (len(self.survey), 2)))
+        return self.measured_dips or InMemory(np.broadcast_to(np.float32(0), (len(self.survey), SLOPES)))
 
     def product(self, name: str, left: Operand, right: Operand) -> Stage:
         fourier, threads = self.result.fourier, THREADS.get()
@@ -210,7 +218,10 @@ class Tile:
         zones = sampling.fourier.inverse(spectra.reshape(-1, spectra.shape[2])).reshape(*spectra.shape[:2], -1)
         samples = np.ascontiguousarray(self.apertures.blend(zones, rows, self.survey.times))
         given = geometry(self.sources[self.source_of[rows]], self.receivers[self.receiver_of[rows]])
-        dips, wanted = self.whole.dips.read(self.traces[rows]).reshape(len(rows), 2, -1), geometry_of(self.survey, rows)
+        dips, wanted = (
+            self.whole.dips.read(self.traces[rows]).reshape(len(rows), SLOPES, -1),
+            geometry_of(self.survey, rows),
+        )
         slowness, spreading = sampling.slowness_squared, self.whole.spreading
         return differential_moveout(
             samples, dips, np.arange(len(rows)), given, wanted, slowness, spreading, sampling.wavelength
@@ -232,11 +243,19 @@ class Tile:
         if isinstance(operand, WaterLayer):
             return ArealGreen(operand, sampling)
         if id(operand.traces) not in self._held:
-            self._held[id(operand.traces)] = Held(operand.traces, self._candidates, sampling.budget // FOR_SAMPLES)
+            self._held[id(operand.traces)] = Held(operand.traces, self._candidates, sampling.budget / FOR_SAMPLES)
         samples = self._held[id(operand.traces)]
         search = self._neighbours(replace(likeness, reciprocal=operand.reciprocal))
         return NeighbourTraces(
-            samples, self._dips, operand.reflection, whole.survey, search, sampling, whole.spreading, self.traces[0]
+            samples=samples,
+            dips=self._dips,
+            reflection=operand.reflection,
+            survey=whole.survey,
+            neighbours=search,
+            sampling=sampling,
+            spreading=whole.spreading,
+            a_trace=self.traces[0],
+            guide=whole.guide,
         )
 
     @cached_property
@@ -247,7 +266,7 @@ class Tile:
 
     @cached_property
     def _dips(self) -> Held:
-        return Held(self.whole.dips, self._candidates, self.whole.sampling.budget // FOR_DIPS)
+        return Held(self.whole.dips, self._candidates, self.whole.sampling.budget / FOR_DIPS)
 
     def _neighbours(self, likeness: Likeness) -> Neighbours:
         whole, line = self.whole, self.whole.sail_line[self.traces[0]]

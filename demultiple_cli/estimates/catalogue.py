@@ -228,6 +228,7 @@ SURFACE = {
     "by_signature": Meaning(
         SWITCH, "The first multiples bear the signature out, so it gives the surface operator.", AS_MODELLED
     ),
+    "seabed_guides": Meaning(SWITCH, "3D: traces that are moved beyond the swath follow the bathymetry.", AS_MODELLED),
     "further_rounds": Meaning(SWITCH, "3D: the first round's model is strong enough to iterate.", AS_MODELLED),
     "share_by_time": Meaning(
         Rows("seconds, share", of_traces=False), "Of the model that is kept, if its rounds diverge.", AS_MODELLED

@@ -69,7 +69,7 @@ def cables_of(layout: Layout, towed: bool) -> Cables:
         places = np.rint(along - centre) + 1j * line[spreads.of_trace]
     else:
         places = np.rint(2 * survey.receiver / spacing) @ np.array([1, 1j])
-    return Cables(spreads.traces, line, np.unique(places, return_inverse=True)[1])
+    return Cables(spreads.traces, line, np.unique(places, return_inverse=True)[1], towed)
 
 
 def with_sound_pings(run: Run, setup: Setup, seabed: Array, heave: Array) -> tuple[Setup, dict[str, str]]:

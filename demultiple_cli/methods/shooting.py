@@ -15,6 +15,7 @@ from demultiple_cli.conditioning.bubble import Bubble
 from demultiple_cli.conditioning.direct_wave import DirectWave
 from demultiple_cli.conditioning.signature_fit import Measured, NearTraces
 from demultiple_cli.conditioning.slant import Levelling
+from demultiple_cli.conditioning.swell import BAND_EDGES
 from demultiple_cli.conditioning.tow_fit import fitted_tow
 from demultiple_cli.estimates.entries import DEFAULT, FITTED, HEADERS, Section, Taken
 from demultiple_cli.kernels.signals import rounded
@@ -105,7 +106,8 @@ class Shooting:
         if not (signature := self.signature(delay)):
             return None
         train, scaled = self.bubble.response if self.bubble else None, self.direct_wave is not None
-        return Surface(self._level_tow, self.setup.water_velocity, signature, train, scaled)
+        lowest = BAND_EDGES[1] / self.setup.period if self.found.get("swell") else 0.0
+        return Surface(self._level_tow, self.setup.water_velocity, signature, train, scaled, lowest)
 
     def levelled(self, setup: Setup, runner: Runner) -> Setup:
         """The data of a slanted cable as a level one would have recorded them."""

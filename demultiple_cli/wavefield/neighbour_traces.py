@@ -7,11 +7,12 @@ import numpy as np
 from demultiple_cli.earth.reflection import BottomReflection
 from demultiple_cli.kernels import fftw
 from demultiple_cli.kernels.areal import split_pairs
-from demultiple_cli.kernels.moveout import differential_moveout, move, moves_between
+from demultiple_cli.kernels.moveout import SLOPES, differential_moveout, move, moves_between
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import Array, Traces
 from demultiple_cli.wavefield.field import Sampling
 from demultiple_cli.wavefield.neighbours import Neighbours
+from demultiple_cli.wavefield.seabed_guide import SeabedGuide
 
 BATCH = 256  # traces read at a time, where they are not held
 AT_ONCE = 1 << 16  # samples that are moved and transformed together: enough to hide the calls, and within the cache
@@ -21,7 +22,7 @@ INWARD = 0.1  # wavelengths of offset: over less, moveout is as good as the mode
 class Held:
     """Rows of the candidates' traces: all in memory if `room` bytes allow, else read as they are asked for."""
 
-    def __init__(self, traces: Traces, candidates: Array, room: int) -> None:
+    def __init__(self, traces: Traces, candidates: Array, room: float) -> None:
         self.traces, self.candidates, self.samples = traces, candidates, None
         if 4 * traces.shape[1] * len(candidates) <= room:
             self.samples = np.empty((len(candidates), traces.shape[1]), np.float32)
@@ -44,12 +45,16 @@ class NeighbourTraces:
     sampling: Sampling
     spreading: float
     a_trace: int  # of the block: it says how high the tide stands
+    guide: SeabedGuide | None = None
 
     def fill(self, parts: Array, wanted: Array, found: Array) -> None:
         """The spectra (pairs, 2, frequencies) for geometries (pairs, 4), from the candidates that were `found`."""
         order = np.argsort(found)  # a trace then stays in the cache for all that is made from it
         rows = found[order]
-        moves = moves_between(self.neighbours.geometry[rows], wanted[order], self.sampling.wavelength)
+        places = self.neighbours.geometry.take(rows, 0), wanted.take(order, 0)
+        moves = moves_between(*places, self.sampling.wavelength)
+        if self.guide:
+            self.guide.pin(moves, *places)
         if self.samples.samples is not None and self.dips.samples is not None:
             self._transform(parts, order, self.samples.samples, self.dips.samples, rows.astype(np.int64), moves)
         else:
@@ -61,7 +66,11 @@ class NeighbourTraces:
 
     def _transform(self, parts: Array, places: Array, samples: Array, dips: Array, rows: Array, moves: Array) -> None:
         """parts[places] = the spectra of samples[rows] after their moves, which go straight into FFTW's buffer."""
-        coarse, slowness, dips = self.sampling.coarse, self.sampling.slowness_squared, dips.reshape(len(dips), 2, -1)
+        coarse, slowness, dips = (
+            self.sampling.coarse,
+            self.sampling.slowness_squared,
+            dips.reshape(len(dips), SLOPES, -1),
+        )
         plan = fftw.paired_plan(coarse.size, max(AT_ONCE // coarse.size, fftw.BATCH))
         stride, half = coarse.interval / self.survey.interval, len(plan.samples)
         plan.samples[:, coarse.length :] = 0
@@ -76,7 +85,7 @@ class NeighbourTraces:
     def _moved(self, samples: Array, distinct: Array, rows: Array, wanted: Array) -> Array:
         dips, given, coarse = self.dips[distinct], self.neighbours.geometry[distinct[rows]], self.sampling.coarse
         slowness, stride = self.sampling.slowness_squared, coarse.interval / self.survey.interval
-        dips = dips.reshape(len(distinct), 2, -1)
+        dips = dips.reshape(len(distinct), SLOPES, -1)
         return coarse.forward(
             differential_moveout(
                 samples, dips, rows, given, wanted, slowness, self.spreading, self.sampling.wavelength, stride

@@ -42,7 +42,7 @@ def test_the_outer_cables_have_their_cross_line_dip():
     across = np.abs(survey.midpoint[:, 1] - np.median(survey.midpoint[:, 1]))
     outer = np.flatnonzero(across > np.quantile(across, 0.85))
     time = setup.water.arrival(survey, 1)[outer]
-    found = dips.read(outer).reshape(len(outer), 2, -1)[
+    found = dips.read(outer).reshape(len(outer), 3, -1)[
         np.arange(len(outer)), 1, np.rint(time / 0.004 / KNOT).astype(int)
     ]
     cosine = np.sqrt(1 - (survey.offset[outer] / 1500 / time) ** 2)

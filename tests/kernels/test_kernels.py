@@ -126,7 +126,7 @@ def test_moveout_carries_a_dipping_reflection_to_another_midpoint_offset_and_azi
         return ricker(TIME - distance / 1500) / distance
 
     given, wanted = np.array([[0.0, 0, 200, 0]]), np.array([[12.0, -20, 30, 260]])
-    dips = np.ones((1, 2, knots(250)), np.float32) * (-2 * normal[:2, None] / 1500 / 0.004).astype(np.float32)
+    dips = np.tile(np.float32(-2 * normal * [1, 1, 0] / 1500 / 0.004)[:, None], (1, 1, knots(250)))
     samples, slowness = trace(given[0])[None].astype(np.float32), np.full(250, 6.0**-2, np.float32)
     found = differential_moveout(samples, dips, np.array([0]), given, wanted, slowness, 1.0, 55.0)
     assert relative(found[0], trace(wanted[0])) < 0.05

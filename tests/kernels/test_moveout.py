@@ -13,8 +13,8 @@ def plain_moveout(trace, dip, given, wanted, slowness, stride):
             return -1
         change = given[2:] @ given[2:] - wanted[2:] @ wanted[2:]
         square = time**2 + change * slowness[min(int(zero_squared**0.5), len(trace) - 1)]
-        slope = dip[:, min(int(max(square, 0) ** 0.5 / KNOT + 0.5), dip.shape[1] - 1)]
-        square += ((wanted[2:] @ slope) ** 2 - (given[2:] @ slope) ** 2) / 4
+        *slope, residual = dip[:, min(int(max(square, 0) ** 0.5 / KNOT + 0.5), dip.shape[1] - 1)]
+        square += change * residual + ((wanted[2:] @ slope) ** 2 - (given[2:] @ slope) ** 2) / 4
         return max(square, 0) ** 0.5 - (wanted[:2] - given[:2]) @ slope
 
     moved = np.zeros(round(len(trace) / stride))
@@ -34,7 +34,8 @@ def plain_moveout(trace, dip, given, wanted, slowness, stride):
 def test_the_vectors_give_what_one_sample_at_a_time_gives(length, stride):
     random = np.random.default_rng(length)
     samples = random.standard_normal((3, length), np.float32)
-    dips = random.uniform(-0.05, 0.05, (3, 2, knots(length))).astype(np.float32)
+    dips = random.uniform(-0.05, 0.05, (3, 3, knots(length))).astype(np.float32)
+    dips[:, 2] /= 10
     given, wanted = random.uniform(-40, 40, (2, 5, 4))
     rows, slowness = np.array([2, 0, 1, 2, 0]), np.linspace(0.03, 0.01, length, dtype=np.float32)
     found = differential_moveout(samples, dips, rows, given, wanted, slowness, 1.0, 55.0, stride)

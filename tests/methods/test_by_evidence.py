@@ -167,7 +167,7 @@ def test_a_level_earth_has_no_dips_across_the_cables():
     one = flow("srme", made, velocity=1650.0)  # a tenth too fast for the seabed
     total = one.first.multiples.sums.sum.prepared(one.first.setup.data, one.run.runner)
     knot = (np.hypot(made.survey.offset, 500) / 1500 / 0.004 / 4).round().astype(int)
-    across = total.dips.read(np.arange(len(knot))).reshape(len(knot), 2, -1)[np.arange(len(knot)), 1, knot]
+    across = total.dips.read(np.arange(len(knot))).reshape(len(knot), 3, -1)[np.arange(len(knot)), 1, knot]
     assert np.quantile(np.abs(across), 0.9) * 0.004 < 6e-5  # s/m, or under three degrees
 
 

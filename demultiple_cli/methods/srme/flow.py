@@ -97,6 +97,7 @@ class SurfaceStep(Predictor):
             hiss=hiss if scheme != "closed-loop" else None,
             surface=setup.surface if exact and rounds > 1 and scheme != "series" else None,
             reflection=None if cascade or rounds == 1 else _seabed_alone(found, setup, first_time),
+            seabed=None if cascade else depth.water,
             water=_with_the_seabed_fitted(depth.water, shared) if cascade else None,
             witnesses=() if depth.confirmed else _near_ends(setup),
         )

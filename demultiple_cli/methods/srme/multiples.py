@@ -72,6 +72,7 @@ class SurfaceMultiples:
     cleaner: Traces | None = None  # a copy of the data that predicts in their place
     statics: Map | None = None
     reflection: BottomReflection | None = None  # the seabed's reflection, for the near-offset gap
+    seabed: WaterLayer | None = None  # where its reflection predicts
     water: WaterLayer | None = None  # where rmwd has taken the reverberation out of the data
     witnesses: Sequence[Array] = ()  # gathers that must bear a poor model out, if nothing else shows multiples
     absent: bool = False  # the data are known to hold none
@@ -88,7 +89,11 @@ class SurfaceMultiples:
         data = self.data
         if self.worth_storing:
             data = runner.store(copying("conditioned copy", data, self.sums.setup.budget))
-        method = replace(self, data=data, sums=self.sums.prepared(self.cleaner or data, runner))
+        sums = self.sums.prepared(self.cleaner or data, runner)
+        if self.seabed:
+            settle = partial(found.settle, "seabed_guides", guess=False)
+            sums = replace(sums, sum=sums.sum.guided(self.seabed, data, settle))
+        method = replace(self, data=data, sums=sums)
         if self.rounds == 1:
             return self.after.stage(method.sums.product(*method.first_terms(runner)[0]))
         return method._summed(found, runner) if self.series else method._iterated(found, runner)
