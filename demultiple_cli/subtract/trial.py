@@ -23,6 +23,7 @@ GATHERS, SAMPLES, TRACES = 3, 50_000, 48  # that are tried; each has so many sam
 FITTED_FREEDOM = 0.2  # at least, for a fitted model: it errs on single events too, which no trial can show
 ROUGH = 0.3  # the misfit from which such a model has all the freedom, as on field data
 WIDEST = 192  # traces of a gather on which the freedom of local filters is chosen
+MOST_SHORT = 4  # gathers that stand for one so wide; in 3D they then include inner and outer cables
 BEST_FIT = 1e-4  # of the model's energy: no patch counts as better fitted
 # These thresholds were set by trial on synthetic and field data.
 WORTHWHILE = 0.1  # dB of misfit that a correction of the global filters must gain
@@ -58,9 +59,8 @@ def tried(
     trial = Trial(rows, quiet, [[model.read(row) for model in models] for row in rows])
     matcher = _with_hiss(matcher, trial)
     if matcher.method.starts_from_robust and matcher.settings.model_is:
-        matcher = _judged(
-            matcher, data, models, [_near_end(row, survey, WIDEST) for row in spread_over(gathers, GATHERS)]
-        )
+        count = GATHERS * int(np.clip(WIDEST // len(gathers[len(gathers) // 2]), 1, MOST_SHORT))
+        matcher = _judged(matcher, data, models, [_near_end(row, survey, WIDEST) for row in spread_over(gathers, count)])
     matched = trial.matched(matcher)
     for improve in (_sharpened, _realigning):
         if (better := improve(matcher, trial, matched, survey)) is not matcher:
