@@ -15,7 +15,7 @@ from demultiple_cli.acquisition.surface import Surface
 from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.convolution.apertures import ZONE_RADII, Apertures
 from demultiple_cli.convolution.areal_green import ArealGreen
-from demultiple_cli.convolution.base import Settle, Sum, SumOptions
+from demultiple_cli.convolution.base import Sum, SumOptions
 from demultiple_cli.convolution.ray_angles import by_ray_angle
 from demultiple_cli.earth.water_layer import WaterLayer
 from demultiple_cli.kernels.areal import (
@@ -47,7 +47,7 @@ from demultiple_cli.wavefield.neighbours import (
     geometry,
     geometry_of,
 )
-from demultiple_cli.wavefield.seabed_guide import SeabedGuide, is_borne_out
+from demultiple_cli.wavefield.seabed_guide import SeabedGuide
 
 PATCH = 4  # bounce points are taken in squares of this side, whose weights fill one vector
 LEAST_TRACES, MOST_TRACES = 200, 60_000  # in a block: fewer share too little, and more gain nothing
@@ -86,12 +86,6 @@ class ArealSum(Sum):
     def prepared(self, data: Traces, runner: Runner) -> "ArealSum":
         stage = dips_stage(data, self.survey, self.coverage.index, self.sail_line, self.result, self.spreading)
         return replace(self, measured_dips=runner.store(stage))
-
-    def guided(self, water: WaterLayer, data: Traces, settle: Settle) -> "ArealSum":
-        guide = SeabedGuide.of(water, self.result.wavelength, self.survey.interval)
-        if guide and settle(partial(is_borne_out, guide, data, self.dips, self.survey, self.result, self.spreading)):
-            return replace(self, guide=guide)
-        return self
 
     def under(self, surface: Surface, field: Field, runner: Runner) -> Field:
         return replace(field, traces=runner.store(by_ray_angle(surface, field.traces, self.survey, self.result)))

@@ -1,18 +1,14 @@
 """What the sums have in common."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from demultiple_cli.acquisition.surface import Surface
 from demultiple_cli.blocks.runner import Runner
-from demultiple_cli.earth.water_layer import WaterLayer
 from demultiple_cli.stage import Stage
 from demultiple_cli.survey.layout import Layout
 from demultiple_cli.traces import Array, Traces
 from demultiple_cli.wavefield.field import Field, Operand, Sampling
-
-Settle = Callable[[Callable[[], bool]], bool]  # gives a switch of the estimates, or else enters what a trial finds
 
 
 @dataclass(frozen=True)
@@ -32,10 +28,6 @@ class Sum(ABC):
 
     def prepared(self, data: Traces, runner: Runner) -> "Sum":
         """The sum with whatever it must first learn from the data."""
-        return self
-
-    def guided(self, water: WaterLayer, data: Traces, settle: Settle) -> "Sum":
-        """The `prepared` sum, with missing traces that follow this seabed if the data bear it out. Lines need none."""
         return self
 
     def stored(self, field: Field, runner: Runner, name: str = "spectra") -> Field:

@@ -230,6 +230,9 @@ SURFACE = {
     ),
     "seabed_guides": Meaning(SWITCH, "3D: traces that are moved beyond the swath follow the bathymetry.", AS_MODELLED),
     "further_rounds": Meaning(SWITCH, "3D: the first round's model is strong enough to iterate.", AS_MODELLED),
+    "seabed_change": Meaning(
+        Parts(MAP), "3D: metres by which the first multiples deepen the seabed for the later rounds.", AS_MODELLED
+    ),
     "share_by_time": Meaning(
         Rows("seconds, share", of_traces=False), "Of the model that is kept, if its rounds diverge.", AS_MODELLED
     ),

@@ -60,7 +60,9 @@ def tried(
     matcher = _with_hiss(matcher, trial)
     if matcher.method.starts_from_robust and matcher.settings.model_is:
         count = GATHERS * int(np.clip(WIDEST // len(gathers[len(gathers) // 2]), 1, MOST_SHORT))
-        matcher = _judged(matcher, data, models, [_near_end(row, survey, WIDEST) for row in spread_over(gathers, count)])
+        matcher = _judged(
+            matcher, data, models, [_near_end(row, survey, WIDEST) for row in spread_over(gathers, count)]
+        )
     matched = trial.matched(matcher)
     for improve in (_sharpened, _realigning):
         if (better := improve(matcher, trial, matched, survey)) is not matcher:

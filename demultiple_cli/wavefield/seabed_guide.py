@@ -10,20 +10,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from demultiple_cli.earth.water_layer import WaterLayer
-from demultiple_cli.kernels.moveout import SEABED, SLOPES, moved, moves_between
+from demultiple_cli.kernels.moveout import SEABED
 from demultiple_cli.kernels.seabed_rays import trace_rays
 from demultiple_cli.kernels.signals import smoothed
-from demultiple_cli.messages import gate
-from demultiple_cli.survey.survey import Survey
-from demultiple_cli.traces import Array, Traces
-from demultiple_cli.wavefield.field import Sampling
-from demultiple_cli.wavefield.neighbours import PRIMARIES, Neighbours, geometry_of
+from demultiple_cli.traces import Array
 
 SMOOTHING = 0.6  # of sqrt(wavelength * depth), twice over: a reflection does not feel finer relief, though a ray does
 SLIDES = 0.15, 0.5  # wavelengths between which the rays take over from the dips, which know the finer relief
 SETTLED = 0.25  # of that root: a reflection point that still moves so far may be one of several, and counts half
 MOST_FOCUSING = 3.0  # in energy, either way: toward a caustic, rays overstate it
-TRIAL_SHOTS, TRIAL_SLIDE, TRIAL_PERIODS = 12, 1.5, 2.0  # wavelengths across the line, and periods round the reflection
 
 
 @dataclass(frozen=True)
@@ -72,29 +67,3 @@ class SeabedGuide:
         trust /= 1 + (np.maximum(unsettled, new_unsettled) / (SETTLED * self.zone)) ** 2
         times = length * self.samples_per_metre, new_length * self.samples_per_metre
         moves[far, SEABED:] = np.column_stack([*times, trust, trust * (new_focusing / focusing - 1)])
-
-
-def is_borne_out(
-    guide: SeabedGuide, data: Traces, dips: Traces, survey: Survey, sampling: Sampling, spreading: float
-) -> bool:
-    """Whether the guide helps to make recorded traces from other cables of their shots, near its reflection.
-
-    It does not if the depths come from one echo sounder, which knows nothing of the slope across the line.
-    """
-    errors, trial_slide = np.zeros(2), TRIAL_SLIDE * guide.wavelength
-    for shot in np.unique(survey.shot[survey.sample(TRIAL_SHOTS)]):
-        traces = np.flatnonzero((survey.shot == shot) & survey.live)
-        given = geometry_of(survey, traces)
-        inward = np.outer(np.sign(given[:, 1].mean() - given[:, 1]), [0, trial_slide, 0, 0])
-        others = Neighbours(survey, traces, np.ones(len(traces), bool), PRIMARIES, guide.wavelength).find(
-            given + inward
-        )
-        samples, slopes = data.read(traces), dips.read(traces).reshape(len(traces), SLOPES, -1)
-        plain = moves_between(given, given[others], guide.wavelength)
-        guide.pin(guided := plain.copy(), given, given[others])
-        arrival, period = guided[:, SEABED + 1, None], 1 / (sampling.dominant_frequency * survey.interval)
-        near = (arrival > 0) & (np.abs(np.arange(survey.length) - arrival) < TRIAL_PERIODS * period)
-        for number, moves in enumerate((plain, guided)):
-            made = moved(samples, slopes, np.arange(len(traces)), moves, sampling.slowness_squared, spreading, 1.0)
-            errors[number] += np.square((made - samples[others]) * near, dtype=float).sum()
-    return gate("seabed_guides", "error_without_over_with", errors[0] / (errors[1] + 1e-300), 1.0)

@@ -23,8 +23,9 @@ from demultiple_cli.acquisition.signature import Signature
 from demultiple_cli.acquisition.tow import Tow
 from demultiple_cli.conditioning.direct_wave import DirectPulse
 from demultiple_cli.conditioning.signature_fit import NearTraces, Problem
+from demultiple_cli.kernels.fourier import Fourier
 from demultiple_cli.survey.survey import Survey
-from demultiple_cli.synth import marine
+from demultiple_cli.synth import marine, with_blemishes
 from demultiple_cli.synth.wavelets import DampedBand, air_gun
 
 BAND = DampedBand(400, 0.004, 18.0)
@@ -162,3 +163,13 @@ def test_the_end_of_the_signature_is_shown_by_the_traces_as_well_as_its_middle()
     near = NearTraces(np.zeros((16, 400)), 0.004, offset, Tow(6.0, np.full(16, 8.0)), 1.0, 0.02)
     shown = np.sum(Problem(near, 1500.0, 0.03, 60.0).design(1500.0) ** 2, axis=(0, 1))
     assert shown[-1] > 0.5 * shown[len(shown) // 2]
+
+
+@pytest.mark.parametrize("swell", [False, True])
+def test_the_surface_operator_does_not_amplify_what_is_left_of_swell(swell):
+    made = with_blemishes(bedded(), ["swell"] * swell, 0)
+    setup = prepared(made)[1].setup
+    fourier = Fourier(1000, setup.survey.interval, setup.band.top)
+    size = np.abs(setup.surface.over_an_area(fourier, 10.0, np.ones(1))[:, 0])
+    lowest, dominant = np.interp(np.array([0.1, 1]) / setup.period, fourier.frequency, size)
+    assert lowest == 0 if swell else lowest > dominant

@@ -54,3 +54,24 @@ def test_a_bedded_swath_has_the_traces_of_a_bedded_line():
     line = synth.bedded(shots=1, channels=1, near_offset=made.survey.offset[5], samples=120)
     assert relative(made.data[5], line.data[0]) < 0.01
     assert made.survey.source_water[[0, -1]] == pytest.approx([100, 101.5])
+
+
+@pytest.mark.parametrize(("cross_dip", "error"), [(0.0, 0.033), (6.0, 0.06)])
+def test_the_cables_show_each_other_what_their_channels_differ_by_slowly(cross_dip, error):
+    """One cable alone leaves 0.057. Under cross-line dip the cables differ by more than chance, and show nothing."""
+    made = swath(cables=6, shots=16, channels=32, cross_dip=cross_dip)
+    channel = made.headers["channel"] - 1
+    sensitivity = np.random.default_rng(0).normal(0, 0.12, channel.max() + 1)[channel]
+    found = conditioning(made, data=np.float32(made.data * np.exp(sensitivity)[:, None])).get("channel_strengths")
+    assert np.std(found["each"] - sensitivity) < error
+
+
+def test_the_moveout_of_the_events_is_measured_where_the_velocity_is_wrong():
+    made = swath(dip=0.0, cross_dip=0.0, shots=16)
+    setup = marine_set_up(made, velocity=1650.0)
+    slopes = (
+        sum_of(setup, marine_sampling(setup)).prepared(setup.data, Runner()).dips.read(np.arange(len(setup.survey)))
+    )
+    knot = np.rint(setup.water.arrival(setup.survey, 1) / 0.004 / KNOT).astype(int)
+    residual = slopes.reshape(len(knot), 3, -1)[np.arange(len(knot)), 2, knot] * 0.004**2
+    assert (1650.0**-2 + np.median(residual)) ** -0.5 == pytest.approx(1500, rel=0.02)

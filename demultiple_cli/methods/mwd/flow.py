@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cache, partial
+from functools import cache
 
 import numpy as np
 
@@ -64,7 +64,10 @@ class WaterLayerStep(Predictor):
         absent = not (estimate.matched or picks_show_multiples(run, setup)) and setup.settings.reflectivity is None
         # The image of a rough seabed changes its reflection, which the model of that would not follow.
         primary = SeabedPrimary.of(setup, depth.water) if recursive and estimate.matched and not rough else None
-        if primary and not found.settle("seabed_modelled", partial(_beats_the_mute, setup, estimate)):
+        # A swath's patch is one cable beside its gun, on which the trial would be a matter of chance.
+        if primary and not found.settle(
+            "seabed_modelled", lambda: setup.layout.geometry.is_areal or _beats_the_mute(setup, estimate)
+        ):
             primary = None
         method = WaterMultiples(setup, sums, depth.water, estimate.pulse, estimate.reflection, primary)
         return FittedPredictor(self.name, setup, _Multiples(method, recursive, absent), self.name == "rmwd")

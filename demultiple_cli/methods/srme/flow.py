@@ -81,7 +81,7 @@ class SurfaceStep(Predictor):
         # After rmwd the sums hold one trip through the water between two deep legs, and not the later trips. Along a
         # line that shortfall shows, and free filters make up for more of it than the signature's exact operator.
         exact = found.get("by_signature", not (cascade and setup.layout.geometry.is_line))
-        method = (ClosedLoop if scheme == "closed-loop" else SurfaceMultiples)(
+        method = _kind(scheme, setup)(
             sums=sums,
             survey=survey,
             data=setup.data,
@@ -97,7 +97,6 @@ class SurfaceStep(Predictor):
             hiss=hiss if scheme != "closed-loop" else None,
             surface=setup.surface if exact and rounds > 1 and scheme != "series" else None,
             reflection=None if cascade or rounds == 1 else _seabed_alone(found, setup, first_time),
-            seabed=None if cascade else depth.water,
             water=_with_the_seabed_fitted(depth.water, shared) if cascade else None,
             witnesses=() if depth.confirmed else _near_ends(setup),
         )
@@ -111,6 +110,14 @@ class SurfaceStep(Predictor):
         if cascade and run.section("rmwd").get("matched") is False and not picks_show_multiples(run, setup):
             method = replace(method, water=None, surface=None, absent=setup.layout.geometry.is_section)
         return FittedPredictor(self.name, setup, method, true_strength=rounds > 1)
+
+
+def _kind(scheme: str, setup: Setup) -> type[SurfaceMultiples]:
+    if setup.layout.geometry.is_areal and not setup.settings.mute_seabed:
+        from demultiple_cli.methods.srme.swath import BeyondTheSwath  # it loads Numba
+
+        return BeyondTheSwath
+    return ClosedLoop if scheme == "closed-loop" else SurfaceMultiples
 
 
 def settled_iterations(found: Section, setup: Setup, trips: float = 0.0) -> int:

@@ -72,7 +72,6 @@ class SurfaceMultiples:
     cleaner: Traces | None = None  # a copy of the data that predicts in their place
     statics: Map | None = None
     reflection: BottomReflection | None = None  # the seabed's reflection, for the near-offset gap
-    seabed: WaterLayer | None = None  # where its reflection predicts
     water: WaterLayer | None = None  # where rmwd has taken the reverberation out of the data
     witnesses: Sequence[Array] = ()  # gathers that must bear a poor model out, if nothing else shows multiples
     absent: bool = False  # the data are known to hold none
@@ -89,14 +88,18 @@ class SurfaceMultiples:
         data = self.data
         if self.worth_storing:
             data = runner.store(copying("conditioned copy", data, self.sums.setup.budget))
-        sums = self.sums.prepared(self.cleaner or data, runner)
-        if self.seabed:
-            settle = partial(found.settle, "seabed_guides", guess=False)
-            sums = replace(sums, sum=sums.sum.guided(self.seabed, data, settle))
-        method = replace(self, data=data, sums=sums)
+        method = self._prepared(data, found, runner)
         if self.rounds == 1:
             return self.after.stage(method.sums.product(*method.first_terms(runner)[0]))
         return method._summed(found, runner) if self.series else method._iterated(found, runner)
+
+    def _prepared(self, data: Traces, found: Section, runner: Runner) -> "SurfaceMultiples":
+        """With these data, and what the sum must first learn from them."""
+        return replace(self, data=data, sums=self.sums.prepared(self.cleaner or data, runner))
+
+    def _mended(self, model: Traces, found: Section, runner: Runner) -> "SurfaceMultiples":
+        """With what the first round's `model` teaches the later ones."""
+        return self
 
     def _iterated(self, found: Section, runner: Runner) -> Traces:
         """P = D - A P D, from P = D. Each round gives one more order its strength.
@@ -122,9 +125,10 @@ class SurfaceMultiples:
                 return self._shaped(found, restricted(first)) if kind == "plain" else silence(self.data.shape)
         del first  # which frees its memory or scratch space once the model has moved on
         further = not self.rough or found.settle("further_rounds", partial(self._matters, restricted(last.model)), True)
+        method = self._mended(last.model, found, runner) if further else self
         for number in range(2, self.rounds + 1) if further else ():
-            primaries, data = self._operands(number, last, data, runner)
-            last = self._matched(found, number, self._terms(number, primaries, data, runner))
+            primaries, data = method._operands(number, last, data, runner)
+            last = method._matched(found, number, method._terms(number, primaries, data, runner))
         found.settle("model_is", lambda: "unfiltered" if self.surface and last.taps.shape[1] == 1 else "true")
         if self.water or self.statics:  # what diverges is the water's reverberation, which rmwd has taken out
             return restricted(last.model)
