@@ -37,6 +37,7 @@ class Stage:
     compute: Callable[[Array], Array]
     block_bytes: int  # the most that one block needs while it is computed
     spreads: bool = False  # run one block at a time: compute uses the threads itself (threads.spread), or none
+    recycles: bool = False  # most of `block_bytes` is in arrays that `spare` may have kept
 
     def outline(self) -> Outline:
         return Outline(self.name, self.shape, len(self.blocks), self.block_bytes, self.spreads)

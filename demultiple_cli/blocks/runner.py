@@ -19,6 +19,7 @@ from demultiple_cli.blocks.progress import Progress, Step
 from demultiple_cli.blocks.scratch import Scratch
 from demultiple_cli.blocks.sizes import format_size
 from demultiple_cli.messages import flag
+from demultiple_cli.spare import trim_spare_arrays
 from demultiple_cli.stage import Outline, Stage
 from demultiple_cli.threads import ONE_BLAS_THREAD, THREADS, for_a_thread, pool, using_threads, with_threads
 from demultiple_cli.traces import Array, InMemory, Traces
@@ -131,6 +132,7 @@ class Runner:
     def _results(self, stage: Stage, saved: "SavedStage | None", jobs: int) -> Iterator[tuple[Array, Array]]:
         self._warn_if_too_large(stage)
         self.history.append(stage.outline())
+        trim_spare_arrays(self.block_budget - self.at_once(stage) * stage.block_bytes * (not stage.recycles))
         finished = [bool(saved and saved.has(block)) for block in stage.blocks]
         wanted = [block for block, done in zip(stage.blocks, finished, strict=True) if not done]
         if any(finished):

@@ -34,6 +34,7 @@ from demultiple_cli.segy.seal import Content
 from demultiple_cli.segy.structure import HEAD
 from demultiple_cli.segy.template import Template, kind_for
 from demultiple_cli.segy.writer import write_traces, writing
+from demultiple_cli.spare import ROOM_FOR_FITS, keep_spare_arrays
 from demultiple_cli.stage import Stage
 from demultiple_cli.survey.text import read_bytes
 from demultiple_cli.traces import Array, InMemory, Rows, Traces
@@ -106,6 +107,7 @@ class Job:
         """Set up messages, threads, cluster and checkpoint, and clean up however the command ends."""
         flags, runner = self.flags, self.runner
         reuse_freed_memory(flags.memory)
+        keep_spare_arrays(flags.memory >= ROOM_FOR_FITS)
         with ExitStack() as stack:
             self._doubts = stack.enter_context(reporting(str(self._context.command.name), flags.quiet, flags.verbose))
             stack.enter_context(runner.threads())

@@ -16,6 +16,7 @@ from demultiple_cli.kernels.banded import Band, Product, Shape, overlap, places,
 from demultiple_cli.kernels.fourier import Fourier
 from demultiple_cli.kernels.interpolate import SAME_PLACE, as_slice, kriging
 from demultiple_cli.kernels.tapers import ramp
+from demultiple_cli.spare import large_empty
 from demultiple_cli.stage import Stage
 from demultiple_cli.survey.layout import Layout
 from demultiple_cli.survey.spreads import Spreads
@@ -62,7 +63,7 @@ class LineSum(Sum):
             block = (place * cut.blocks // (place[-1] + 1)).astype(int)
             blocks += [self.spreads.gather(line.numbers[group]) for group in groups(block)]
         shape, need = (len(self.spreads.of_trace), self.result.length), max(c.bytes for c in cuts.values())
-        return Stage(name, shape, blocks, partial(self._block, left, right, cuts), need, spreads=True)
+        return Stage(name, shape, blocks, partial(self._block, left, right, cuts), need, spreads=True, recycles=True)
 
     def contributions(self, trace: int, left: Operand, right: Operand) -> tuple[Array, Array]:
         number, spacing = self.spreads.of_trace[trace], self.sampling.spacing
@@ -145,7 +146,7 @@ class LineSum(Sum):
         offsets = range(int(np.floor(ends.min())) - TAPS // 2, int(np.ceil(ends.max())) + TAPS // 2 + 1)
         own = [self.spreads.traces[number] for number in numbers]
         rows = [np.searchsorted(traces, some) for some in own]
-        samples = np.empty((len(traces), fourier.length), np.float32)
+        samples = large_empty((len(traces), fourier.length), np.float32)
         shots = room_for_spectra(samples, rows, (len(self.sampling.fourier.frequency), len(offsets)))
         self._multiply(line, left, right, self._place(line, numbers), offsets, cuts[line.a_trace], shots)
 

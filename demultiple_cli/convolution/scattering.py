@@ -9,6 +9,7 @@ weighted by sin(angle)**2, for what grows toward the critical angle.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -126,13 +127,17 @@ class Scatterer:
         """(frequencies, offsets, shots) -> (frequencies, points)"""
         data = Band(spectra, self.down.rows, self.offsets)
         image = np.zeros((len(spectra), len(self.points)), np.complex64)
-        for before, after in ((self.down, self.from_below), (self.from_above, self.up)):
-            terms = banded_product(data, adjoint(after), before.offsets).values
+        for before, after in zip((self.down, self.from_above), self._adjoints, strict=True):
+            terms = banded_product(data, after, before.offsets).values
             terms *= before.values.conj()
             ends = self._at_the_ends(image, before)
             for row in range(len(before.rows)):
                 ends[:, :, row] += terms[:, :, row]
         return image
+
+    @cached_property
+    def _adjoints(self) -> tuple[Band, Band]:
+        return adjoint(self.from_below), adjoint(self.up)
 
     def _at_the_ends(self, image: Array, band: Band) -> Array:
         """A view (frequencies, offsets, rows) of the image where each of the band's traces ends."""

@@ -19,7 +19,9 @@ from demultiple_cli.wavefield.spectra import WindowSpectra
 
 SMOOTH = 0.25  # of a shot's energy: crossing events make a tenth, and a rough seabed over a half
 ALIASED = 0.01  # of `aliased_share`: interpolation errors of about -20 dB, which is what rebuilding the shots leaves
-REBUILT_BAND = 1.35  # times the band's high frequency: above it lies less than that error, and the most aliased part
+# Times the band's high frequency: above it lies less than that error, and the most aliased part. The water layer's model
+# of a rough seabed errs by more, and so does what follows it.
+REBUILT_BAND, IN_SHALLOW_WATER = 1.35, 1.2
 
 
 @dataclass(frozen=True)
@@ -52,10 +54,10 @@ class ShotSampling:
         errors = [end.error_of_the_dips(events) for name in ("-x", "+x") for end in ends.get(name, [])]
         return share * max(errors, default=1.0)
 
-    def for_rebuilding(self) -> "ShotSampling":
+    def for_rebuilding(self, shallow: bool) -> "ShotSampling":
         """With no more frequencies than are worth it, unless the user gave the highest."""
-        fourier = self.sampling.fourier
-        top = self.setup.settings.max_frequency or min(fourier.max_frequency, REBUILT_BAND * self.setup.band.high)
+        fourier, factor = self.sampling.fourier, IN_SHALLOW_WATER if shallow else REBUILT_BAND
+        top = self.setup.settings.max_frequency or min(fourier.max_frequency, factor * self.setup.band.high)
         return replace(self, sampling=replace(self.sampling, fourier=replace(fourier, max_frequency=top)))
 
     def dense(self, found: Section, longer: Wavefield | None = None) -> Dense:

@@ -25,6 +25,8 @@ MOST_COLUMNS = 4000  # bounce points along one spread
 MOST_ACROSS = 300  # bounce points along the radius of a 3D aperture
 WIDEST = 10, 10_000  # longest offsets, and metres more: a wider aperture is a slip of units
 SURFACE_APERTURE = 9.0  # wavelengths at least for srme along a line: any reflector makes multiples, not only the first
+SEABED_PERIODS = 3.0  # after which mute_seabed lets the data through whole
+CLOSING_BAND = 1.25  # times the band's high frequency: above it lies less than srme errs by after rmwd
 WITH_TAPER = 1.5  # times the aperture that is needed, since the outer half is a taper
 NEARLY = 0.9  # of two points to the shortest wavelength: only waves beyond 64 degrees then alias
 AREAL_SHARE = 0.6  # of a line's least aperture, which costs about a third as much over an area
@@ -77,11 +79,13 @@ def choose_sampling(
     """
     survey, settings, band, geometry = setup.survey, setup.settings, setup.band, setup.layout.geometry
     found, kept = found or Section(), Section() if geometry.is_section or not found else found
-    top = found.settle("max_frequency", lambda: settings.max_frequency or band.top)
+    highest = min(band.top, rounded(CLOSING_BAND * band.high)) if settings.mute_seabed else band.top
+    top = found.settle("max_frequency", lambda: settings.max_frequency or highest)
     needed, least = needed_aperture(setup.period, first_depth, speed), least_aperture * band.wavelength
     aperture = kept.settle("aperture", lambda: settings.aperture or _aperture(setup, needed, least))
     shortest = speed / min(band.high, top)
-    spacing = kept.settle("spacing", lambda: settings.spacing or _spacing(setup, first_depth, shortest, aperture, bend))
+    predicting = first_depth + settings.mute_seabed * SEABED_PERIODS * setup.period * speed / 2
+    spacing = kept.settle("spacing", lambda: settings.spacing or _spacing(setup, predicting, shortest, aperture, bend))
     if not geometry.is_section:
         _require_sensible(setup, spacing, aperture)
     power = max(setup.spreading - geometry.spreading, 0)

@@ -83,6 +83,8 @@ def _judged(matcher: Matcher, data: Traces, models: Sequence[Traces], rows: list
     if not (panels := tiled([matcher.under_global_filters(*gather) for gather in gathers])):
         return matcher
     least = np.clip(matcher.misfit / ROUGH, FITTED_FREEDOM, 1) * (matcher.settings.model_is != "unfiltered")
+    if matcher.settings.closing:  # after rmwd, srme lacks the later trips through the water, and so errs on most events
+        return replace(matcher, leftover=leftover(panels))
     unfiltered = 1.0 if matcher.filters.shape[1] == 1 else 1 - matcher.trust
     freedom = best_freedom(panels, matcher.misfit, least) ** unfiltered if unfiltered else 1.0
     return replace(matcher, leftover=leftover(panels), freedom=freedom)

@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from demultiple_cli.kernels.banded import transposed
+from demultiple_cli.spare import large_empty
 from demultiple_cli.stage import Stage
 from demultiple_cli.threads import shares, spread
 from demultiple_cli.traces import Array, Traces
@@ -21,7 +22,7 @@ BLOCK_BYTES = 32 << 20  # of a block of stored spectra: each of its frequencies 
 def shot_spectra(line: Sections, traces: Traces, numbers: Array, columns: range, part: slice) -> Array:
     """The spreads `numbers` at these columns, for a part of the band: (spreads, frequencies, columns)."""
     spreads, fourier = line.spreads, line.grid.sampling.fourier
-    values = np.empty((len(numbers), len(fourier.frequency[part]), len(columns)), np.complex64)
+    values = large_empty((len(numbers), len(fourier.frequency[part]), len(columns)), np.complex64)
 
     def load(some: slice) -> None:
         members = [spreads.traces[number] for number in numbers[some]]

@@ -57,7 +57,7 @@ class WaterLayerStep(Predictor):
         shots = ShotSampling(setup, sampling, "rebuild_shots")
         rough = recursive and estimate.matched and found.settle("rebuild_shots", shots.aliases)
         if rough and shots.line:
-            shots = shots.for_rebuilding()
+            shots = shots.for_rebuilding(shallow=True)
         sums = Sums.of(setup, shots.sampling, shots.dense(found) if rough and shots.line else None)
         found.settle("water_period", lambda: shortest_period(setup.depths(depth.water), depth.water.velocity))
         # Where neither the fit nor the picks show a multiple, a model could only be bent to fit primaries.

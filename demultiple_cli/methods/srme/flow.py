@@ -19,7 +19,7 @@ from demultiple_cli.methods.mwd.fit import PULSES
 from demultiple_cli.methods.mwd.patch import Patch
 from demultiple_cli.methods.predictor import FittedPredictor, Predictor, picks_show_multiples
 from demultiple_cli.methods.rebuilding import ShotSampling, with_run_outs
-from demultiple_cli.methods.sampling import SURFACE_APERTURE, Sums, describe, marine_sampling
+from demultiple_cli.methods.sampling import SEABED_PERIODS, SURFACE_APERTURE, Sums, describe, marine_sampling
 from demultiple_cli.methods.setup import Setup
 from demultiple_cli.methods.srme.closed_loop import ClosedLoop
 from demultiple_cli.methods.srme.inverse_wavelet import FILTER_PERIODS, InverseWavelet
@@ -35,7 +35,6 @@ MOST_ITERATIONS = 7  # in shallow water; the next order is then about -25 dB und
 CASCADE_ITERATIONS = 2  # without the seabed, high orders are weak
 AREAL_ITERATIONS = 3  # in 3D the errors of the missing traces outweigh a fourth order
 SETTLED = 3  # rounds after which the orders' strengths are near enough for what is left to be the gap's doing
-SEABED_PERIODS = 3.0  # after which mute_seabed lets the data through whole
 WITNESS = 48  # traces that must bear a poor model out
 ONSET_MARGIN = 2.0  # periods ahead of the wavelet: the rise of the mute, and the ringing of the band's edge
 NO_MULTIPLES = 1e-3  # a reflectivity under which the modelled reflection has none; its wavelet takes up the scale
@@ -173,7 +172,7 @@ def _sums(shots: ShotSampling, dense: bool, found: Section, before: Mute, bottom
     The transforms can leave out the silence above the water bottom. But a shot that is added up-dip has its
     reflections earlier than any recorded one, so with such shots they keep it.
     """
-    shots = shots.for_rebuilding() if dense else shots
+    shots = shots.for_rebuilding(shots.setup.settings.mute_seabed) if dense else shots
     setup, sampling = shots.setup, shots.sampling
     wavefield, live = with_run_outs(setup, sampling, Muted(setup.data, before), found), setup.survey.live
     if not isinstance(wavefield, LongerLine):
