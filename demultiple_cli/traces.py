@@ -95,13 +95,16 @@ class Joined:
         return sum(part.shape[0] for part in self.parts), self.parts[0].shape[1]
 
     def read(self, indices: Array) -> Array:
-        if (indices < self.parts[0].shape[0]).all():
-            return self.parts[0].read(indices)
-        samples, start = np.empty((len(indices), self.shape[1]), np.float32), 0
+        samples, start = None, 0
         for part in self.parts:
-            if (inside := (indices >= start) & (indices < start + part.shape[0])).any():
+            inside = (indices >= start) & (indices < start + part.shape[0])
+            if inside.all():
+                return part.read(indices - start)
+            if inside.any():
+                samples = np.empty((len(indices), self.shape[1]), np.float32) if samples is None else samples
                 samples[inside] = part.read(indices[inside] - start)
             start += part.shape[0]
+        assert samples is not None
         return samples
 
 

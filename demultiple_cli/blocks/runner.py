@@ -154,9 +154,9 @@ class Runner:
     def _keep(self, stage: Stage, results: Iterator[tuple[Array, Array]]) -> Traces:
         size = 4 * stage.shape[0] * stage.shape[1]
         if self._held + size > self.store_budget:
-            stored, silent = self.scratch.table(stage.shape), np.ones(stage.shape[0], bool)
+            stored, silent = self.scratch.table(stage.shape, self.jobs), np.ones(stage.shape[0], bool)
             for block, result in results:
-                stored.write(block, result)
+                stored.write(block, result, at_once=stage.spreads)
                 silent[block] = False
             rest = np.flatnonzero(silent)
             for part in pieces(len(rest), 4 * stage.shape[1]):

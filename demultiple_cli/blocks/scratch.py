@@ -7,8 +7,10 @@ long as its process lives, and the next run on the same machine deletes those th
 import os
 import weakref
 import zlib
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -16,9 +18,12 @@ import numpy as np
 from demultiple_cli.blocks import system
 from demultiple_cli.blocks.files import OnDisk, OpenFile, cannot_write
 from demultiple_cli.messages import either
+from demultiple_cli.threads import spread
+from demultiple_cli.traces import Array, Joined
 
 # Locks need not reach across machines, so each machine sweeps only its own files.
 PREFIX = f".demultiple-{zlib.crc32(system.machine_name().encode()):08x}-"
+LEAST_PART, MOST_PARTS = 64 << 20, 4  # bytes of one file of a table, and files; a disk keeps up with no more
 
 
 def unique_path(folder: Path, suffix: str = "") -> Path:
@@ -41,6 +46,28 @@ def sweep(folder: Path) -> None:
     """Delete what killed runs left in a folder."""
     for path in folder.glob(f"{PREFIX}*"):
         system.delete_if_unused(path)
+
+
+class Striped(Joined):
+    """A table whose traces lie in several files, one run of them in each."""
+
+    parts: Sequence[OnDisk]
+
+    def write(self, indices: Array, samples: Array, at_once: bool = False) -> None:
+        """`at_once` writes each file from a thread of its own, if the traces ascend."""
+        starts = np.cumsum([0, *(part.shape[0] for part in self.parts)])
+        owner = np.searchsorted(starts, indices, "right") - 1
+
+        def write(run: slice) -> None:
+            self.parts[owner[run.start]].write(indices[run] - starts[owner[run.start]], samples[run])
+
+        edges = [0, *(np.flatnonzero(np.diff(owner)) + 1).tolist(), len(indices)]
+        runs = [slice(first, end) for first, end in pairwise(edges) if end]
+        if at_once and 1 < len(runs) <= len(self.parts):
+            spread(write, runs)
+        else:
+            for run in runs:
+                write(run)
 
 
 @dataclass
@@ -70,8 +97,15 @@ class Scratch:
         self._files.add(file)
         return file
 
-    def table(self, shape: tuple[int, int]) -> OnDisk:
-        """Room for traces, which may still hold those of a table that is no longer referenced.
+    def table(self, shape: tuple[int, int], writers: int = 1) -> "Striped":
+        """Room for traces, in a file for each of so many threads, since only one can write to a file at a time."""
+        count = 1 if self.shared else int(np.clip(4 * shape[0] * shape[1] // LEAST_PART, 1, min(writers, MOST_PARTS)))
+        return Striped(
+            [self._part((rows, shape[1])) for rows in np.diff(shape[0] * np.arange(count + 1) // count).tolist()]
+        )
+
+    def _part(self, shape: tuple[int, int]) -> OnDisk:
+        """A file for traces, which may still hold those of a table that is no longer referenced.
 
         The system writes over pages that it has cached several times faster than it finds new ones. Other machines
         could have the old traces cached too, so `shared` files are always new.

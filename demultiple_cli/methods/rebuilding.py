@@ -19,8 +19,8 @@ from demultiple_cli.wavefield.spectra import WindowSpectra
 
 SMOOTH = 0.25  # of a shot's energy: crossing events make a tenth, and a rough seabed over a half
 ALIASED = 0.01  # of `aliased_share`: interpolation errors of about -20 dB, which is what rebuilding the shots leaves
-# Times the band's high frequency: above it lies less than that error, and the most aliased part. The water layer's model
-# of a rough seabed errs by more, and so does what follows it.
+# Times the band's high frequency: above it lies less than that error, and the most aliased part. The water layer's
+# model of a rough seabed errs by more, and so does what follows it.
 REBUILT_BAND, IN_SHALLOW_WATER = 1.35, 1.2
 
 

@@ -126,7 +126,9 @@ def _own_slopes(patch: Patch, water: WaterLayer, model: Array) -> dict[str, Arra
     return {"reflectivity": model / (water.reflectivity or 1), "depth": patch.deepening(model, water)}
 
 
-def _converged(patch: Patch, estimate: Estimate, model: Array, free: set[str], steps: int = MOST_STEPS) -> tuple[Estimate, Array]:
+def _converged(
+    patch: Patch, estimate: Estimate, model: Array, free: set[str], steps: int = MOST_STEPS
+) -> tuple[Estimate, Array]:
     """Gauss-Newton steps until the water settles, and the last model that was run."""
     slopes = {
         name: (patch.model(_changed(estimate, {name: nudge})) - model) / nudge
