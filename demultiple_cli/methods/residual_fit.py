@@ -24,7 +24,7 @@ from demultiple_cli.wavefield.offsets import ON_THE_GRID
 STRETCH = 60.0  # wavelengths of line that are fitted at once: long beside the margins that are computed twice
 OFFSET_SPAN = 24.0  # wavelengths beyond the nearest offset that are used: farther ones hold guided waves
 TIME_SPAN = 60.0  # periods below the first multiple: later ones add time and little else
-TOP = 1.05  # times the band's high frequency: above it is too little to move the fit
+TOP = 1.15  # times the band's high frequency: above it is too little to move the fit
 ENERGY_WINDOW = 4, 1.5  # traces and periods
 FLOORS = 0.03, 1e-4  # of the usual energy at that time, and at any: no sample counts as quieter
 BANDS = 15  # of a block's size that are held at once

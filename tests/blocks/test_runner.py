@@ -10,10 +10,9 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from demultiple_cli.blocks import progress
-from demultiple_cli.blocks.files import OnDisk
 from demultiple_cli.blocks.plan import describe_plan
 from demultiple_cli.blocks.runner import Runner
-from demultiple_cli.blocks.scratch import Scratch
+from demultiple_cli.blocks.scratch import Scratch, Striped
 from demultiple_cli.blocks.sizes import format_size, parse_size
 from demultiple_cli.stage import Stage
 from demultiple_cli.threads import THREADS, one_ahead, shares, with_threads
@@ -39,7 +38,7 @@ def observed(runner, observe, **keywords):
 def test_any_cut_gives_the_same_result_with_zeros_for_the_rest(tmp_path, jobs, memory):
     order = np.random.default_rng(jobs).permutation(60)
     stored = Runner(jobs, memory, scratch=Scratch(tmp_path)).store(copying(blocks=np.array_split(order[:50], 7)))
-    assert isinstance(stored, OnDisk if memory == 1000 else InMemory)
+    assert isinstance(stored, Striped if memory == 1000 else InMemory)
     expected = SAMPLES * np.isin(EVERY, order[:50])[:, None]
     for traces in (stored, pickle.loads(pickle.dumps(stored))):
         assert np.array_equal(traces.read(order), expected[order]) and traces.read(order[:0]).shape == (0, 100)
@@ -91,8 +90,8 @@ def test_an_error_in_a_block_reaches_the_caller():
 def test_stores_are_freed_when_dropped(tmp_path):
     runner = Runner(memory=4 * SAMPLES.nbytes, scratch=Scratch(tmp_path))
     first, second = runner.store(copying()), runner.store(copying())
-    assert isinstance(first, InMemory) and isinstance(second, OnDisk)
-    closing = second.file.close
+    assert isinstance(first, InMemory) and isinstance(second, Striped)
+    closing = second.parts[0].file.close
     del first, second
     runner.scratch.release()
     assert not closing.alive and isinstance(runner.store(copying()), InMemory)
@@ -101,9 +100,9 @@ def test_stores_are_freed_when_dropped(tmp_path):
 @pytest.mark.parametrize("shared", [False, True])
 def test_a_dropped_scratch_file_serves_the_next_stage_without_its_traces(tmp_path, shared):
     runner = Runner(memory=1000, scratch=Scratch(tmp_path, shared))
-    held, file = runner.store(copying()), runner.store(copying()).file
+    held, file = runner.store(copying()), runner.store(copying()).parts[0].file
     again = runner.store(copying(blocks=[EVERY[20:30]]))
-    assert (again.file is file) != shared and np.array_equal(held.read(EVERY), SAMPLES)
+    assert (again.parts[0].file is file) != shared and np.array_equal(held.read(EVERY), SAMPLES)
     assert np.array_equal(again.read(EVERY), SAMPLES * (EVERY // 10 == 2)[:, None])
 
 

@@ -21,7 +21,8 @@ def with_text(path, *cards):
 
 
 def test_shallow_auto_says_each_thing_once(demultiple, tmp_path, write_segy):
-    said = demultiple("auto", write(write_segy, tmp_path / "raw.sgy", bedded("all", water_depth=100.0))).stderr
+    made = bedded("all", water_depth=80.0)  # too shallow for srme alone, so both steps run
+    said = demultiple("auto", write(write_segy, tmp_path / "raw.sgy", made)).stderr
     assert "| demultiple srme" in said
     for words in ("spikes or bursts", "allowing for", "m deep", "geometry 2d", "system delay"):
         assert said.count(words) == 1, words

@@ -30,7 +30,6 @@ SETTLED = {"reflectivity": 0.003, "velocity_ratio": 0.04, "velocity": 4.0}  # a 
 NUDGES = {"velocity_ratio": 0.03, "velocity": 4.0}  # for their derivatives
 AREAL_TRACES = 60  # on which the 3D sum settles the depth: it is dear, and that is one number
 MOST_STEPS = 6  # of a fit; each ends sooner when it settles
-NEARBY_STEPS = 2  # from the fit for the whole survey: later ones only follow the scatter
 LAYERING_PERIODS = 3.0  # below the water bottom, in which thin beds count as part of it
 LAYERING_SHARE = 0.4  # of the water's two-way time at most, so that no bed can stand in for a multiple
 ABOVE = 2  # taps ahead of the water bottom, for an error in its depth
@@ -99,7 +98,7 @@ def refitted(patch: Patch, start: Estimate, free: set[str], screened: bool) -> E
     misfit = patch.misfit(before, gain)
     if screened and patch.misfit(_after_a_step(patch, start.water, before, free), gain) > misfit - CLEAR_GAIN:
         return start
-    estimate, model = _converged(patch, start, before, free, NEARBY_STEPS)
+    estimate, model = _converged(patch, start, before, free)
     return estimate if patch.misfit(model, gain) < misfit else start
 
 
@@ -126,16 +125,14 @@ def _own_slopes(patch: Patch, water: WaterLayer, model: Array) -> dict[str, Arra
     return {"reflectivity": model / (water.reflectivity or 1), "depth": patch.deepening(model, water)}
 
 
-def _converged(
-    patch: Patch, estimate: Estimate, model: Array, free: set[str], steps: int = MOST_STEPS
-) -> tuple[Estimate, Array]:
+def _converged(patch: Patch, estimate: Estimate, model: Array, free: set[str]) -> tuple[Estimate, Array]:
     """Gauss-Newton steps until the water settles, and the last model that was run."""
     slopes = {
         name: (patch.model(_changed(estimate, {name: nudge})) - model) / nudge
         for name, nudge in NUDGES.items()
         if name in free and abs(estimate.water.reflectivity) > WEAKEST
     }
-    for _ in range(steps):
+    for _ in range(MOST_STEPS):
         before, estimate = estimate.water, _refined(patch, estimate, model, free, slopes)
         if _settled(before, estimate.water):
             break
