@@ -25,18 +25,19 @@ ONSET = 0.05  # of a model trace's peak
 
 def best_freedom(panels: Sequence[Tiles], misfit: float, least: float = 0.0) -> float:
     freedoms = FREEDOMS[np.searchsorted(FREEDOMS, least, "right") - 1 :] if least else FREEDOMS
-    gains = np.mean(spread(lambda tiles: _held_out_gains(tiles, misfit, freedoms), panels), axis=0)
+    # Gathers share their events, so each is cut into blocks at other times.
+    gains = np.mean(spread(lambda n: _held_out_gains(panels[n], misfit, freedoms, n % BLOCK), range(len(panels))), 0)
     gate("freedom", "held_out_gain", gains.max() - gains[0], WORTHWHILE)
     score = gains / WORTHWHILE - np.arange(len(gains))
     weights = np.exp(score - score.max())  # so that it cannot jump
     return float(max(np.exp(np.average(np.log(freedoms), weights=weights)), least))
 
 
-def _held_out_gains(tiles: Tiles, misfit: float, freedoms: Array) -> Array:
+def _held_out_gains(tiles: Tiles, misfit: float, freedoms: Array, shift: int) -> Array:
     """For each freedom, the fall in the logarithm of held-out tiles' energy, weighted by the model's amplitude."""
     whole, size = Fit(tiles), np.abs(np.sum(tiles.models, axis=0))[::TRACES][: len(tiles.energy)]
     onset = (size > ONSET * size.max(1, keepdims=True)).argmax(1) / tiles.height  # so that blocks follow the events
-    fold = (np.arange(tiles.energy.shape[1]) - onset[:, None]) // BLOCK % FOLDS
+    fold = (np.arange(tiles.energy.shape[1]) - onset[:, None] + shift) // BLOCK % FOLDS
     error, gram, weight = whole.systematic_error(misfit), tiles.gram[tiles.place], np.sqrt(whole.strength)
     gains = np.zeros(len(freedoms))
     for held in range(FOLDS):

@@ -28,7 +28,7 @@ def hiss_share(residuals: Sequence[Array], models: Sequence[Array], period: floa
             strength = np.linalg.norm(own, axis=(1, 2))[INNER]
             if strength.any():
                 steady = noise_power(power[INNER][strength > 0], 2).sum(1).min()
-                shares.append(np.minimum(steady / (power[INNER].mean(2).sum(1) + 1e-300), 1))
+                shares.append(steady / np.maximum(power[INNER].mean(2).sum(1), steady + 1e-300))
                 weights.append(strength)
     if not shares:
         return 0.0
