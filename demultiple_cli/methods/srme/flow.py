@@ -80,6 +80,7 @@ class SurfaceStep(Predictor):
         # After rmwd the sums hold one trip through the water between two deep legs, and not the later trips. Along a
         # line that shortfall shows, and free filters make up for more of it than the signature's exact operator.
         exact = found.get("by_signature", not (cascade and setup.layout.geometry.is_line))
+        saved = _saved_filters(found, rounds)
         method = _kind(scheme, setup)(
             sums=sums,
             survey=survey,
@@ -91,12 +92,13 @@ class SurfaceStep(Predictor):
             series=scheme == "series",
             worth_storing=rounds > 1 and setup.is_dear_to_read,
             oblique=setup.layout.geometry.is_line,
-            by_angle=setup.layout.geometry.is_line and (not cascade or _has_three_filters(found, rounds)),
+            by_angle=setup.layout.geometry.is_line and (not cascade or saved == 3),
             rough=setup.layout.geometry.is_areal,
             hiss=hiss if scheme != "closed-loop" else None,
             surface=setup.surface if exact and rounds > 1 and scheme != "series" else None,
             reflection=None if cascade or rounds == 1 else _seabed_alone(found, setup, first_time),
             water=_with_the_seabed_fitted(depth.water, shared) if cascade else None,
+            trip_apart=saved > 1 or not setup.layout.geometry.is_line,  # in 3D, only D may be taken by reciprocity
             witnesses=() if depth.confirmed else _near_ends(setup),
         )
         if isinstance(method, ClosedLoop) and rounds > SETTLED and not cascade:
@@ -129,10 +131,10 @@ def settled_iterations(found: Section, setup: Setup, trips: float = 0.0) -> int:
     )
 
 
-def _has_three_filters(found: Section, rounds: int) -> bool:
-    """After rmwd the term by angle gains little, and is made only if the estimates hold a filter for it."""
+def _saved_filters(found: Section, rounds: int) -> int:
+    """After rmwd on a line, further terms gain nothing, and are made only if the estimates hold filters for them."""
     saved = found.get(f"inverse_wavelet_{rounds}")
-    return bool(saved) and len(saved["taps"]) == 3
+    return len(saved["taps"]) if saved else 0
 
 
 def _settled_scheme(run: Run, found: Section, shots: ShotSampling, data: Traces, hiss: Hiss | None) -> str:

@@ -73,6 +73,7 @@ class SurfaceMultiples:
     statics: Map | None = None
     reflection: BottomReflection | None = None  # the seabed's reflection, for the near-offset gap
     water: WaterLayer | None = None  # where rmwd has taken the reverberation out of the data
+    trip_apart: bool = False  # the trip through that water is a sum of its own in the last round, with its own filter
     witnesses: Sequence[Array] = ()  # gathers that must bear a poor model out, if nothing else shows multiples
     absent: bool = False  # the data are known to hold none
 
@@ -105,13 +106,13 @@ class SurfaceMultiples:
         """P = D - A P D, from P = D. Each round gives one more order its strength.
 
         A is one filter for the whole line, which cannot bend to remove a primary. The last round adds a term
-        with a filter of its own: for the angle at the bounce point; or after rmwd, for a trip through the water between
-        two deep legs, which the data then no longer predict.
+        with a filter of its own, for the angle at the bounce point. After rmwd the data no longer predict a trip G
+        through the water between two deep legs, so the second leg is D + G D.
         """
         restricted = self.sums.wavefield.restricted
         if self.surface and found.get("by_signature") is False:
             return replace(self, surface=None)._iterated(found, runner)
-        data, first = self._first_round(runner)
+        data, second_leg, first = self._first_round(runner)
         if self.surface and not found.settle("by_signature", partial(self._is_near_its_strength, first), True):
             return self._iterated(found, runner)
         last = self._matched(found, 1, [partial(_itself, first)])
@@ -128,20 +129,25 @@ class SurfaceMultiples:
         method = self._mended(last.model, found, runner) if further else self
         for number in range(2, self.rounds + 1) if further else ():
             primaries, data = method._operands(number, last, data, runner)
-            last = method._matched(found, number, method._terms(number, primaries, data, runner))
+            last = method._matched(found, number, method._terms(number, primaries, second_leg or data, runner))
         found.settle("model_is", lambda: "unfiltered" if self.surface and last.taps.shape[1] == 1 else "true")
         if self.water or self.statics:  # what diverges is the water's reverberation, which rmwd has taken out
             return restricted(last.model)
         return where_it_converges(restricted(last.model), self.data, self.survey, self.wavelet, found)
 
-    def _first_round(self, runner: Runner) -> tuple[Field, Traces]:
-        """A D, and D A D. Without a known signature, A is left to the filters."""
+    def _first_round(self, runner: Runner) -> tuple[Field, Field | None, Traces]:
+        """A D; D + G D, if that is the second leg; and the product. Without a signature, A is left to the filters."""
         data = self._filled("missing traces", self._predictor, runner)
         data = self.sums.sum.stored(data, runner) if self._keeps_its_data else data
         left = replace(data, statics=self.statics, reflection=None, memo=None)
         if self.surface:
             data = self.sums.sum.under(self.surface, data, runner)
-        return data, runner.store(self.sums.product("iteration 1", replace(left, surface=data.surface), data))
+        leg = None
+        if self.water and not (self.trip_apart or self.series):
+            leg = Field(Combined(data.traces, self._delayed(data, runner), 1), reciprocal=False)
+            leg = self.sums.sum.stored(leg, runner, "spectra of the second leg")
+        first = self.sums.product("iteration 1", replace(left, surface=data.surface), leg or data)
+        return data, leg, runner.store(first)
 
     def _operands(self, number: int, last: Matched, data: Field, runner: Runner) -> tuple[Field, Field]:
         """P and D for a round, from the round before."""
@@ -172,23 +178,23 @@ class SurfaceMultiples:
     def _terms(self, number: int, primaries: Field, data: Field, runner: Runner) -> list[Callable[[], Traces]]:
         """The sums of one round, each of which gets a filter. They are made when they are first needed."""
         sums, name, last = self.sums, f"iteration {number}", number == self.rounds
-        if last and ((self.by_angle and not self.surface) or self.water):
+        trip = self.water and self.trip_apart
+        if last and ((self.by_angle and not self.surface) or trip):
             primaries = sums.sum.stored(primaries, runner, "spectra of the primaries")
-        left, right = (data, primaries) if self.oblique and not self.statics else (primaries, data)
+        left, right = (data, primaries) if self.oblique and data.reciprocal and not self.statics else (primaries, data)
         left = replace(left, surface=self.surface)
         terms = [(name, left, right)]
         if last and self.by_angle:
             terms.append((f"{name}, by angle", replace(left, oblique=True), right))
-        if last and self.water:
-            delayed = sums.wavefield.completed(runner.store(sums.product("reverberation", self.water, data)))
-            terms.append(
-                (
-                    f"{name}, through the water",
-                    replace(primaries, surface=self.surface),
-                    Field(delayed, reciprocal=False),
-                )
-            )
+        if last and trip:
+            delayed = Field(self._delayed(data, runner), reciprocal=False)
+            terms.append((f"{name}, through the water", replace(primaries, surface=self.surface), delayed))
         return [cache(partial(runner.store, sums.product(*term, last))) for term in terms]
+
+    def _delayed(self, data: Field, runner: Runner) -> Traces:
+        """G D: the data after one more trip through the water."""
+        assert self.water
+        return self.sums.wavefield.completed(runner.store(self.sums.product("reverberation", self.water, data)))
 
     def _matched(self, found: Section, number: int, terms: list[Callable[[], Traces]]) -> Matched:
         entry, final = f"inverse_wavelet_{number}", number == self.rounds and not self.series
@@ -197,7 +203,7 @@ class SurfaceMultiples:
         def fit() -> Array:
             if self._needs_no_filter(restricted(terms[0]()), orders, entry):
                 taps = np.eye(len(terms), 1)
-                taps[-1] += bool(self.water and final)
+                taps[-1] += bool(self.water and self.trip_apart and final)
                 return taps
             models = [restricted(term()) for term in terms]
             taps = self.wavelet.fit(self.data, models, orders, entry, final)
@@ -256,7 +262,7 @@ class SurfaceMultiples:
         Each term gets a first estimate of A as it is made, which keeps its powers within the band. Gauss-Newton steps
         then find the filter by which that estimate is off.
         """
-        data, first = self._first_round(runner)
+        data, _, first = self._first_round(runner)
         estimate, terms = self._matched(found, 1, [lambda: first]), self.rounds
         powers: list[Traces] = [estimate.model]
         for number in range(2, terms + 1):
