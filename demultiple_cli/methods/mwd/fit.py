@@ -27,6 +27,7 @@ CLEARLY_LESS = 0.004  # of the energy left, for a longer one to be preferred to 
 PRIOR_DEVIATIONS = {"reflectivity": 0.5, "depth": 0.09, "velocity_ratio": 0.2, "velocity": 8.0}
 LONGEST_STEPS = {"velocity_ratio": 0.15, "velocity": 20.0}  # beyond them the model is far from linear
 SETTLED = {"reflectivity": 0.003, "velocity_ratio": 0.04, "velocity": 4.0}  # a smaller step is the last
+SETTLED_IN_SCATTER = {"reflectivity": 0.015, "velocity_ratio": 0.08}  # at a station; the image then mends far more
 NUDGES = {"velocity_ratio": 0.03, "velocity": 4.0}  # for their derivatives
 AREAL_TRACES = 60  # on which the 3D sum settles the depth: it is dear, and that is one number
 MOST_STEPS = 6  # of a fit; each ends sooner when it settles
@@ -86,19 +87,20 @@ def _fit_on(setup: Setup, place: float, rough: bool) -> Estimate:
     return replace(estimate, reflection=reflection)
 
 
-def refitted(patch: Patch, start: Estimate, free: set[str], screened: bool) -> Estimate:
+def refitted(patch: Patch, start: Estimate, free: set[str], rough: bool) -> Estimate:
     """The water bottom under another patch, from an estimate nearby; that one, unless the new one fits better.
 
-    If `screened`, a step in depth and reflectivity, which needs no further model, must first promise a clear gain.
+    Unless the bottom is `rough`, a step in depth and reflectivity, which needs no further model, must first promise
+    a clear gain.
     """
     gain = patch.gain(start.water)
     if not (free and gain.any()):
         return start
     before = patch.model(start)
     misfit = patch.misfit(before, gain)
-    if screened and patch.misfit(_after_a_step(patch, start.water, before, free), gain) > misfit - CLEAR_GAIN:
+    if not rough and patch.misfit(_after_a_step(patch, start.water, before, free), gain) > misfit - CLEAR_GAIN:
         return start
-    estimate, model = _converged(patch, start, before, free)
+    estimate, model = _converged(patch, start, before, free, SETTLED_IN_SCATTER if rough else SETTLED)
     return estimate if patch.misfit(model, gain) < misfit else start
 
 
@@ -125,7 +127,9 @@ def _own_slopes(patch: Patch, water: WaterLayer, model: Array) -> dict[str, Arra
     return {"reflectivity": model / (water.reflectivity or 1), "depth": patch.deepening(model, water)}
 
 
-def _converged(patch: Patch, estimate: Estimate, model: Array, free: set[str]) -> tuple[Estimate, Array]:
+def _converged(
+    patch: Patch, estimate: Estimate, model: Array, free: set[str], settled: dict[str, float] = SETTLED
+) -> tuple[Estimate, Array]:
     """Gauss-Newton steps until the water settles, and the last model that was run."""
     slopes = {
         name: (patch.model(_changed(estimate, {name: nudge})) - model) / nudge
@@ -134,7 +138,7 @@ def _converged(patch: Patch, estimate: Estimate, model: Array, free: set[str]) -
     }
     for _ in range(MOST_STEPS):
         before, estimate = estimate.water, _refined(patch, estimate, model, free, slopes)
-        if _settled(before, estimate.water):
+        if all(abs(getattr(estimate.water, name) - getattr(before, name)) < small for name, small in settled.items()):
             break
         model = patch.model(estimate)
     return estimate, model
@@ -254,10 +258,6 @@ def _changed(estimate: Estimate, changes: dict[str, float]) -> Estimate:
     least = max(-longest, min(SLOWEST_BOTTOM - water.velocity_ratio, 0))
     velocity_ratio = water.velocity_ratio + float(np.clip(changes.get("velocity_ratio", 0), least, longest))
     return replace(estimate, water=replace(water, velocity_ratio=velocity_ratio))
-
-
-def _settled(before: WaterLayer, after: WaterLayer) -> bool:
-    return all(abs(getattr(after, name) - getattr(before, name)) < small for name, small in SETTLED.items())
 
 
 def _with_best_pulse(patch: Patch, estimate: Estimate) -> tuple[Estimate, Array]:

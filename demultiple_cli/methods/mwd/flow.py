@@ -75,27 +75,26 @@ class WaterLayerStep(Predictor):
 
 def _fit(setup: Setup, run: Run, found: Section, recursive: bool) -> tuple[Depth, Estimate]:
     """The water layer for the whole survey, and then at stations along it."""
-    setup, estimate = _overall(setup, may_pick=run.section("water").origin("bottom_from") is None)
+    rough = recursive and found.settle(
+        "rebuild_shots", ShotSampling(setup, marine_sampling(setup), "rebuild_shots").aliases
+    )
+    setup, estimate = _overall(setup, rough, may_pick=run.section("water").origin("bottom_from") is None)
     assert setup.depth
     if estimate.water.trace_spacing:  # so that the stations' patches get their margins
         setup = replace(setup, depth=setup.depth.of(estimate.water, setup.layout))
     if estimate.matched:
-        shots = ShotSampling(setup, marine_sampling(setup, found), "rebuild_shots")
-        rough = recursive and found.settle("rebuild_shots", shots.aliases)
-        if rough and (again := fit_water(setup, rough=True)).matched:
-            estimate = again
         estimate = fit_at_stations(setup, estimate, rough)
     assert setup.depth
     return setup.depth.of(estimate.water, setup.layout), estimate
 
 
-def _overall(setup: Setup, may_pick: bool) -> tuple[Setup, Estimate]:
+def _overall(setup: Setup, rough: bool, may_pick: bool) -> tuple[Setup, Estimate]:
     """If the headers' depths fit nothing and the user did not ask for them, the picked depths are tried instead."""
-    estimate, depth, name = following_the_dip(setup, fit_water(setup)), setup.depth, setup.survey.name
+    estimate, depth, name = following_the_dip(setup, fit_water(setup, rough)), setup.depth, setup.survey.name
     assert depth
     if not estimate.matched and may_pick and depth.source == "headers":
         picked = replace(setup, depth=depth.picked)
-        if _has_a_water_period(picked, picked.water) and (second := fit_water(picked)).matched:
+        if _has_a_water_period(picked, picked.water) and (second := fit_water(picked, rough)).matched:
             text = f"%s: the water depths{either(' in bytes 61-68')} do not fit the data, so they are not used"
             log.warning(text, name)
             return picked, following_the_dip(picked, second)

@@ -35,7 +35,7 @@ def fit_at_stations(setup: Setup, estimate: Estimate, rough: bool) -> Estimate:
         water = with_local_reflectivity(along_a_line, points[number])
         if speeds:
             water = replace(water, velocity_ratio=float(speeds(points[number])) / water.velocity)
-        found = refitted(patches[number], replace(estimate, water=water), free, screened=not rough)
+        found = refitted(patches[number], replace(estimate, water=water), free, rough)
         return found.water, found.water is not water
 
     waters, changed = zip(*spread(fit, range(len(patches))), strict=True)
