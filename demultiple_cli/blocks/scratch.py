@@ -125,6 +125,10 @@ class Scratch:
         """Give back the space of the tables that are no longer referenced."""
         self._spare.clear()
 
+    def close(self) -> None:
+        """Free every file, when none will be read again. On all threads, since a gigabyte takes half a second."""
+        spread(lambda file: file.close(), list(self._files))
+
     def publish(self) -> None:
         """Let other machines see what was written: a network file system sends it when a descriptor is closed."""
         for file in list(self._files):

@@ -126,6 +126,7 @@ class Job:
                 finish()
             if flags.write_config:
                 self._write_config(flags.write_config)
+            runner.scratch.close()
 
     def open(self, place: Place | Sequence[Place], salvage: bool = False) -> SegyFile:
         """One input, or several as one line. No place at all is standard input."""

@@ -21,25 +21,24 @@ def tile_products(gathers: Sequence[Array], lags: Array, taps: Array, pairs: Arr
 
         field[i](t) = sum over g and n of taps[i, g, n] * gathers[g](t - lags[n]).
 
-    The fields are made LANES tiles at a time, and never leave the cache.
+    A vector holds the same sample of LANES tiles, so a tile's sum stays in its lane. The fields never leave the cache.
     """
-    (traces, samples), reach = gathers[0].shape, int(np.abs(lags).max())
+    (traces, samples), margin = gathers[0].shape, -(-int(np.abs(lags).max()) // height)
     across, down = -(-traces // TRACES), -(-samples // height)
-    width = lanes.padded(down) * height
-    strip = np.zeros((len(gathers), TRACES, width + 2 * reach), np.float32)
+    strip = np.zeros((len(gathers), TRACES, height, lanes.padded(down) + 2 * margin), np.float32)
     field, gather, lag = np.nonzero(taps)
+    tile, sample = np.divmod(np.arange(height)[:, None] - lags[lag], height)
     sums = np.empty((len(pairs), across, down), np.float32)
     _tile_products(
         sums,
         tuple(np.ascontiguousarray(one, np.float32) for one in gathers),
         strip,
-        reach,
+        margin,
         np.searchsorted(field, np.arange(len(taps) + 1)),
-        gather * strip[0].size + reach - lags[lag],
+        np.ravel_multi_index((gather, 0, sample, margin + tile), strip.shape),
         taps[field, gather, lag].astype(np.float32),
-        (np.arange(width) < samples).astype(np.float32),
+        (np.add.outer(np.arange(height), height * np.arange(lanes.padded(down))) < samples).astype(np.float32),
         pairs,
-        height,
     )
     return sums
 
@@ -49,49 +48,50 @@ def _tile_products(
     sums: Array,
     gathers: Any,
     strip: Array,
-    reach: int,
+    margin: int,
     edges: Array,
     places: Array,
     taps: Array,
     recorded: Array,
     pairs: Array,
-    height: int,
 ) -> None:
-    """Field i has the `taps` from edges[i] to edges[i + 1], and each reads the `strip` from its place on."""
-    span, (traces, samples) = LANES * height, gathers[0].shape
-    fields, product = np.empty((len(edges) - 1, TRACES, span), np.float32), np.empty((LANES, height), np.float32)
+    """Field i has the `taps` from edges[i] to edges[i + 1]. For sample t of a tile, tap n reads from places[t, n]."""
+    (traces, samples), height, apart = gathers[0].shape, strip.shape[2], strip.shape[2] * strip.shape[3]
+    fields, total = lanes.zeros((len(edges) - 1) * height * TRACES), lanes.zeros(1)
+    zero, size = lanes.load(total, 0), height * TRACES * LANES
     for row in range(sums.shape[1]):
         for number in range(len(gathers)):
             for x in range(TRACES):
-                trace, held = gathers[number][min(TRACES * row + x, traces - 1)], strip[number, x, reach:]
-                live = np.float32(TRACES * row + x < traces)
-                for t in range(samples):
-                    held[t] = live * trace[t]
+                trace, live = gathers[number][min(TRACES * row + x, traces - 1)], np.float32(TRACES * row + x < traces)
+                for t in range(height):
+                    held = strip[number, x, t, margin:]
+                    for tile in range((samples - t + height - 1) // height):
+                        held[tile] = live * trace[np.uint64(tile * height + t)]
         for tile in range(0, sums.shape[2], LANES):
-            for i in range(len(fields)):
-                for t in range(0, span, LANES):
-                    at = tile * height + t
-                    inside = lanes.load(recorded, at)
-                    a = b = c = d = inside * np.float32(0)
+            for t in range(height):
+                inside = lanes.load(recorded, t * recorded.shape[1] + tile)
+                for i in range(len(edges) - 1):
+                    a = b = c = d = zero
                     for n in range(edges[i], edges[i + 1]):
-                        a += lanes.load(strip, places[n] + at) * taps[n]
-                        b += lanes.load(strip, places[n] + at + strip.shape[2]) * taps[n]
-                        c += lanes.load(strip, places[n] + at + 2 * strip.shape[2]) * taps[n]
-                        d += lanes.load(strip, places[n] + at + 3 * strip.shape[2]) * taps[n]
+                        at = places[t, n] + tile
+                        a += lanes.load(strip, at) * taps[n]
+                        b += lanes.load(strip, at + apart) * taps[n]
+                        c += lanes.load(strip, at + 2 * apart) * taps[n]
+                        d += lanes.load(strip, at + 3 * apart) * taps[n]
                     for x, value in enumerate((a, b, c, d)):
-                        lanes.store(fields, (TRACES * i + x) * span + t, value * inside)
+                        lanes.store(fields, i * size + (t * TRACES + x) * LANES, value * inside)
             for pair in range(len(pairs)):
-                first, second = TRACES * span * pairs[pair, 0], TRACES * span * pairs[pair, 1]
-                for t in range(0, span, LANES):
-                    total = lanes.load(fields, first + t) * lanes.load(fields, second + t)
-                    for x in range(1, TRACES):
-                        total += lanes.load(fields, first + x * span + t) * lanes.load(fields, second + x * span + t)
-                    lanes.store(product, t, total)
-                for down in range(min(LANES, sums.shape[2] - tile)):
-                    tile_sum = np.float32(0)
-                    for t in range(height):
-                        tile_sum += product[down, t]
-                    sums[pair, row, tile + down] = tile_sum
+                first, second = size * pairs[pair, 0], size * pairs[pair, 1]
+                a = b = c = d = zero
+                for at in range(0, size, TRACES * LANES):
+                    a += lanes.load(fields, first + at) * lanes.load(fields, second + at)
+                    b += lanes.load(fields, first + at + LANES) * lanes.load(fields, second + at + LANES)
+                    c += lanes.load(fields, first + at + 2 * LANES) * lanes.load(fields, second + at + 2 * LANES)
+                    d += lanes.load(fields, first + at + 3 * LANES) * lanes.load(fields, second + at + 3 * LANES)
+                lanes.store(total, 0, a + b + c + d)
+                kept = sums[pair, row, tile:]
+                for lane in range(min(LANES, len(kept))):
+                    kept[lane] = total[lane]
 
 
 def add_filtered(result: Array, gather: Array, lags: Array, taps: Array, height: int) -> None:

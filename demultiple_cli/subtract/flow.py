@@ -118,6 +118,8 @@ class _Subtract:
                 data[some] -= multiples
             else:
                 data[some] = multiples
+        if np.array_equal(every, block) and all(panel.own.all() for panel in panels):
+            return data
         own, order = np.concatenate([panel.own for panel in panels]), np.argsort(block)
         result[order[np.searchsorted(block, every[own], sorter=order)]] = data if own.all() else data[own]
         return result

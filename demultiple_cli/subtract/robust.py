@@ -37,7 +37,7 @@ def robust_match(problem: Problem) -> Array:
     samples = settings.window_time / problem.interval if settings.window_time else Robust.window[1] * period
     smallest = settings.window_traces or Robust.window[0], samples / period
     freedom = problem.freedom, min(problem.freedom, UNTRIED if settings.model_is == "unfiltered" else np.inf)
-    matched = np.sum(problem.models, axis=0)
+    matched = sum(problem.models[1:], problem.models[0].copy())
     for taken, kept in pieces(matched.shape[1], round(LONGEST * period), round(MARGIN * period)):
         if matched[:, taken].any():
             tiles = Tiles.of(
