@@ -9,7 +9,6 @@ weighted by sin(angle)**2, for what grows toward the critical angle.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -93,6 +92,7 @@ class Scatterer:
     from_below: Band  # W' X
     from_above: Band  # L W
     offsets: range  # of the result
+    adjoints: tuple[Band, Band] | None = None  # of `from_below` and `up`, if there is room to keep them
 
     @classmethod
     def of(cls, one_way: OneWay, left: Band, right: Band, offsets: range) -> "Scatterer":
@@ -127,7 +127,8 @@ class Scatterer:
         """(frequencies, offsets, shots) -> (frequencies, points)"""
         data = Band(spectra, self.down.rows, self.offsets)
         image = np.zeros((len(spectra), len(self.points)), np.complex64)
-        for before, after in zip((self.down, self.from_above), self._adjoints, strict=True):
+        adjoints = self.adjoints or map(adjoint, (self.from_below, self.up))
+        for before, after in zip((self.down, self.from_above), adjoints, strict=True):
             terms = banded_product(data, after, before.offsets).values
             terms *= before.values.conj()
             ends = self._at_the_ends(image, before)
@@ -135,9 +136,8 @@ class Scatterer:
                 ends[:, :, row] += terms[:, :, row]
         return image
 
-    @cached_property
-    def _adjoints(self) -> tuple[Band, Band]:
-        return adjoint(self.from_below), adjoint(self.up)
+    def with_adjoints(self) -> "Scatterer":
+        return replace(self, adjoints=(adjoint(self.from_below), adjoint(self.up)))
 
     def _at_the_ends(self, image: Array, band: Band) -> Array:
         """A view (frequencies, offsets, rows) of the image where each of the band's traces ends."""

@@ -27,7 +27,7 @@ TIME_SPAN = 60.0  # periods below the first multiple: later ones add time and li
 TOP = 1.15  # times the band's high frequency: above it is too little to move the fit
 ENERGY_WINDOW = 4, 1.5  # traces and periods
 FLOORS = 0.03, 1e-4  # of the usual energy at that time, and at any: no sample counts as quieter
-BANDS = 15  # of a block's size that are held at once
+BANDS, WITH_ADJOINTS = 12, 16  # of a block's size that are held at once
 
 
 @dataclass(frozen=True)
@@ -81,10 +81,20 @@ class ResidualFit:
 
     def stage(self, name: str, taps: int, margin: int, compute: Callable[[Array], Array]) -> Stage:
         """Its rows are the `points`. The operands have `margin` more offsets than are fitted."""
+        need = self._band_bytes(margin) * (WITH_ADJOINTS if self.has_room_for_adjoints(margin) else BANDS)
+        return Stage(name, (len(self.points), taps), self._blocks, compute, need, spreads=True)
+
+    def has_room_for_adjoints(self, margin: int) -> bool:
+        return WITH_ADJOINTS * self._band_bytes(margin) <= self.sampling.budget
+
+    @property
+    def _blocks(self) -> list[Array]:
         count, stretch = len(self.points), round(STRETCH * self.sampling.wavelength / self.sampling.spacing)
-        blocks, width = np.array_split(np.arange(count), -(-count // stretch)), len(self.offsets) + margin
-        need = 8 * BANDS * len(self.sampling.fourier.frequency) * (len(blocks[0]) + width) * width
-        return Stage(name, (count, taps), blocks, compute, need, spreads=True)
+        return np.array_split(np.arange(count), -(-count // stretch))
+
+    def _band_bytes(self, margin: int) -> int:
+        width = len(self.offsets) + margin
+        return 8 * len(self.sampling.fourier.frequency) * (len(self._blocks[0]) + width) * width
 
     def shots_over(self, points: Array, margin: int, step: int = 1) -> range:
         """Every so many of the grid rows whose source or receivers lie within `margin` of these points."""

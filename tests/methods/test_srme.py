@@ -13,6 +13,7 @@ from surveys import (
     predict,
     relative,
     ricker,
+    run,
     scored,
     shallow,
 )
@@ -68,6 +69,25 @@ def test_after_rmwd_it_removes_what_is_left_and_no_seabed_multiple():
     rest = predict("srme", made, data=made.data - water, mute_seabed=True)
     assert attenuation(made, water + rest) > attenuation(made, water) + 3
     assert np.abs(rest[:, :80]).max() < 0.02 * np.abs(water).max()
+
+
+def test_after_rmwd_a_saved_filter_for_the_trip_through_the_water_is_obeyed():
+    made = shallow(multiples="all", samples=360)
+    left = made.data - predict("rmwd", made)
+    models = []
+    for taps in [[1.0], [0.0]], [[0.0], [1.0]], [[1.0], [1.0]], [[1.0]]:
+        cascade = flow("srme", made, data=left, mute_seabed=True)
+        for number, own in (1, [[0.0]]), (2, taps):  # so that the primaries of the second round are the data
+            cascade.run.section("srme").settle(f"inverse_wavelet_{number}", lambda t=own: filters(t))
+        cascade.run.section("srme").settle("band_filter", lambda: False)
+        models.append(run(cascade))
+    direct, through_the_water, both, in_one_sum = models
+    assert relative(both, direct) > 0.1 and relative(direct + through_the_water, both) < 1e-4
+    assert relative(in_one_sum, both) < 0.02
+
+
+def filters(taps):
+    return {"interval": 0.004, "taps": np.array(taps)}
 
 
 def test_iterating_beats_one_prediction():

@@ -49,14 +49,19 @@ class Imager:
 
     def stage(self) -> Stage:
         """Its rows are the points of the water bottom, with the taps of both parts of the image."""
-        margin = len(self.fit.sum.one_way(self.fit.water).offsets)
-        return self.fit.stage("water-bottom image", 2 * len(self.lags), margin, self._stretch)
+        return self.fit.stage("water-bottom image", 2 * len(self.lags), self._margin, self._stretch)
+
+    @property
+    def _margin(self) -> int:
+        return len(self.fit.sum.one_way(self.fit.water).offsets)
 
     def _stretch(self, block: Array) -> Array:
         fit, points = self.fit, self.fit.points.start + block
         recorded = max(round(fit.line.runs[0].spacing / fit.sampling.spacing), 1)
         shots = fit.shots_over(points, fit.sum.one_way(fit.water).offsets.stop // 2, recorded)
         operators, basis = self._operators(shots), fit.sampling.fourier.delays(self.lags)
+        if fit.has_room_for_adjoints(self._margin):
+            operators = [one.with_adjoints() for one in operators]
 
         def forward(taps: Array) -> Array:
             """(2, points, lags) -> (frequencies, offsets, shots)"""
