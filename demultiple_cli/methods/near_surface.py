@@ -74,9 +74,10 @@ def with_velocity(run: Run, setup: Setup, period: float) -> Setup:
     return replace(setup, settings=replace(setup.settings, velocity=velocity))
 
 
-def generator_time(setup: Setup, velocity: Velocity, soonest: float) -> float:
-    """The zero-offset time of the first strong event in a few stacks, in which first breaks and noise cancel."""
-    survey, times = setup.survey, []
+def first_strong_event(setup: Setup, soonest: float) -> float:
+    """Its zero-offset time in a few stacks, in which first breaks and noise cancel. The data must have a velocity."""
+    assert setup.settings.velocity
+    survey, velocity, times = setup.survey, VelocityField.of(setup.settings.velocity).typical(), []
     for gather in _flattened(setup, velocity):
         strength = envelope(gather.sum(0)) * (survey.times >= soonest)
         peaks = (

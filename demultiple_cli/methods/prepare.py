@@ -23,7 +23,13 @@ from demultiple_cli.messages import either, log
 from demultiple_cli.methods.arrivals import Arrivals, gain_at_sea, gain_of_a_section, gain_on_land
 from demultiple_cli.methods.depth import Depth, depth_entries, starting_depth
 from demultiple_cli.methods.mending import cables_of, with_sound_pings, without_blemishes, without_waves
-from demultiple_cli.methods.near_surface import quietened, reflection_period, with_velocity, without_common_delay
+from demultiple_cli.methods.near_surface import (
+    first_strong_event,
+    quietened,
+    reflection_period,
+    with_velocity,
+    without_common_delay,
+)
 from demultiple_cli.methods.pings import Pings
 from demultiple_cli.methods.setup import Advance, Setup, require_in_the_band
 from demultiple_cli.methods.shooting import Shooting
@@ -180,7 +186,8 @@ def on_land(run: Run, recorded: Traces, setup: Setup, statics: Array) -> Prepare
     mended, _, more = without_blemishes(run, setup, cables, FASTEST_ON_LAND, towed=False)
     findings |= more
     first = SOONEST_ON_LAND * mended.period
-    power = found.settle("gain_power", lambda: gain_on_land(mended, first))
+    # The decay is measured from that event on, as at sea: the quiet above it would pass for growth.
+    power = found.settle("gain_power", lambda: gain_on_land(mended, first_strong_event(mended, first)))
     setup = _without_gain(run, mended, power, lambda: first, findings)
     setup = _from_the_peak(setup, found.settle("system_delay", lambda: Taken(0.0, DEFAULT)), findings)
     report_findings(setup.survey.name, findings)

@@ -18,7 +18,7 @@ from demultiple_cli.estimates.obeying import overruled
 from demultiple_cli.kernels.signals import rounded
 from demultiple_cli.messages import either, flag, log
 from demultiple_cli.methods.inputs import Inputs
-from demultiple_cli.methods.near_surface import first_reflection, generator_time
+from demultiple_cli.methods.near_surface import first_reflection, first_strong_event
 from demultiple_cli.methods.predictor import FittedPredictor, Predictor
 from demultiple_cli.methods.prepare import SOONEST_ON_LAND, on_land
 from demultiple_cli.methods.sampling import Sums, choose_sampling, describe
@@ -82,7 +82,7 @@ class LandStep(Predictor):
         assert setup.settings.velocity
         velocity = VelocityField.of(setup.settings.velocity).typical()
         top = settings.mute_time or found.settle(
-            "generator_time", lambda: generator_time(setup, velocity, SOONEST_ON_LAND * period)
+            "generator_time", lambda: first_strong_event(setup, SOONEST_ON_LAND * period)
         )
         speed = float(velocity(np.array(top)))
         # Where ground roll has given way to stacks, the gathers are flat whatever they hold.

@@ -173,3 +173,13 @@ def test_weak_beds_above_the_generator_predict_unless_noise_hides_them():
     assert (
         clear["scme.first_reflection"] < 0.1 and 0.15 < hidden["scme.first_reflection"] <= hidden["scme.generator_time"]
     )
+
+
+@pytest.mark.parametrize("power", [0, 2.5])
+def test_the_quiet_above_the_first_reflection_is_not_taken_for_a_gain(power):
+    made = synth.land(lines=1, shots=16, channels=24, frequency=55.0, interval=0.002, samples=300, noise=0.001, seed=2)
+    places, data = (made.survey.source, made.survey.receiver), made.data * made.survey.times**power
+    delays = {f"{end}_delays": -made.fields[f"{end}_static"] for end in ("source", "receiver")}
+    _, found = api.scme(data, *places, 0.002, velocity=2000, iterations=1, return_estimates=True, **delays)
+    # The decay alone cannot tell a gain from the earth's losses to better than a power of about one.
+    assert found["conditioning.gain_power"] == pytest.approx(power, abs=1 if power else 0)

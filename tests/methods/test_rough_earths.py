@@ -120,6 +120,7 @@ def test_scattering_and_its_adjoint_pass_the_dot_test():
     operator = Scatterer.of(one_way, left, right, offsets)
     image, data = noise(len(operator.points)), noise(len(offsets), len(shots))
     assert np.vdot(data, operator.forward(image)) == pytest.approx(np.vdot(operator.backward(data), image), rel=1e-4)
+    assert np.array_equal(operator.with_adjoints().backward(data), operator.backward(data))
 
 
 def random_band(random, rows, offsets):
