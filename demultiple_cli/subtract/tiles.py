@@ -114,6 +114,7 @@ def _term_taps(model: Array, lags: Array) -> Array:
     parts = np.eye(len(lags))
     for early in range(1, len(lags), 2):
         parts[early : early + 2, early : early + 2] = (1, -1), (1, 1)
+    model = model / (np.abs(model).max() or 1)  # or the squares of a very faint one would leave single precision
     apart, place = np.unique(np.abs(lags[:, None] - lags), return_inverse=True)
     correlation = np.array([np.vecdot(model[:, lag:], model[:, : -lag or None]).sum(dtype=float) for lag in apart])
     gram = parts @ correlation[place] @ parts.T / (correlation[0] + 1e-300)

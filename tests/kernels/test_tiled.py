@@ -81,3 +81,10 @@ def test_every_term_is_as_strong_as_the_model_whichever_traces_are_silent(first)
     tiles = Tiles.of(model, [model], 10.0, [2, 4])
     energies = np.diagonal(tiles.gram.sum((1, 2))[tiles.place])
     assert energies == pytest.approx(np.sum(model**2), rel=0.15)
+
+
+@pytest.mark.parametrize("scale", [1e-22, 1e-23, 1e-30])
+def test_a_model_too_faint_to_square_has_the_same_terms(scale):
+    model = np.random.default_rng(0).standard_normal((8, 200), np.float32).cumsum(1)
+    loud, faint = (Tiles.of(model, [model * np.float32(one)], 8.0, [1, 2]) for one in (1, scale))
+    assert np.allclose(faint.taps, loud.taps, atol=1e-2)
