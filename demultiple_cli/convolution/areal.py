@@ -20,13 +20,12 @@ from demultiple_cli.convolution.ray_angles import by_ray_angle
 from demultiple_cli.earth.water_layer import WaterLayer
 from demultiple_cli.kernels.areal import (
     accumulate,
-    aligned_zeros,
     aperture_weights,
     joined,
     multiply,
     number_pairs,
 )
-from demultiple_cli.kernels.lanes import padded
+from demultiple_cli.kernels.lanes import aligned_zeros, padded
 from demultiple_cli.kernels.moveout import SLOPES, differential_moveout
 from demultiple_cli.stage import Stage
 from demultiple_cli.survey.layout import Layout

@@ -6,8 +6,8 @@ import numpy as np
 
 from demultiple_cli.convolution.green import Green
 from demultiple_cli.earth.water_layer import WaterLayer
-from demultiple_cli.kernels.areal import aligned_zeros, split, table_products
-from demultiple_cli.kernels.lanes import padded
+from demultiple_cli.kernels.areal import split, table_products
+from demultiple_cli.kernels.lanes import aligned_zeros, padded
 from demultiple_cli.traces import Array
 from demultiple_cli.wavefield.field import Sampling
 

@@ -9,8 +9,8 @@ import numpy as np
 from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.convolution.areal import FINISHED, PATCH, ArealSum, Tile
 from demultiple_cli.earth.map import Map
-from demultiple_cli.kernels.areal import aligned_zeros, correlate
-from demultiple_cli.kernels.lanes import LANES, padded
+from demultiple_cli.kernels.areal import correlate
+from demultiple_cli.kernels.lanes import LANES, aligned_zeros, padded
 from demultiple_cli.stage import Stage
 from demultiple_cli.threads import THREADS, spread
 from demultiple_cli.traces import Array, Traces

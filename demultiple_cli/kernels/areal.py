@@ -199,9 +199,3 @@ def multiply(parts: Array, factors: Array, rows: Array) -> None:
 def joined(parts: Array, count: int) -> Array:
     """The first `count` frequencies of spectra (..., 2, frequencies), as complex numbers."""
     return parts[..., 0, :count] + 1j * parts[..., 1, :count]
-
-
-def aligned_zeros(shape: tuple[int, ...]) -> Array:
-    """float32 that starts on a cache line, so that no vector straddles two."""
-    size = int(np.prod(shape))
-    return lanes.zeros(padded(size) // LANES)[:size].reshape(shape)

@@ -1,4 +1,4 @@
-"""The compiled banded product: four sources by one vector of receivers at a time, on the bands where they lie."""
+"""The compiled banded product: a few sources by one vector of receivers at a time, on the bands where they lie."""
 
 from typing import Any
 
@@ -8,7 +8,7 @@ from demultiple_cli.kernels.lanes import LANES
 from demultiple_cli.traces import Array
 
 RECEIVERS = LANES // 2  # complex numbers in a vector
-SOURCES = 4  # whose sums, two vectors each, stay in registers
+SOURCES = 4 if lanes.MANY_REGISTERS else 3  # whose sums, two vectors each, stay in registers
 # Of a band, in complex numbers: its first element and its rows' length in memory. In grid points: its first row, its
 # number of rows, and its first and its end offset. The zeros round each row stand for what lies outside the band.
 Places = tuple[int, int, int, int, int, int]
@@ -28,7 +28,7 @@ def multiply(left: Array, right: Array, result: Array, a: Places, b: Places, c: 
                 min((r + RECEIVERS - 1 - c[4] - first) // step, last),
             )
             for row in range(lowest, highest + 1, SOURCES):
-                rows = row, min(row + 1, highest), min(row + 2, highest), min(row + 3, highest)
+                rows = row, min(row + 1, highest), min(row + 2, highest), min(row + SOURCES - 1, highest)
                 start, stop = max(low, first + step * row + a[4]), min(high, first + step * rows[3] + a[5])
                 i, j = (
                     _at(a, f, rows[0], start - first - step * rows[0]),
@@ -50,12 +50,13 @@ def _at(band: Places, frequency: int, row: int, offset: int) -> int:
 
 @compiled
 def _sums(left: Array, i: int, j: int, k: int, m: int, panel: Array, first: int, terms: int) -> Any:
-    """Four rows of the left band, each times the panel. Real and imaginary factors are summed apart."""
+    """SOURCES rows of the left band, each times the panel. Real and imaginary factors are summed apart."""
     a = b = c = d = ai = bi = ci = di = 0 * lanes.repeated(left, 0)
     for x in range(terms):
         waves = lanes.load(panel, first + LANES * x)
         a, ai = a + lanes.repeated(left, i + 2 * x) * waves, ai + lanes.repeated(left, i + 2 * x + 1) * waves
         b, bi = b + lanes.repeated(left, j + 2 * x) * waves, bi + lanes.repeated(left, j + 2 * x + 1) * waves
         c, ci = c + lanes.repeated(left, k + 2 * x) * waves, ci + lanes.repeated(left, k + 2 * x + 1) * waves
-        d, di = d + lanes.repeated(left, m + 2 * x) * waves, di + lanes.repeated(left, m + 2 * x + 1) * waves
+        if SOURCES > 3:
+            d, di = d + lanes.repeated(left, m + 2 * x) * waves, di + lanes.repeated(left, m + 2 * x + 1) * waves
     return a + lanes.times_i(ai), b + lanes.times_i(bi), c + lanes.times_i(ci), d + lanes.times_i(di)

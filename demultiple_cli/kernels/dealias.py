@@ -12,7 +12,8 @@ from functools import cached_property
 import numpy as np
 
 from demultiple_cli.kernels.dealias_window import CHANNELS, SHOTS
-from demultiple_cli.kernels.short_time import ShortTime, windowed_transform
+from demultiple_cli.kernels.short_time import ShortTime, sine_window
+from demultiple_cli.kernels.signals import zero_padded
 from demultiple_cli.traces import Array
 
 PERIODS = 10.0  # of a window: it then has ten frequencies below the dominant one, to tell aliases apart
@@ -53,25 +54,23 @@ class Dealiaser:
     def _add_windows(self, result: Array, shots: Array, noise: Array) -> None:
         """For one vector of windows of time, one row of windows after the other, so that they stay in the cache."""
         from demultiple_cli.kernels.dealias_loops import add_windows
-        from demultiple_cli.kernels.lanes import LANES
+        from demultiple_cli.kernels.lanes import LANES, aligned_zeros
 
         (count, width, _), down, across, heard = shots.shape, SHOTS // 2, CHANNELS // 2, np.asarray(shots.any(2))
-        given, made = (
-            np.zeros((2 * len(noise), rows, width, LANES), np.float32) for rows in (SHOTS, self.factor * SHOTS)
-        )
+        given, made = (aligned_zeros((rows, 2 * len(noise), width, LANES)) for rows in (SHOTS, self.factor * SHOTS))
         floor = (3 * NOISE_MARGIN * noise / 4).astype(np.float32)  # each sine window halves the power
         fitted = max(np.count_nonzero(self.time.frequency < HIGHEST * self.dominant_frequency), 2)
         for first in range(-down, count - down, down):
-            given[:, :down] = given[:, down:]
+            given[:down] = given[down:]
             for row in range(down, SHOTS):
-                self.time.by_frequency(shots[first + row], given[:, row].reshape(len(given), -1))
+                self.time.by_frequency(shots[first + row], given[row].reshape(given.shape[1], -1))
             for channel in range(0, width - across, across) if first >= 0 else ():
                 if heard[first : first + SHOTS, channel : channel + CHANNELS].any():
                     add_windows(made, given, channel, self._transforms, self._lobes, self._prior, floor, fitted)
             for row in range(self.factor * down) if first > 0 else ():
-                parts = made[:, row, across:-across].reshape(len(made), -1)
+                parts = made[row, :, across:-across].reshape(made.shape[1], -1)
                 self.time.add_samples(parts, result[self.factor * (first - down) + row])
-            made[:, : self.factor * down], made[:, self.factor * down :] = made[:, self.factor * down :], 0
+            made[: self.factor * down], made[self.factor * down :] = made[self.factor * down :], 0
 
     @cached_property
     def _slownesses(self) -> tuple[Array, Array]:
@@ -91,27 +90,42 @@ class Dealiaser:
         """(p, q). Gentle dips are the likelier, and p + q is the slowness at the source, which the water bounds."""
         p, q = self._slownesses
         possible = np.abs(p[:, None] + q) < 1 / self.velocity + p[1] - p[0]
-        return (possible / (1 + (p[:, None] * self.velocity) ** 2) ** 2).astype(np.float32)
+        return _in_fours(possible / (1 + (p[:, None] * self.velocity) ** 2) ** 2).astype(np.float32)
 
     @cached_property
-    def _lobes(self) -> tuple[tuple[Array, Array], ...]:
-        """Of p along the made shots, and of q along the channels."""
-        lengths, sizes = (SHOTS * self.shot_spacing, CHANNELS * self.channel_spacing), (SHOTS * self.factor, CHANNELS)
-        every = zip(self._slownesses, lengths, sizes, strict=True)
-        return tuple(_lobes(np.outer(self.time.frequency, slowness) * length, size) for slowness, length, size in every)
+    def _lobes(self) -> tuple[tuple[tuple[Array, ...], ...], ...]:
+        """From p and q to the recorded wavenumbers, back again, and to those of the made shots."""
+        (p, q), frequency = self._slownesses, self.time.frequency
+        along = _lobes(np.outer(frequency, p) * SHOTS * self.shot_spacing, SHOTS * self.factor)
+        across = _in_fours(_lobes(np.outer(frequency, q) * CHANNELS * self.channel_spacing, CHANNELS))
+        aliased = along.reshape(len(along), self.factor, SHOTS, -1).sum(1)
+        return tuple(
+            tuple(map(_sparse, both)) for both in ((aliased, across), (aliased.mT, across.mT), (along, across))
+        )
 
     @cached_property
-    def _transforms(self) -> tuple[Array, ...]:
+    def _transforms(self) -> tuple[tuple[Array, ...], ...]:
         """Along the recorded shots and along the channels; and back to all shots and to the channels."""
-        dense = windowed_transform(SHOTS * self.factor) * np.float32(np.sqrt(self.factor))
-        across = windowed_transform(CHANNELS)
-        matrices = dense[:SHOTS, :: self.factor], across, dense.conj().T, across.conj().T
-        return tuple(np.ascontiguousarray(matrix).view(np.float32) for matrix in matrices)
+        from demultiple_cli.kernels.lane_transforms import plan
+
+        along, across = sine_window(SHOTS * self.factor), sine_window(CHANNELS)
+        return plan(along[:: self.factor]), plan(across), plan(along * np.sqrt(self.factor), True), plan(across, True)
 
 
-def _lobes(cycles: Array, size: int) -> tuple[Array, Array]:
-    """The four of a window's `size` wavenumbers over which a wave of so many cycles spreads, and their shares."""
-    near = np.floor(cycles).astype(np.int64)[..., None] + np.arange(-1, 3)
-    apart = cycles[..., None] - near
+def _lobes(cycles: Array, size: int) -> Array:
+    """(frequencies, wavenumbers, slownesses): how a wave of so many cycles spreads over `size` wavenumbers."""
+    apart = (cycles[:, None] - np.arange(size)[:, None] + size / 2) % size - size / 2
     lobes = np.exp(-0.5 * (apart / LOBE) ** 2) * (np.abs(apart) < 3 * LOBE)
-    return near % size, (lobes / lobes.sum(-1, keepdims=True)).astype(np.float32)
+    return lobes / lobes.sum(1, keepdims=True)
+
+
+def _in_fours(by_q: Array) -> Array:
+    """With zeros that make the count of q a multiple of four, as the compiled loops need."""
+    return zero_padded(by_q, 0, -by_q.shape[-1] % 4)
+
+
+def _sparse(matrices: Array) -> tuple[Array, Array, Array]:
+    """As `dealias_loops.Sparse`."""
+    terms = np.count_nonzero(matrices, axis=2)
+    ends, where = np.cumsum(terms).reshape(terms.shape), np.nonzero(matrices)
+    return np.column_stack([ends - terms, ends[:, -1]]), where[2].copy(), matrices[where].astype(np.float32)

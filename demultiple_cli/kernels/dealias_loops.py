@@ -2,82 +2,62 @@
 
 from typing import Any
 
+import numpy as np
+
 from demultiple_cli.kernels import lanes
 from demultiple_cli.kernels.compiled import compiled
 from demultiple_cli.kernels.dealias_window import CHANNELS, SHOTS
+from demultiple_cli.kernels.lane_transforms import TOGETHER, Plan, add_transforms
 from demultiple_cli.kernels.lanes import LANES
 from demultiple_cli.traces import Array
 
 ROUNDS = 6  # of the fit
 UNEXPLAINED = 1e-3  # of the mean power at a frequency: no wavenumber is expected to be quieter
 WAVES = SHOTS * CHANNELS  # wavenumbers of a window
-Lobes = tuple[Array, Array]  # (frequencies, slownesses, 4): the wavenumbers that each slowness feeds, and their shares
-Steps = tuple[
-    int, int, int, int
-]  # of a complex matrix in a flat array: its start, and to the next row, column and part
+# A sparse matrix for each frequency: where the terms of each row start (frequencies, rows + 1), their columns, and
+# their factors.
+Sparse = tuple[Array, Array, Array]
+Lobes = tuple[Sparse, Sparse]  # along the shots and along the channels
 
 
 @compiled
 def add_windows(
-    made: Array, given: Array, channel: int, transforms: tuple[Array, ...],
-    lobes: tuple[Lobes, Lobes], prior: Array, floor: Array, fitted: int,
+    made: Array, given: Array, channel: int, transforms: tuple[Plan, ...],
+    lobes: tuple[Lobes, Lobes, Lobes], prior: Array, floor: Array, fitted: int,
 ) -> None:  # fmt: skip
     """Dealias the windows that start at this channel, and add them to `made`.
 
-    Both arrays are (real and imaginary part of each frequency, shots, channels). `floor` is the noise's power at
-    three frequencies, and the first `fitted` frequencies give the spectrum of slowness.
+    Both arrays are (shots, real and imaginary part of each frequency, channels). The `lobes` lead from slownesses to
+    the recorded wavenumbers, back again, and to the dense wavenumbers. `floor` is the noise's power at three
+    frequencies, and the first `fitted` frequencies give the spectrum of slowness.
     """
-    count, factor, line = len(floor), made.shape[1] // given.shape[1], given.shape[2] * LANES
-    part = given.shape[1] * line
+    count, factor, line = len(floor), len(made) // SHOTS, given.shape[2] * LANES
     waves, power = lanes.zeros(2 * count * WAVES).reshape(count, -1), lanes.zeros(count * WAVES).reshape(count, -1)
     half, whole = lanes.zeros(2 * factor * WAVES), lanes.zeros(2 * factor * WAVES)
-    by_shot, by_channel = (0, 2 * CHANNELS * LANES, 2 * LANES, LANES), (0, 2 * LANES, 2 * CHANNELS * LANES, LANES)
-    for f in range(count):
-        _clear(half)
-        window = 2 * f * part + channel * LANES, line, LANES, part
-        _add_product(half, by_shot, transforms[0], given.ravel(), window, CHANNELS)
-        _add_product(waves[f], by_channel, transforms[1], half, by_channel, SHOTS)
-    for at in range(0, power.size, LANES):
-        real, imaginary = lanes.load(waves, 2 * at), lanes.load(waves, 2 * at + LANES)
-        lanes.store(power, at, real * real + imaginary * imaginary)
-    spectrum = _slowness_spectrum(power[: fitted if factor > 1 else 0], lobes, prior)
-    expected, by_q = (
-        lanes.zeros(factor * WAVES),
-        lanes.zeros(factor * SHOTS * prior.shape[1]).reshape(factor * SHOTS, -1, LANES),
+    room = lanes.zeros(2 * TOGETHER * max(factor * SHOTS, CHANNELS))
+    start, vector = np.intp(0), np.intp(LANES)  # Numba would compile a loop again for each bare constant
+    by_shot, by_channel = (
+        (start, 2 * CHANNELS * LANES, 2 * LANES, vector),
+        (start, 2 * LANES, 2 * CHANNELS * LANES, vector),
     )
+    channels, shots = np.intp(CHANNELS), np.intp(SHOTS)
     for f in range(count):
-        _at_wavenumbers(expected, by_q, spectrum, prior, lobes, f)
+        _clear(half[: waves.shape[1]])
+        window = 2 * f * line + channel * LANES, 2 * count * line, vector, line
+        add_transforms(half, by_shot, transforms[0], given.ravel(), window, channels, room)
+        add_transforms(waves[f], by_channel, transforms[1], half, by_channel, shots, room)
+        for at in range(f * WAVES * LANES, (f + 1) * WAVES * LANES, LANES):
+            real, imaginary = lanes.load_two(waves, 2 * at)
+            lanes.store(power, at, real * real + imaginary * imaginary)
+    spectrum = _slowness_spectrum(power[: fitted if factor > 1 else 0], lobes[0], lobes[1], prior)
+    expected, by_q = lanes.zeros(factor * WAVES), lanes.zeros(factor * SHOTS * prior.shape[1])
+    for f in range(count):
+        _at_wavenumbers(expected, by_q, spectrum, lobes[2], f)
         _share_out(whole, waves[f], expected, power, f, floor[f])
         _clear(half)
-        _add_product(half, by_channel, transforms[3], whole, by_channel, factor * SHOTS)
-        window = 2 * f * factor * part + channel * LANES, line, LANES, factor * part
-        _add_product(made.ravel(), window, transforms[2], half, by_shot, CHANNELS)
-
-
-@compiled
-def _add_product(result: Array, to: Steps, matrix: Array, values: Array, of: Steps, columns: int) -> None:
-    """result += matrix @ values, four rows at a time. The matrix holds plain numbers: real and imaginary in turn."""
-    width = matrix.shape[1]
-    for column in range(columns):
-        for row in range(0, len(matrix), 4):
-            a = b = c = d = ai = bi = ci = di = 0 * lanes.repeated(matrix, 0)
-            for n in range(width // 2):
-                at, factor = of[0] + n * of[1] + column * of[2], row * width + 2 * n
-                x, xi = lanes.load(values, at), lanes.load(values, at + of[3])
-                a, ai = _plus_product(a, ai, matrix, factor, x, xi)
-                b, bi = _plus_product(b, bi, matrix, factor + width, x, xi)
-                c, ci = _plus_product(c, ci, matrix, factor + 2 * width, x, xi)
-                d, di = _plus_product(d, di, matrix, factor + 3 * width, x, xi)
-            for n, (real, imaginary) in enumerate(((a, ai), (b, bi), (c, ci), (d, di))):
-                at = to[0] + (row + n) * to[1] + column * to[2]
-                lanes.add(result, at, real)
-                lanes.add(result, at + to[3], imaginary)
-
-
-@compiled
-def _plus_product(real: Any, imaginary: Any, matrix: Array, at: int, x: Any, xi: Any) -> Any:
-    factor, factor_i = lanes.repeated(matrix, at), lanes.repeated(matrix, at + 1)
-    return real + factor * x - factor_i * xi, imaginary + factor * xi + factor_i * x
+        add_transforms(half, by_channel, transforms[3], whole, by_channel, factor * SHOTS, room)
+        window = 2 * f * line + channel * LANES, 2 * count * line, vector, line
+        add_transforms(made.ravel(), window, transforms[2], half, by_shot, channels, room)
 
 
 @compiled
@@ -107,14 +87,14 @@ def _share_out(dense: Array, waves: Array, expected: Array, power: Array, f: int
 
 
 @compiled
-def _slowness_spectrum(power: Array, lobes: tuple[Lobes, Lobes], prior: Array) -> Array:
+def _slowness_spectrum(power: Array, lobes: Lobes, transposed: Lobes, prior: Array) -> Array:
     """S (p, q) for the power (frequencies, wavenumbers), by expectation-maximisation.
 
     Each frequency counts by its amplitude, so that the weak low ones, which are not aliased, have a say. Each round's
     factor is raised to the power 1.75; at 2 the fit begins to swing.
     """
     spectrum, factors, levels = lanes.zeros(prior.size), lanes.zeros(prior.size), lanes.zeros(len(power))
-    ratio, by_q = lanes.zeros(WAVES), lanes.zeros(SHOTS * prior.shape[1]).reshape(SHOTS, -1, LANES)
+    ratio, by_q = lanes.zeros(WAVES), lanes.zeros(SHOTS * prior.shape[1])
     for at in range(prior.size):
         lanes.store(spectrum, at * LANES, lanes.repeated(prior, at))
     for f in range(len(power)):
@@ -122,13 +102,13 @@ def _slowness_spectrum(power: Array, lobes: tuple[Lobes, Lobes], prior: Array) -
     for _ in range(ROUNDS if len(power) else 0):
         factors[:], loudest = 1e-20, _largest(levels)
         for f in range(len(power)):
-            _at_wavenumbers(ratio, by_q, spectrum, prior, lobes, f)
+            _at_wavenumbers(ratio, by_q, spectrum, lobes, f)
             least, weight = UNEXPLAINED * _mean(ratio), 1 / (lanes.load(levels, f * LANES) * loudest)
             for at in range(0, len(ratio), LANES):
                 lanes.store(
                     ratio, at, weight * lanes.load(power, f * len(ratio) + at) / (lanes.load(ratio, at) + least)
                 )
-            _add_at_slownesses(factors, by_q, ratio, prior, lobes, f)
+            _add_at_slownesses(factors, by_q, ratio, transposed, f)
         scale = 1 / _largest(factors)
         for at in range(0, len(spectrum), LANES):
             factor = lanes.clip(scale * lanes.load(factors, at), 1e-6, 1)
@@ -140,46 +120,43 @@ def _slowness_spectrum(power: Array, lobes: tuple[Lobes, Lobes], prior: Array) -
 
 
 @compiled
-def _at_wavenumbers(
-    power: Array, by_q: Array, spectrum: Array, prior: Array, lobes: tuple[Lobes, Lobes], f: int
-) -> None:
-    """The power that S gives at one frequency. `by_q` is room for the half-way sums; its rows set the aliasing."""
-    ((rows, row_shares), (columns, column_shares)), (count, slownesses) = lobes, by_q.shape[:2]
-    _clear(power)
-    _clear(by_q)
-    for p in range(len(prior)):
-        for lobe in range(4):
-            row, share = rows[f, p, lobe] % count * slownesses, row_shares[f, p, lobe]
-            for q in range(slownesses):
-                lanes.add(by_q, (row + q) * LANES, share * lanes.load(spectrum, (p * slownesses + q) * LANES))
-    for q in range(slownesses):
-        for lobe in range(4):
-            column, share = columns[f, q, lobe], column_shares[f, q, lobe]
-            for row in range(count):
-                lanes.add(
-                    power, (row * CHANNELS + column) * LANES, share * lanes.load(by_q, (row * slownesses + q) * LANES)
-                )
+def _at_wavenumbers(power: Array, by_q: Array, spectrum: Array, lobes: Lobes, f: int) -> None:
+    """The power that S gives at one frequency. `by_q` is room for the sums over p."""
+    rows, one, channels = len(power) // (CHANNELS * LANES), np.intp(1), np.intp(CHANNELS)
+    slownesses = len(by_q) // (rows * LANES)
+    _product(by_q, (slownesses, one), lobes[0], f, spectrum, (slownesses, one), slownesses, 0.0)
+    _product(power, (one, channels), lobes[1], f, by_q, (one, slownesses), rows, 0.0)
 
 
 @compiled
-def _add_at_slownesses(
-    total: Array, by_q: Array, values: Array, prior: Array, lobes: tuple[Lobes, Lobes], f: int
-) -> None:
-    """The adjoint of `_at_wavenumbers`."""
-    ((rows, row_shares), (columns, column_shares)), (count, slownesses) = lobes, by_q.shape[:2]
-    _clear(by_q)
-    for q in range(slownesses):
-        for lobe in range(4):
-            column, share = columns[f, q, lobe], column_shares[f, q, lobe]
-            for row in range(count):
-                lanes.add(
-                    by_q, (row * slownesses + q) * LANES, share * lanes.load(values, (row * CHANNELS + column) * LANES)
-                )
-    for p in range(len(prior)):
-        for lobe in range(4):
-            row, share = rows[f, p, lobe] % count * slownesses, row_shares[f, p, lobe]
-            for q in range(slownesses):
-                lanes.add(total, (p * slownesses + q) * LANES, share * lanes.load(by_q, (row + q) * LANES))
+def _add_at_slownesses(total: Array, by_q: Array, values: Array, lobes: Lobes, f: int) -> None:
+    """The adjoint of `_at_wavenumbers`, given the transposes of its lobes."""
+    slownesses, one, channels = len(by_q) // (SHOTS * LANES), np.intp(1), np.intp(CHANNELS)
+    _product(by_q, (one, slownesses), lobes[1], f, values, (one, channels), np.intp(SHOTS), 0.0)
+    _product(total, (slownesses, one), lobes[0], f, by_q, (slownesses, one), slownesses, 1.0)
+
+
+@compiled
+def _product(
+    result: Array, to: tuple[int, int], matrices: Sparse, f: int,
+    values: Array, of: tuple[int, int], columns: int, kept: float,
+) -> None:  # fmt: skip
+    """result = kept * result + matrices[f] @ values, four columns at a time.
+
+    `to` and `of` count the vectors to the next row and to the next column.
+    """
+    (starts, rows, factors), apart = matrices, of[1] * LANES
+    for row in range(starts.shape[1] - 1):
+        for column in range(0, columns, 4):
+            a = b = c = d = 0 * lanes.repeated(factors, 0)
+            for n in range(starts[f, row], starts[f, row + 1]):
+                at, factor = (rows[np.uintp(n)] * of[0] + column * of[1]) * LANES, lanes.repeated(factors, n)
+                a, b = a + factor * lanes.load(values, at), b + factor * lanes.load(values, at + apart)
+                c += factor * lanes.load(values, at + 2 * apart)
+                d += factor * lanes.load(values, at + 3 * apart)
+            for x, total in enumerate((a, b, c, d)):
+                at = (row * to[0] + (column + x) * to[1]) * LANES
+                lanes.store(result, at, total + kept * lanes.load(result, at) if kept else total)
 
 
 @compiled

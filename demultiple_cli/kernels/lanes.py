@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import extending, types
 from numba.core import cgutils
 from numba.extending import models, overload, register_model
@@ -19,6 +19,8 @@ from demultiple_cli.kernels.compiled import compiled
 from demultiple_cli.traces import Array
 
 LANES = 16  # one cache line, and a whole number of registers on every processor
+# Whether 32 vectors fit in the registers, and not 8. It only tunes loops, which give the same sums either way.
+MANY_REGISTERS = bool(binding.get_host_cpu_features().get("avx512f"))
 
 intrinsic: Any = extending.intrinsic  # callers leave out the first argument, which its annotations do not say
 _FLOAT, _INTEGER = ir.FloatType(), ir.IntType(32)
@@ -50,6 +52,12 @@ def zeros(count: int) -> Array:
     room = np.zeros((count + 1) * LANES, np.float32)
     first = (LANES - np.intp(room.ctypes.data) // 4 % LANES) % LANES
     return room[first : first + count * LANES]
+
+
+def aligned_zeros(shape: tuple[int, ...]) -> Array:
+    """`zeros` in any shape."""
+    size = int(np.prod(shape))
+    return zeros(padded(size) // LANES)[:size].reshape(shape)
 
 
 def _shuffle(builder: Any, first: Any, second: Any, order: Sequence[int]) -> Any:
@@ -121,6 +129,30 @@ def _transposed(builder: Any, vectors: Sequence[Any]) -> list[Any]:
 def load(_: Any, array: Any, position: Any) -> Any:
     """The LANES elements from a position on."""
     return _lowered(_LANES, (array, position), lambda builder, pointer: _load(builder, pointer, LANES), True)
+
+
+@intrinsic
+def load_two(_: Any, array: Any, position: Any) -> Any:
+    """The two vectors from a position on: the real and the imaginary parts of LANES complex numbers."""
+
+    def build(builder: Any, pointer: Any) -> Any:
+        return [_load(builder, builder.gep(pointer, [_INTEGER(first)]), LANES) for first in (0, LANES)]
+
+    return _lowered(types.UniTuple(_LANES, 2), (array, position), build, True)
+
+
+@intrinsic
+def store_two(_: Any, array: Any, position: Any, first: Any, second: Any) -> Any:
+    def build(builder: Any, pointer: Any, *vectors: Any) -> None:
+        _store(builder, pointer, _joined(builder, list(vectors)))
+
+    return _lowered(types.void, (array, position, first, second), build, True)
+
+
+@compiled
+def times(a: Any, ai: Any, b: Any, bi: Any) -> Any:
+    """The real and the imaginary part of (a + i ai) (b + i bi)."""
+    return a * b - ai * bi, a * bi + ai * b
 
 
 @intrinsic

@@ -69,10 +69,8 @@ class ShortTime:
 
     def add_samples(self, parts: Array, samples: Array) -> None:
         """The reverse of `by_frequency`, added to the samples."""
-        halves = (parts.T @ self._matrix.T).reshape(len(samples), -1, 2, self.hop)
-        halves[:, 1:, 0] += halves[:, :-1, 1]
-        samples[:, : -self.hop] += halves[:, :, 0].reshape(len(samples), -1)
-        samples[:, -self.hop :] += halves[:, -1, 1]
+        samples[:, : -self.hop] += (parts.T @ self._matrix[: self.hop].T).reshape(len(samples), -1)
+        samples[:, self.hop :] += (parts.T @ self._matrix[self.hop :].T).reshape(len(samples), -1)
 
 
 def noise_power(power: Array, wavenumbers: int | tuple[int, ...]) -> Array:

@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 from demultiple_cli.kernels.banded import Product, Shape, reach
-from demultiple_cli.kernels.hermitian import inverses
+from demultiple_cli.kernels.continuation import UNEXPLAINED, Kriging
+from demultiple_cli.kernels.lane_transforms import TOGETHER, add_transforms, plan
+from demultiple_cli.kernels.lanes import LANES
 
 
 def complex_noise(random, shape):
@@ -35,8 +37,38 @@ def test_the_banded_product_is_the_sum_over_bounce_points(seed, compiled):
     assert np.abs(product.result[:2] - expected).max() < 1e-4 and not product.result[2].any()
 
 
-@pytest.mark.parametrize(("count", "size"), [(1, 1), (5, 4), (16, 16), (37, 24)])
-def test_hermitian_inverses(count, size):
-    waves = complex_noise(np.random.default_rng(size), (2, count, size, 3))
-    matrices = waves @ waves.conj().mT + 0.1 * np.eye(size, dtype=np.float32)
-    assert np.abs(inverses(matrices) @ matrices - np.eye(size)).max() < 2e-3
+@pytest.mark.parametrize("inverse", [False, True])
+@pytest.mark.parametrize("size", [1, 2, 3, 16, 32, 48, 80, 96])
+def test_the_transforms_in_lanes_are_numpys(size, inverse):
+    random = np.random.default_rng(size)
+    signals, window = complex_noise(random, (size, 2 * TOGETHER, LANES)), random.uniform(0.1, 1, size)[:, None, None]
+    given = np.ascontiguousarray(np.stack([signals.real, signals.imag], 2))
+    result, steps = np.ones_like(given), (0, given[0].size, 2 * LANES, LANES)
+    room = np.empty(2 * size * TOGETHER * LANES, np.float32)
+    add_transforms(result.ravel(), steps, plan(window.ravel(), inverse), given.ravel(), steps, 2 * TOGETHER, room)
+    expected = (
+        window * np.fft.ifft(signals, axis=0, norm="ortho")
+        if inverse
+        else np.fft.fft(window * signals, axis=0, norm="ortho")
+    )
+    assert np.abs(result[:, :, 0] + 1j * result[:, :, 1] - (1 + 1j) - expected).max() < 1e-5
+
+
+@pytest.mark.parametrize(("aliases", "offsets", "count"), [(1, 1, 1), (3, 4, 16), (5, 16, 37), (13, 24, 20)])
+def test_kriging_in_lanes_gives_the_weights_and_both_terms_of_the_likelihood(aliases, offsets, count):
+    random = np.random.default_rng(count)
+    waves, roots = complex_noise(random, (2, offsets, count)), complex_noise(random, (2, offsets, 3))
+    phase = np.exp(2j * np.pi * random.random((2, aliases, offsets, count))).astype(np.complex64)
+    power, covariance = random.random((2, aliases, count), np.float32), roots @ roots.conj().mT / 6
+    noise = np.array([[0.1], [0.3]])
+    dual, by_alias, by_offsets = Kriging.of(waves, phase, noise).solved(power, covariance, True)
+
+    turns = np.einsum("faik,fajk->fakij", phase, phase.conj())
+    mixed, floor = np.einsum("fak,fakij->fkij", power, turns), UNEXPLAINED * (1 + power.sum(1)) + noise
+    inverse = np.linalg.inv(mixed * covariance[:, None] + floor[..., None, None] * np.eye(offsets))
+    weights = np.einsum("fkij,fjk->fik", inverse, waves)
+    terms = np.stack([np.einsum("fik,fjk->fkij", weights.conj(), weights), inverse.conj()])
+    assert np.allclose(dual, weights, atol=1e-3)
+    assert np.allclose(by_alias, np.einsum("nfkij,fij,fakij->fank", terms, covariance, turns).real, rtol=1e-2)
+    whole = np.einsum("nfkij,fij,fkij->n", terms, covariance, mixed).real
+    assert np.allclose(np.einsum("fij,fijn->n", covariance, by_offsets).real, whole, rtol=1e-3)
