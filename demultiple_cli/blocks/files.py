@@ -50,6 +50,12 @@ class OpenFile:
     def size(self) -> int:
         return os.fstat(self.descriptor).st_size
 
+    def resize(self, size: int) -> None:
+        try:
+            os.ftruncate(self.descriptor, size)
+        except OSError as error:
+            raise cannot_write(self.name, error) from error
+
     def peek(self, position: int, count: int) -> bytes:
         """Up to `count` bytes: fewer where the file ends."""
         buffer = memoryview(bytearray(count))

@@ -12,6 +12,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import pairwise
 from pathlib import Path
+from threading import Thread
 
 import numpy as np
 
@@ -23,6 +24,7 @@ from demultiple_cli.traces import Array, Joined
 
 # Locks need not reach across machines, so each machine sweeps only its own files.
 PREFIX = f".demultiple-{zlib.crc32(system.machine_name().encode()):08x}-"
+ROOMY = 1.2  # times its table that a file may stay: cutting it waits for the disk, and the next table may be larger
 LEAST_PART, MOST_PARTS = 64 << 20, 4  # bytes of one file of a table, and files; a disk keeps up with no more
 
 
@@ -91,9 +93,9 @@ class Scratch:
             if file.path and not self.shared and system.OPEN_FILES_CAN_MOVE:
                 file.path.unlink()
                 file.path = None
-            os.ftruncate(file.descriptor, size)
         except OSError as error:
             raise cannot_write(name, error) from error
+        file.resize(size)
         self._files.add(file)
         return file
 
@@ -112,18 +114,18 @@ class Scratch:
         """
         size, spare = 4 * shape[0] * shape[1], self._spare
         file = spare.pop(int(np.argmin([abs(one.size - size) for one in spare]))) if spare else self.file(size)
-        try:
-            os.ftruncate(file.descriptor, size)
-        except OSError as error:
-            raise cannot_write(file.name, error) from error
+        if not size <= file.size <= ROOMY * size:
+            file.resize(size)
         table = OnDisk(file, shape)
         if not self.shared:
             weakref.finalize(table, spare.append, file)
         return table
 
-    def release(self) -> None:
-        """Give back the space of the tables that are no longer referenced."""
-        self._spare.clear()
+    def release(self) -> Thread:
+        """Start a thread that gives back the space of the tables no longer referenced: it waits for the disk."""
+        files = [self._spare.pop() for _ in range(len(self._spare))]
+        (thread := Thread(target=files.clear)).start()
+        return thread
 
     def close(self) -> None:
         """Free every file, when none will be read again. On all threads, since a gigabyte takes half a second."""

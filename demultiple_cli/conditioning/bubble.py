@@ -13,6 +13,7 @@ from demultiple_cli.acquisition.signature import Signature
 from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.kernels.fftw import fast_size
 from demultiple_cli.kernels.fourier import Fourier
+from demultiple_cli.kernels.gauss_newton import descended
 from demultiple_cli.kernels.signals import envelope, smoothed
 from demultiple_cli.kernels.tapers import ramp
 from demultiple_cli.messages import gate
@@ -34,6 +35,7 @@ FIRST_STRENGTH, FIRST_DECAY, FIRST_WIDTH = (
 APART = 4.0  # widths between two pulses at least: closer ones merge into a smooth tail, which fits anything
 FIRST_STEPS = 1 / 6, 0.2, 0.15, 0.2  # of the search, in the order of Bubble's fields; times in periods
 MOST_TRIALS = 100  # of the search: it settles four numbers
+MOST_STEPS = 30  # of the fit to a signature, which ends sooner when it settles
 BEHIND = 1.2, 1.7  # periods after a signature's peak, between which its pulse gives way to its tail
 FAINTEST = 1e-3  # of a signature's energy: a weaker tail is no bubble
 MOST_OF_IT = 0.5  # of the tail, which a train must explain
@@ -49,10 +51,10 @@ class Bubble:
     decay: float  # of each bubble, over the one before
     width: float  # s
 
-    def response(self, frequency: Array) -> Array:
+    def response(self, frequency: Array, precision: type = np.complex64) -> Array:
         z = np.exp(-2j * np.pi * frequency * self.period)
         first = self.strength * np.exp(-((np.pi * frequency * self.width) ** 2))
-        return (1 + first * z / (1 - self.decay * z)).astype(np.complex64)
+        return (1 + first * z / (1 - self.decay * z)).astype(precision)
 
     @classmethod
     def fit(cls, samples: Array, interval: float, period: float) -> "Bubble | None":
@@ -108,23 +110,19 @@ class Bubble:
         behind = ramp((np.arange(size) - envelope(wavelet).argmax()) * signature.interval / period, *BEHIND)
         behind[len(wavelet) :] = 0
 
-        def left(values: Array) -> float:
-            return float(
-                np.sum((np.fft.irfft(spectrum / cls(*(units * values)).response(frequency), size) * behind) ** 2)
-            )
+        def left(values: Array) -> Array:
+            return np.fft.irfft(spectrum / cls(*(units * values)).response(frequency, complex), size) * behind
 
-        if not gate("bubble", "tail_of_the_signature", tail := left(np.array([1, 0, 0, 1])), FAINTEST):
+        if not gate("bubble", "tail_of_the_signature", tail := np.sum(left(np.array([1, 0, 0, 1])) ** 2), FAINTEST):
             return None
-        from scipy.optimize import minimize
-
         lags = np.arange(BEHIND[0], LONGEST, FIRST_STEPS[0])
-        start = min((np.array([lag, FIRST_STRENGTH, FIRST_DECAY, FIRST_WIDTH]) for lag in lags), key=left)
-        options = {"initial_simplex": [start, *(start + np.diag(FIRST_STEPS))], "fatol": 1e-4 * tail, "xatol": 1e-2}
-        bounds = [(BEHIND[0], LONGEST), (0, STRONGEST), (0, SLOWEST_DECAY), (WIDTHS[0] * 2 / 3, WIDTHS[1])]
-        best = minimize(left, start, method="Nelder-Mead", bounds=bounds, options=options)
-        explains = gate("bubble", "share_of_the_tail_explained", 1 - best.fun / tail, MOST_OF_IT)
-        found = explains and gate("bubble", "width_in_the_signature", best.x[3], NARROWEST)
-        return cls(*(units * best.x).tolist()) if found else None
+        starts = [np.array([lag, FIRST_STRENGTH, FIRST_DECAY, FIRST_WIDTH]) for lag in lags]
+        start = min(starts, key=lambda values: np.sum(left(values) ** 2))
+        bounds = np.array([(BEHIND[0], LONGEST), (0, STRONGEST), (0, SLOWEST_DECAY), (WIDTHS[0] * 2 / 3, WIDTHS[1])])
+        best, rest = descended(left, start, np.array(FIRST_STEPS), bounds.T, MOST_STEPS)
+        explains = gate("bubble", "share_of_the_tail_explained", 1 - rest @ rest / tail, MOST_OF_IT)
+        found = explains and gate("bubble", "width_in_the_signature", best[3], NARROWEST)
+        return cls(*(units * best).tolist()) if found else None
 
     def _is_possible(self, period: float) -> bool:
         return (

@@ -12,6 +12,7 @@ import numpy as np
 
 from demultiple_cli.acquisition.tow import Tow
 from demultiple_cli.conditioning.signature_fit import PULSE, VELOCITY_DOUBT, NearTraces, Problem
+from demultiple_cli.kernels.gauss_newton import descended
 from demultiple_cli.traces import Array
 
 # What is expected, and how surely; where the wave says little, the fit stays there.
@@ -19,7 +20,6 @@ DEPTH_DOUBT = 0.4  # in the logarithm of the depth that it starts from
 USUAL_CONTRAST, CONTRAST_DOUBT = 0.15, 0.3  # ((zr**2 - zs**2) / (zr**2 + zs**2)) ** 2: the wave is linear in it
 GREATEST_CONTRAST = 0.9  # a cable six times as deep as the gun
 ROUNDS, STEPS = 4, 3  # of reweighting, and the most within each
-NUDGE, SETTLED = 1e-4, 0.01  # of an unknown's doubt: for its slope, and a step that is too short to matter
 
 
 def fitted_tow(near: NearTraces, velocity: float, delay: float, gun: bool, cable: bool) -> Tow:
@@ -46,25 +46,6 @@ def fitted_tow(near: NearTraces, velocity: float, delay: float, gun: bool, cable
     unknowns = usual
     for _ in range(ROUNDS):
         root = problem.root_weights(left)
-        unknowns, rest = _descended(misfit(root), unknowns, doubt, bounds)
+        unknowns, rest = descended(misfit(root), unknowns, doubt, bounds, STEPS)
         left = rest[:-count].reshape(root.shape) / root
     return tow(unknowns)
-
-
-def _descended(misfit: Callable[[Array], Array], unknowns: Array, doubt: Array, bounds: Array) -> tuple[Array, Array]:
-    """Gauss-Newton steps within the bounds, and the misfit after them. SciPy's solver takes longer to import."""
-    rest = misfit(unknowns)
-    for _ in range(STEPS):
-        slopes = np.column_stack([misfit(unknowns + NUDGE * nudge) - rest for nudge in np.diag(doubt)]) / NUDGE
-        uphill = slopes.T @ rest
-        held = ((unknowns <= bounds[0]) & (uphill > 0)) | ((unknowns >= bounds[1]) & (uphill < 0))
-        step = np.linalg.lstsq(slopes * ~held, -rest)[0]
-        while np.abs(step).max() > SETTLED:
-            trial = np.clip(unknowns + step * doubt, *bounds)
-            if np.linalg.norm(after := misfit(trial)) < np.linalg.norm(rest):
-                unknowns, rest = trial, after
-                break
-            step /= 2
-        else:
-            break
-    return unknowns, rest

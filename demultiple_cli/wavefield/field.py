@@ -111,7 +111,7 @@ class Sampling:
         if not (field.surface or field.oblique):
             return None
         reach = int(ANGLE_REACH * self.wavelength / self.spacing) + 1
-        wavenumber = 2 * np.pi * np.fft.fftfreq(fast_size(RESPONSE * reach), self.spacing)
+        wavenumber = 2 * np.pi * np.fft.rfftfreq(fast_size(RESPONSE * reach), self.spacing)
         weights = field.surface.along_a_line(self.fourier, self.spacing, wavenumber) if field.surface else np.ones(1)
         if field.oblique:
             sine = (
@@ -122,6 +122,7 @@ class Sampling:
             np.arange(-reach, reach + 1),
             np.zeros((len(weights), fast_size(max(count, reach + 1) + reach)), complex),
         )
+        weights = np.concatenate([weights, weights[:, -2:0:-1]], 1)  # they are even in the wavenumber
         response[:, near] = np.fft.ifft(weights)[:, near] * ramp(np.abs(near), reach, reach / 3)
         return np.fft.fft(response).astype(np.complex64)
 

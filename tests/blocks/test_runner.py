@@ -93,7 +93,7 @@ def test_stores_are_freed_when_dropped(tmp_path):
     assert isinstance(first, InMemory) and isinstance(second, Striped)
     closing = second.parts[0].file.close
     del first, second
-    runner.scratch.release()
+    runner.scratch.release().join()
     assert not closing.alive and isinstance(runner.store(copying()), InMemory)
 
 
