@@ -27,11 +27,7 @@ CLEAR_GAIN = 0.02  # in the mean logarithm of the energy, for a bubble to be bel
 LOW_CUT = 0.3  # of the dominant frequency: swell lies below
 HIGH_CUT = 0.7  # periods: the width of the low-pass filter under which the fit is made, which is a usual bubble's
 WIDTHS = 0.15, 2.0  # periods that are searched; the first is under NARROWEST, so that a reflection can show itself
-FIRST_STRENGTH, FIRST_DECAY, FIRST_WIDTH = (
-    0.4,
-    0.5,
-    0.4,
-)  # the middle of their ranges; only the train's period needs a scan
+FIRST_STRENGTH, FIRST_DECAY, FIRST_WIDTH = 0.4, 0.5, 0.4  # the middle of their ranges; only the period needs a scan
 APART = 4.0  # widths between two pulses at least: closer ones merge into a smooth tail, which fits anything
 FIRST_STEPS = 1 / 6, 0.2, 0.15, 0.2  # of the search, in the order of Bubble's fields; times in periods
 MOST_TRIALS = 100  # of the search: it settles four numbers
@@ -82,18 +78,26 @@ class Bubble:
             left = np.fft.irfft(spectra / trial.response(frequency))[:, :kept]
             return float(np.log(smoothed(left**2, round(3 * cycle)) + FLOOR).mean())
 
-        units, lags = np.array([period, 1, 1, period]), np.arange(SHORTEST, LONGEST, 2 * FIRST_STEPS[0])
-        starts = [units * [lag, FIRST_STRENGTH, FIRST_DECAY, min(HIGH_CUT, lag / (APART + 1))] for lag in lags]
+        def start_at(lag: float) -> Array:
+            return units * [lag, FIRST_STRENGTH, FIRST_DECAY, min(HIGH_CUT, lag / (APART + 1))]
+
+        units = np.array([period, 1, 1, period])
+        starts = [start_at(lag) for lag in np.arange(SHORTEST, LONGEST, 2 * FIRST_STEPS[0])]
         misfits = np.array([misfit(start) for start in starts])
         without = misfit(starts[0] * [1, 0, 1, 1])
         if misfits.min() >= without:
             return None
-        from scipy.optimize import minimize
+        from scipy.optimize import OptimizeResult, minimize
 
-        start = starts[misfits.argmin()]
-        simplex = [start, *(start + np.diag(units * FIRST_STEPS))]
-        options = {"initial_simplex": simplex, "maxfev": MOST_TRIALS, "fatol": CLEAR_GAIN / 200, "xatol": np.inf}
-        best = minimize(misfit, start, method="Nelder-Mead", options=options)
+        def searched(start: Array) -> OptimizeResult:
+            simplex = [start, *(start + np.diag(units * FIRST_STEPS))]
+            options = {"initial_simplex": simplex, "maxfev": MOST_TRIALS, "fatol": CLEAR_GAIN / 200, "xatol": np.inf}
+            return minimize(misfit, start, method="Nelder-Mead", options=options)
+
+        best = searched(starts[misfits.argmin()])
+        # The scan's steps may straddle the first bubble and hit the second, which fits nearly as well.
+        if misfit(halved := start_at(best.x[0] / period / 2)) < without:
+            best = min(best, searched(halved), key=lambda result: result.fun)
         found = cls(*map(float, best.x))
         clear = gate("bubble", "misfit_gained", without - best.fun, CLEAR_GAIN)
         return found if clear and gate("bubble", "width_in_periods", found.width / period, NARROWEST) else None

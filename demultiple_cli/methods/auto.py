@@ -17,7 +17,7 @@ from demultiple_cli.methods.contest import Cleaning, left_by
 from demultiple_cli.methods.depth import Depth, starting_depth
 from demultiple_cli.methods.inputs import Inputs
 from demultiple_cli.methods.prepare import Prepared
-from demultiple_cli.methods.rebuilding import ShotSampling
+from demultiple_cli.methods.rebuilding import SMOOTH_IN_SHALLOW_WATER, ShotSampling
 from demultiple_cli.methods.sampling import marine_sampling
 from demultiple_cli.methods.setup import Setup
 from demultiple_cli.methods.step import Run
@@ -33,7 +33,6 @@ OWN_STATICS = 0.25  # of the receiver statics' spread within shots: less than th
 SAMPLED_SHOTS = 48
 CASCADE = ["rmwd", "srme"]
 BY_CHANCE = 0.13  # in the mean logarithm of the energy left: what the cascade's further numbers take of the primaries
-ROUGH = 0.17  # of a shot's energy that its neighbours' dips do not predict: crossing events make a tenth
 SHALLOW_END = 0.25  # the quantile of the depths that decides, since srme fails wherever the water is shallow
 # srme needs the water bottom's reflection apart from its multiple, and recorded at the small angles that make it.
 SHORTEST_WATER_TIME = 12.0  # periods
@@ -192,7 +191,7 @@ def _is_rough(setup: Setup) -> bool:
     shots, above = ShotSampling(setup, marine_sampling(setup), "methods"), setup.water.arrival(setup.survey, 1)
     with silently():
         scatter = shots.scatter(Muted(setup.data, setup.lead_in(above))) if shots.aliases() else 0.0
-    return gate("methods", "error_of_the_dips", scatter, ROUGH)
+    return gate("methods", "error_of_the_dips", scatter, SMOOTH_IN_SHALLOW_WATER)
 
 
 def _depth_all_along(run: Run, whole: Setup, part: Depth) -> Depth:
