@@ -108,7 +108,7 @@ def _lone(gather: Array, size: int, energy: Array, typical: Array) -> Array:
     lone[:, -1] = False  # the front of an event that the record cuts off
     rows, columns = np.divmod(np.flatnonzero(lone), lone.shape[1])
     if len(rows):
-        peaks = np.abs(_cells(gather[rows], size)[np.arange(len(rows)), columns]).max(1).astype(float)
+        peaks = np.abs(gather[rows[:, None], size * columns[:, None] + np.arange(size)]).max(1).astype(float)
         lone[rows, columns] = peaks**2 > LONE * around[rows, columns]
     return lone
 

@@ -34,6 +34,10 @@ class Sum(ABC):
         """The field in the form that suits an operand of several products."""
         return field
 
+    def ready(self, name: str, left: Operand, right: Operand, runner: Runner) -> tuple[Operand, Operand]:
+        """The operands of the product `name`, `stored` if it would read their traces many times over."""
+        return left, right
+
     def under(self, surface: Surface, field: Field, runner: Runner) -> Field:
         """The field times the surface operator. Along a line that is left to each product, which knows the angles."""
         return replace(field, surface=surface)

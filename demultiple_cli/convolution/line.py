@@ -30,6 +30,7 @@ from demultiple_cli.wavefield.sections import Sections
 from demultiple_cli.wavefield.shot_spectra import StoredSpectra
 
 SHOT_TAPS = 4  # grid rows from which a shot between them is interpolated
+WORTH_STORING = 2.5  # readings of an operand: storing its spectra costs about as much as two
 MEMO_SHARE = 12  # a stored field's extrapolated offsets take at most the budget over this
 
 
@@ -55,12 +56,20 @@ class LineSum(Sum):
         spectra = runner.store(StoredSpectra.stage(name, list(self._lines.values()), self.line_of_spread, field.traces))
         return replace(field, spectra=spectra, memo=Memo(self.sampling.budget // MEMO_SHARE))
 
+    def ready(self, name: str, left: Operand, right: Operand, runner: Runner) -> tuple[Operand, Operand]:
+        if np.mean([cut.readings for cut in self._cuts(left, right).values()]) < WORTH_STORING:
+            return left, right
+        if isinstance(right, Field) and not right.spectra:
+            right = self.stored(right, runner, f"spectra for {name}")
+        if isinstance(left, Field) and not left.spectra and not _shared(left, right):
+            left = self.stored(left, runner, f"source-side spectra for {name}")
+        return left, right
+
     def product(self, name: str, left: Operand, right: Operand) -> Stage:
-        blocks, cuts = [], {}
+        blocks, cuts = [], self._cuts(left, right)
         for line in self._lines.values():
             place = self._place(line, line.numbers)
-            cut = cuts[line.a_trace] = self._cut(line, left, right, int(place[-1]) + 1)
-            block = (place * cut.blocks // (place[-1] + 1)).astype(int)
+            block = (place * cuts[line.a_trace].blocks // (place[-1] + 1)).astype(int)
             blocks += [self.spreads.gather(line.numbers[group]) for group in groups(block)]
         shape, need = (len(self.spreads.of_trace), self.result.length), max(c.bytes for c in cuts.values())
         return Stage(name, shape, blocks, partial(self._block, left, right, cuts), need, spreads=True, recycles=True)
@@ -101,6 +110,11 @@ class LineSum(Sum):
         return OneWay(
             water, self.sampling.fourier, self.sampling.spacing, self._line(0).points, REACH * self.sampling.wavelength
         )
+
+    def _cuts(self, left: Operand, right: Operand) -> dict[int, Cut]:
+        """Of each line, by its `a_trace`."""
+        rows = {line.a_trace: int(self._place(line, line.numbers)[-1]) + 1 for line in self._lines.values()}
+        return {line.a_trace: self._cut(line, left, right, rows[line.a_trace]) for line in self._lines.values()}
 
     def _cut(self, line: Sections, left: Operand, right: Operand, rows: int) -> Cut:
         first, second = (len(self.offsets(line, operand)) for operand in (left, right))

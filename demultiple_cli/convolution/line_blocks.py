@@ -30,6 +30,7 @@ class Cut(NamedTuple):
     parts: int  # of the band; each reads and transforms the traces again, unless their spectra are stored
     piece: int  # frequencies that a thread fills and multiplies at a time
     bytes: int  # the most that a block holds at once
+    readings: float  # of each trace of the operands whose spectra are not stored
 
 
 @dataclass(frozen=True)
@@ -51,9 +52,12 @@ class LineBlocks:
         length = -(-rows // count) + TAPS
         piece = self._piece(length, parts)
         need = self._bytes(length, parts, piece)
-        work = count * (parts * self._spreads_read(length) + self._spreads(length + self.left_width))
+        read = count * parts * self._spreads_read(length)
+        work = read + count * self._spreads(length + self.left_width)
         best = np.argmin(np.where(need <= max(sampling.budget, NEARLY_LEAST * need.min()), work, np.inf))
-        return Cut(int(count[best]), int(parts[best]), int(piece[best]), int(need[best]))
+        unstored = sum(not field.spectra for field, _, _ in self._fields(length))
+        readings = read[best] / (max(unstored, 1) * len(self.line.numbers))
+        return Cut(int(count[best]), int(parts[best]), int(piece[best]), int(need[best]), float(readings))
 
     @property
     def _frequencies(self) -> int:

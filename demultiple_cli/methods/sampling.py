@@ -63,6 +63,10 @@ class Sums:
         """The `last` kind is only read at the recorded traces."""
         return self.wavefield.wanted(self.sum.product(name, left, right), last)
 
+    def stored(self, name: str, left: Operand, right: Operand, runner: Runner, last: bool = False) -> Traces:
+        """The result of `product`."""
+        return runner.store(self.product(name, *self.sum.ready(name, left, right, runner), last))
+
 
 def choose_sampling(
     setup: Setup,

@@ -1,7 +1,6 @@
 """The wavefield of a dense line: every trace of it, from the recorded ones."""
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -20,6 +19,7 @@ from demultiple_cli.wavefield.spectra import dealiasing_windows
 NEAREST = 16  # channels from which the gap is filled; at least four for each shot made
 EDGE = 4  # channels that are made with the gap, since dips are poorly measured at a spread's end
 NEAR_ROWS = 96  # in a block of near offsets
+MOST_WINDOWS = 4  # each way in a block of the other offsets
 COPIES = 5  # of a block's result that are held while it is made
 
 
@@ -63,7 +63,7 @@ class Dense(Wavefield):
         )
 
     def filled(self, name: str, recorded: Traces, reflection: BottomReflection | None, runner: Runner) -> Field:
-        return Field(runner.store(self.stage(name, self.sparse.completed(recorded), reflection)))
+        return Field(runner.store(self.stage(name, self.sparse.completed(recorded), reflection, runner)))
 
     def wanted(self, product: Stage, last: bool = False) -> Stage:
         if not last:
@@ -80,9 +80,9 @@ class Dense(Wavefield):
         column = np.abs(line.offsets - spreads.offset[recorded]).argmin()
         return int(line.start_of_spread[spreads.of_trace[recorded]] + column)
 
-    def stage(self, name: str, traces: Traces, reflection: BottomReflection | None) -> Stage:
+    def stage(self, name: str, traces: Traces, reflection: BottomReflection | None, runner: Runner) -> Stage:
         """`reflection` is the part of the traces that is modelled in the gap, and not extrapolated."""
-        line, blocks, (shots, channels) = self.line, [], self._far_size
+        line, blocks, (shots, channels) = self.line, [], self._far_size(runner)
         near, count = line.gap + EDGE, len(line.offsets)
         edges = [near, *range(line.gap + channels, count, channels), count]
         for run in line.runs:
@@ -99,11 +99,15 @@ class Dense(Wavefield):
         traces = self.line.factor * (shots + dealias.SHOTS) * (min(channels, len(self.line.offsets)) + dealias.CHANNELS)
         return 4 * COPIES * traces * self.line.recorded.survey.length
 
-    @cached_property
-    def _far_size(self) -> tuple[int, int]:
-        """Rows and columns of a block, in whole windows. Two blocks should fit in memory."""
-        sizes = [(count * dealias.SHOTS, count * dealias.CHANNELS) for count in (4, 3, 2, 1)]
-        return next((size for size in sizes if 2 * self._bytes(*size) <= self.line.grid.sampling.budget), sizes[-1])
+    def _far_size(self, runner: Runner) -> tuple[int, int]:
+        """Rows and columns of a block, in whole windows: large for fewer margins, small for more blocks at once."""
+
+        def pace(windows: int) -> float:
+            at_once = runner.block_budget // self._bytes(windows * dealias.SHOTS, windows * dealias.CHANNELS)
+            return min(at_once, runner.jobs) / (1 + 1 / (2 * windows)) ** 2
+
+        windows = max(range(1, MOST_WINDOWS + 1), key=pace)
+        return windows * dealias.SHOTS, windows * dealias.CHANNELS
 
     def _traces(self, run: Run, rows: range, columns: range) -> Array:
         shots = np.arange(rows.start * self.line.factor, min(rows.stop * self.line.factor, self.line.shots_of(run)))

@@ -97,10 +97,21 @@ class Sections:
         Only the spreads near the midpoints are looked at, so the cost does not grow with the line.
         """
         (members, x), half = self._holding(column, side), column * self.grid.sampling.spacing / 2
+        if self._side:  # then the same spreads have the same weights in every section, which fills them all at once
+            sources, hair = midpoints - self._side * half, SAME_PLACE * self.shot_spacing
+            first, stop = np.searchsorted(x, [sources.min() - hair, sources.max() + hair])
+            near = slice(max(first - TAPS, 0), stop + TAPS)
+            return Draw.of(members[near], x[near], sources, self.shot_spacing)
         first, stop = np.searchsorted(x, [midpoints.min() - half, midpoints.max() + half])
         ends = x[max(first - TAPS, 0)] - 2 * half, x[min(stop + TAPS, len(x) - 1)] + 2 * half
         near = slice(np.searchsorted(x, ends[0]), np.searchsorted(x, ends[1], "right"))
         return Draw.of(members[near], x[near] + self.spreads.side[members[near]] * half, midpoints, self.shot_spacing)
+
+    @cached_property
+    def _side(self) -> int:
+        """That of all the spreads, or zero."""
+        sides = self.spreads.side[self.numbers]
+        return int(sides[0]) * bool((sides == sides[0]).all())
 
     def _holding(self, column: int, side: int) -> tuple[Array, Array]:
         """The spreads that hold a column, or else miss it least; and how far along the line their sources are."""

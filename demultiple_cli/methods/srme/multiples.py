@@ -146,8 +146,7 @@ class SurfaceMultiples:
         if self.water and not (self.trip_apart or self.series):
             leg = Field(Combined(data.traces, self._delayed(data, runner), 1), reciprocal=False)
             leg = self.sums.sum.stored(leg, runner, "spectra of the second leg")
-        first = self.sums.product("iteration 1", replace(left, surface=data.surface), leg or data)
-        return data, leg, runner.store(first)
+        return data, leg, self.sums.stored("iteration 1", replace(left, surface=data.surface), leg or data, runner)
 
     def _operands(self, number: int, last: Matched, data: Field, runner: Runner) -> tuple[Field, Field]:
         """P and D for a round, from the round before."""
@@ -189,12 +188,12 @@ class SurfaceMultiples:
         if last and trip:
             delayed = Field(self._delayed(data, runner), reciprocal=False)
             terms.append((f"{name}, through the water", replace(primaries, surface=self.surface), delayed))
-        return [cache(partial(runner.store, sums.product(*term, last))) for term in terms]
+        return [cache(partial(sums.stored, *term, runner, last)) for term in terms]
 
     def _delayed(self, data: Field, runner: Runner) -> Traces:
         """G D: the data after one more trip through the water."""
         assert self.water
-        return self.sums.wavefield.completed(runner.store(self.sums.product("reverberation", self.water, data)))
+        return self.sums.wavefield.completed(self.sums.stored("reverberation", self.water, data, runner))
 
     def _matched(self, found: Section, number: int, terms: list[Callable[[], Traces]]) -> Matched:
         entry, final = f"inverse_wavelet_{number}", number == self.rounds and not self.series
