@@ -9,6 +9,7 @@ from demultiple_cli.traces import Array
 
 TILE = 32  # rows of one product: more would add zeros to it, and fewer would starve BLAS
 SAME_PLACE = 0.01  # of the spacing: coordinates are rounded in headers
+EVEN = 1e-9  # spacings: the rounding of positions on a grid
 # Kriging's covariance has two parts, whose ranges are in squared spacings. The short one acts like a sinc up to about
 # two thirds of the Nyquist wavenumber. The long one holds flat events, and carries them across a hole.
 SHORT, LONG, LONG_POWER = 4.0, 50.0, 4.0
@@ -47,6 +48,12 @@ class Weights:
             (slice(first, first + TILE), slice(low, low + width), packed[at : at + TILE * width].reshape(-1, width))
             for first, low, width, at in np.column_stack([firsts, lows, widths, starts[firsts]]).tolist()
         ]
+
+    def on_those_used(self) -> tuple[Array, "Weights"]:
+        """Which of the values are drawn on, in ascending order, and the weights on those alone."""
+        first = self.index.min() if self.index.size else 0
+        is_used = np.bincount(self.index.ravel() - first) > 0
+        return first + np.flatnonzero(is_used), Weights((np.cumsum(is_used) - 1)[self.index - first], self.weight)
 
     def apply(self, values: Array) -> Array:
         """(known, columns) -> (wanted, columns), float32 or complex64, with contiguous rows."""
@@ -102,12 +109,15 @@ def kriging(known: Array, wanted: Array, spacing: float, taps: int = 8) -> Weigh
     taps = min(taps, len(known))
     index = np.clip(after - taps // 2, 0, len(known) - taps)[:, None] + np.arange(taps)
     apart = known[index[~hit]] - wanted[~hit, None]
-    system = np.ones((len(apart), taps + 1, taps + 1))
-    system[:, :taps, :taps] = _covariance(apart[:, :, None] - apart[:, None, :]) + NUGGET * np.eye(taps)
+    is_even = len(known) > 1 and np.ptp(np.diff(known)) < EVEN  # then all rows share their equations
+    among = apart[:1] if is_even else apart
+    system = np.ones((len(among), taps + 1, taps + 1))
+    system[:, :taps, :taps] = _covariance(among[:, :, None] - among[:, None, :]) + NUGGET * np.eye(taps)
     system[:, taps, taps] = 0
     target = np.column_stack([_covariance(apart), np.ones(len(apart))])
     weight = (index == after[:, None]).astype(np.float32)
-    weight[~hit] = np.linalg.solve(system, target[..., None])[:, :taps, 0]
+    solved = np.linalg.solve(system[0], target.T).T if is_even else np.linalg.solve(system, target[..., None])[..., 0]
+    weight[~hit] = solved[:, :taps]
     return Weights(index, weight)
 
 

@@ -79,9 +79,11 @@ class ResidualFit:
         """From so many seconds before zero to so many after."""
         return self.lag_step * np.arange(-np.ceil(before / self.lag_step), after / self.lag_step)
 
-    def stage(self, name: str, taps: int, margin: int, compute: Callable[[Array], Array]) -> Stage:
+    def stage(
+        self, name: str, taps: int, margin: int, compute: Callable[[Array], Array], adjoints: bool = False
+    ) -> Stage:
         """Its rows are the `points`. The operands have `margin` more offsets than are fitted."""
-        need = self._band_bytes(margin) * (WITH_ADJOINTS if self.has_room_for_adjoints(margin) else BANDS)
+        need = self._band_bytes(margin) * (WITH_ADJOINTS if adjoints else BANDS)
         return Stage(name, (len(self.points), taps), self._blocks, compute, need, spreads=True)
 
     def has_room_for_adjoints(self, margin: int) -> bool:

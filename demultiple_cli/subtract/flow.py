@@ -95,12 +95,8 @@ class _Subtract:
     emit: str
 
     def __call__(self, block: Array) -> Array:
-        result = np.zeros((len(block), self.data.shape[1]), np.float32)
-        live = self.live[block]
-        if self.emit == "primaries" and not live.all():
-            result[~live] = self.data.read(block[~live])
-        if not (panels := [self.panels[number] for number in np.unique(self.owner[block[live]])]):
-            return result
+        if not (panels := [self.panels[number] for number in np.unique(self.owner[block[self.live[block]]])]):
+            return self._dead_traces(block)
         every = np.concatenate([panel.members for panel in panels])
         data, *models = (field.read(every) for field in (self.data, *self.models))
         laid_out = [panel.traces for panel in panels]
@@ -121,7 +117,15 @@ class _Subtract:
         if np.array_equal(every, block) and all(panel.own.all() for panel in panels):
             return data
         own, order = np.concatenate([panel.own for panel in panels]), np.argsort(block)
+        result = self._dead_traces(block)
         result[order[np.searchsorted(block, every[own], sorter=order)]] = data if own.all() else data[own]
+        return result
+
+    def _dead_traces(self, block: Array) -> Array:
+        """The block's result, with zeros in place of its live traces."""
+        result, dead = np.zeros((len(block), self.data.shape[1]), np.float32), ~self.live[block]
+        if self.emit == "primaries" and dead.any():
+            result[dead] = self.data.read(block[dead])
         return result
 
 

@@ -112,10 +112,8 @@ class DenseLine:
     def _bridged(self, traces: Traces, run: Run, holders: Array, rows: range, columns: range) -> Array:
         """From the rows that are `holders` of these columns."""
         whole = np.flatnonzero(holders)
-        weights = kriging(whole.astype(float), np.array(rows, float), 1.0, 4)
-        used, index = np.unique(weights.index, return_inverse=True)
+        used, weights = kriging(whole.astype(float), np.array(rows, float), 1.0, 4).on_those_used()
         known = np.stack([self._spread(traces, number, columns) for number in run.spread_of_row[whole[used]]])
-        weights = replace(weights, index=index.reshape(weights.index.shape))
         return weights.apply(known.reshape(len(known), -1)).reshape(len(rows), len(columns), -1)
 
     def _spread(self, traces: Traces, number: int, columns: range) -> Array:

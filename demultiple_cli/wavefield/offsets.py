@@ -142,11 +142,17 @@ def _resampling(sampling: Sampling, known_bytes: bytes, wanted_bytes: bytes, spa
     """Most spreads share theirs."""
     unit = SAME_PLACE * sampling.spacing
     known, wanted = (unit * np.frombuffer(offsets, np.int32) for offsets in (known_bytes, wanted_bytes))
-    weights = kriging(known, wanted, spacing, TAPS)
-    used, index = np.unique(weights.index, return_inverse=True)
-    weights = Weights(index.reshape(weights.index.shape), weights.weight)
+    used, weights = kriging(known, wanted, spacing, TAPS).on_those_used()
     if weights.copies:
         return Resampling(used, weights, None)
-    slowness, frequency = 0.5 / min(sampling.velocity.speeds), sampling.fourier.frequency
-    before, after = (slowness * np.hypot(offsets, 2 * sampling.first_depth) for offsets in (known[used], wanted))
-    return Resampling(used, weights, (phasors(-before, frequency), phasors(after, frequency)))
+    span = slice(4 * used[0], 4 * (used[-1] + 1))  # bytes
+    before = _moveout(sampling, known_bytes[span], -1)[as_slice(used - used[0])]
+    return Resampling(used, weights, (before, _moveout(sampling, wanted_bytes, 1)))
+
+
+@lru_cache(8)
+def _moveout(sampling: Sampling, offsets_bytes: bytes, sign: int) -> Array:
+    """Half the first reflector's, as factors (offsets, frequencies). Where no two spreads are alike, the grid is."""
+    offsets = SAME_PLACE * sampling.spacing * np.frombuffer(offsets_bytes, np.int32)
+    delay = np.hypot(offsets, 2 * sampling.first_depth) / (2 * min(sampling.velocity.speeds))
+    return phasors(sign * delay, sampling.fourier.frequency)

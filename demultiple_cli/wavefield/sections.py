@@ -36,9 +36,8 @@ def _along_section(known_bytes: bytes, wanted_bytes: bytes) -> tuple[Array, Weig
     """Which known midpoints are used, and their weights. Most sections of a line share them."""
     known, wanted = np.frombuffer(known_bytes), np.frombuffer(wanted_bytes)
     order = np.argsort(known, kind="stable")
-    weights = kriging(known[order], wanted, 1.0, TAPS)
-    used, index = np.unique(weights.index, return_inverse=True)
-    return order[used], Weights(index.reshape(weights.index.shape), weights.weight)
+    used, weights = kriging(known[order], wanted, 1.0, TAPS).on_those_used()
+    return order[used], weights
 
 
 @dataclass(frozen=True)

@@ -32,6 +32,13 @@ def test_a_bubble_is_found_and_none_is_made_up(seed):
     assert Bubble.fit(reflections(seed), 0.004, 1 / 32) is None
 
 
+def test_a_scan_that_hits_only_the_second_bubble_still_gives_the_first(monkeypatch):
+    """In noise the first's trough can fall between the scan's steps. Steps of a whole period, from 2.2, make it so."""
+    monkeypatch.setattr("demultiple_cli.conditioning.bubble.FIRST_STEPS", (0.5, 0.2, 0.15, 0.2))
+    found = Bubble.fit(with_a_bubble(reflections(0), 4.6 / 32, 0.012), 0.004, 1 / 32)
+    assert found.period == pytest.approx(4.6 / 32, rel=0.02)
+
+
 def test_the_filter_is_the_train_and_its_inverse_undoes_it():
     plain, bubble, every = reflections(0), Bubble(0.14, 0.7, 0.5, 0.017), np.arange(40)
     bubbling = with_a_bubble(plain, 0.14, 0.017)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from surveys import attenuation, deep, flow, marine_set_up, planned, predict, relative
+from surveys import attenuation, deep, flow, marine_set_up, planned, predict, relative, run
 
 from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.convolution import line as line_sum
@@ -27,15 +27,40 @@ def test_stored_spectra_give_the_same_product(changes):
         assert relative(runner.store(total.product("", stored, stored)).read(every), expected) < 1e-4
 
 
-def test_a_section_is_drawn_from_the_nearby_spreads_as_from_all():
-    setup = marine_set_up(deep(**SMALL | {"shots": 40}, split_spread=True, near_offset=50.0))
+@pytest.mark.parametrize("changes", [{}, {"split_spread": True, "near_offset": 50.0}])
+def test_a_section_is_drawn_from_the_nearby_spreads_as_from_all(changes):
+    setup = marine_set_up(deep(**SMALL | {"shots": 40}, **changes))
     line = sum_of(setup, marine_sampling(setup))._line(0)
     column, wanted = line.recorded[-2], np.array([603.0, 611.0])
     half = line.spreads.side * column * line.grid.sampling.spacing / 2
-    known, values = line.spreads.source[:, 0] - line.origin + half, np.random.default_rng(0).random((80, 2), np.float32)
+    known, values = (
+        line.spreads.source[:, 0] - line.origin + half,
+        np.random.default_rng(0).random((len(half), 2), np.float32),
+    )
     order, draw = np.argsort(known), line.draw(column, wanted)
     expected = kriging(known[order], wanted, line.shot_spacing, TAPS).apply(values[order])
     assert relative(draw.apply(values, draw.members), expected) < 1e-3
+
+
+def test_the_sections_of_a_towed_line_share_their_weights_far_from_its_ends():
+    """Else each offset is filled on its own, which takes three times as long."""
+    setup = marine_set_up(deep(**SMALL | {"shots": 40}))
+    line = sum_of(setup, marine_sampling(setup))._line(0)
+    spacing, side = line.grid.sampling.spacing, line.spreads.side[0]
+    draws = [line.draw(column, spacing * (np.arange(44, 52) + side * column / 2)) for column in line.recorded]
+    assert len({id(draw.weights) for draw in draws}) == 1
+
+
+def test_spectra_are_stored_only_where_a_sum_would_make_them_again_and_again():
+    made, models, names = deep(**SMALL | {"shots": 40}), [], []
+    for budget in (1 << 30, 1 << 20):
+        srme = flow("srme", made, budget=budget, iterations=3)
+        expected, history = [stage.name for stage in planned(srme)], srme.run.runner.history
+        history.clear()
+        models.append(run(srme))
+        names.append([stage.name for stage in history])
+        assert names[-1] == expected
+    assert "spectra for iteration 2" in set(names[1]) - set(names[0]) and relative(*models) < 1e-3
 
 
 def test_finer_sampling_than_the_band_needs_is_not_worked_on_and_loses_nothing():

@@ -13,6 +13,7 @@ from demultiple_cli.kernels.areal import accumulate, aperture_weights
 from demultiple_cli.kernels.banded import Band, banded_product, reach
 from demultiple_cli.kernels.extrapolate import Extrapolation
 from demultiple_cli.kernels.fourier import Fourier
+from demultiple_cli.kernels.gauss_newton import descended
 from demultiple_cli.kernels.interpolate import kriging
 from demultiple_cli.kernels.moveout import differential_moveout, knots
 from demultiple_cli.kernels.signals import smoothed
@@ -173,3 +174,22 @@ def test_a_running_mean_repeats_the_ends_however_wide_it_is(width):
     means = np.lib.stride_tricks.sliding_window_view(padded, 2 * half + 1, axis=1).mean(axis=2)
     assert smoothed(values, width) == pytest.approx(means)
     assert smoothed(values, 10**12) == pytest.approx(np.repeat(values[:, [0, -1]].mean(1, keepdims=True), 7, 1))
+
+
+@pytest.mark.parametrize(("highest", "expected"), [(5.0, 1.5), (1.0, 1.0)])
+def test_gauss_newton_finds_a_rate_of_decay_or_stops_at_its_bound(highest, expected):
+    time, bounds = np.linspace(0, 2, 20), np.array([[0.0, 0.0], [9.0, highest]])
+
+    def misfit(values):
+        return values[0] * np.exp(-values[1] * time) - 3 * np.exp(-1.5 * time)
+
+    (size, rate), _ = descended(misfit, np.array([1.0, 0.2]), np.array([0.1, 0.1]), bounds, 20)
+    shape = np.exp(-expected * time)
+    assert (size, rate) == pytest.approx((3 * np.exp(-1.5 * time) @ shape / (shape @ shape), expected), rel=2e-3)
+
+
+def test_kriging_from_a_grid_is_as_from_positions_a_hair_off_it():
+    random, known = np.random.default_rng(0), 12.5 * np.arange(30)
+    wanted = random.uniform(-5, 370, 50)
+    even, uneven = (kriging(known + off, wanted, 12.5) for off in (0, random.normal(0, 1e-5, 30)))
+    assert np.array_equal(even.index, uneven.index) and np.abs(even.weight - uneven.weight).max() < 1e-4

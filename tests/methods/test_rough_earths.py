@@ -41,6 +41,15 @@ def test_the_closed_loop_is_the_default_on_a_rough_line_and_wins():
     assert closed > iterated + 4
 
 
+@pytest.mark.parametrize(
+    ("scatter", "alone", "after_rmwd"), [(0.15, False, False), (0.2, False, True), (0.3, True, True)]
+)
+def test_less_scatter_closes_the_loop_after_rmwd(monkeypatch, scatter, alone, after_rmwd):
+    monkeypatch.setattr(rebuilding.ShotSampling, "scatter", lambda *_: scatter)
+    made = rough_earth.towed(depth=100.0, samples=220, every=2)
+    assert [closes_the_loop(made, source="line", mute_seabed=muted) for muted in (False, True)] == [alone, after_rmwd]
+
+
 def test_a_feathered_streamer_and_uneven_shots_gain_too():
     made = rough_earth.towed()
     survey, random = made.survey, np.random.default_rng(0)

@@ -5,9 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import rough_earth
-from surveys import decibels, deep, marine_set_up, relative
+from surveys import Budgeted, decibels, deep, marine_set_up, relative
 
-from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.estimates.entries import Section
 from demultiple_cli.kernels.interpolate import kriging
 from demultiple_cli.kernels.short_time import ShortTime
@@ -23,7 +22,9 @@ def filled(made, data=None, survey=None, budget=1 << 30):
         made, survey, made.answer if data is None else data, budget, source="line", skip_conditioning=("all",)
     )
     dense = ShotSampling(setup, marine_sampling(setup)).dense(Section())
-    traces = dense.filled("", setup.data, None, Runner()).traces
+    runner = Budgeted()
+    runner.budget = budget
+    traces = dense.filled("", setup.data, None, runner).traces
     return traces.read(np.arange(traces.shape[0])).reshape(-1, rough_earth.CHANNELS, 280), dense, traces
 
 
@@ -52,6 +53,14 @@ def test_a_boat_that_sails_the_other_way_gives_the_same():
 def test_blocks_change_only_the_rounding():
     made = rough_earth.towed()
     assert relative(filled(made, budget=1)[0], filled(made)[0]) < 1e-3
+
+
+@pytest.mark.parametrize("jobs", [2, 4])
+def test_blocks_shrink_until_every_thread_has_one(jobs):
+    _, dense, traces = filled(rough_earth.towed())
+    runner = Budgeted(jobs)
+    runner.budget = jobs * dense.stage("", traces, None, runner).block_bytes - 1
+    assert runner.at_once(dense.stage("", traces, None, runner)) == jobs
 
 
 def test_random_noise_is_attenuated():

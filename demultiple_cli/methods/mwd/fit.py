@@ -18,6 +18,7 @@ from demultiple_cli.methods.mwd.patch import Estimate, Patch
 from demultiple_cli.methods.sampling import Sums, choose_sampling
 from demultiple_cli.methods.setup import Setup
 from demultiple_cli.parameters.kinds import Table
+from demultiple_cli.threads import spread
 from demultiple_cli.traces import Array
 
 PLACES = (0.5, 0.75, 0.25)  # along the line: the middle has shots on both sides
@@ -312,7 +313,8 @@ def _with_areal_depth(setup: Setup, estimate: Estimate, line: Patch) -> Estimate
     method = WaterMultiples(
         setup, total, estimate.water, estimate.pulse, line.reflection(estimate.water, estimate.pulse, setup)
     )
-    model = np.sum([total.product(*term).compute(traces) for term in method.terms(method.data(Runner()), "both")], 0)
+    terms = method.terms(method.data(Runner()), "both")
+    model = np.sum(spread(lambda term: total.product(*term).compute(traces), terms), 0)
     patch = Patch(setup, np.arange(len(setup.survey)), traces, line.depth)
     shift = _depth_error(patch, model, estimate.water)
     log.debug("water fit: %.2f m deeper in 3D", shift)

@@ -49,7 +49,8 @@ class Imager:
 
     def stage(self) -> Stage:
         """Its rows are the points of the water bottom, with the taps of both parts of the image."""
-        return self.fit.stage("water-bottom image", 2 * len(self.lags), self._margin, self._stretch)
+        adjoints = self.fit.has_room_for_adjoints(self._margin)
+        return self.fit.stage("water-bottom image", 2 * len(self.lags), self._margin, self._stretch, adjoints)
 
     @property
     def _margin(self) -> int:
