@@ -15,7 +15,8 @@ from demultiple_cli.stage import Stage
 from demultiple_cli.threads import spread
 from demultiple_cli.traces import Array, Traces
 
-BATCH = 256  # traces that are muted at a time, so that their weights stay in the cache
+BATCH = 256  # traces that a thread mutes at a time
+TOGETHER = 1 << 17  # samples of neighbouring traces, whose mutes rise within a short span that alone needs weights
 RINGING = 16  # samples of room for the tails of a delay by a fraction of a sample
 WHOLE = 1e-3  # samples: a smaller fraction of a shift changes a trace by less than -50 dB
 
@@ -31,10 +32,13 @@ class Mute:
         self._shift = (length - np.clip(np.round(start / interval), -steps, length)).astype(np.int32)
 
     def apply(self, samples: Array, indices: Array) -> Array:
-        if len(shift := self._shift[indices]):
+        shifts, count = self._shift[indices], max(TOGETHER // samples.shape[1], 1)
+        weights = sliding_window_view(self._step, samples.shape[1])
+        for first in range(0, len(shifts), count):
+            shift, some = shifts[first : first + count], samples[first : first + count]
             rising = slice(max(self._rise.start - shift.max(), 0), max(self._rise.stop - shift.min(), 0))
-            samples[:, rising] *= sliding_window_view(self._step, samples.shape[1])[shift, rising]
-            samples[:, slice(rising.stop, None) if self._keep_top else slice(rising.start)] = 0
+            some[:, rising] *= weights[shift, rising]
+            some[:, slice(rising.stop, None) if self._keep_top else slice(rising.start)] = 0
         return samples
 
     def stage(self, stage: Stage) -> Stage:

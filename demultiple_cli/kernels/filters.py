@@ -10,6 +10,8 @@ from demultiple_cli.kernels.signals import zero_padded
 from demultiple_cli.traces import Array
 
 BLOCK = 32  # samples that one product makes: more would add zeros to it, and fewer would starve BLAS
+# Samples in a trace and in all, from which the products' rows leave the cache and compiled loops repay their loading
+LONG_TRACE, MANY_SAMPLES = 1200, 1 << 18
 LONG = 150  # taps from which two FFTs cost less than the products
 USABLE = 0.75  # of the coarser sampling's Nyquist frequency: below it, a change of sampling errs by 0.1 % at most
 REACH, KAISER = 8, 6.2  # coarse samples to each side, and the window's parameter, that achieve this
@@ -21,6 +23,8 @@ def convolve(traces: Array, taps: Array) -> Array:
     if len(taps) == 1:
         return traces * np.float32(taps[0])
     unused = int(np.argmax(taps != 0))  # a filter with a tail has no taps so early
+    if _are_many_and_long(traces):
+        return _compiled(traces, taps, 1, 1, traces.shape[1])
     return _banded(traces, _toeplitz(taps[unused:], BLOCK), BLOCK, len(taps) // 2, traces.shape[1])
 
 
@@ -55,19 +59,39 @@ def _response(taps_bytes: bytes, size: int) -> Array:
 
 def decimated(traces: Array, stride: int) -> Array:
     """Every `stride`-th sample from the first on, without what would alias into the USABLE band."""
+    length = -(-traces.shape[1] // stride)
+    if _are_many_and_long(traces):
+        return _compiled(traces, _sinc(stride) / stride, 1, stride, length)
     matrix = _low_pass(stride)[:, ::stride] / np.float32(stride)
-    return _banded(traces, matrix, COARSE_BLOCK * stride, REACH * stride, -(-traces.shape[1] // stride))
+    return _banded(traces, matrix, COARSE_BLOCK * stride, REACH * stride, length)
 
 
 def interpolated(traces: Array, stride: int, length: int) -> Array:
     """The reverse of `decimated`, cut or padded to `length` samples."""
+    if _are_many_and_long(traces):
+        return _compiled(traces, _sinc(stride), stride, 1, length)
     return _banded(traces, _low_pass(stride)[::stride].copy(), COARSE_BLOCK, REACH, length)
+
+
+def _are_many_and_long(traces: Array) -> bool:
+    return traces.shape[1] >= LONG_TRACE and traces.size >= MANY_SAMPLES
+
+
+def _compiled(traces: Array, taps: Array, up: int, down: int, length: int) -> Array:
+    from demultiple_cli.kernels.filter_loops import resampled
+
+    return resampled(np.ascontiguousarray(traces, np.float32), taps, len(taps) // 2, up, down, length)
+
+
+@cache
+def _sinc(stride: int) -> Array:
+    lags = np.arange(-REACH * stride, REACH * stride + 1)
+    return np.sinc(lags / stride) * np.kaiser(len(lags), KAISER)
 
 
 @cache
 def _low_pass(stride: int) -> Array:
-    lags = np.arange(-REACH * stride, REACH * stride + 1)
-    return _toeplitz(np.sinc(lags / stride) * np.kaiser(len(lags), KAISER), COARSE_BLOCK * stride)
+    return _toeplitz(_sinc(stride), COARSE_BLOCK * stride)
 
 
 def _toeplitz(taps: Array, columns: int) -> Array:

@@ -10,6 +10,7 @@ import numpy as np
 
 from demultiple_cli.kernels import lanes
 from demultiple_cli.kernels.compiled import compiled
+from demultiple_cli.kernels.filter_loops import onset
 from demultiple_cli.kernels.lanes import LANES
 from demultiple_cli.traces import Array
 
@@ -55,22 +56,39 @@ def _tile_products(
     recorded: Array,
     pairs: Array,
 ) -> None:
-    """Field i has the `taps` from edges[i] to edges[i + 1]. For sample t of a tile, tap n reads from places[t, n]."""
+    """Field i has the `taps` from edges[i] to edges[i + 1]. For sample t of a tile, tap n reads from places[t, n].
+
+    What is known to be zero, at the top of the record, is not worked out.
+    """
     (traces, samples), height, apart = gathers[0].shape, strip.shape[2], strip.shape[2] * strip.shape[3]
     fields, total = lanes.zeros((len(edges) - 1) * height * TRACES), lanes.zeros(1)
     zero, size = lanes.load(total, 0), height * TRACES * LANES
+    silent, wanted = np.empty(len(gathers), np.int64), np.empty(len(edges) - 1, np.int64)  # in tiles
+    heard, both_heard = np.empty_like(wanted), np.empty(len(pairs), np.int64)
     for row in range(sums.shape[1]):
         for number in range(len(gathers)):
+            silent[number] = samples
             for x in range(TRACES):
                 trace, live = gathers[number][min(TRACES * row + x, traces - 1)], np.float32(TRACES * row + x < traces)
+                silent[number] = min(silent[number], onset(trace) // height - margin)
                 for t in range(height):
                     held = strip[number, x, t, margin:]
                     for tile in range((samples - t + height - 1) // height):
                         held[tile] = live * trace[np.uint64(tile * height + t)]
+        for i in range(len(heard)):
+            heard[i] = wanted[i] = samples
+            for n in range(edges[i], edges[i + 1]):
+                heard[i] = min(heard[i], silent[places[0, n] // (TRACES * apart)])
+        for pair in range(len(pairs)):
+            i, j = pairs[pair, 0], pairs[pair, 1]
+            both_heard[pair] = max(heard[i], heard[j])
+            wanted[i], wanted[j] = min(wanted[i], both_heard[pair]), min(wanted[j], both_heard[pair])
         for tile in range(0, sums.shape[2], LANES):
             for t in range(height):
                 inside = lanes.load(recorded, t * recorded.shape[1] + tile)
                 for i in range(len(edges) - 1):
+                    if tile + LANES <= wanted[i]:
+                        continue
                     a = b = c = d = zero
                     for n in range(edges[i], edges[i + 1]):
                         at = places[t, n] + tile
@@ -83,7 +101,7 @@ def _tile_products(
             for pair in range(len(pairs)):
                 first, second = size * pairs[pair, 0], size * pairs[pair, 1]
                 a = b = c = d = zero
-                for at in range(0, size, TRACES * LANES):
+                for at in range(0, size if tile + LANES > both_heard[pair] else 0, TRACES * LANES):
                     a += lanes.load(fields, first + at) * lanes.load(fields, second + at)
                     b += lanes.load(fields, first + at + LANES) * lanes.load(fields, second + at + LANES)
                     c += lanes.load(fields, first + at + 2 * LANES) * lanes.load(fields, second + at + 2 * LANES)
@@ -124,14 +142,16 @@ def _add_filtered(result: Array, gather: Array, lags: Array, reach: int, taps: A
             share, held, trace, out = np.float32((x - first + 0.5) / TRACES), padded[reach:], gather[x], result[x]
             for t in range(samples):
                 held[t] = trace[t]
-            for t in range(0, samples, LANES):
+            silent = max(onset(trace) - reach, 0)
+            for t in range(silent, samples, LANES):
                 total = lanes.load(fraction, 0) * np.float32(0)
                 for n in range(len(lags)):
                     at = n * width + (height + 1) // 2 + t
                     tap = lanes.load(rows, before + at) * (np.float32(1) - share) + lanes.load(rows, after + at) * share
                     total += tap * lanes.load(padded, reach + t - lags[n])
-                lanes.store(made, t, total)
-            for t in range(samples):
+                lanes.store(made, t - silent, total)
+            out = out[silent:]
+            for t in range(len(out)):
                 out[t] += made[t]
 
 

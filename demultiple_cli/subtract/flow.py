@@ -12,6 +12,7 @@ from demultiple_cli.estimates.trace_names import TraceNames
 from demultiple_cli.gathers.apply import block_numbers
 from demultiple_cli.gathers.midpoints import as_shots
 from demultiple_cli.gathers.panels import Panel, middle_rows
+from demultiple_cli.kernels.filters import LONG_TRACE
 from demultiple_cli.parameters.subtraction import Subtraction
 from demultiple_cli.stage import Stage
 from demultiple_cli.subtract.base import load_method
@@ -43,7 +44,7 @@ def subtraction_stage(
                 f"{model.shape[0]} of {model.shape[1]}: predict the model from these data"
             )
     method = load_method(settings.method)
-    if method.uses_robust(settings):
+    if method.uses_robust(settings) or survey.length >= LONG_TRACE:
         runner.make_room_for_numba()
     survey = as_shots(survey) if settings.domain == "shot" else survey
     panels = method.panels(survey, settings.domain, max(settings.window_traces or 0, method.window[0], LEAST_MARGIN))

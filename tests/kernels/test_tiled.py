@@ -20,11 +20,20 @@ def delayed(gather, lag):
     return ndimage.shift(gather, (0, lag), order=0, mode="constant")
 
 
+def muted(rng, gather):
+    """Each trace from its own time on, some time after the middle of the record."""
+    return gather * (np.arange(gather.shape[1]) >= gather.shape[1] * rng.uniform(0.6, 0.9, (len(gather), 1)))
+
+
+@pytest.mark.parametrize("silent", [[], [0], [0, 1]])
 @pytest.mark.parametrize(("traces", "samples", "height"), SIZES)
-def test_products_are_the_sums_over_each_tile(traces, samples, height):
+def test_products_are_the_sums_over_each_tile(traces, samples, height, silent):
     rng = np.random.default_rng(samples)
     gathers, lags = noise(rng, 2, traces, samples), np.array([0, -2, 2, 4 * height])
     taps, pairs = noise(rng, 3, 2, 4) * (rng.random((3, 2, 4)) < 0.7), np.array([(0, 0), (0, 2), (2, 1)])
+    taps[0, 1] = 0
+    for number in silent:
+        gathers[number] = muted(rng, gathers[number])
     fields = np.einsum("ign,gnxt->ixt", taps, [[delayed(one, lag) for lag in lags] for one in gathers])
     products = fields[pairs[:, 0]] * fields[pairs[:, 1]]
     expected = np.add.reduceat(np.add.reduceat(products, range(0, traces, TRACES), 1), range(0, samples, height), 2)
@@ -35,6 +44,7 @@ def test_products_are_the_sums_over_each_tile(traces, samples, height):
 def test_taps_are_interpolated_between_the_centres_of_the_tiles(traces, samples, height):
     rng = np.random.default_rng(samples)
     (gather, result), lags = noise(rng, 2, traces, samples), np.array([0, -1, 3])
+    gather[::2] = muted(rng, gather[::2])
     taps = noise(rng, 3, -(-traces // TRACES), -(-samples // height))
     places = np.meshgrid((np.arange(traces) + 0.5) / TRACES - 0.5, (np.arange(samples) + 0.5) / height - 0.5)
     on_samples = [ndimage.map_coordinates(one, places, order=1, mode="nearest").T for one in taps]
