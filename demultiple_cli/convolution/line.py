@@ -196,7 +196,7 @@ class LineSum(Sum):
                 weights.into(shots[:, piece].swapaxes(0, 1), product.result[:count].swapaxes(0, 1))
 
         for part in self._parts(cut.parts):
-            operands.load(part)
+            operands.load(part, shots[:, part])
             pieces = _pieces(part, cut.piece)
             spread(multiply, [pieces[thread::threads] for thread in range(min(threads, len(pieces)))])
 
@@ -222,9 +222,14 @@ class _Operands:
     def product(self, count: int) -> Product:
         return Product(count, self.left_shape, self.right_shape, self.wanted.offsets, self.whole.sampling.compiled)
 
-    def load(self, part: slice) -> None:
-        for band in filter(None, (self.left, self.right)):
-            band.load(part)
+    def load(self, part: slice, room: Array | None = None) -> None:
+        """One operand may wait in the result's `room`, since each frequency is used before its result is written."""
+        for band in (self.right, self.left):
+            if room is not None and isinstance(band, Regridded) and band.can_load_into(room):
+                band.load(part, room)
+                room = None
+            elif isinstance(band, Regridded):
+                band.load(part)
 
     def fill(self, product: Product, piece: slice) -> tuple[Array, Array]:
         """Put some of the loaded frequencies into the product's operands, and return those."""

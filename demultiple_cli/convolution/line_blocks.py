@@ -51,7 +51,7 @@ class LineBlocks:
         count, parts = (grid.ravel() for grid in np.meshgrid(counts, np.minimum(PARTS, self._frequencies)))
         length = -(-rows // count) + TAPS
         piece = self._piece(length, parts)
-        need = self._bytes(length, parts, piece)
+        need = self._bytes(length, parts, piece, count == 1)
         read = count * parts * self._spreads_read(length)
         work = read + count * self._spreads(length + self.left_width)
         best = np.argmin(np.where(need <= max(sampling.budget, NEARLY_LEAST * need.min()), work, np.inf))
@@ -104,12 +104,14 @@ class LineBlocks:
         room = self.line.grid.sampling.budget // (MATRIX_SHARE * threads * size)
         return np.clip(np.minimum(wanted, room), 1, -(-self._frequencies // (parts * threads))).astype(int)
 
-    def _bytes(self, rows: Array, parts: Array, piece: Array) -> Array:
+    def _bytes(self, rows: Array, parts: Array, piece: Array, alone: Array) -> Array:
+        """A block that is `alone` on its line has room for one operand's spectra in those of its result."""
         line, sampling, spectrum = self.line, self.line.grid.sampling, 8 * self._frequencies
         beyond = sum(len(end.wanted) for end in line.ends)
         end_rows = sum((own for _, own, _ in self._fields(rows)), 0 * rows)
         lattice = end_rows * sampling.spacing / line.lattice_step * (beyond + 2 * len(line.ends[0].known))
-        loaded = self._spreads_read(rows) * len(line.recorded) + end_rows * self._sides * beyond
+        read = np.maximum(self._spreads_read(rows) - alone * len(line.numbers), 0)
+        loaded = read * len(line.recorded) + end_rows * self._sides * beyond
         section = 8 * midpoints_at_once(sampling) * sampling.fourier.length
         extrapolating = section * (beyond + 4 * len(line.ends[0].known))
         threads = THREADS.get() * np.maximum(piece * self._matrix_bytes(rows), extrapolating)

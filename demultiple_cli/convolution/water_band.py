@@ -44,9 +44,6 @@ class WaterBand:
             OneWay(water, fourier, spacing, line.points, REACH * line.grid.sampling.wavelength) if water.image else None
         )
 
-    def load(self, part: slice) -> None:
-        """It reads no traces."""
-
     def fill(self, values: Array, frequencies: slice) -> None:
         """Write into `values` (frequencies, rows, offsets)."""
         blended = len(self.blend) > 1

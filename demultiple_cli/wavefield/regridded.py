@@ -56,10 +56,14 @@ class Regridded:
         self._first, self._spectra = 0, np.zeros(0)
         self._beyond: list[tuple[range, range, Array]] = []
 
-    def load(self, part: slice) -> None:
+    def can_load_into(self, room: Array) -> bool:
+        """Whether it has spectra to make, and they fit in (spreads, frequencies, columns)."""
+        return not self.field.spectra and len(self.numbers) <= len(room) and len(self.line.recorded) <= room.shape[2]
+
+    def load(self, part: slice, room: Array | None = None) -> None:
         self._first, self._spectra, self._beyond = part.start, np.zeros(0), []  # the last part goes first
         if not self.field.spectra:
-            self._spectra = shot_spectra(self.line, self.field.traces, self.numbers, self.line.recorded, part)
+            self._spectra = shot_spectra(self.line, self.field.traces, self.numbers, self.line.recorded, part, room)
         self._beyond = [self._sections(end, offsets, part) for end in self.ends for offsets in self._of(end.end)]
 
     def fill(self, values: Array, frequencies: slice) -> None:

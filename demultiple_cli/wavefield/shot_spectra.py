@@ -19,10 +19,13 @@ FEWEST = 128  # traces in a batch, however small the budget
 BLOCK_BYTES = 32 << 20  # of a block of stored spectra: each of its frequencies is then one write of useful size
 
 
-def shot_spectra(line: Sections, traces: Traces, numbers: Array, columns: range, part: slice) -> Array:
+def shot_spectra(
+    line: Sections, traces: Traces, numbers: Array, columns: range, part: slice, out: Array | None = None
+) -> Array:
     """The spreads `numbers` at these columns, for a part of the band: (spreads, frequencies, columns)."""
     spreads, fourier = line.spreads, line.grid.sampling.fourier
-    values = large_empty((len(numbers), len(fourier.frequency[part]), len(columns)), np.complex64)
+    shape = len(numbers), len(fourier.frequency[part]), len(columns)
+    values = large_empty(shape, np.complex64) if out is None else out[: shape[0], :, : shape[2]]
 
     def load(some: slice) -> None:
         members = [spreads.traces[number] for number in numbers[some]]

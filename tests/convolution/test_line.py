@@ -12,6 +12,7 @@ from demultiple_cli.convolution.line_blocks import room_for_spectra
 from demultiple_cli.kernels.interpolate import kriging
 from demultiple_cli.methods.sampling import marine_sampling, sum_of
 from demultiple_cli.wavefield.field import Field
+from demultiple_cli.wavefield.regridded import Regridded
 from demultiple_cli.wavefield.sections import TAPS
 
 SMALL = {"shots": 14, "channels": 20, "shot_spacing": 31.0}
@@ -108,3 +109,15 @@ def test_a_product_held_in_its_own_samples_is_the_same(jobs, monkeypatch):
     monkeypatch.setattr(line_sum, "room_for_spectra", lambda samples, *rest: room_for_spectra(samples.copy(), *rest))
     assert any(shared)
     assert np.array_equal(found, Runner(jobs).store(stage).read(every))
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+@pytest.mark.parametrize("changes", [{}, {"split_spread": True, "near_offset": 50.0}])
+def test_an_operand_that_waits_in_the_room_of_the_result_gives_the_same(changes, jobs, monkeypatch):
+    setup, fitted, fits = marine_set_up(deep(**SMALL, **changes)), [], Regridded.can_load_into
+    field, every = Field(setup.data), np.arange(len(setup.survey))
+    stage = sum_of(setup, marine_sampling(setup)).product("", Field(replace(setup.data)), field)
+    monkeypatch.setattr(Regridded, "can_load_into", lambda *given: fitted.append(fits(*given)) or fitted[-1])
+    found = Runner(jobs).store(stage).read(every)
+    monkeypatch.setattr(Regridded, "can_load_into", lambda *_: False)
+    assert fitted == [True] and relative(found, Runner(jobs).store(stage).read(every)) < 1e-6
