@@ -143,3 +143,8 @@ def test_the_shallow_water_configs_srme_removes_what_its_rmwd_leaves(demultiple,
 
 def test_every_config_is_run():
     assert {path.stem for path in (ROOT / "configs").iterdir()} == {config for config, _ in CONFIGS}
+
+
+def test_a_prediction_on_a_small_line_does_not_wait_for_numba_to_load(shell):
+    done = shell("PYTHONPROFILEIMPORTTIME=1 demultiple srme shots.sgy --iterations 1 -o plain.sgy")
+    assert done.returncode == 0 and "numpy" in done.stderr and "numba" not in done.stderr

@@ -189,7 +189,6 @@ def _predicting(methods: list[str], run: Run, inputs: Inputs, given: Given, emit
     """With no `methods`, those that suit a towed survey."""
     from demultiple_cli.methods.auto import marine_methods, warn_if_not_marine
     from demultiple_cli.methods.prepare import at_sea, prediction_settings, take_notes
-    from demultiple_cli.methods.scme import land_step
     from demultiple_cli.methods.selection import surroundings
     from demultiple_cli.methods.setup import Setup
 
@@ -205,6 +204,8 @@ def _predicting(methods: list[str], run: Run, inputs: Inputs, given: Given, emit
         setup, data, whole = setup.take(part), Rows(data, part), setup
     predictors: list[Step]
     if methods == ["scme"]:
+        from demultiple_cli.methods.scme import land_step  # it loads Numba
+
         predictors = [land_step(run, inputs, data, setup, given)]
     else:
         prepared = at_sea(run, data, setup)

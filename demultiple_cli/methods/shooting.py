@@ -1,7 +1,7 @@
 """How the survey was shot, as entries of the estimates: the depths of gun and cable, the signature and its bubble."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -40,6 +40,7 @@ class Shooting:
     found: Section
     setup: Setup  # with the direct wave and the bubble still in
     arrivals: Callable[[], Arrivals]  # of those data
+    _measurements: dict[tuple[float, int], Measured | None] = field(default_factory=dict, init=False, repr=False)
 
     @cached_property
     def tow(self) -> Tow:
@@ -126,8 +127,14 @@ class Shooting:
 
     @cached_property
     def _measured(self) -> Measured | None:
-        near = self._near_traces(self.tow)
-        return self._measure(*near) if near else None
+        return self._measured_under(self.tow)
+
+    def _measured_under(self, tow: Tow) -> Measured | None:
+        """Depths that were fitted are first tried by this measurement, which then serves the signature too."""
+        if (key := (float(tow.source), hash(np.asarray(tow.cable).tobytes()))) not in self._measurements:
+            near = self._near_traces(tow)
+            self._measurements[key] = self._measure(*near) if near else None
+        return self._measurements[key]
 
     def _near_traces(self, tow: Tow) -> tuple[NearTraces, float] | None:
         """And the time from the shot to the peak of the direct pulse, if there is one."""
@@ -155,8 +162,8 @@ class Shooting:
         start = self._near_traces(Tow(gun or usual, _along(cable or [[0.0, usual]], self.setup.survey.offset)))
         if start:
             tow = fitted_tow(start[0], self.setup.water_velocity, start[1], gun=not gun, cable=not cable)
-            if self._measure(replace(start[0], tow=tow), start[1]):
-                source, front = (rounded(float(np.ravel(depth)[0]), 3) for depth in (tow.source, tow.cable))
+            source, front = (rounded(float(np.ravel(depth)[0]), 3) for depth in (tow.source, tow.cable))
+            if self._measured_under(Tow(gun or source, _along(cable or [[0.0, front]], self.setup.survey.offset))):
                 for name, known, depth in ("guns", gun, source), ("cable", cable, front):
                     if not known:
                         log.info(
