@@ -20,11 +20,13 @@ def onset(trace: Array) -> int:
     return len(trace)
 
 
-def resampled(traces: Array, taps: Array, lead: int, up: int, down: int, length: int) -> Array:
-    """result[n] = sum over m of taps[lead + down n - up m] * trace[m]. Either `up` or `down` is one.
+def resampled(traces: Array, taps: Array, up: int, down: int, length: int) -> Array:
+    """result[n] = sum over m of taps[lead + down n - up m] * trace[m], where `lead` is the middle tap's index.
 
-    The trace is dealt out into `down` rows and the result into `up`, so that each tap works on whole vectors.
+    Either `up` or `down` is one. The trace is dealt out into `down` rows and the result into `up`, so that each tap
+    works on whole vectors.
     """
+    lead = len(taps) // 2
     (kept,) = np.nonzero(np.abs(taps) >= NOTHING * np.abs(taps).max())
     kept = kept[np.argsort((kept - lead) % up, kind="stable")]
     later, row = np.divmod(-((kept - lead) // up), down)

@@ -22,9 +22,9 @@ def convolve(traces: Array, taps: Array) -> Array:
     """Each trace convolved with an odd number of taps, zero lag in the middle."""
     if len(taps) == 1:
         return traces * np.float32(taps[0])
-    unused = int(np.argmax(taps != 0))  # a filter with a tail has no taps so early
     if _are_many_and_long(traces):
         return _compiled(traces, taps, 1, 1, traces.shape[1])
+    unused = int(np.argmax(taps != 0))  # a filter with a tail has no taps so early
     return _banded(traces, _toeplitz(taps[unused:], BLOCK), BLOCK, len(taps) // 2, traces.shape[1])
 
 
@@ -80,7 +80,7 @@ def _are_many_and_long(traces: Array) -> bool:
 def _compiled(traces: Array, taps: Array, up: int, down: int, length: int) -> Array:
     from demultiple_cli.kernels.filter_loops import resampled
 
-    return resampled(np.ascontiguousarray(traces, np.float32), taps, len(taps) // 2, up, down, length)
+    return resampled(np.ascontiguousarray(traces, np.float32), taps, up, down, length)
 
 
 @cache

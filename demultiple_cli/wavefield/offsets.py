@@ -145,14 +145,17 @@ def _resampling(sampling: Sampling, known_bytes: bytes, wanted_bytes: bytes, spa
     used, weights = kriging(known, wanted, spacing, TAPS).on_those_used()
     if weights.copies:
         return Resampling(used, weights, None)
-    span = slice(4 * used[0], 4 * (used[-1] + 1))  # bytes
+    span = slice(4 * used[0], 4 * (used[-1] + 1))  # of the used offsets, at four bytes each
     before = _moveout(sampling, known_bytes[span], -1)[as_slice(used - used[0])]
     return Resampling(used, weights, (before, _moveout(sampling, wanted_bytes, 1)))
 
 
 @lru_cache(8)
 def _moveout(sampling: Sampling, offsets_bytes: bytes, sign: int) -> Array:
-    """Half the first reflector's, as factors (offsets, frequencies). Where no two spreads are alike, the grid is."""
+    """Factors (offsets, frequencies) that delay by half the first reflector's time, or with sign -1 advance by it.
+
+    They are cached for the grid's offsets, which stay the same even where every spread has its own.
+    """
     offsets = SAME_PLACE * sampling.spacing * np.frombuffer(offsets_bytes, np.int32)
     delay = np.hypot(offsets, 2 * sampling.first_depth) / (2 * min(sampling.velocity.speeds))
     return phasors(sign * delay, sampling.fourier.frequency)
