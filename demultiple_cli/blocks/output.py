@@ -17,14 +17,25 @@ Write = Callable[[bytes | memoryview], None]
 
 
 @dataclass(frozen=True)
-class Redirection:
-    """A `Write` to a file that the shell opened. A killed run leaves a part of it, so its writer can mark it."""
+class Output:
+    """A `Write` to a file, a pipe or a device."""
 
     descriptor: int
-    start: int
 
     def __call__(self, data: bytes | memoryview) -> None:
         _write_all(self.descriptor, memoryview(data))
+
+    def expect(self, count: int) -> None:
+        """So many more bytes will come."""
+        if stat.S_ISREG((now := os.fstat(self.descriptor)).st_mode):
+            system.reserve(self.descriptor, now.st_size, count)
+
+
+@dataclass(frozen=True)
+class Redirection(Output):
+    """To a file that the shell opened. A killed run leaves a part of it, so its writer can mark it."""
+
+    start: int
 
     def overwrite(self, position: int, data: bytes) -> None:
         end = os.lseek(self.descriptor, 0, os.SEEK_CUR)
@@ -59,7 +70,7 @@ def open_output(path: Path | None, text: bool = False) -> Iterator[Write]:
         if path is None and system.can_overwrite(descriptor):
             yield Redirection(descriptor, os.lseek(descriptor, 0, os.SEEK_CUR))
         else:
-            yield lambda data: _write_all(descriptor, memoryview(data))
+            yield Output(descriptor)
 
 
 @contextmanager

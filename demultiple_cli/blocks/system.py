@@ -1,5 +1,6 @@
 """All that differs between Linux, macOS and Windows. Each call is chosen by whether this system has it."""
 
+import ctypes
 import errno
 import os
 import signal
@@ -25,6 +26,7 @@ _seeking = threading.Lock()  # where a file cannot be read by position, threads 
 STOP_SIGNALS = tuple(getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name))
 OPEN_FILES_CAN_MOVE = _fcntl is not None  # Windows neither renames nor deletes a file that is open
 DELETE_ON_CLOSE = getattr(os, "O_TEMPORARY", 0)  # what Windows has instead
+KEEP_SIZE = 1  # a mode of Linux's fallocate
 LOCKED_BYTE = 1 << 30  # a Windows lock bars reading, so it is put far beyond the contents
 
 
@@ -70,6 +72,16 @@ def path_of(descriptor: int) -> str | None:
     """A name by which a library can open the same file, whether or not it has one of its own."""
     path = f"/dev/fd/{descriptor}"
     return path if os.path.exists(path) else None
+
+
+def reserve(descriptor: int, position: int, count: int) -> None:
+    """Ask for the disk space of bytes that are about to be written, without making the file longer.
+
+    The writes then need not each find their own, nor the closing wait for that. Only Linux has the call, and whatever
+    it fails to do is left to the writes.
+    """
+    with suppress(OSError, AttributeError, TypeError):
+        ctypes.CDLL(None).fallocate64(descriptor, KEEP_SIZE, ctypes.c_int64(position), ctypes.c_int64(count))
 
 
 def widen_pipe(descriptor: int, size: int) -> None:

@@ -17,6 +17,7 @@ from demultiple_cli.parameters.subtraction import Subtraction
 
 Command = Callable[..., Any]
 Decorator = Callable[[Any], Any]
+YOUNG_OBJECTS = 20_000  # made between collections of garbage: the methods are imported later, and make as many
 METAVARS = {
     "metres": "METRES",
     "seconds": "SECONDS",
@@ -187,6 +188,7 @@ def _with_job(function: Command, names: list[str], writes_traces: bool, in_turns
         from demultiple_cli.commands.turns import planned_turns
 
         gc.freeze()
+        gc.set_threshold(YOUNG_OBJECTS)
         gc.enable()
         flags = Flags(**{name: values.pop(name) for name in names})
         with Job(click.get_current_context(), flags, values, writes_traces).running() as job:

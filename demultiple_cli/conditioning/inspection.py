@@ -7,6 +7,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from demultiple_cli.blocks.files import pieces
 from demultiple_cli.conditioning.bursts import DIRECT_WAVE
 from demultiple_cli.conditioning.noise import NoiseFilter
 from demultiple_cli.gathers.apply import GatherBlocks, spread_over
@@ -139,11 +140,7 @@ def _along_the_cable(stack: _Stack, period: float, slowness: float) -> Array:
     facts[..., POLARITY] = 1
     facts[..., SHOT_LAG] = np.nan
     facts[..., ROUGHNESS] = roughness(np.arange(count, dtype=float), stack.level, CHANNELS, FINEST_LEVEL)
-    step = max(int(period / 4), 1)  # four samples to a period give the energy
-    time = np.arange(1, stack.samples.shape[2] + 1, step, dtype=np.float32)
-    steep = np.maximum(1 - (slowness * stack.offset.astype(np.float32)[..., None] / time) ** 2, GRAZING)
-    late = np.sqrt(step * np.square(stack.samples[..., ::step] * steep) @ (time / time[-1]) ** 2)
-    late = stack.level + np.log(late / stack.size + np.float32(1e-20))
+    late = stack.level + np.log(_late_size(stack, period, slowness) / stack.size + np.float32(1e-20))
     facts[..., LATE_ROUGHNESS] = roughness(np.arange(count, dtype=float), late, CHANNELS, FINEST_LEVEL)
     facts[:, 2:-2, JAGGED] = np.diff(late, 4) / np.sqrt(70)
     facts[..., SILENT] = stack.silent
@@ -158,6 +155,21 @@ def _along_the_cable(stack: _Stack, period: float, slowness: float) -> Array:
     direct = (farther > np.log(STEEP)) | ((louder > 0) & (louder < 2 * farther))
     facts[:, :-1, POLARITY][direct & (facts[:, :-1, POLARITY] == 0)] = 1
     return facts
+
+
+def _late_size(stack: _Stack, period: float, slowness: float) -> Array:
+    """As `stack.size`, under a weight that grows with time and is small up to the guided waves."""
+    step = max(int(period / 4), 1)  # four samples to a period give the energy
+    samples = stack.samples.reshape(-1, stack.samples.shape[2])[:, ::step]
+    time = np.arange(1, stack.samples.shape[2] + 1, step, dtype=np.float32)
+    guided, energy = (slowness * stack.offset).astype(np.float32).reshape(-1, 1), np.empty(len(samples), np.float32)
+    for some in pieces(len(samples), 16 * len(time)):
+        weighted = guided[some] ** 2 * (-1 / time)
+        weighted += time
+        np.maximum(weighted, GRAZING * time, out=weighted)
+        weighted *= samples[some]
+        energy[some] = np.vecdot(weighted, weighted)
+    return np.sqrt(step * energy).reshape(stack.size.shape) / time[-1]
 
 
 def _silent(level: Array) -> Array:

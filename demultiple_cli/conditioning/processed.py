@@ -11,6 +11,7 @@ from demultiple_cli.gathers.apply import spread_over
 from demultiple_cli.kernels.signals import envelope, loudest_noise, smoothed
 from demultiple_cli.messages import gate, log
 from demultiple_cli.survey.survey import Survey
+from demultiple_cli.threads import spread
 from demultiple_cli.traces import Array, Traces
 
 SAMPLED_TRACES, SAMPLED_GATHERS, TRACES_OF_A_GATHER = 60, 5, 48  # few do, since processing treats all alike
@@ -49,7 +50,7 @@ def spoilers(data: Traces, survey: Survey, gathers: Sequence[Array], velocity: f
         elif not (near and _has_a_floor_of_noise(near, size)):
             found.append("agc")
     tests, some = (_has_nmo, _has_a_flat_event), spread_over(gathers, SAMPLED_GATHERS)
-    flat = [any(test(data, survey, gather, velocity, period) for test in tests) for gather in some]
+    flat = spread(lambda gather: any(test(data, survey, gather, velocity, period) for test in tests), some)
     if "noise" not in found and gate("spoilt_by", "share_of_flat_gathers", float(np.mean(flat)), 0.5):
         found.append("nmo")
     for kind in found:

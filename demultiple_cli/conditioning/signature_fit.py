@@ -25,6 +25,7 @@ from demultiple_cli.messages import gate
 from demultiple_cli.survey.bandwidth import USUAL_WATER_VELOCITY, Bandwidth
 from demultiple_cli.survey.layout import Layout
 from demultiple_cli.survey.survey import groups
+from demultiple_cli.threads import spread
 from demultiple_cli.traces import Array, Traces
 from demultiple_cli.views import delayed_traces
 
@@ -121,9 +122,8 @@ class Measured:
         whole = Problem(near, velocity, delay, TAIL)
         design, left = whole.design(velocity), whole.wanted
         for _ in range(ROUNDS):
-            root = whole.root_weights(left)
-            rows = (design * root[..., None]).reshape(-1, whole.count)
-            normal, right = rows.T @ rows, rows.T @ (whole.wanted * root).ravel()
+            terms = spread(_normal_equations, zip(design, whole.wanted, whole.root_weights(left), strict=True))
+            normal, right = (sum(term) for term in zip(*terms, strict=True))
             left = whole.wanted - design @ _solved(normal, right)
         return cls(normal, right, near.interval, whole.start, near.period, velocity, whole.explained(left))
 
@@ -192,13 +192,14 @@ class Problem:
         self.count, time = lead + int(shown), near.interval * np.arange(-lead, end)
         moved = delay + np.hypot(np.maximum(time, 0), direct) + np.minimum(time, 0)
         self._moveout = [sinc_weights(at / near.interval, near.samples.shape[1]) for at in moved]
+        self._length = 1 + max(int(nmo.index.max()) for nmo in self._moveout)  # of the traces, which is read
         self._polynomials = _polynomials((near.offset / near.offset[-1]) ** 2)
         self.wanted = self._rows(near.samples[..., None])[..., 0]
         self._counted = np.maximum(ramp(time / near.period, until + 0.5, until), 1e-3)
         self._floor = FLOOR * np.median(np.square(near.samples).max(1))
 
     def design(self, velocity: float) -> Array:
-        return self._rows(_direct_waves(self.near, velocity, self.start, self.count))
+        return self._rows(self._direct_waves(self.near, velocity))
 
     def root_weights(self, left: Array) -> Array:
         """Neighbouring degrees share their energy, or the fit would clear one of them and then trust it alone."""
@@ -207,9 +208,7 @@ class Problem:
 
     def unexplained(self, near: NearTraces, velocity: float, root: Array) -> Array:
         """What the best signature leaves of the weighted rows, for the same traces under another tow."""
-        rows = (self._rows(_direct_waves(near, velocity, self.start, self.count)) * root[..., None]).reshape(
-            -1, self.count
-        )
+        rows = (self._rows(self._direct_waves(near, velocity)) * root[..., None]).reshape(-1, self.count)
         target = (self.wanted * root).ravel()
         return target - rows @ _solved(rows.T @ rows, rows.T @ target)
 
@@ -222,7 +221,7 @@ class Problem:
 
     def _better_velocity(self, velocity: float, left: Array) -> tuple[float, Array]:
         """One Gauss-Newton step in slowness and signature together, and what it leaves."""
-        waves, root = _direct_waves(self.near, velocity, self.start, self.count), self.root_weights(left)
+        waves, root = self._direct_waves(self.near, velocity), self.root_weights(left)
         design, target = self._rows(waves), (self.wanted * root).ravel()
         rows = (design * root[..., None]).reshape(-1, self.count)
         normal = rows.T @ rows
@@ -242,9 +241,28 @@ class Problem:
 
     def _rows(self, traces: Array) -> Array:
         """(traces, samples, columns) -> (degrees, times, columns)"""
-        pairs = zip(self._moveout, traces, strict=True)
-        flat = np.array([np.einsum("tj,tjc->tc", nmo.weight, trace[nmo.index]) for nmo, trace in pairs])
+        flat = np.empty((len(traces), len(self._moveout[0].index), traces.shape[2]))
+        for nmo, trace, moved in zip(self._moveout, traces, flat, strict=True):
+            nmo.multiply(np.ascontiguousarray(trace), moved)
         return np.tensordot(self._polynomials, flat, 1)
+
+    def _direct_waves(self, near: NearTraces, velocity: float) -> Array:
+        """(traces, samples, count): the direct wave of each sample of the signature."""
+        size = fast_size(2 * (self._length + self.count))
+        laplace = 2j * np.pi * np.fft.rfftfreq(size, near.interval)
+        spectra = near.tow.direct_wave(near.offset, laplace, velocity, near.spreading)
+        spectra *= np.exp(-np.outer(near.offset / velocity + self.start, laplace))
+        spectra *= ramp(np.linspace(0, 1, len(laplace)), 1.0, USABLE)  # or a delay by part of a sample would ring
+        waves = np.fft.irfft(spectra, size)
+        waves = np.c_[waves[:, 1 - self.count :], waves[:, : self._length]]
+        return sliding_window_view(waves, self.count, axis=1)[:, :, ::-1]
+
+
+def _normal_equations(weighted: tuple[Array, Array, Array]) -> tuple[Array, Array]:
+    """Of some rows of a design, what they should give, and the roots of their weights."""
+    design, wanted, root = weighted
+    rows = design * root[:, None]
+    return rows.T @ rows, rows.T @ (wanted * root)
 
 
 def _solved(normal: Array, right: Array) -> Array:
@@ -260,15 +278,3 @@ def _polynomials(x: Array) -> Array:
             row = row - np.array(rows).T @ (np.array(rows) @ row)
         rows.append(row / np.linalg.norm(row))
     return np.array(rows)
-
-
-def _direct_waves(near: NearTraces, velocity: float, start: float, count: int) -> Array:
-    """(traces, samples, count): the direct wave of each sample of a signature that begins at `start` seconds."""
-    length = near.samples.shape[1]
-    size = fast_size(2 * (length + count))
-    laplace = 2j * np.pi * np.fft.rfftfreq(size, near.interval)
-    spectra = near.tow.direct_wave(near.offset, laplace, velocity, near.spreading)
-    spectra *= np.exp(-np.outer(near.offset / velocity + start, laplace))
-    spectra *= ramp(np.linspace(0, 1, len(laplace)), 1.0, USABLE)  # or a delay by part of a sample would ring
-    waves = np.fft.irfft(spectra, size)
-    return sliding_window_view(np.c_[waves[:, 1 - count :], waves[:, :length]], count, axis=1)[:, :, ::-1]

@@ -19,6 +19,7 @@ from demultiple_cli.kernels.tapers import ramp
 from demultiple_cli.kernels.trend import roughness, spread_of
 from demultiple_cli.messages import gate
 from demultiple_cli.survey.survey import groups
+from demultiple_cli.threads import spread
 from demultiple_cli.traces import Array, Traces
 
 PAIRS, CHANNELS = 6, 48  # of shots, and of each, that show whether there are waves
@@ -36,17 +37,21 @@ def has_waves(data: Traces, direct: Array, cables: Cables, cycle: float) -> bool
 
     `direct` is the time of each trace's direct wave.
     """
-    before, lags = cables.before(), [np.zeros((2, 0))]
-    for number in spread_over(np.flatnonzero(before >= 0).tolist(), PAIRS):
+    before = cables.before()
+
+    def behind_the_last(number: int) -> Array:
         now, last = cables.traces[number], cables.traces[before[number]]
         _, own, other = np.intersect1d(cables.channel[now], cables.channel[last], return_indices=True)
-        if len(own):
-            pair = [_levelled(data, direct, some[:CHANNELS], cycle) for some in (now[own], last[other])]
-            energy = np.cumsum(pair[0] ** 2 + pair[1] ** 2, axis=1)
-            late = ramp(energy / (energy[:, -1:] + 1e-30), 0.4, 0.6)
-            found = np.array([_lags(pair[0] * part, pair[1] * part, cycle)[0] for part in (1 - late, late)])
-            lags.append(found - np.median(found, axis=1, keepdims=True))
-    early, late = np.hstack(lags)
+        if not len(own):
+            return np.zeros((2, 0))
+        pair = [_levelled(data, direct, some[:CHANNELS], cycle) for some in (now[own], last[other])]
+        energy = np.cumsum(pair[0] ** 2 + pair[1] ** 2, axis=1)
+        late = ramp(energy / (energy[:, -1:] + 1e-30), 0.4, 0.6)
+        found = np.array([_lags(pair[0] * part, pair[1] * part, cycle)[0] for part in (1 - late, late)])
+        return found - np.median(found, axis=1, keepdims=True)
+
+    compared = spread_over(np.flatnonzero(before >= 0).tolist(), PAIRS)
+    early, late = np.hstack([np.zeros((2, 0)), *spread(behind_the_last, compared)])
     both, apart = spread_of(early + late) ** 2, spread_of(early - late) ** 2
     moved = gate("heave", "periods", np.sqrt(max(both - apart, 0) / 8) / cycle, NOTABLE)
     return moved and gate("heave", "share_of_early_and_late", (both - apart) / (both + apart), ALIKE)

@@ -15,7 +15,7 @@ from demultiple_cli.kernels.signals import envelope, loudest_noise, smoothed, ze
 from demultiple_cli.kernels.tapers import ramp
 from demultiple_cli.messages import gate
 from demultiple_cli.survey.survey import Survey, groups
-from demultiple_cli.threads import spread
+from demultiple_cli.threads import shares, spread
 from demultiple_cli.traces import Array, Traces
 
 STRONG = 0.35  # of a trace's strongest gained arrival: an event that is picked as it is
@@ -153,20 +153,30 @@ class Picks:
 
     def _mean_at(self, correlation: Array, lags: Array) -> Array:
         """Over the traces, at lags (traces, trials) in seconds."""
-        steps = np.minimum(FINE * lags / self.interval + 0.5, correlation.shape[1] // 2).astype(int)
+        steps = np.minimum(FINE * lags / self.interval + 0.5, correlation.shape[1] - 1).astype(int)
         return (np.take_along_axis(correlation, steps, 1) * ramp(lags / self.period, *OWN_PEAK)).mean(0)
 
     def _autocorrelations(self, step: int, delay: float) -> Array:
         """Whitened, after NMO at the water velocity; FINE values to a sample."""
-        samples, length = self.samples[::step], self.samples.shape[1]
-        time = self.interval * np.arange(length)
-        moved = np.hypot(time, self.offset[::step, None] / self.velocity)
-        flat = np.array([np.interp(at + delay, time, trace, right=0) for at, trace in zip(moved, samples, strict=True)])
-        flat *= ramp(time / (moved + 1e-12), *STRETCH_MUTE) * time
-        power = np.abs(np.fft.rfft(flat, 2 * length)) ** 2
-        shape = smoothed(power.mean(0), round(WHITENING * 2 * length * self.interval / self.period))
-        correlation = np.fft.irfft(power / (shape + WHITE_NOISE * shape.max() + 1e-300), FINE * 2 * length)
-        return correlation / (correlation[:, :1] + 1e-300)
+        samples, direct = self.samples[::step], self.offset[::step, None] / self.velocity
+        time, size = self.interval * np.arange(samples.shape[1]), 2 * samples.shape[1]
+        parts = shares(len(samples), CORRELATED)
+
+        def flattened(some: slice) -> Array:
+            moved = np.hypot(time, direct[some])
+            pairs = zip(moved + delay, samples[some], strict=True)
+            flat = np.array([np.interp(at, time, trace, right=0) for at, trace in pairs])
+            return np.abs(np.fft.rfft(flat * ramp(time / (moved + 1e-12), *STRETCH_MUTE) * time, size)) ** 2
+
+        power = np.concatenate(spread(flattened, parts))
+        shape = smoothed(power.mean(0), round(WHITENING * size * self.interval / self.period))
+        white = (power / (shape + WHITE_NOISE * shape.max() + 1e-300)).astype(np.complex64)
+
+        def correlated(some: slice) -> Array:
+            correlation = np.fft.irfft(white[some], FINE * size)[:, : FINE * size // 2 + 1]
+            return correlation / (correlation[:, :1] + np.float32(1e-30))
+
+        return np.concatenate(spread(correlated, parts))
 
 
 def _first_peaks(gathers: Array, direct: Array, delay: float | None, cycle: int) -> Array:
@@ -202,8 +212,16 @@ def _semblances(gathers: Array, direct: Array, delay: float, cycle: int) -> tupl
     The direct wave's bubble rings on for longer than any mute, but it is a line.
     """
     length, direct = gathers.shape[2], direct.astype(np.float32)[..., None]
-    time, nearest = np.arange(length, dtype=np.float32), direct[:, :1]
-    level = zero_padded(gathers / np.sqrt(smoothed(gathers**2, 2 * cycle).clip(0) + 1e-12, dtype=np.float32), 0, 2)
+    step = max(cycle // 4, 1)  # four samples to a period give the energy
+    time, nearest = np.arange(0, length, step, dtype=np.float32), direct[:, :1]
+
+    def mean_square(squares: Array) -> Array:
+        return smoothed(squares, 2 * cycle // step).clip(0).astype(np.float32)
+
+    def at_every_sample(values: Array) -> Array:
+        return np.repeat(values, step, -1)[..., :length]
+
+    level = zero_padded(gathers / at_every_sample(np.sqrt(mean_square(gathers[..., ::step] ** 2) + 1e-12)), 0, 2)
     first = (length + 2) * np.arange(direct.size).reshape(direct.shape)
     square = np.maximum(time - np.float32(delay), 0) ** 2 + (direct - nearest) * (direct + nearest)
 
@@ -212,7 +230,7 @@ def _semblances(gathers: Array, direct: Array, delay: float, cycle: int) -> tupl
         place = first + whole.astype(int)
         early = level.take(place)
         moved = early + (curve - whole) * (level.take(place + 1) - early)
-        return smoothed(moved.mean(1) ** 2, 2 * cycle) / (smoothed((moved**2).mean(1), 2 * cycle) + 1e-9)
+        return at_every_sample(mean_square(moved.mean(1) ** 2) / (mean_square((moved**2).mean(1)) + 1e-9))
 
     return semblance(np.float32(delay) + np.sqrt(square.clip(0))), semblance(time + (direct - nearest))
 

@@ -65,7 +65,7 @@ class Weights:
         return result.view(values.dtype)
 
     def multiply(self, values: Array, out: Array) -> None:
-        """`apply` to float32, written into `out`. Either may be a transposed view, which costs BLAS nothing."""
+        """`apply` to real values, written into `out`. Either may be a transposed view, which costs BLAS nothing."""
         for rows, span, matrix in self._tiles:
             np.matmul(matrix, values[span], out=out[rows])
 

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from demultiple_cli.blocks.files import as_bytes, pieces
-from demultiple_cli.blocks.output import Redirection, Write
+from demultiple_cli.blocks.output import Output, Redirection, Write
 from demultiple_cli.blocks.progress import Step
 from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.errors import DemultipleError
@@ -33,6 +33,9 @@ def write_traces(
     encode = _encoder(template)
     count, marked = members * template.shape[0], isinstance(write, Redirection) and not template.su
     head = b"" if template.su else template.file_header(record, seal.UNFINISHED if marked else count)
+    width = members * (HEADER + 4 * template.shape[1])
+    if isinstance(write, Output):
+        write.expect(len(head) + width * template.shape[0])
 
     def rows_of(first: int, samples: Array, part: slice) -> Array:
         indices = np.arange(first + part.start, first + part.stop)
@@ -40,8 +43,7 @@ def write_traces(
 
     with closing(_in_file_order(result, runner)) as blocks:
         for first, samples in blocks:
-            parts = pieces(len(samples), members * (HEADER + 4 * template.shape[1]))
-            for rows in one_ahead(partial(rows_of, first, samples), parts):
+            for rows in one_ahead(partial(rows_of, first, samples), pieces(len(samples), width)):
                 write(head)
                 write(as_bytes(rows))
                 head = b""
