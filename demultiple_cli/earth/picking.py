@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from demultiple_cli.kernels.signals import envelope, loudest_noise, smoothed, zero_padded
+from demultiple_cli.kernels.signals import envelope, loudest_noise, short_mean, smoothed, zero_padded
 from demultiple_cli.kernels.tapers import ramp
 from demultiple_cli.messages import gate
 from demultiple_cli.survey.survey import Survey, groups
@@ -216,7 +216,7 @@ def _semblances(gathers: Array, direct: Array, delay: float, cycle: int) -> tupl
     time, nearest = np.arange(0, length, step, dtype=np.float32), direct[:, :1]
 
     def mean_square(squares: Array) -> Array:
-        return smoothed(squares, 2 * cycle // step).clip(0).astype(np.float32)
+        return short_mean(squares, cycle // step)
 
     def at_every_sample(values: Array) -> Array:
         return np.repeat(values, step, -1)[..., :length]

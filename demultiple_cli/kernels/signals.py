@@ -25,6 +25,16 @@ def smoothed(values: Array, width: int) -> Array:
     return (total[..., 2 * half + 1 :] - total[..., : -2 * half - 1]) / (2 * half + 1)
 
 
+def short_mean(values: Array, half: int) -> Array:
+    """As `smoothed`, over `half` values to each side. For a few it is quicker, and it needs no double precision."""
+    length = values.shape[-1]
+    padded = np.concatenate([*[values[..., :1]] * half, values, *[values[..., -1:]] * half], -1)
+    total = padded[..., :length].copy()
+    for first in range(1, 2 * half + 1):
+        total += padded[..., first : first + length]
+    return total / (2 * half + 1)
+
+
 def running_max(values: Array, width: int) -> Array:
     """The largest of each `width` values in a row along the last axis, which becomes `width` - 1 shorter."""
     done = 1
