@@ -116,6 +116,7 @@ class Scratch:
         file = spare.pop(int(np.argmin([abs(one.size - size) for one in spare]))) if spare else self.file(size)
         if not size <= file.size <= ROOMY * size:
             file.resize(size)
+        system.reserve(file.descriptor, 0, size)
         table = OnDisk(file, shape)
         if not self.shared:
             weakref.finalize(table, spare.append, file)

@@ -129,8 +129,8 @@ def _wave_reflection(
     waves, table = np.cos(across[:, None] * wavenumber.T).astype(np.float32), []
     for laplace in np.array_split(fourier.laplace, 1 + len(fourier.laplace) // 64):
         along, own = (wavenumber**2).astype(np.float32), (laplace / np.float32(velocity)) ** 2
-        above, below = np.sqrt(along + own), np.sqrt(along + own / np.float32(velocity_ratio**2))
-        travel = np.exp(np.float32(-2 * depth) * (above - laplace / np.float32(velocity)))
+        above, below = _root(along + own), _root(along + own / np.float32(velocity_ratio**2))
+        travel = _exponential(np.float32(-2 * depth) * (above - laplace / np.float32(velocity)))
         plain, reflected = (
             (waves @ terms.view(np.float32)).view(np.complex64)
             for terms in (travel, travel * rayleigh(reflectivity, above, below * np.float32(velocity_ratio)))
@@ -138,3 +138,18 @@ def _wave_reflection(
         power = np.abs(plain) ** 2
         table.append(reflected * plain.conj() / (power + 1e-9 * power[0]) / np.float32(reflectivity))
     return np.concatenate(table, 1)
+
+
+def _root(values: Array) -> Array:
+    """np.sqrt of complex64 above the real axis, by real functions: only those are vectorised."""
+    larger = np.sqrt((np.abs(values) + np.abs(values.real)) / 2)
+    smaller, is_right, root = values.imag / (2 * larger), values.real > 0, np.empty_like(values)
+    root.real, root.imag = np.where(is_right, larger, smaller), np.where(is_right, smaller, larger)
+    return root
+
+
+def _exponential(values: Array) -> Array:
+    """The same for np.exp."""
+    size, angle, result = np.exp(values.real), np.ascontiguousarray(values.imag), np.empty_like(values)
+    result.real, result.imag = size * np.cos(angle), size * np.sin(angle)
+    return result

@@ -8,6 +8,7 @@ import numpy as np
 from demultiple_cli.gathers.apply import spread_over
 from demultiple_cli.kernels.dealias import CHANNELS, PERIODS, SHOTS
 from demultiple_cli.kernels.short_time import ShortTime, noise_power, windowed_transform
+from demultiple_cli.threads import spread
 from demultiple_cli.traces import Array, Traces
 from demultiple_cli.wavefield.dense_line import DenseLine
 from demultiple_cli.wavefield.field import Sampling
@@ -30,14 +31,15 @@ class WindowSpectra:
     @classmethod
     def of(cls, line: DenseLine, data: Traces) -> "WindowSpectra":
         """In the windows of the dealiaser. The `data` should not have been muted."""
-        sampling, run, power = line.grid.sampling, line.runs[0], []
-        time = dealiasing_windows(sampling)
+        run, time = line.runs[0], dealiasing_windows(line.grid.sampling)
         columns = range(line.gap, min(line.gap + CHANNELS, len(line.offsets)))
         along, across = (np.sqrt(2) * windowed_transform(size) for size in (SHOTS, len(columns)))
-        for first in spread_over(range(len(run.x) - SHOTS + 1), PLACES):
+
+        def power(first: int) -> Array:
             spectra = time.forward(line.gathers(data, run, range(first, first + SHOTS), columns))
-            power.append(np.abs(along @ spectra.transpose(2, 3, 0, 1) @ across.T) ** 2)
-        return cls(time, np.array(power))
+            return np.abs(along @ spectra.transpose(2, 3, 0, 1) @ across.T) ** 2
+
+        return cls(time, np.array(spread(power, spread_over(range(len(run.x) - SHOTS + 1), PLACES))))
 
     @cached_property
     def noise(self) -> Array:

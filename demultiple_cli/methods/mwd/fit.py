@@ -132,11 +132,9 @@ def _converged(
     patch: Patch, estimate: Estimate, model: Array, free: set[str], settled: dict[str, float] = SETTLED
 ) -> tuple[Estimate, Array]:
     """Gauss-Newton steps until the water settles, and the last model that was run."""
-    slopes = {
-        name: (patch.model(_changed(estimate, {name: nudge})) - model) / nudge
-        for name, nudge in NUDGES.items()
-        if name in free and abs(estimate.water.reflectivity) > WEAKEST
-    }
+    names = [name for name in NUDGES if name in free and abs(estimate.water.reflectivity) > WEAKEST]
+    nudged = spread(patch.model, [_changed(estimate, {name: NUDGES[name]}) for name in names])
+    slopes = {name: (other - model) / NUDGES[name] for name, other in zip(names, nudged, strict=True)}
     for _ in range(MOST_STEPS):
         before, estimate = estimate.water, _refined(patch, estimate, model, free, slopes)
         if all(abs(getattr(estimate.water, name) - getattr(before, name)) < small for name, small in settled.items()):
@@ -268,7 +266,7 @@ def _with_best_pulse(patch: Patch, estimate: Estimate) -> tuple[Estimate, Array]
     """
     gain = patch.gain(estimate.water)
     trials = [replace(estimate, pulse=periods * patch.setup.period) for periods in PULSES]
-    models = [patch.model(trial) for trial in trials]
+    models = spread(patch.model, trials)
     left = np.array([np.square((patch.data - model) * gain, dtype=float).sum() for model in models])
     gained = 1 - left.min() / (left[0] + 1e-300)
     best = int(left.argmin()) if gate("pulse", "share_gained_by_a_longer", gained, CLEARLY_LESS) else 0

@@ -28,6 +28,7 @@ from demultiple_cli.methods.setup import Setup
 from demultiple_cli.methods.step import Run
 from demultiple_cli.stage import copying
 from demultiple_cli.subtract.period import shortest_period
+from demultiple_cli.threads import spread
 from demultiple_cli.traces import Combined, Traces, silence
 from demultiple_cli.wavefield.field import Field
 from demultiple_cli.wavefield.filling import Dense
@@ -112,7 +113,7 @@ def _beats_the_mute(setup: Setup, estimate: Estimate) -> bool:
     patch = Patch.at(setup, 0.5, rough=True)
     muted, gain = patch.method(estimate), patch.gain(estimate.water)
     modelled = replace(muted, primary=SeabedPrimary.of(replace(patch.setup, surface=setup.surface), muted.water))
-    before, after = (patch.misfit(one.recursive(Runner()).read(patch.scored), gain) for one in (muted, modelled))
+    before, after = spread(lambda one: patch.misfit(patch.model_by(one), gain), (muted, modelled))
     return gate("seabed_modelled", "misfit_gained", before - after, 0.0)
 
 

@@ -20,6 +20,7 @@ from demultiple_cli.methods.sampling import Sums, choose_sampling
 from demultiple_cli.methods.setup import SPREADING, Setup
 from demultiple_cli.parameters.geometries import GATHER, LINE, Geometry
 from demultiple_cli.survey.tracks import SAME_PLACE
+from demultiple_cli.threads import using_threads
 from demultiple_cli.traces import Array, InMemory
 
 HALF_LENGTH, SCORED = 4.0, 1.45  # wavelengths of line each side of a patch's middle: taken in, and scored
@@ -143,7 +144,12 @@ class Patch:
         return WaterMultiples(self.setup, total, water, estimate.pulse, reflection and replace(reflection, water=water))
 
     def model(self, estimate: Estimate) -> Array:
-        return self.method(estimate).recursive(Runner()).read(self.scored)
+        return self.model_by(self.method(estimate))
+
+    def model_by(self, method: WaterMultiples) -> Array:
+        """On one thread: a patch's calls are so short that threads within it would mostly wait for each other."""
+        with using_threads(1):
+            return method.recursive(Runner()).read(self.scored)
 
     def energy(self, residual: Array, gain: Array) -> Array:
         """The local energy of a residual, above a floor."""
