@@ -6,7 +6,7 @@ coefficient is weighted by one over the energy that the fit leaves in it. The re
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -123,7 +123,7 @@ class Measured:
         design, left = whole.design(velocity), whole.wanted
         for _ in range(ROUNDS):
             terms = spread(_normal_equations, zip(design, whole.wanted, whole.root_weights(left), strict=True))
-            normal, right = (sum(term) for term in zip(*terms, strict=True))
+            normal, right = (reduce(np.add, term) for term in zip(*terms, strict=True))
             left = whole.wanted - design @ _solved(normal, right)
         return cls(normal, right, near.interval, whole.start, near.period, velocity, whole.explained(left))
 

@@ -14,6 +14,7 @@ from demultiple_cli.kernels.tapers import ramp
 from demultiple_cli.kernels.windows import local_mean
 from demultiple_cli.methods.sampling import Sums, sum_of
 from demultiple_cli.stage import Stage
+from demultiple_cli.threads import shares, spread
 from demultiple_cli.traces import Array, Traces
 from demultiple_cli.views import Resized
 from demultiple_cli.wavefield.dense_line import DenseLine
@@ -27,6 +28,7 @@ TIME_SPAN = 60.0  # periods below the first multiple: later ones add time and li
 TOP = 1.15  # times the band's high frequency: above it is too little to move the fit
 ENERGY_WINDOW = 4, 1.5  # traces and periods
 FLOORS = 0.03, 1e-4  # of the usual energy at that time, and at any: no sample counts as quieter
+TOGETHER = 1024  # traces that a thread transforms at a time
 BANDS, WITH_ADJOINTS = 12, 16  # of a block's size that are held at once
 
 
@@ -122,13 +124,19 @@ class ResidualFit:
 
     def _samples(self, spectra: Array) -> Array:
         """(frequencies, offsets, shots) -> (shots, offsets, samples)"""
-        traces = transposed(spectra.swapaxes(1, 2).reshape(len(spectra), -1))
-        return self.sampling.fourier.inverse(traces).reshape(*spectra.shape[:0:-1], -1)
+        fourier, flat = self.sampling.fourier, spectra.swapaxes(1, 2).reshape(len(spectra), -1)
+        samples = np.empty((flat.shape[1], fourier.length), np.float32)
+        spread(lambda some: fourier.inverse(transposed(flat[:, some]), samples[some]), shares(len(samples), TOGETHER))
+        return samples.reshape(*spectra.shape[:0:-1], -1)
 
     def _spectra(self, samples: Array) -> Array:
         """The adjoint of `_samples`."""
-        spectra = self.sampling.fourier.inverse_adjoint(samples.reshape(-1, samples.shape[2]))
-        return transposed(spectra).reshape(-1, *samples.shape[:2]).swapaxes(1, 2)
+        fourier, flat = self.sampling.fourier, samples.reshape(-1, samples.shape[2])
+        spectra = np.empty((len(fourier.frequency), len(flat)), np.complex64)
+        spread(
+            lambda some: transposed(fourier.inverse_adjoint(flat[some]), spectra[:, some]), shares(len(flat), TOGETHER)
+        )
+        return spectra.reshape(-1, *samples.shape[:2]).swapaxes(1, 2)
 
     def _weight(self, residual: Array) -> Array:
         """(shots, offsets, samples): one over the local energy, so that primaries count little. It is zero in the
@@ -142,6 +150,6 @@ class ResidualFit:
         window *= ramp(time[-1] - time, period, 3 * period)
         window *= (offset >= (1 - SAME_PLACE) * self.line.offsets[self.line.gap])[:, None]
         size = ENERGY_WINDOW[0], ENERGY_WINDOW[1] * period / fourier.interval
-        energy = np.stack([local_mean(shot**2, *size) for shot in residual])
+        energy = np.stack(spread(lambda shot: local_mean(shot**2, *size), residual))
         usual = (energy.mean(0) * window).sum(0) / (window.sum(0) + 1e-9)
         return window / (energy + FLOORS[0] * usual + FLOORS[1] * usual.mean() + np.float32(1e-30))
