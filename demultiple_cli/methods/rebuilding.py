@@ -18,7 +18,7 @@ from demultiple_cli.wavefield.run_out import LongerLine, line_ends
 from demultiple_cli.wavefield.spectra import WindowSpectra
 
 # Shares of a shot's energy that its neighbours' dips do not predict. Crossing events make a tenth. A rough seabed makes
-# over a half in deep water; in shallow water it makes less, and so does what rmwd leaves of it.
+# over a half in deep water, and less in shallow water.
 SMOOTH, SMOOTH_IN_SHALLOW_WATER = 0.25, 0.17
 ALIASED = 0.01  # of `aliased_share`: interpolation errors of about -20 dB, which is what rebuilding the shots leaves
 # Times the band's high frequency: above it lies less than that error, and the most aliased part. The water layer's
@@ -47,8 +47,7 @@ class ShotSampling:
         """Whether the earth is too rough for shots to be predicted along their dips. If it is not, what aliases are
         the steep multiples, and the iterative scheme interpolates only primaries. `data` are those that predict.
         """
-        limit = SMOOTH_IN_SHALLOW_WATER if self.setup.settings.mute_seabed else SMOOTH
-        return gate(self.entry, "error_of_the_dips", self.scatter(data, hiss), limit)
+        return gate(self.entry, "error_of_the_dips", self.scatter(data, hiss), SMOOTH)
 
     def scatter(self, data: Traces, hiss: Hiss | None = None) -> float:
         """The share of a shot's energy that its neighbours' dips do not predict, apart from random noise."""

@@ -42,10 +42,13 @@ def test_the_closed_loop_is_the_default_on_a_rough_line_and_wins():
 
 
 @pytest.mark.parametrize(
-    ("scatter", "alone", "after_rmwd"), [(0.15, False, False), (0.2, False, True), (0.3, True, True)]
+    ("aliased", "scatter", "alone", "after_rmwd"),
+    [(0.005, 0.3, False, False), (0.02, 0.1, False, True), (0.02, 0.2, False, True), (0.02, 0.3, True, True)],
 )
-def test_less_scatter_closes_the_loop_after_rmwd(monkeypatch, scatter, alone, after_rmwd):
+def test_after_rmwd_aliasing_alone_closes_the_loop(monkeypatch, aliased, scatter, alone, after_rmwd):
+    """Random noise hides the scatter that rmwd leaves, but not the aliasing."""
     monkeypatch.setattr(rebuilding.ShotSampling, "scatter", lambda *_: scatter)
+    monkeypatch.setattr(rebuilding.WindowSpectra, "aliased_share", aliased)
     made = rough_earth.towed(depth=100.0, samples=220, every=2)
     assert [closes_the_loop(made, source="line", mute_seabed=muted) for muted in (False, True)] == [alone, after_rmwd]
 

@@ -141,11 +141,13 @@ def _settled_scheme(run: Run, found: Section, shots: ShotSampling, data: Traces,
     if found.get("scheme") == "auto":
         found.discard("scheme")
     like_rmwd = "closed-loop" if run.section("rmwd").get("rebuild_shots") else "iterative"
-    scheme = found.settle(
-        "scheme",
-        lambda: "closed-loop" if shots.aliases() and shots.scatters(data, hiss) else "iterative",
-        guess=like_rmwd,
-    )
+
+    def choose() -> str:
+        """rmwd has taken out the steep multiples, so whatever still aliases after it is needed to predict."""
+        rebuild = shots.aliases() and (shots.setup.settings.mute_seabed or shots.scatters(data, hiss))
+        return "closed-loop" if rebuild else "iterative"
+
+    scheme = found.settle("scheme", choose, guess=like_rmwd)
     if scheme == "closed-loop" and not shots.line:
         text = "%s: %s needs one line of evenly spaced shots with like spreads, so the scheme is iterative"
         log.warning(text, run.survey.name, flag("scheme", "closed-loop"))
