@@ -9,7 +9,8 @@ from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.estimates.trace_names import TraceNames
 from demultiple_cli.methods.flow import begin, flow_of
 from demultiple_cli.methods.inputs import Inputs
-from demultiple_cli.methods.prepare import at_sea, prediction_settings
+from demultiple_cli.methods.prepare import prediction_settings
+from demultiple_cli.methods.prepare_sea import at_sea
 from demultiple_cli.methods.setup import Setup
 from demultiple_cli.qc.baseline import Baseline
 from demultiple_cli.synth import marine, with_blemishes

@@ -188,7 +188,8 @@ def _seabed(run: Run, inputs: Inputs, given: Given, emit: str = "primaries") -> 
 def _predicting(methods: list[str], run: Run, inputs: Inputs, given: Given, emit: str) -> Flow:
     """With no `methods`, those that suit a towed survey."""
     from demultiple_cli.methods.auto import marine_methods, warn_if_not_marine
-    from demultiple_cli.methods.prepare import at_sea, prediction_settings, take_notes
+    from demultiple_cli.methods.prepare import prediction_settings, take_notes
+    from demultiple_cli.methods.prepare_sea import at_sea
     from demultiple_cli.methods.selection import surroundings
     from demultiple_cli.methods.setup import Setup
 

@@ -63,7 +63,7 @@ class Sums:
         """The `last` kind is only read at the recorded traces."""
         return self.wavefield.wanted(self.sum.product(name, left, right), last)
 
-    def stored(self, name: str, left: Operand, right: Operand, runner: Runner, last: bool = False) -> Traces:
+    def computed(self, name: str, left: Operand, right: Operand, runner: Runner, last: bool = False) -> Traces:
         """Run `product` and keep its result. Operands that it would read many times are first stored as spectra."""
         return runner.store(self.product(name, *self.sum.ready(name, left, right, runner), last))
 

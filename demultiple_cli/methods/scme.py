@@ -20,7 +20,7 @@ from demultiple_cli.messages import either, flag, log
 from demultiple_cli.methods.inputs import Inputs
 from demultiple_cli.methods.near_surface import first_reflection, first_strong_event
 from demultiple_cli.methods.predictor import FittedPredictor, Predictor
-from demultiple_cli.methods.prepare import SOONEST_ON_LAND, on_land
+from demultiple_cli.methods.prepare_land import SOONEST_ON_LAND, on_land
 from demultiple_cli.methods.sampling import Sums, choose_sampling, describe
 from demultiple_cli.methods.setup import Setup
 from demultiple_cli.methods.srme.flow import settled_iterations

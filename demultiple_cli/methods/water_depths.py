@@ -10,7 +10,8 @@ from demultiple_cli.conditioning.datum import Datum
 from demultiple_cli.earth.water_layer import WaterLayer
 from demultiple_cli.estimates.entries import EARLIER
 from demultiple_cli.methods.depth import depth_origin
-from demultiple_cli.methods.prepare import at_sea, prediction_settings, take_notes
+from demultiple_cli.methods.prepare import prediction_settings, take_notes
+from demultiple_cli.methods.prepare_sea import at_sea
 from demultiple_cli.methods.setup import Setup
 from demultiple_cli.methods.step import Given, Run
 from demultiple_cli.survey.survey import Survey

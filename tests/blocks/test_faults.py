@@ -117,6 +117,15 @@ def test_a_missing_folder_is_found_before_the_work(bench):
     assert status == 1 and "no folder" in messages and not bench.computed()
 
 
+@pytest.mark.parametrize("expected", [0, 4, 1 << 20, 1 << 62])
+def test_reserved_space_is_no_part_of_the_output_and_need_not_be_granted(tmp_path, expected):
+    with output.open_output(tmp_path / "out") as write:
+        write(b"some")
+        write.expect(expected)
+        write(b"more")
+    assert (tmp_path / "out").read_bytes() == b"somemore"
+
+
 @pytest.mark.parametrize("unnamed", [True, False])
 def test_replacing_keeps_links_and_permissions(tmp_path, monkeypatch, unnamed):
     if not unnamed:  # as on NFS

@@ -106,6 +106,13 @@ def test_a_dropped_scratch_file_serves_the_next_stage_without_its_traces(tmp_pat
     assert np.array_equal(again.read(EVERY), SAMPLES * (EVERY // 10 == 2)[:, None])
 
 
+@pytest.mark.parametrize(("rows", "kept"), [(70, 70), (90, 100), (130, 130)])
+def test_a_reused_scratch_file_is_cut_only_if_it_is_much_too_large(tmp_path, rows, kept):
+    scratch = Scratch(tmp_path)
+    file = scratch.table((100, 10)).parts[0].file
+    assert scratch.table((rows, 10)).parts[0].file is file and file.size == 40 * kept
+
+
 def test_a_block_above_the_budget_is_warned_of(caplog):
     Runner(memory=1 << 20).store(copying(block_bytes=5 << 20))
     assert "5.0 MiB" in caplog.text and "--memory" in caplog.text

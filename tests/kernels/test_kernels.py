@@ -6,7 +6,7 @@ from scipy import special
 from surveys import relative, ricker
 
 from demultiple_cli.blocks.runner import Runner
-from demultiple_cli.convolution.green import Green
+from demultiple_cli.convolution.green import Green, _exponential, _root
 from demultiple_cli.earth.map import Map
 from demultiple_cli.earth.water_layer import WaterLayer
 from demultiple_cli.kernels.areal import accumulate, aperture_weights
@@ -16,7 +16,7 @@ from demultiple_cli.kernels.fourier import Fourier
 from demultiple_cli.kernels.gauss_newton import descended
 from demultiple_cli.kernels.interpolate import kriging
 from demultiple_cli.kernels.moveout import differential_moveout, knots
-from demultiple_cli.kernels.signals import smoothed
+from demultiple_cli.kernels.signals import short_mean, smoothed
 
 TIME = 0.004 * np.arange(250)
 
@@ -193,3 +193,18 @@ def test_kriging_from_a_grid_is_as_from_positions_a_hair_off_it():
     wanted = random.uniform(-5, 370, 50)
     even, uneven = (kriging(known + off, wanted, 12.5) for off in (0, random.normal(0, 1e-5, 30)))
     assert np.array_equal(even.index, uneven.index) and np.abs(even.weight - uneven.weight).max() < 1e-4
+
+
+@pytest.mark.parametrize(("length", "half"), [(1, 2), (5, 7), (60, 1), (60, 4)])
+def test_a_short_mean_repeats_the_ends(length, half):
+    values = np.random.default_rng(length).random((2, 3, length), np.float32)
+    places = np.clip(np.arange(length)[:, None] + np.arange(-half, half + 1), 0, length - 1)
+    assert np.allclose(short_mean(values, half), values[..., places].mean(-1), rtol=1e-5)
+
+
+def test_the_root_and_the_exponential_by_real_functions_hold_close_to_both_axes():
+    angle = np.r_[0, np.geomspace(1e-6, np.pi / 2, 40), np.pi - np.geomspace(1e-6, 1, 40)]
+    values = np.outer(np.geomspace(1e-6, 20, 30), np.exp(1j * angle)).astype(np.complex64)
+    for part in np.real, np.imag:  # the smaller part of the root is the damping, so it must be right too
+        assert np.allclose(part(_root(values)), part(np.sqrt(values.astype(complex))), rtol=1e-5, atol=0)
+    assert np.allclose(_exponential(values), np.exp(values.astype(complex)), rtol=1e-5, atol=0)

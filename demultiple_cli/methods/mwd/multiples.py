@@ -73,7 +73,7 @@ class WaterMultiples:
         return replace(wavefield.filled("missing traces, source side", left, None, runner), reciprocal=False)
 
     def product(self, name: str, left: Operand, right: Operand, runner: Runner, last: bool = False) -> Traces:
-        return Muted(self.sums.stored(name, left, right, runner, last), self._below_the_multiple)
+        return Muted(self.sums.computed(name, left, right, runner, last), self._below_the_multiple)
 
     @cached_property
     def _below_the_multiple(self) -> Mute:

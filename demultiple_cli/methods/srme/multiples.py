@@ -146,7 +146,7 @@ class SurfaceMultiples:
         if self.water and not (self.trip_apart or self.series):
             leg = Field(Combined(data.traces, self._delayed(data, runner), 1), reciprocal=False)
             leg = self.sums.sum.stored(leg, runner, "spectra of the second leg")
-        return data, leg, self.sums.stored("iteration 1", replace(left, surface=data.surface), leg or data, runner)
+        return data, leg, self.sums.computed("iteration 1", replace(left, surface=data.surface), leg or data, runner)
 
     def _operands(self, number: int, last: Matched, data: Field, runner: Runner) -> tuple[Field, Field]:
         """P and D for a round, from the round before."""
@@ -188,12 +188,12 @@ class SurfaceMultiples:
         if last and trip:
             delayed = Field(self._delayed(data, runner), reciprocal=False)
             terms.append((f"{name}, through the water", replace(primaries, surface=self.surface), delayed))
-        return [cache(partial(sums.stored, *term, runner, last)) for term in terms]
+        return [cache(partial(sums.computed, *term, runner, last)) for term in terms]
 
     def _delayed(self, data: Field, runner: Runner) -> Traces:
         """G D: the data after one more trip through the water."""
         assert self.water
-        return self.sums.wavefield.completed(self.sums.stored("reverberation", self.water, data, runner))
+        return self.sums.wavefield.completed(self.sums.computed("reverberation", self.water, data, runner))
 
     def _matched(self, found: Section, number: int, terms: list[Callable[[], Traces]]) -> Matched:
         entry, final = f"inverse_wavelet_{number}", number == self.rounds and not self.series
@@ -266,7 +266,7 @@ class SurfaceMultiples:
         powers: list[Traces] = [estimate.model]
         for number in range(2, terms + 1):
             last = Field(self.sums.wavefield.completed(powers[-1]), statics=self.statics)
-            product = runner.store(self.sums.product(f"term {number}", last, data))
+            product = self.sums.computed(f"term {number}", last, data, runner)
             powers.append(Muted(Filtered([product], estimate.taps), self.after))
 
         def model(taps: Array) -> Traces:
