@@ -18,7 +18,7 @@ from demultiple_cli.wavefield.sections import Sections
 MOST_ROWS = 600  # a longer block gains little, and leaves more to do again after an interruption
 PARTS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64)
 COUNTS = 24  # of blocks that are tried, in geometric steps
-CACHE = 24 << 20  # bytes of matrices that a thread fills before it multiplies them: its share of a processor's cache
+CACHE = 8 << 20  # bytes of matrices that a thread fills before it multiplies them: its share of a processor's cache
 VECTOR = 16  # frequencies that are made at once where the loops run along frequency, not along offset
 MATRIX_SHARE = 4  # the threads' matrices take at most the budget over this
 NEARLY_LEAST = 1.3  # times the least memory that any cut needs: what is allowed where none fits the budget
@@ -100,7 +100,7 @@ class LineBlocks:
         """As many frequencies as the cache holds; more where each section or ray is made on its own."""
         size, threads = self._matrix_bytes(rows), THREADS.get()
         by_offset = self._sides == 1 and all(isinstance(one, Field | None) for one in (self.left, self.right))
-        wanted = np.maximum(CACHE // size, 1 if by_offset else VECTOR)
+        wanted = np.maximum(CACHE // size, 2 if by_offset else VECTOR)
         room = self.line.grid.sampling.budget // (MATRIX_SHARE * threads * size)
         return np.clip(np.minimum(wanted, room), 1, -(-self._frequencies // (parts * threads))).astype(int)
 

@@ -64,8 +64,12 @@ class _Padded:
             memory, (count, len(self.rows), len(self.columns)), (plane, row - self.rows.step * cell, cell)
         )
 
-    def tile(self, rows: range, columns: range) -> Array:
-        return self.matrix[:, places(rows, self.rows), places(columns, self.columns)]
+    def tiles(self, rows: range, columns: range, count: int, step: int) -> Array:
+        """(frequencies, count, rows, columns): a tile, and those that follow it down the diagonal every `step` points."""
+        first = self.matrix[:, places(rows, self.rows), places(columns, self.columns)]
+        plane, row, cell = first.strides
+        onward = step // self.rows.step * row + step * cell
+        return as_strided(first, (len(first), count, *first.shape[1:]), (plane, onward, row, cell))
 
 
 class Product:
@@ -89,8 +93,10 @@ class Product:
         )
         self.left, self.right, self.result = a.band, b.band, c.band
         self._compiled = (a, b, c) if compiled else ()
-        tiles = [] if compiled else _tiles(left, right, offsets, sources, side)
-        self._tiles = [(a.tile(s, x), b.tile(x, r), c.tile(s, r)) for s, x, r in tiles]
+        self._tiles = [
+            (a.tiles(s, x, alike, span), b.tiles(x, r, alike, span), c.tiles(s, r, alike, span))
+            for s, x, r, alike in ([] if compiled else _tiles(left, right, offsets, sources, side))
+        ]
 
     def multiply(self, count: int) -> None:
         """The first `count` frequencies."""
@@ -122,15 +128,26 @@ def banded_product(left: Band, right: Band, offsets: range) -> Band:
     return Band(values, left.rows, offsets)
 
 
-def _tiles(left: Shape, right: Shape, offsets: range, height: int, width: int) -> list[tuple[range, range, range]]:
-    """(sources, bounce points, receivers) of each tile that holds anything."""
-    tiles, back = [], range(1 - right.offsets.stop, 1 - right.offsets.start)
+def _tiles(left: Shape, right: Shape, offsets: range, height: int, width: int) -> list[tuple[range, range, range, int]]:
+    """The tiles that hold anything, in runs of like ones down the diagonal: each run is one call.
+
+    A run is given as the sources, bounce points and receivers of its first tile, and its length.
+    """
+    runs, back = [], range(1 - right.offsets.stop, 1 - right.offsets.start)
+    awaited: dict[tuple[range, range, range], list[tuple[range, range, range]]] = {}  # the run that a tile would join
+    step = height * left.rows.step
     for sources in _split(left.rows, height):
         for receivers in _split(overlap(reach(sources, offsets), reach(*right)), width):
-            bounces = overlap(reach(sources, left.offsets), reach(receivers, back), right.rows)
-            if bounces:
-                tiles.append((sources, bounces, receivers))
-    return tiles
+            if bounces := overlap(reach(sources, left.offsets), reach(receivers, back), right.rows):
+                if not (run := awaited.pop((sources, bounces, receivers), [])):
+                    runs.append(run)
+                run.append((sources, bounces, receivers))
+                awaited[_moved(sources, step), _moved(bounces, step), _moved(receivers, step)] = run
+    return [(*run[0], len(run)) for run in runs]
+
+
+def _moved(points: range, step: int) -> range:
+    return range(points.start + step, points.stop + step, points.step)
 
 
 def transposed(values: Array, out: Array | None = None) -> Array:

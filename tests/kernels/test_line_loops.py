@@ -23,7 +23,9 @@ def some_offsets(random):
 def test_the_banded_product_is_the_sum_over_bounce_points(seed, compiled):
     random = np.random.default_rng(seed)
     first, step = int(random.integers(-9, 9)), int(random.integers(1, 5))
-    left = Shape(range(first, first + int(random.integers(1, 60)), step), some_offsets(random))
+    left = Shape(
+        range(first, first + int(random.integers(1, 200 if seed % 5 == 0 else 60)), step), some_offsets(random)
+    )
     right, offsets = Shape(reach(*left), some_offsets(random)), some_offsets(random)
     product = Product(3, left, right, offsets, compiled)
     product.left[:], product.right[:] = (complex_noise(random, one.shape) for one in (product.left, product.right))
