@@ -65,7 +65,7 @@ class _Padded:
         )
 
     def tiles(self, rows: range, columns: range, count: int, step: int) -> Array:
-        """(frequencies, count, rows, columns): a tile, and those that follow it down the diagonal every `step` points."""
+        """(frequencies, count, rows, columns): a tile, and those after it on the diagonal, `step` points apart."""
         first = self.matrix[:, places(rows, self.rows), places(columns, self.columns)]
         plane, row, cell = first.strides
         onward = step // self.rows.step * row + step * cell
