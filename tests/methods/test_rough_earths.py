@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 import pytest
 import rough_earth
-from surveys import attenuation, deep, flow, planned, predict, relative, run
+from surveys import attenuation, begun, deep, flow, planned, predict, relative, run
 
 from demultiple_cli.convolution.gap import GapChange
 from demultiple_cli.convolution.scattering import OneWay, Scatterer
@@ -16,6 +16,8 @@ from demultiple_cli.kernels.banded import Band, adjoint, banded_product, reach
 from demultiple_cli.kernels.conjugate_gradients import least_squares
 from demultiple_cli.kernels.fourier import Fourier
 from demultiple_cli.methods import rebuilding
+from demultiple_cli.methods.flow import flow_of
+from demultiple_cli.methods.mwd.fit import WEAKEST
 from demultiple_cli.methods.srme import near_offsets
 from demultiple_cli.methods.srme.closed_loop import ClosedLoop
 
@@ -42,15 +44,24 @@ def test_the_closed_loop_is_the_default_on_a_rough_line_and_wins():
 
 
 @pytest.mark.parametrize(
-    ("aliased", "scatter", "alone", "after_rmwd"),
-    [(0.005, 0.3, False, False), (0.02, 0.1, False, True), (0.02, 0.2, False, True), (0.02, 0.3, True, True)],
+    ("aliased", "scatter", "reflectivity", "closes"),
+    [
+        (0.005, 0.3, 0.3, False),
+        (0.02, 0.1, 0.3, True),
+        (0.02, 0.1, -0.3, True),
+        (0.02, 0.2, WEAKEST, False),
+        (0.02, 0.2, None, False),
+        (0.02, 0.3, None, True),
+    ],
 )
-def test_after_rmwd_aliasing_alone_closes_the_loop(monkeypatch, aliased, scatter, alone, after_rmwd):
+def test_aliasing_alone_closes_the_loop_if_rmwd_found_multiples(monkeypatch, aliased, scatter, reflectivity, closes):
     """Random noise hides the scatter that rmwd leaves, but not the aliasing."""
     monkeypatch.setattr(rebuilding.ShotSampling, "scatter", lambda *_: scatter)
     monkeypatch.setattr(rebuilding.WindowSpectra, "aliased_share", aliased)
-    made = rough_earth.towed(depth=100.0, samples=220, every=2)
-    assert [closes_the_loop(made, source="line", mute_seabed=muted) for muted in (False, True)] == [alone, after_rmwd]
+    started, inputs = begun(rough_earth.towed(depth=100.0, samples=220, every=2))
+    inputs = replace(inputs, notes={"reflectivity": reflectivity} if reflectivity else {})
+    closing = flow_of("srme", started, inputs, {"source": "line", "mute_seabed": True}, "model")
+    assert isinstance(closing.first.multiples, ClosedLoop) == closes
 
 
 def test_a_feathered_streamer_and_uneven_shots_gain_too():

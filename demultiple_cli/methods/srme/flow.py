@@ -15,7 +15,7 @@ from demultiple_cli.kernels.signals import rounded
 from demultiple_cli.messages import flag, log
 from demultiple_cli.methods.depth import depth_range, settled_depth
 from demultiple_cli.methods.mwd.entries import settled_reflection
-from demultiple_cli.methods.mwd.fit import PULSES
+from demultiple_cli.methods.mwd.fit import PULSES, WEAKEST
 from demultiple_cli.methods.mwd.patch import Patch
 from demultiple_cli.methods.predictor import FittedPredictor, Predictor, picks_show_multiples
 from demultiple_cli.methods.rebuilding import ShotSampling, with_run_outs
@@ -143,9 +143,10 @@ def _settled_scheme(run: Run, found: Section, shots: ShotSampling, data: Traces,
     like_rmwd = "closed-loop" if run.section("rmwd").get("rebuild_shots") else "iterative"
 
     def choose() -> str:
-        """rmwd has taken out the steep multiples, so whatever still aliases after it is needed to predict."""
-        rebuild = shots.aliases() and (shots.setup.settings.mute_seabed or shots.scatters(data, hiss))
-        return "closed-loop" if rebuild else "iterative"
+        """Where rmwd has taken out the steep multiples, whatever still aliases is needed to predict."""
+        reflectivity = run.section("water").get("reflectivity") if shots.setup.settings.mute_seabed else None
+        taken_out = isinstance(reflectivity, int | float) and abs(reflectivity) > WEAKEST
+        return "closed-loop" if shots.aliases() and (taken_out or shots.scatters(data, hiss)) else "iterative"
 
     scheme = found.settle("scheme", choose, guess=like_rmwd)
     if scheme == "closed-loop" and not shots.line:
