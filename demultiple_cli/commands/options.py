@@ -17,7 +17,7 @@ from demultiple_cli.parameters.subtraction import Subtraction
 
 Command = Callable[..., Any]
 Decorator = Callable[[Any], Any]
-YOUNG_OBJECTS = 20_000  # made between collections of garbage: the methods are imported later, and make as many
+YOUNG_OBJECTS = 20_000  # between collections of garbage: Python's usual 700 slow the methods' imports
 METAVARS = {
     "metres": "METRES",
     "seconds": "SECONDS",

@@ -192,7 +192,7 @@ class Problem:
         self.count, time = lead + int(shown), near.interval * np.arange(-lead, end)
         moved = delay + np.hypot(np.maximum(time, 0), direct) + np.minimum(time, 0)
         self._moveout = [sinc_weights(at / near.interval, near.samples.shape[1]) for at in moved]
-        self._length = 1 + max(int(nmo.index.max()) for nmo in self._moveout)  # of the traces, which is read
+        self._length = 1 + max(int(nmo.index.max()) for nmo in self._moveout)  # samples that NMO reads
         self._polynomials = _polynomials((near.offset / near.offset[-1]) ** 2)
         self.wanted = self._rows(near.samples[..., None])[..., 0]
         self._counted = np.maximum(ramp(time / near.period, until + 0.5, until), 1e-3)

@@ -97,7 +97,7 @@ class LineBlocks:
         return 8 * (rows * (widths[0] + widths[1]) + (rows + self.left_width) * widths[2] + drawn + green)
 
     def _piece(self, rows: Array, parts: Array) -> Array:
-        """As many frequencies as the cache holds; more where each section or ray is made on its own."""
+        """As many frequencies as the cache holds, or two; more where each section or ray is made on its own."""
         size, threads = self._matrix_bytes(rows), THREADS.get()
         by_offset = self._sides == 1 and all(isinstance(one, Field | None) for one in (self.left, self.right))
         wanted = np.maximum(CACHE // size, 2 if by_offset else VECTOR)

@@ -117,8 +117,9 @@ def test_a_missing_folder_is_found_before_the_work(bench):
     assert status == 1 and "no folder" in messages and not bench.computed()
 
 
-@pytest.mark.parametrize("expected", [0, 4, 1 << 20, 1 << 62])
+@pytest.mark.parametrize("expected", [0, 4, 1 << 20, (1 << 63) - 1])
 def test_reserved_space_is_no_part_of_the_output_and_need_not_be_granted(tmp_path, expected):
+    """The last would end past the largest offset, so it is refused at once. A smaller one could fill the disk."""
     with output.open_output(tmp_path / "out") as write:
         write(b"some")
         write.expect(expected)

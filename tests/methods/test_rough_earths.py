@@ -64,6 +64,12 @@ def test_aliasing_alone_closes_the_loop_if_rmwd_found_multiples(monkeypatch, ali
     assert isinstance(closing.first.multiples, ClosedLoop) == closes
 
 
+@pytest.mark.parametrize(("scatter", "closes"), [(0.15, False), (0.2, False), (0.3, True)])
+def test_srme_alone_closes_the_loop_only_over_scatter(monkeypatch, scatter, closes):
+    monkeypatch.setattr(rebuilding.ShotSampling, "scatter", lambda *_: scatter)
+    assert closes_the_loop(rough_earth.towed(depth=100.0, samples=220, every=2), source="line") == closes
+
+
 def test_a_feathered_streamer_and_uneven_shots_gain_too():
     made = rough_earth.towed()
     survey, random = made.survey, np.random.default_rng(0)

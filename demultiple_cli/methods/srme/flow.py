@@ -143,7 +143,7 @@ def _settled_scheme(run: Run, found: Section, shots: ShotSampling, data: Traces,
     like_rmwd = "closed-loop" if run.section("rmwd").get("rebuild_shots") else "iterative"
 
     def choose() -> str:
-        """Where rmwd has taken out the steep multiples, whatever still aliases is needed to predict."""
+        """After rmwd has taken out the steep multiples, the events that still alias are those that predict."""
         reflectivity = run.section("water").get("reflectivity") if shots.setup.settings.mute_seabed else None
         taken_out = isinstance(reflectivity, int | float) and abs(reflectivity) > WEAKEST
         return "closed-loop" if shots.aliases() and (taken_out or shots.scatters(data, hiss)) else "iterative"
