@@ -80,6 +80,7 @@ def _usual_energy(nearby: Array, traces: Array, typical: Array, offset: Array) -
     others = (count * gather + np.clip(place - width // 2, 0, count - 1 - width))[:, None] + np.arange(width)
     others += others >= traces[:, None]
     usual = _ranked(nearby, others, width - width // 2).astype(float)
+    _widen_at_holes(usual, np.abs(offset.ravel()[others] - offset[gather, place, None]), offset)
     usual += QUIET * typical.astype(float) + 1e-300
     # The direct wave's amplitude falls as offset squared, and an event leaves the record's end one trace at a time.
     nearer = (offset.ravel()[others].max(1) + 1e-9) / (offset[gather, place] + NEAREST * offset.max(1)[gather] + 1e-9)
@@ -87,6 +88,18 @@ def _usual_energy(nearby: Array, traces: Array, typical: Array, offset: Array) -
     usual[:, : len(power)] *= np.maximum(nearer, 1)[:, None] ** power
     usual[:, max(cells - MOVEOUT, 0) :] = np.maximum(usual[:, -MOVEOUT:], typical)
     return usual
+
+
+def _widen_at_holes(usual: Array, apart: Array, offset: Array) -> None:
+    """Beyond dead channels the neighbours are farther off, so an event may move by more on its way to them.
+
+    `apart` (traces, neighbours) is in offset.
+    """
+    half, spacing = (apart.shape[1] + 1) // 2, np.median(np.abs(np.diff(offset)))
+    channels = np.sort(apart)[:, half - 1] / (spacing or np.inf)
+    more = np.rint(MOVEOUT * (channels / half - 1)).clip(0, usual.shape[1]).astype(int)
+    for cells in np.unique(more[more > 0]).tolist():
+        usual[more == cells] = running_max(zero_padded(usual[more == cells], cells, cells), 2 * cells + 1)
 
 
 def _ranked(values: Array, others: Array, rank: int) -> Array:

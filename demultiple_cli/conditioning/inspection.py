@@ -99,7 +99,8 @@ class Inspection:
 def time_window(data: Traces, offset: Array, cables: Sequence[Array], period: float) -> Array:
     """A mild gain that leaves out the times at which the direct wave and its bubble rule the nearest traces.
 
-    They fall off so quickly with offset that they would pass for uneven channels. `period` is in samples.
+    They fall off so quickly with offset that they would pass for uneven channels. They are on every shot, while swell
+    can strike the front of a cable on half of them, so the quieter shots tell. `period` is in samples.
     """
     part = np.linspace(0, 1, data.shape[1], dtype=np.float32)
     window = np.sqrt(part) * ramp(part, 1.0, END_TAPER)
@@ -108,7 +109,8 @@ def time_window(data: Traces, offset: Array, cables: Sequence[Array], period: fl
         or not offset.any()
     ):
         return window
-    energy = np.median([smoothed(data.read(traces).astype(float) ** 2, round(2 * period)) for traces in near], axis=0)
+    shots = np.sort([smoothed(data.read(traces).astype(float) ** 2, round(2 * period)) for traces in near], axis=0)
+    energy = shots[len(shots) // 4]
     energy = energy[energy.sum(1) >= np.exp(-2 * FAINTEST) * np.quantile(energy.sum(1), 0.75)]  # without dead channels
     loudest, usual = energy[:2].max(0).clip(0), np.median(energy[: CHANNELS // 2], axis=0).clip(0) + 1e-300
     excess = loudest / usual

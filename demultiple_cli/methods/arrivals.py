@@ -120,7 +120,10 @@ def gain_at_sea(setup: Setup, arrivals: Arrivals) -> float:
     """
     setup = arrivals.from_the_peak(setup)
     by_direct, by_decay = arrivals.gain_power, _power_by_decay(setup, arrivals.first_time - arrivals.delay)
-    if by_direct and gate("gain_power", "too_steep_for_a_gain", by_direct, POWERS[-1]):
+    if by_direct and (
+        gate("gain_power", "too_steep_for_a_gain", by_direct, POWERS[-1])
+        or gate("gain_power", "faster_than_a_dipole", -by_direct, LEAST_GAIN)
+    ):
         by_direct = None  # what was measured is not the direct wave alone
     decay_suggests = gate("gain_power", "by_the_decay", by_decay, USUAL_LOSS + TOO_SLOW - 0.05)  # it is in tenths
     if by_direct is not None and gate("gain_power", "by_the_direct_wave", by_direct, LEAST_GAIN):
@@ -134,9 +137,10 @@ def gain_at_sea(setup: Setup, arrivals: Arrivals) -> float:
         return 0.0
     by_multiples = None if setup.settings.mute_seabed else best_gain_power(setup, guess)
     if by_multiples is not None:
-        if not gate("gain_power", "by_the_multiples", by_multiples, LEAST_GAIN):
+        if gate("gain_power", "by_the_multiples", by_multiples, LEAST_GAIN):
+            return round(by_direct if by_direct and 0.5 < by_multiples / by_direct < 2 else by_multiples, 2)
+        if arrivals.depth.confirmed:  # a gain makes the bubble loud, so other picks may be on that and show nothing
             return 0.0
-        return round(by_direct if by_direct and 0.5 < by_multiples / by_direct < 2 else by_multiples, 2)
     # The multiples cannot tell. The decay is then believed only if it is strong and no direct wave contradicts it.
     return by_decay if by_direct is None and by_decay > PLAIN_GAIN else 0.0
 

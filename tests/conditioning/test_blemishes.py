@@ -18,17 +18,21 @@ from surveys import (
     predict,
     prepared,
     relative,
+    ricker,
     scored,
+    set_up,
     shallow,
     tidy_attenuation,
 )
 
 from demultiple_cli import api, synth
 from demultiple_cli.conditioning.bursts import without_bursts
+from demultiple_cli.conditioning.inspection import time_window
 from demultiple_cli.conditioning.noise import NoiseFilter
 from demultiple_cli.conditioning.swell import low_share, swell_in
 from demultiple_cli.estimates.entries import Section
 from demultiple_cli.kernels.trend import roughness
+from demultiple_cli.methods import arrivals
 from demultiple_cli.synth.blemishes import DELAY, GAIN_POWER
 from demultiple_cli.traces import InMemory
 
@@ -119,6 +123,19 @@ def test_without_a_direct_wave_the_multiples_tell_the_gain():
     assert conditioning(made).get("gain_power") == pytest.approx(GAIN_POWER, abs=0.2)
 
 
+@pytest.mark.parametrize(
+    ("confirmed", "by_direct", "power"), [(True, None, 0), (False, None, 2), (False, -0.9, 2), (False, 0.0, 0)]
+)
+def test_only_sound_evidence_overrules_a_decay_that_shows_a_gain(monkeypatch, confirmed, by_direct, power):
+    """Multiples that show none count if the picks are on the water bottom, and a direct wave if it is a dipole's."""
+    monkeypatch.setattr(arrivals, "best_gain_power", lambda *_: 0.0)
+    monkeypatch.setattr(arrivals, "_power_by_decay", lambda *_: 2.0)
+    setup = set_up(bedded())
+    found = arrivals.Arrivals.of(setup)
+    found = replace(found, depth=replace(found.depth, confirmed=confirmed), gain_power=by_direct)
+    assert arrivals.gain_at_sea(setup, found) == power
+
+
 def test_a_floor_of_noise_is_no_gain():
     assert not conditioning(shallow(samples=700, shots=12, noise=0.1)).get("gain_power")
 
@@ -182,6 +199,24 @@ def test_any_spike_is_mended_and_no_other_trace_touched(seed):
     assert np.flatnonzero(without_bursts(gather, 100 + 25 * np.arange(40), 10.0)).tolist() == [trace]
     assert np.array_equal(np.delete(gather, trace, 0), np.delete(tidy, trace, 0))
     assert relative(gather[trace].astype(float), tidy[trace].astype(float)) < 0.25
+
+
+@pytest.mark.parametrize("burst", [False, True])
+def test_the_channels_ahead_of_a_dead_section_hold_no_burst_unless_they_do(burst):
+    """The first arrival reaches the channels behind the section five periods later."""
+    offset = 300 + 12.5 * np.r_[0, 1, 14:40]
+    gather = ricker(0.002 * np.arange(700) - offset[:, None] / 1500, 45.0).astype(np.float32)
+    gather[0, 500:530] += burst * np.sin(np.arange(30))
+    assert np.flatnonzero(without_bursts(gather, offset, 11.0)).tolist() == [0] * burst
+
+
+def test_swell_at_the_front_of_most_shots_is_not_taken_for_the_direct_wave():
+    tidy, cables = bedded(), np.arange(14 * 40).reshape(14, 40)
+    swell = np.concatenate([rumble(shot, [0]) * (shot % 3 > 0) for shot in range(14)])
+    calm, rough = (
+        time_window(InMemory(data), tidy.survey.offset, cables, 10.0) for data in (tidy.data, tidy.data + swell)
+    )
+    assert relative(rough, calm) < 0.05
 
 
 def test_a_spike_on_every_channel_at_once_is_mended():
