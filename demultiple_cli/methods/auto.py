@@ -172,7 +172,7 @@ def marine_methods(
         if _is_rough(replace(setup, depth=depth)):
             return CASCADE
         alone, cascade = left_by([cleaning(["srme"]), cleaning(CASCADE)], run, prepared)
-        if gate("methods", "gained_by_the_cascade", np.nan_to_num(alone - cascade), BY_CHANCE):
+        if np.isinf(alone) or gate("methods", "gained_by_the_cascade", np.nan_to_num(alone - cascade), BY_CHANCE):
             return CASCADE
         reason += ", but with the signature srme alone did as well in a trial"
         return ["srme"]

@@ -20,7 +20,8 @@ from demultiple_cli.methods.prepare import Prepared
 from demultiple_cli.methods.setup import Setup
 from demultiple_cli.methods.step import Run
 from demultiple_cli.threads import spread
-from demultiple_cli.traces import InMemory, Traces
+from demultiple_cli.traces import Array, InMemory, Traces
+from demultiple_cli.wavefield.run_out import BRIDGED, FEWEST_FOR_DIPS
 
 SHOTS = 12  # enough for dips to be followed beyond them
 OFFSET_SPAN = 14.0  # wavelengths beyond the nearest offset
@@ -44,6 +45,7 @@ def left_by(cleanings: Sequence[Cleaning], run: Run, prepared: Prepared) -> list
     gain *= time**setup.spreading / np.float32(setup.band.amplitude)
     floor = FLOOR * np.mean((setup.data.read(every) * gain) ** 2) + 1e-30
     known = {key: entry for key, entry in run.ledger.entries.items() if "subtract." not in key}
+    known.pop("conditioning.silent", None)  # the part has traces made in their place
     known |= {key: Entry(value, FITTED) for key, value in SPARSE.items()}
 
     def left(cleaning: Cleaning) -> float:
@@ -64,8 +66,7 @@ def _part(whole: Setup) -> Setup:
     spreads, survey = whole.layout.spreads, whole.survey
     x, depth = spreads.source[:, 0], whole.water.depth(spreads.source)
     middle = x[np.argsort(depth, kind="stable")[len(x) // 4]] if np.ptp(depth) else np.median(x)
-    reach = np.sort(np.abs(np.unique(x) - middle))[:SHOTS][-1]
-    traces = spreads.gather(np.flatnonzero(np.abs(x - middle) <= reach))
+    traces = spreads.gather(np.flatnonzero(np.isin(x, _shots_about(middle, np.unique(x)))))
     span = max(OFFSET_SPAN * whole.band.wavelength, FEWEST_CHANNELS * whole.layout.channel_spacing)
     part = replace(whole, corrections=()).take(traces[survey.offset[traces] <= np.median(spreads.nearest) + span])
     end = np.median(whole.water.arrival(part.survey, 2)) + TIME_SPAN * whole.period
@@ -73,3 +74,12 @@ def _part(whole: Setup) -> Setup:
     data = InMemory(part.data.read(np.arange(len(part.survey)))[:, :length].copy())
     layout = replace(part.layout, survey=replace(part.survey, length=length))
     return replace(part, data=data, layout=layout, depth=None)
+
+
+def _shots_about(middle: float, x: Array) -> Array:
+    """Of these ascending places. One or two beyond a gap are left out: no dips could be followed on from them."""
+    near = x[np.abs(x - middle) <= np.sort(np.abs(x - middle))[:SHOTS][-1]]
+    if len(near) < 2:
+        return near
+    pieces = np.split(near, np.flatnonzero(np.diff(near) > BRIDGED * np.median(np.diff(near))) + 1)
+    return np.concatenate([piece for piece in pieces if len(piece) >= FEWEST_FOR_DIPS] or pieces)

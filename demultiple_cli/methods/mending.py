@@ -48,7 +48,7 @@ def without_blemishes(
         cables = cables_of(setup.layout, towed)
         inspector = replace(inspector, survey=survey, cables=cables)  # and the others are inspected again
     mended = setup.corrected(inspector.blemishes(setup.period / survey.interval, setup.settings.skipped), run.runner)
-    if mended is not setup:  # noise widens the band
+    if mended is not setup or silent.any():  # noise widens the band
         mended = replace(mended, band=settled_band(found, mended.data, survey))
     kinds = found.settle("spoilt_by", lambda: spoilers(mended.data, survey, cables.traces, velocity, mended.period))
     return mended, cables, inspector.findings | {kind: SPOILERS[kind][0] for kind in kinds}

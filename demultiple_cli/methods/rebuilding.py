@@ -53,7 +53,7 @@ class ShotSampling:
         """The share of a shot's energy that its neighbours' dips do not predict, apart from random noise."""
         ends = line_ends(self.setup.layout, self.sampling.aperture, self.setup.period / self.setup.survey.interval)
         events, share = (hiss.removed_on_reading(data), 1 - hiss.share_of(data)) if hiss else (data, 1.0)
-        errors = [end.error_of_the_dips(events) for name in ("-x", "+x") for end in ends.get(name, [])]
+        errors = [end.scatter(events) for name in ("-x", "+x") for end in ends.get(name, [])]
         return share * max(errors, default=1.0)
 
     def for_rebuilding(self, shallow: bool) -> "ShotSampling":

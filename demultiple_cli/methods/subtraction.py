@@ -34,12 +34,13 @@ class SubtractStep(Step):
             settings = replace(settings, without_bursts=run.section("conditioning").get("bursts") == [])
         if before.name not in ("subtract", "radon"):
             settings = replace(settings, velocity=before.get("velocity"))
+        survey = run.survey
+        if silent := run.section("conditioning").get("silent"):  # they have no model, and would sway the trials
+            survey = replace(survey, live=survey.live & ~run.names.column(silent))
         if self.quiet:
-            stage = subtraction_stage(
-                self.quiet, models, run.survey, settings, run.runner, "multiples", found, run.names
-            )
+            stage = subtraction_stage(self.quiet, models, survey, settings, run.runner, "multiples", found, run.names)
             return Ready(replace(stage, compute=partial(_less, data, stage.compute)))
-        return Ready(subtraction_stage(data, models, run.survey, settings, run.runner, self.emit, found, run.names))
+        return Ready(subtraction_stage(data, models, survey, settings, run.runner, self.emit, found, run.names))
 
 
 @dataclass(frozen=True)

@@ -21,6 +21,8 @@ from demultiple_cli.wavefield.base import Wavefield
 BASELINES = (1, 1, 2, 4, 8, 16)  # shots over which dips are measured in turn: the first is unaliased, the last precise
 TRIAL_BASELINE = 8  # shots across which the dips are tried
 BRIDGED = 3.5  # shot spacings: across fewer, interpolation does as well as following the dips; set by trial
+FEWEST_FOR_DIPS = 3  # shots in a row: two give the dips, and a third tries them
+SCATTER_SHOTS = 5  # that one measurement of the scatter reads
 SAME_OFFSET = 0.2  # channel spacings
 COPY_SERVES = 0.003  # of a shot's energy: if the dips would mend less of a copy halfway out, the copy is good enough
 CLEARLY = 0.5  # of what a copy errs by beyond the noise, which the dips must mend
@@ -68,7 +70,12 @@ class LineEnd:
         needed = max(CLEARLY * (min(by_copy, 1) - noise), COPY_SERVES / farther)
         return gate("run_out", "error_mended_by_the_dips", mended, needed)
 
-    def error_of_the_dips(self, data: Traces) -> float:
+    def scatter(self, data: Traces) -> float:
+        """The earth scatters at every shot, while a poor shot is alone. So the better of two places tells."""
+        places = [self.inward, self.inward[SCATTER_SHOTS:]] if len(self.inward) >= 2 * SCATTER_SHOTS else [self.inward]
+        return min(replace(self, inward=some)._error_of_the_dips(data) for some in places)
+
+    def _error_of_the_dips(self, data: Traces) -> float:
         """The share of the last shot's energy that the dips two shots in do not predict, as they do not scatter."""
         far, near, x = min(2, (len(self.inward) - 1) // 2), slice(TRIED), self._x
         wanted, gain = self._shot(data, 0, near), np.arange(data.shape[1])
@@ -157,7 +164,7 @@ def line_ends(layout: Layout, aperture: float, period: float) -> dict[str, list[
             for piece, room in zip(np.split(inward, gaps + 1), [np.inf, *steps[gaps]], strict=True):
                 needed = spreads.farthest[piece[0]] if way == spreads.side[piece[0]] else UNTAPERED * aperture
                 end = LineEnd(layout, piece, min(needed + spacing, room / 2 + way * spacing / 4), period)
-                if len(piece) > 2 and np.median(np.diff(spreads.source[piece[: BASELINES[-1]], 0])):
+                if len(piece) >= FEWEST_FOR_DIPS and np.median(np.diff(spreads.source[piece[: BASELINES[-1]], 0])):
                     ends.setdefault("gaps" if room < np.inf else "+x" if way > 0 else "-x", []).append(end)
     return ends
 

@@ -25,6 +25,7 @@ from demultiple_cli import synth
 from demultiple_cli.blocks.runner import Runner
 from demultiple_cli.conditioning.hiss import Hiss
 from demultiple_cli.methods.auto import _is_rough
+from demultiple_cli.methods.contest import _shots_about
 from demultiple_cli.segy import notes
 from demultiple_cli.survey.bandwidth import Bandwidth
 from demultiple_cli.synth.mirrors import Mirrored, Plane
@@ -40,6 +41,18 @@ def test_in_shallow_water_a_trial_chooses_the_methods(depth, near, methods):
     made = bedded(water_depth=depth, near_offset=near, channel_spacing=12.5, frequency=26.0)
     chosen = flow("auto", made).run.ledger.entries["survey.methods"]
     assert chosen.value == methods and "gained_by_the_cascade" in chosen.measure
+
+
+def test_the_trial_leaves_out_two_shots_beyond_a_gap_but_not_three():
+    assert _shots_about(5, np.r_[0:10, 14, 15]).tolist() == [*range(10)]
+    assert _shots_about(5, np.r_[0:9, 14:17]).tolist() == [*range(9), 14, 15, 16]
+    assert _shots_about(0, np.r_[0, 9]).tolist() == [0, 9]
+
+
+def test_a_trial_in_which_both_ways_fail_leaves_shallow_water_to_the_cascade(monkeypatch):
+    monkeypatch.setattr("demultiple_cli.methods.auto.left_by", lambda *_: [np.inf, np.inf])
+    made = bedded(water_depth=150.0, near_offset=40.0, channel_spacing=12.5, frequency=26.0)
+    assert flow("auto", made).run.section("survey").get("methods") == ["rmwd", "srme"]
 
 
 def test_local_filters_do_not_spoil_a_right_model():
@@ -74,12 +87,14 @@ def test_a_dead_section_costs_little(dead):
     assert attenuation(made, holed, weight) > 13 and not holed[~live].any()
 
 
-def test_a_dead_section_that_holds_a_trace_of_noise_is_still_dead():
-    made = bedded()
+@pytest.mark.parametrize(("method", "command", "depth"), [(predict, "srme", 330.0), (clean, "auto", 100.0)])
+def test_a_dead_section_that_holds_a_trace_of_noise_is_still_dead(method, command, depth):
+    """To the prediction, to the trial of methods and to the subtraction."""
+    made = bedded(water_depth=depth)
     dead = np.isin(made.headers["channel"], range(12, 18))[:, None]
     hum = 1e-5 * made.data.std() * np.random.default_rng(0).standard_normal(made.data.shape, np.float32)
     exact, humming = (
-        predict("srme", made, data=made.data * ~dead + hum, survey=replace(made.survey, live=live))
+        method(made=made, method=command, data=made.data * ~dead + hum, survey=replace(made.survey, live=live))
         for live in (~dead[:, 0], made.survey.live)
     )
     assert np.allclose(humming, exact, atol=0.02 * np.abs(exact).max())

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 import pytest
 import rough_earth
-from surveys import attenuation, begun, deep, flow, planned, predict, relative, run
+from surveys import attenuation, bedded, begun, deep, flow, marine_set_up, planned, predict, relative, run, set_up
 
 from demultiple_cli.convolution.gap import GapChange
 from demultiple_cli.convolution.scattering import OneWay, Scatterer
@@ -18,6 +18,7 @@ from demultiple_cli.kernels.fourier import Fourier
 from demultiple_cli.methods import rebuilding
 from demultiple_cli.methods.flow import flow_of
 from demultiple_cli.methods.mwd.fit import WEAKEST
+from demultiple_cli.methods.sampling import marine_sampling
 from demultiple_cli.methods.srme import near_offsets
 from demultiple_cli.methods.srme.closed_loop import ClosedLoop
 
@@ -68,6 +69,13 @@ def test_aliasing_alone_closes_the_loop_if_rmwd_found_multiples(monkeypatch, ali
 def test_srme_alone_closes_the_loop_only_over_scatter(monkeypatch, scatter, closes):
     monkeypatch.setattr(rebuilding.ShotSampling, "scatter", lambda *_: scatter)
     assert closes_the_loop(rough_earth.towed(depth=100.0, samples=220, every=2), source="line") == closes
+
+
+@pytest.mark.parametrize(("poor", "scatters"), [([0], False), (range(0, 14, 5), True)])
+def test_one_poor_shot_at_the_end_of_a_line_is_no_scatter(poor, scatters):
+    made = bedded()
+    setup = set_up(made, data=made.data * np.where(np.isin(made.survey.shot, poor), np.float32(0.5), 1)[:, None])
+    assert rebuilding.ShotSampling(setup, marine_sampling(marine_set_up(made))).scatters(setup.data, None) == scatters
 
 
 def test_a_feathered_streamer_and_uneven_shots_gain_too():
