@@ -10,7 +10,9 @@ from surveys import attenuation, bedded, clean, flow, marine_set_up, predict, sh
 from demultiple_cli import synth
 from demultiple_cli.earth.picking import Picks
 from demultiple_cli.earth.wild import wild_depths
+from demultiple_cli.methods.mwd.entries import report_water
 from demultiple_cli.methods.mwd.fit import fit_water
+from demultiple_cli.methods.mwd.patch import Estimate
 from demultiple_cli.parameters.kinds import Table
 from demultiple_cli.traces import InMemory
 
@@ -69,6 +71,23 @@ def test_a_value_on_a_bound_is_not_reported_as_found(caplog):
     caplog.set_level(logging.INFO)
     assert flow("rmwd", synth.section(shots=30, reflectivity=0.97)).first
     assert "reflectivity not found (the search ended at its limit, 0.900)" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("source", "confirmed", "ratio", "doubted"),
+    [
+        ("data", False, 0.85, True),
+        ("data", False, 1.0, False),
+        ("data", True, 0.85, False),
+        ("headers", False, 0.85, False),
+    ],
+)
+def test_a_pick_that_neither_repeats_nor_fits_a_real_seabed_is_doubted(caplog, source, confirmed, ratio, doubted):
+    fitted = flow("rmwd", shallow(dip=0.0, shots=10))
+    setup = fitted.first.setup
+    setup = replace(setup, depth=replace(setup.depth, source=source, confirmed=confirmed))
+    report_water(fitted.run.section("water"), setup, Estimate(replace(setup.water, velocity_ratio=ratio), 0.1))
+    assert any(getattr(record, "doubt", False) for record in caplog.records) == doubted
 
 
 def test_one_wild_header_depth_is_named_and_changes_nothing(caplog):

@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from demultiple_cli.doubts import DOUBT
 from demultiple_cli.earth.reflection import BottomReflection
 from demultiple_cli.earth.water_layer import Station, WaterLayer
 from demultiple_cli.estimates.entries import FITTED, Section
 from demultiple_cli.kernels.fourier import Fourier
-from demultiple_cli.messages import log
+from demultiple_cli.messages import flag, log
 from demultiple_cli.methods.depth import Depth, depth_range, entry_map, map_entry, settled_depth
 from demultiple_cli.methods.mwd.fit import SLOWEST_BOTTOM, STRONGEST
 from demultiple_cli.methods.mwd.patch import Estimate
@@ -121,19 +122,19 @@ def settled_reflection(
 def report_water(shared: Section, setup: Setup, estimate: Estimate) -> None:
     assert setup.depth
     water, words = estimate.water, [f"water velocity {estimate.water.velocity:.0f} m/s"]
+    too_slow = water.velocity_ratio <= SLOWEST_BOTTOM + 1e-3 and shared.origin("seabed_velocity") == FITTED
     for name, value, at_a_limit in (
         ("reflectivity", f"{water.reflectivity:.3f}", abs(water.reflectivity) >= STRONGEST),
-        (
-            "seabed_velocity",
-            f"{water.velocity_ratio * water.velocity:.0f} m/s",
-            water.velocity_ratio <= SLOWEST_BOTTOM + 1e-3,
-        ),
+        ("seabed_velocity", f"{water.velocity_ratio * water.velocity:.0f} m/s", too_slow),
     ):
         lost = at_a_limit and shared.origin(name) == FITTED
         words.append(
             f"{name.replace('_', ' ')} " + (f"not found (the search ended at its limit, {value})" if lost else value)
         )
     log.info("water %s%s", depth_range(shared, setup.survey, setup.depth), f"; {', '.join(words)}" * estimate.matched)
+    if too_slow and setup.depth.source == "data" and not setup.depth.confirmed:
+        text = f"%s: no real seabed fits the water bottom that was picked: check it, or give {flag('water_depth')}"
+        log.warning(text, setup.survey.name, extra=DOUBT)
     if shared.origin("water_velocity") == FITTED and not VELOCITY_RANGE[0] <= water.velocity <= VELOCITY_RANGE[1]:
         text = "%s: its multiples fit %.0f m/s, which no water has: check the offsets, and do not rely on the depth"
         log.warning(text, setup.survey.name, water.velocity)
