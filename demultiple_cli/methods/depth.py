@@ -35,6 +35,7 @@ class Depth:
     confirmed: bool  # the picks have their multiple
     adjustable: bool = False  # nobody gave it, so a fit may refine it
     picked: "Depth | None" = None  # what the data alone show, if this is not that
+    stated: "Depth | None" = None  # that of the headers, if the picks overruled it
 
     @classmethod
     def of_picks(cls, layout: Layout, picks: Picks, reverberation: Reverberation) -> "Depth":
@@ -120,7 +121,7 @@ def starting_depth(found: Section, mapped: Survey, layout: Layout, picked: Depth
             f"%s: {either('bytes 61-68', 'the headers')} give %.4g m of water, but the data show %.4g m, which is used"
         )
         log.warning(text, *figures)
-        return picked
+        return replace(picked, stated=depth)
     remedy = flag("water_depth") + (f", and the heading of {source.name}" if isinstance(source, Table) else "")
     log.warning("%s: %.4g m of water is given, but the data show %.4g m: check %s", *figures, remedy, extra=DOUBT)
     return depth

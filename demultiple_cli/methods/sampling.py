@@ -33,9 +33,7 @@ AREAL_SHARE = 0.6  # of a line's least aperture, which costs about a third as mu
 LEAST_AREAL = 4.7  # wavelengths: the Fresnel zones of deep events and of wide angles, however shallow the water
 POINTS_A_WAVE = 2.7  # in 3D, along the steepest ray's apparent wavelength; over two, since both operands add dip
 LEAST_SINE = 0.5  # rays of 30 degrees are sampled however deep the water, for dip and offset
-WORTH_COMPILED = (
-    1e10  # multiplications in a sum along a line: about two seconds, and then the loops repay their loading
-)
+WORTH_COMPILED = 1e10  # multiplications in a line's sum, about two seconds: the compiled loops then repay their loading
 
 
 @dataclass(frozen=True)

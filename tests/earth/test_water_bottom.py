@@ -12,6 +12,7 @@ from demultiple_cli.earth.picking import Picks
 from demultiple_cli.earth.wild import wild_depths
 from demultiple_cli.methods.mwd.entries import report_water
 from demultiple_cli.methods.mwd.fit import fit_water
+from demultiple_cli.methods.mwd.flow import _overall
 from demultiple_cli.methods.mwd.patch import Estimate
 from demultiple_cli.parameters.kinds import Table
 from demultiple_cli.traces import InMemory
@@ -88,6 +89,16 @@ def test_a_pick_that_neither_repeats_nor_fits_a_real_seabed_is_doubted(caplog, s
     setup = replace(setup, depth=replace(setup.depth, source=source, confirmed=confirmed))
     report_water(fitted.run.section("water"), setup, Estimate(replace(setup.water, velocity_ratio=ratio), 0.1))
     assert any(getattr(record, "doubt", False) for record in caplog.records) == doubted
+
+
+@pytest.mark.parametrize("error", [0.0, 0.45])
+def test_headers_that_the_picks_overruled_serve_if_those_fit_nothing(caplog, error):
+    setup = marine_set_up(shallow(dip=0.0, shots=10))
+    stated = setup.depth
+    picked = replace(stated.of(stated.water.deepened(0, error), setup.layout), source="data", stated=stated)
+    used, estimate = _overall(replace(setup, depth=picked), rough=False, may_pick=True)
+    assert estimate.matched and used.depth.source == ("headers" if error else "data")
+    assert ("used after all" in caplog.text) == bool(error)
 
 
 def test_one_wild_header_depth_is_named_and_changes_nothing(caplog):

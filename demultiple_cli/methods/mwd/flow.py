@@ -90,15 +90,18 @@ def _fit(setup: Setup, run: Run, found: Section, recursive: bool) -> tuple[Depth
 
 
 def _overall(setup: Setup, rough: bool, may_pick: bool) -> tuple[Setup, Estimate]:
-    """If the headers' depths fit nothing and the user did not ask for them, the picked depths are tried instead."""
+    """If the headers' or the picked depths fit nothing and the user did not ask for them, the others are tried."""
     estimate, depth, name = following_the_dip(setup, fit_water(setup, rough)), setup.depth, setup.survey.name
     assert depth
-    if not estimate.matched and may_pick and depth.source == "headers":
-        picked = replace(setup, depth=depth.picked)
-        if _has_a_water_period(picked, picked.water) and (second := fit_water(picked, rough)).matched:
-            text = f"%s: the water depths{either(' in bytes 61-68')} do not fit the data, so they are not used"
-            log.warning(text, name)
-            return picked, following_the_dip(picked, second)
+    if not estimate.matched and may_pick and (spare := depth.picked if depth.source == "headers" else depth.stated):
+        other = replace(setup, depth=spare)
+        if _has_a_water_period(other, other.water) and (second := fit_water(other, rough)).matched:
+            if depth.stated:
+                log.warning("%s: the picked water bottom fits no multiple, so the headers' is used after all", name)
+            else:
+                text = f"%s: the water depths{either(' in bytes 61-68')} do not fit the data, so they are not used"
+                log.warning(text, name)
+            return other, following_the_dip(other, second)
     if depth.source == "data" and depth.adjustable and not _has_a_water_period(setup, estimate.water):
         raise DemultipleError(
             f"{name}: no water period can be told apart from the wavelet: give {flag('water_depth')} in metres"
