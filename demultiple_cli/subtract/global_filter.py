@@ -29,6 +29,7 @@ PRIOR_FALL = 6.0  # a tap at the filter's end is expected to be exp(-half this),
 FIRST_BREAKS = 1.3  # periods after the line of MUTE_VELOCITY by which those waves have passed
 LEAST_INNER = 0.02  # of the model: with less behind them, the fit must use what there is
 LOUDEST = 10.0  # times the usual energy of a trace: a louder one is turned down, so that it cannot decide
+SPIKE = 10  # times the loudest multiple that a model could stand for: no sample counts as louder
 TRUE_STRENGTH = 2.0  # the factor by which the best scale of a right model may be off, since primaries and noise pull it
 BEYOND_CHANCE = 0.1  # of the energy left: over flat beds, a filter for a right model gains up to half of this by chance
 BUBBLE = 0.3  # the prior variance of a tap in a tail, over that of one at zero lag
@@ -117,7 +118,8 @@ def settled_filters(found: Section, name: str, interval: float, models: int, fit
 
 def has_true_strength(data: Array, model: Array, entry: str, factor: float = TRUE_STRENGTH) -> bool:
     """Whether the best scale for the model is within a `factor` of one, for this `entry`. Both are gained samples."""
-    scale = np.sum(data * model, dtype=float) / (np.square(model, dtype=float).sum() + 1e-300)
+    loudest = SPIKE * factor * np.abs(model).max(initial=0)
+    scale = np.sum(data.clip(-loudest, loudest) * model, dtype=float) / (np.square(model, dtype=float).sum() + 1e-300)
     return not gate(entry, "error_of_strength", max(scale, 1 / max(scale, 1e-3)), factor)
 
 

@@ -1,10 +1,12 @@
 """The global matching filter, against the filter that made the data."""
 
 import numpy as np
+import pytest
 from scipy import ndimage
 
 from demultiple_cli.subtract import global_filter
 from demultiple_cli.subtract.filter_fit import EVIDENCE
+from demultiple_cli.subtract.global_filter import has_true_strength
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import InMemory
 
@@ -29,3 +31,11 @@ def test_noise_is_averaged_over_more_traces():
 
 def test_quiet_data_need_no_more_traces():
     np.testing.assert_array_equal(fitted(0.05, 8), fitted(0.05, 1))
+
+
+@pytest.mark.parametrize(("scale", "true"), [(1.0, True), (0.3, False), (3.0, False), (1e6, False)])
+def test_a_spike_does_not_decide_whether_a_model_has_its_strength(scale, true):
+    model = np.random.default_rng(0).standard_normal((16, 500))
+    data = scale * model
+    data[3, 200] = 1e5 * scale
+    assert has_true_strength(data, model, "filters") == true
