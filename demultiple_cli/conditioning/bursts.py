@@ -79,25 +79,25 @@ def _usual_energy(nearby: Array, traces: Array, typical: Array, offset: Array) -
     width, (gather, place) = min(NEIGHBOURS, count - 1), np.divmod(traces, count)
     others = (count * gather + np.clip(place - width // 2, 0, count - 1 - width))[:, None] + np.arange(width)
     others += others >= traces[:, None]
-    usual = _ranked(nearby, others, width - width // 2).astype(float)
-    _widen_at_holes(usual, np.abs(offset.ravel()[others] - offset[gather, place, None]), offset)
+    rank, own, theirs = width - width // 2, offset[gather, place], offset.ravel()[others]
+    usual = _ranked(nearby, others, rank).astype(float)
+    _widen_at_holes(usual, np.abs(theirs - own[:, None]), rank, offset)
     usual += QUIET * typical.astype(float) + 1e-300
     # The direct wave's amplitude falls as offset squared, and an event leaves the record's end one trace at a time.
-    nearer = (offset.ravel()[others].max(1) + 1e-9) / (offset[gather, place] + NEAREST * offset.max(1)[gather] + 1e-9)
+    nearer = (theirs.max(1) + 1e-9) / (own + NEAREST * offset.max(1)[gather] + 1e-9)
     power = 4 * ramp(np.arange(min(cells, 2 * DIRECT_WAVE)), 2 * DIRECT_WAVE, DIRECT_WAVE)  # as the bubble dies away
     usual[:, : len(power)] *= np.maximum(nearer, 1)[:, None] ** power
     usual[:, max(cells - MOVEOUT, 0) :] = np.maximum(usual[:, -MOVEOUT:], typical)
     return usual
 
 
-def _widen_at_holes(usual: Array, apart: Array, offset: Array) -> None:
+def _widen_at_holes(usual: Array, apart: Array, rank: int, offset: Array) -> None:
     """Beyond dead channels the neighbours are farther off, so an event may move by more on its way to them.
 
-    `apart` (traces, neighbours) is in offset.
+    `apart` (traces, neighbours) is their distance in offset. The `rank`-th nearest sets the allowance.
     """
-    half, spacing = (apart.shape[1] + 1) // 2, np.median(np.abs(np.diff(offset)))
-    channels = np.sort(apart)[:, half - 1] / (spacing or np.inf)
-    more = np.rint(MOVEOUT * (channels / half - 1)).clip(0, usual.shape[1]).astype(int)
+    channels = np.sort(apart)[:, rank - 1] / (np.median(np.abs(np.diff(offset))) or np.inf)
+    more = np.rint(MOVEOUT * (channels / rank - 1)).clip(0, usual.shape[1]).astype(int)
     for cells in np.unique(more[more > 0]).tolist():
         usual[more == cells] = running_max(zero_padded(usual[more == cells], cells, cells), 2 * cells + 1)
 

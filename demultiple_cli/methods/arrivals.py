@@ -139,7 +139,8 @@ def gain_at_sea(setup: Setup, arrivals: Arrivals) -> float:
     if by_multiples is not None:
         if gate("gain_power", "by_the_multiples", by_multiples, LEAST_GAIN):
             return round(by_direct if by_direct and 0.5 < by_multiples / by_direct < 2 else by_multiples, 2)
-        if arrivals.depth.confirmed:  # a gain makes the bubble loud, so other picks may be on that and show nothing
+        # A gain makes the bubble loud. Unconfirmed picks may lie on it, and then their multiples prove nothing.
+        if arrivals.depth.confirmed:
             return 0.0
     # The multiples cannot tell. The decay is then believed only if it is strong and no direct wave contradicts it.
     return by_decay if by_direct is None and by_decay > PLAIN_GAIN else 0.0

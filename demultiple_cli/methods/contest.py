@@ -45,7 +45,7 @@ def left_by(cleanings: Sequence[Cleaning], run: Run, prepared: Prepared) -> list
     gain *= time**setup.spreading / np.float32(setup.band.amplitude)
     floor = FLOOR * np.mean((setup.data.read(every) * gain) ** 2) + 1e-30
     known = {key: entry for key, entry in run.ledger.entries.items() if "subtract." not in key}
-    known.pop("conditioning.silent", None)  # the part has traces made in their place
+    known.pop("conditioning.silent", None)  # it names traces of the whole survey, which the part numbers anew
     known |= {key: Entry(value, FITTED) for key, value in SPARSE.items()}
 
     def left(cleaning: Cleaning) -> float:
@@ -77,7 +77,7 @@ def _part(whole: Setup) -> Setup:
 
 
 def _shots_about(middle: float, x: Array) -> Array:
-    """Of these ascending places. One or two beyond a gap are left out: no dips could be followed on from them."""
+    """The shots nearest the middle, of those at ascending `x`. One or two beyond a gap show no dip, so they go."""
     near = x[np.abs(x - middle) <= np.sort(np.abs(x - middle))[:SHOTS][-1]]
     if len(near) < 2:
         return near

@@ -22,7 +22,7 @@ BASELINES = (1, 1, 2, 4, 8, 16)  # shots over which dips are measured in turn: t
 TRIAL_BASELINE = 8  # shots across which the dips are tried
 BRIDGED = 3.5  # shot spacings: across fewer, interpolation does as well as following the dips; set by trial
 FEWEST_FOR_DIPS = 3  # shots in a row: two give the dips, and a third tries them
-SCATTER_SHOTS = 5  # that one measurement of the scatter reads
+SCATTER_SHOTS = 5  # shots that one measurement of the scatter reads
 SAME_OFFSET = 0.2  # channel spacings
 COPY_SERVES = 0.003  # of a shot's energy: if the dips would mend less of a copy halfway out, the copy is good enough
 CLEARLY = 0.5  # of what a copy errs by beyond the noise, which the dips must mend
@@ -71,7 +71,7 @@ class LineEnd:
         return gate("run_out", "error_mended_by_the_dips", mended, needed)
 
     def scatter(self, data: Traces) -> float:
-        """The earth scatters at every shot, while a poor shot is alone. So the better of two places tells."""
+        """The lesser error of the dips at two places: a rough earth raises both, and one poor shot only one."""
         places = [self.inward, self.inward[SCATTER_SHOTS:]] if len(self.inward) >= 2 * SCATTER_SHOTS else [self.inward]
         return min(replace(self, inward=some)._error_of_the_dips(data) for some in places)
 

@@ -6,7 +6,6 @@ from scipy import ndimage
 
 from demultiple_cli.subtract import global_filter
 from demultiple_cli.subtract.filter_fit import EVIDENCE
-from demultiple_cli.subtract.global_filter import has_true_strength
 from demultiple_cli.survey.survey import Survey
 from demultiple_cli.traces import InMemory
 
@@ -38,4 +37,4 @@ def test_a_spike_does_not_decide_whether_a_model_has_its_strength(scale, true):
     model = np.random.default_rng(0).standard_normal((16, 500))
     data = scale * model
     data[3, 200] = 1e5 * scale
-    assert has_true_strength(data, model, "filters") == true
+    assert global_filter.has_true_strength(data, model, "filters") == true

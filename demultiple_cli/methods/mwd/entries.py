@@ -122,7 +122,7 @@ def settled_reflection(
 def report_water(shared: Section, setup: Setup, estimate: Estimate) -> None:
     assert setup.depth
     water, words = estimate.water, [f"water velocity {estimate.water.velocity:.0f} m/s"]
-    too_slow = water.velocity_ratio <= SLOWEST_BOTTOM + 1e-3 and shared.origin("seabed_velocity") == FITTED
+    too_slow = water.velocity_ratio <= SLOWEST_BOTTOM + 1e-3
     for name, value, at_a_limit in (
         ("reflectivity", f"{water.reflectivity:.3f}", abs(water.reflectivity) >= STRONGEST),
         ("seabed_velocity", f"{water.velocity_ratio * water.velocity:.0f} m/s", too_slow),
@@ -132,7 +132,8 @@ def report_water(shared: Section, setup: Setup, estimate: Estimate) -> None:
             f"{name.replace('_', ' ')} " + (f"not found (the search ended at its limit, {value})" if lost else value)
         )
     log.info("water %s%s", depth_range(shared, setup.survey, setup.depth), f"; {', '.join(words)}" * estimate.matched)
-    if too_slow and setup.depth.source == "data" and not setup.depth.confirmed:
+    unconfirmed = setup.depth.source == "data" and not setup.depth.confirmed
+    if unconfirmed and too_slow and shared.origin("seabed_velocity") == FITTED:
         text = f"%s: no real seabed fits the water bottom that was picked: check it, or give {flag('water_depth')}"
         log.warning(text, setup.survey.name, extra=DOUBT)
     if shared.origin("water_velocity") == FITTED and not VELOCITY_RANGE[0] <= water.velocity <= VELOCITY_RANGE[1]:
