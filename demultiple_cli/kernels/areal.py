@@ -3,14 +3,14 @@
 import numpy as np
 
 from demultiple_cli.kernels import lanes
-from demultiple_cli.kernels.compiled import compiled
+from demultiple_cli.kernels.compiled import compiled, inner
 from demultiple_cli.kernels.lanes import LANES, padded
 from demultiple_cli.traces import Array
 
 FLAT = 0.55  # the part of an aperture's radius inside which the weight is one
 
 
-@compiled
+@inner
 def _distance(segment: Array, x: float, y: float) -> float:
     """From a point to the segment (x0, y0, x1, y1)."""
     dx, dy, px, py = segment[2] - segment[0], segment[3] - segment[1], x - segment[0], y - segment[1]

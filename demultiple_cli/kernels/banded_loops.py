@@ -3,7 +3,7 @@
 from typing import Any
 
 from demultiple_cli.kernels import lanes
-from demultiple_cli.kernels.compiled import compiled
+from demultiple_cli.kernels.compiled import compiled, inner
 from demultiple_cli.kernels.lanes import LANES
 from demultiple_cli.traces import Array
 
@@ -43,12 +43,12 @@ def multiply(left: Array, right: Array, result: Array, a: Places, b: Places, c: 
                     lanes.store(result, _at(c, f, rows[n], r - first - step * rows[n]), sums[n])
 
 
-@compiled
+@inner
 def _at(band: Places, frequency: int, row: int, offset: int) -> int:
     return 2 * (band[0] + (frequency * band[3] + row) * band[1] + offset - band[4])
 
 
-@compiled
+@inner
 def _sums(left: Array, i: int, j: int, k: int, m: int, panel: Array, first: int, terms: int) -> Any:
     """SOURCES rows of the left band, each times the panel. Real and imaginary factors are summed apart."""
     a = b = c = d = ai = bi = ci = di = 0 * lanes.repeated(left, 0)

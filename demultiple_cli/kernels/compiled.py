@@ -19,9 +19,11 @@ from typing import Any
 import llvmlite
 import numba
 import numpy as np
+from numba.extending import register_jitable
 
 from demultiple_cli.messages import log
 
+OPTIONS: dict[str, Any] = {"fastmath": True, "error_model": "numpy", "no_cfunc_wrapper": True}  # C never calls them
 SUFFIX = ".code"
 CHECKSUM = hashlib.sha256().digest_size
 SETTINGS = ("BOUNDSCHECK", "OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE", "DISABLE_INTEL_SVML")  # of Numba's compiler
@@ -102,7 +104,13 @@ def _cache_for(function: Callable[..., Any]) -> Any:
 
 def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
     """The function as machine code that runs without the GIL, cached if some folder can be written."""
-    dispatcher: Any = numba.njit(nogil=True, fastmath=True, error_model="numpy")(function)
+    dispatcher: Any = numba.njit(nogil=True, **OPTIONS)(function)
     with suppress(RuntimeError, OSError, AttributeError, ImportError):  # no such folder, or a Numba built otherwise
         dispatcher._cache = _cache_for(function)
     return dispatcher
+
+
+def inner(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A function that only compiled loops call. It needs no way in from Python and no file, so it compiles sooner."""
+    jitable: Callable[..., Any] = register_jitable(**OPTIONS)(function)
+    return jitable

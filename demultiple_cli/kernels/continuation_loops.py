@@ -11,7 +11,7 @@ That is what the part explains, over what it would explain by chance.
 from typing import Any
 
 from demultiple_cli.kernels import lanes
-from demultiple_cli.kernels.compiled import compiled
+from demultiple_cli.kernels.compiled import compiled, inner
 from demultiple_cli.kernels.lanes import LANES
 from demultiple_cli.traces import Array
 
@@ -43,7 +43,7 @@ def krige(
                 _add_terms(by_alias[f, k], by_offsets[f], dual[f, k], held, mixed, phase[f, k], covariance[f])
 
 
-@compiled
+@inner
 def _mix(system: Array, mixed: Array, phase: Array, power: Array, covariance: Array) -> None:
     """The lower triangles of the sum over aliases, and of c times that."""
     aliases, size = phase.shape[:2]
@@ -59,7 +59,7 @@ def _mix(system: Array, mixed: Array, phase: Array, power: Array, covariance: Ar
             lanes.store_two(system, PAIR * at, c, ci)
 
 
-@compiled
+@inner
 def _solve(dual: Array, swept: Array, waves: Array) -> None:
     """`swept` holds the lower triangle of minus the inverse."""
     size = len(waves)
@@ -73,7 +73,7 @@ def _solve(dual: Array, swept: Array, waves: Array) -> None:
         lanes.store_two(dual, PAIR * i, y, yi)
 
 
-@compiled
+@inner
 def _add_terms(
     by_alias: Array, by_offsets: Array, dual: Array, swept: Array, mixed: Array, phase: Array, covariance: Array
 ) -> None:
@@ -96,14 +96,14 @@ def _add_terms(
                 lanes.add(by_alias, PAIR * alias + LANES, v * t - vi * ti)
 
 
-@compiled
+@inner
 def _turn(values: Array, first: int, second: int) -> Any:
     """One element times the conjugate of another."""
     (a, ai), (b, bi) = lanes.load_two(values, PAIR * first), lanes.load_two(values, PAIR * second)
     return a * b + ai * bi, ai * b - a * bi
 
 
-@compiled
+@inner
 def _sweep(held: Array, column: Array, size: int, pivot: int) -> None:
     """The sweep operator on the lower triangle: after every pivot has had its turn, that holds minus the inverse.
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from demultiple_cli.kernels import lanes
-from demultiple_cli.kernels.compiled import compiled
+from demultiple_cli.kernels.compiled import compiled, inner
 from demultiple_cli.kernels.dealias_window import CHANNELS, SHOTS
 from demultiple_cli.kernels.lane_transforms import TOGETHER, Plan, add_transforms
 from demultiple_cli.kernels.lanes import LANES
@@ -35,17 +35,12 @@ def add_windows(
     waves, power = lanes.zeros(2 * count * WAVES).reshape(count, -1), lanes.zeros(count * WAVES).reshape(count, -1)
     half, whole = lanes.zeros(2 * factor * WAVES), lanes.zeros(2 * factor * WAVES)
     room = lanes.zeros(2 * TOGETHER * max(factor * SHOTS, CHANNELS))
-    start, vector = np.intp(0), np.intp(LANES)  # Numba would compile a loop again for each bare constant
-    by_shot, by_channel = (
-        (start, 2 * CHANNELS * LANES, 2 * LANES, vector),
-        (start, 2 * LANES, 2 * CHANNELS * LANES, vector),
-    )
-    channels, shots = np.intp(CHANNELS), np.intp(SHOTS)
+    by_shot, by_channel = (0, 2 * CHANNELS * LANES, 2 * LANES, LANES), (0, 2 * LANES, 2 * CHANNELS * LANES, LANES)
     for f in range(count):
         _clear(half[: waves.shape[1]])
-        window = 2 * f * line + channel * LANES, 2 * count * line, vector, line
-        add_transforms(half, by_shot, transforms[0], given.ravel(), window, channels, room)
-        add_transforms(waves[f], by_channel, transforms[1], half, by_channel, shots, room)
+        window = 2 * f * line + channel * LANES, 2 * count * line, LANES, line
+        add_transforms(half, by_shot, transforms[0], given.ravel(), window, CHANNELS, room)
+        add_transforms(waves[f], by_channel, transforms[1], half, by_channel, SHOTS, room)
         for at in range(f * WAVES * LANES, (f + 1) * WAVES * LANES, LANES):
             real, imaginary = lanes.load_two(waves, 2 * at)
             lanes.store(power, at, real * real + imaginary * imaginary)
@@ -56,17 +51,17 @@ def add_windows(
         _share_out(whole, waves[f], expected, power, f, floor[f])
         _clear(half)
         add_transforms(half, by_channel, transforms[3], whole, by_channel, factor * SHOTS, room)
-        window = 2 * f * line + channel * LANES, 2 * count * line, vector, line
-        add_transforms(made.ravel(), window, transforms[2], half, by_shot, channels, room)
+        window = 2 * f * line + channel * LANES, 2 * count * line, LANES, line
+        add_transforms(made.ravel(), window, transforms[2], half, by_shot, CHANNELS, room)
 
 
-@compiled
+@inner
 def _clear(values: Array) -> None:
     for at in range(0, values.size, LANES):
         lanes.store(values, at, 0)
 
 
-@compiled
+@inner
 def _share_out(dense: Array, waves: Array, expected: Array, power: Array, f: int, floor: float) -> None:
     """Each wave among its aliases, by their `expected` power ** 1.5: sharper, which makes up for a fit that was stopped
     early. The noise is taken out by the Wiener filter 1 - N / P, with the power P pooled over three frequencies.
@@ -86,7 +81,7 @@ def _share_out(dense: Array, waves: Array, expected: Array, power: Array, f: int
             lanes.store(dense, 2 * alias + LANES, share * lanes.load(waves, 2 * at + LANES))
 
 
-@compiled
+@inner
 def _slowness_spectrum(power: Array, lobes: Lobes, transposed: Lobes, prior: Array) -> Array:
     """S (p, q) for the power (frequencies, wavenumbers), by expectation-maximisation.
 
@@ -119,24 +114,24 @@ def _slowness_spectrum(power: Array, lobes: Lobes, transposed: Lobes, prior: Arr
     return spectrum
 
 
-@compiled
+@inner
 def _at_wavenumbers(power: Array, by_q: Array, spectrum: Array, lobes: Lobes, f: int) -> None:
     """The power that S gives at one frequency. `by_q` is room for the sums over p."""
-    rows, one, channels = len(power) // (CHANNELS * LANES), np.intp(1), np.intp(CHANNELS)
+    rows = len(power) // (CHANNELS * LANES)
     slownesses = len(by_q) // (rows * LANES)
-    _product(by_q, (slownesses, one), lobes[0], f, spectrum, (slownesses, one), slownesses, 0.0)
-    _product(power, (one, channels), lobes[1], f, by_q, (one, slownesses), rows, 0.0)
+    _product(by_q, (slownesses, 1), lobes[0], f, spectrum, (slownesses, 1), slownesses, 0.0)
+    _product(power, (1, CHANNELS), lobes[1], f, by_q, (1, slownesses), rows, 0.0)
 
 
-@compiled
+@inner
 def _add_at_slownesses(total: Array, by_q: Array, values: Array, lobes: Lobes, f: int) -> None:
     """The adjoint of `_at_wavenumbers`, given the transposes of its lobes."""
-    slownesses, one, channels = len(by_q) // (SHOTS * LANES), np.intp(1), np.intp(CHANNELS)
-    _product(by_q, (one, slownesses), lobes[1], f, values, (one, channels), np.intp(SHOTS), 0.0)
-    _product(total, (slownesses, one), lobes[0], f, by_q, (slownesses, one), slownesses, 1.0)
+    slownesses = len(by_q) // (SHOTS * LANES)
+    _product(by_q, (1, slownesses), lobes[1], f, values, (1, CHANNELS), SHOTS, 0.0)
+    _product(total, (slownesses, 1), lobes[0], f, by_q, (slownesses, 1), slownesses, 1.0)
 
 
-@compiled
+@inner
 def _product(
     result: Array, to: tuple[int, int], matrices: Sparse, f: int,
     values: Array, of: tuple[int, int], columns: int, kept: float,
@@ -159,7 +154,7 @@ def _product(
                 lanes.store(result, at, total + kept * lanes.load(result, at) if kept else total)
 
 
-@compiled
+@inner
 def _mean(values: Array) -> Any:
     total = lanes.load(values, 0)
     for at in range(LANES, len(values), LANES):
@@ -167,7 +162,7 @@ def _mean(values: Array) -> Any:
     return total * (LANES / len(values))
 
 
-@compiled
+@inner
 def _largest(values: Array) -> Any:
     largest = lanes.load(values, 0)
     for at in range(LANES, len(values), LANES):

@@ -7,7 +7,7 @@ join them two by two (decimation in time).
 import numpy as np
 
 from demultiple_cli.kernels import lanes
-from demultiple_cli.kernels.compiled import compiled
+from demultiple_cli.kernels.compiled import inner
 from demultiple_cli.kernels.lanes import LANES
 from demultiple_cli.traces import Array
 
@@ -33,7 +33,7 @@ def plan(window: Array, inverse: bool = False) -> Plan:
     return elements, first_stage, roots, after.astype(np.float32)
 
 
-@compiled
+@inner
 def add_transforms(result: Array, to: Steps, plan: Plan, values: Array, of: Steps, signals: int, room: Array) -> None:
     """Add the transforms of so many signals to the result, TOGETHER at a time. `room` holds as many."""
     (elements, factors, roots, after), pair, row = plan, 2 * LANES, 2 * LANES * TOGETHER

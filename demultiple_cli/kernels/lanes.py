@@ -15,7 +15,7 @@ from numba import extending, types
 from numba.core import cgutils
 from numba.extending import models, overload, register_model
 
-from demultiple_cli.kernels.compiled import compiled
+from demultiple_cli.kernels.compiled import compiled, inner
 from demultiple_cli.traces import Array
 
 LANES = 16  # one cache line, and a whole number of registers on every processor
@@ -149,7 +149,7 @@ def store_two(_: Any, array: Any, position: Any, first: Any, second: Any) -> Any
     return _lowered(types.void, (array, position, first, second), build, True)
 
 
-@compiled
+@inner
 def times(a: Any, ai: Any, b: Any, bi: Any) -> Any:
     """The real and the imaginary part of (a + i ai) (b + i bi)."""
     return a * b - ai * bi, a * bi + ai * b

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from demultiple_cli.kernels import lanes
-from demultiple_cli.kernels.compiled import compiled
+from demultiple_cli.kernels.compiled import compiled, inner
 from demultiple_cli.kernels.lanes import LANES
 from demultiple_cli.traces import Array
 
@@ -93,7 +93,7 @@ def move(
             result[row, i] = trace[i] * gain[i] * growth
 
 
-@compiled
+@inner
 def _source_times(time: Any, moves: Array, row: int, dips: Array, trace: int, slowness_squared: Array) -> Any:
     """Where the given trace holds what the wanted one has at each `time`, negative ahead of the direct wave; and the
     cosine of the ray's angle, by which a change of depth delays it.
@@ -113,7 +113,7 @@ def _source_times(time: Any, moves: Array, row: int, dips: Array, trace: int, sl
     return source, zero / (time + 1e-3)
 
 
-@compiled
+@inner
 def _resample(made: Array, samples: Array, trace: int, times: Array, sources: Array, spreading: float) -> None:
     """Read a trace at `sources`, linear between the knots. A stretch with an end outside the trace is zero."""
     first, last = trace * samples.shape[1], samples.shape[1] - 2
@@ -131,7 +131,7 @@ def _resample(made: Array, samples: Array, trace: int, times: Array, sources: Ar
         lanes.store_in_turn(made, KNOT * knot, gain * a, gain * b, gain * c, gain * d)
 
 
-@compiled
+@inner
 def _between(samples: Array, first: int, at: Any) -> Any:
     """Cubic interpolation."""
     a, b, c, d = lanes.take_four(samples, first - 1, at)

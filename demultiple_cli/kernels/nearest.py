@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from demultiple_cli.kernels.compiled import compiled
+from demultiple_cli.kernels.compiled import compiled, inner
 from demultiple_cli.traces import Array
 
 RINGS = 3  # of cells searched beyond the first that holds a trace
@@ -46,7 +46,7 @@ def nearest(
             ring += 1
 
 
-@compiled
+@inner
 def _first_above(places: Array, low: int, high: int, value: float) -> int:
     while low < high:
         middle = (low + high) >> 1

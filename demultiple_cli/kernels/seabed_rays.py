@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from demultiple_cli.kernels.compiled import compiled
+from demultiple_cli.kernels.compiled import compiled, inner
 from demultiple_cli.traces import Array
 
 STEPS = 4  # of the reflection point; the time is stationary there, so it settles twice as fast
@@ -31,7 +31,7 @@ def trace_rays(found: Array, places: Array, grid: Array, x0: float, y0: float, s
         found[row, 0], found[row, 1], found[row, 2] = np.sqrt(square), focusing, np.sqrt(moved)
 
 
-@compiled
+@inner
 def _read(grid: Array, x: float, y: float) -> tuple[float, float, float, float]:
     """Bilinearly, at so many cells from the corner. Beyond the grid the edge holds."""
     x, y = min(max(x, 0.0), grid.shape[0] - 1.001), min(max(y, 0.0), grid.shape[1] - 1.001)

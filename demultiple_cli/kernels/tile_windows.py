@@ -5,7 +5,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from demultiple_cli.kernels.compiled import compiled
+from demultiple_cli.kernels.compiled import compiled, inner
 from demultiple_cli.traces import Array
 
 
@@ -122,7 +122,7 @@ def _eliminate(normal: Array, place: Array, damping: Array, whitening: float, ri
             _take(right[above], normal[place[above, row]], own)
 
 
-@compiled
+@inner
 def _take(values: Array, first: Array, second: Array) -> None:
     for node in range(len(values)):
         values[node] -= first[node] * second[node]

@@ -1,5 +1,6 @@
 """The compiled loops of a line's sums, against plain NumPy."""
 
+import numba
 import numpy as np
 import pytest
 
@@ -7,6 +8,8 @@ from demultiple_cli.kernels.banded import Product, Shape, reach
 from demultiple_cli.kernels.continuation import UNEXPLAINED, Kriging
 from demultiple_cli.kernels.lane_transforms import TOGETHER, add_transforms, plan
 from demultiple_cli.kernels.lanes import LANES
+
+transforms = numba.njit(add_transforms)  # only compiled code can call it
 
 
 def complex_noise(random, shape):
@@ -47,7 +50,7 @@ def test_the_transforms_in_lanes_are_numpys(size, inverse):
     given = np.ascontiguousarray(np.stack([signals.real, signals.imag], 2))
     result, steps = np.ones_like(given), (0, given[0].size, 2 * LANES, LANES)
     room = np.empty(2 * size * TOGETHER * LANES, np.float32)
-    add_transforms(result.ravel(), steps, plan(window.ravel(), inverse), given.ravel(), steps, 2 * TOGETHER, room)
+    transforms(result.ravel(), steps, plan(window.ravel(), inverse), given.ravel(), steps, 2 * TOGETHER, room)
     expected = (
         window * np.fft.ifft(signals, axis=0, norm="ortho")
         if inverse
