@@ -26,6 +26,10 @@ class Number(click.FloatRange):
         super().__init__(low, high, min_open=above)
         self.hint = hint
 
+    def _describe_range(self) -> str:
+        """For the help, where click would give x<=None to a number without limits."""
+        return "" if self.min is None and self.max is None else super()._describe_range()
+
     def convert(self, value: Any, param: Parameter, ctx: Context) -> float:
         try:
             number = float(super().convert(value, param, ctx))

@@ -93,6 +93,7 @@ def test_no_help_imports_numpy():
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert done.stdout.count("Usage:") == len(COMMANDS) + 1
+    assert "None" not in done.stdout, "a limit or a default that does not exist is shown"
 
 
 @pytest.mark.parametrize(
