@@ -1,4 +1,7 @@
-"""The sum along a 2D line: both operands go on a grid of bounce points and are multiplied as banded matrices."""
+"""The sum along a 2D line: both operands go on a grid of bounce points and are multiplied as banded matrices.
+
+Neither is held whole on the grid: each thread fills the matrices of a few frequencies, and multiplies them at once.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property, partial

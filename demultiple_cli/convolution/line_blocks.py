@@ -1,4 +1,7 @@
-"""How the sum along a line is cut to fit in memory: into blocks of shots, and parts of the band of frequencies."""
+"""How the sum along a line is cut to fit in memory: into blocks of shots, and parts of the band of frequencies.
+
+A block needs the right operand a whole spread beyond its own ends, so blocks are as long as memory allows.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
