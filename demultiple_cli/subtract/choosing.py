@@ -13,11 +13,12 @@ from demultiple_cli.estimates.entries import DEFAULT, Section, Taken
 from demultiple_cli.messages import flag, gate, log
 from demultiple_cli.parameters.subtraction import Subtraction
 from demultiple_cli.subtract.base import Method
+from demultiple_cli.subtract.filter_fit import EVIDENCE
 from demultiple_cli.subtract.global_filter import (
     Filtered,
+    behind_first_breaks,
     fit_global_filter,
     has_true_strength,
-    in_part,
     sample_traces,
     settled_filters,
 )
@@ -40,6 +41,7 @@ IN_DEEP_WATER = (
     (5, 10),
     (1, 0.25),
 )  # periods of water, and the factor on those: there primaries seldom run along multiples
+SMALL_TAP = 0.1  # of a correction to a model of true strength: larger ones would raise what its band lacks
 POOR = 0.25  # of the multiples' energy: under 6 dB are removed
 DECAY_PARTS = 4  # spans of time over which the models' decay is measured
 
@@ -157,7 +159,9 @@ def _with_filters(matcher: Matcher, data: Traces, models: Sequence[Traces], surv
     gain, as_given, unit = matcher.gain(chosen, survey.length), np.sum(predicted, axis=0), np.ones((len(models), 1))
     unfiltered = replace(matcher, filters=unit, misfit=best_misfit(recorded, as_given, matcher.period, gain_power))
     # A model of true strength stays as it is, unless a filter mends it on events that the filter was not fitted to.
-    claimed = matcher.settings.model_is and has_true_strength(recorded * gain, as_given * gain, "filters")
+    times, energy = survey.delay[chosen, None] + survey.times, np.square(as_given * gain, dtype=float)
+    inner = gain * behind_first_breaks(energy, times, survey.offset[chosen], matcher.period * survey.interval)
+    claimed = matcher.settings.model_is and has_true_strength(recorded * inner, as_given * inner, "filters")
     trust, doubtful = 1.0, np.array(DOUBTFUL) * np.interp(matcher.earliest / matcher.period, *IN_DEEP_WATER)
 
     def is_needed(held_out: float) -> bool:
@@ -165,9 +169,15 @@ def _with_filters(matcher: Matcher, data: Traces, models: Sequence[Traces], surv
         trust = float(np.interp(held_out, doubtful, (0, 1)))
         return gate("filters", "held_out_gain", held_out, doubtful[0])
 
-    if claimed and not fit(Combined(data, Filtered(models, unit), -1), only_if=is_needed).any():
-        return unfiltered
-    filters, matcher = in_part(fit(data), trust), replace(matcher, trust=trust)
+    if claimed:
+        residual = Combined(data, Filtered(models, unit), -1)
+        filters = fit(residual, evidence=EVIDENCE, largest=SMALL_TAP, only_if=is_needed)
+        if not filters.any():
+            return unfiltered
+        filters, matcher = trust * filters, replace(matcher, trust=trust)
+        filters[:, filters.shape[1] // 2] += 1
+    else:
+        filters = fit(data)
     matched = Filtered(models, filters).read(chosen)
     # To mend the last of a right model, a filter amplifies what its band lacks, and then fails at the record's end.
     left = [np.square((recorded - model) * gain, dtype=float).sum() for model in (matched, as_given)]

@@ -27,6 +27,7 @@ class Batch:
     design: Array  # (models * lags, patches * samples); a fit overwrites it
     target: Array  # (patches, samples)
     fold: Array  # (patches,) ascending: with which others each patch is held out
+    largest: Array | float = np.inf  # (models * lags,): the most that a tap is expected to be, unless the data insist
 
 
 def robust_taps(batches: Iterator[Batch], prior: Array, evidence: Sequence[int]) -> Array:
@@ -37,7 +38,7 @@ def robust_taps(batches: Iterator[Batch], prior: Array, evidence: Sequence[int])
     """
     batch = next(batches)
     whiten, scale, patches = _whitened(batch.design), np.sqrt(np.mean(batch.target**2)), len(batch.target)
-    damping, held_out = _Damping(whiten, prior), len(evidence) > 1
+    damping, held_out = _Damping(whiten, prior, (batch.largest / scale) ** 2), len(evidence) > 1
     count: float = min(evidence[0], patches)
     solution, variance = np.zeros(len(whiten)), np.ones(len(whiten))
     for number, exponent in enumerate(POWERS):
@@ -70,9 +71,9 @@ def held_out_gain(batch: Batch, prior: Array) -> float:
     Each patch is weighted by one over its energy, so that a loud primary cannot decide.
     """
     batch = replace(batch, design=batch.design.copy())
-    whiten, patches = _whitened(batch.design), len(batch.target)
-    normals, rights = _by_fold(batch, np.sqrt(np.mean(batch.target**2)), np.zeros(len(whiten)), 1.0, True)
-    damping = _Damping(whiten, prior)
+    whiten, scale, patches = _whitened(batch.design), np.sqrt(np.mean(batch.target**2)), len(batch.target)
+    normals, rights = _by_fold(batch, scale, np.zeros(len(whiten)), 1.0, True)
+    damping = _Damping(whiten, prior, (batch.largest / scale) ** 2)
     return -min(damping.held_out_misfit(normals, rights, min(count, patches)) for count in EVIDENCE)
 
 
@@ -124,8 +125,10 @@ class _Damping:
 
     whiten: Array
     prior: Array
+    widest: Array | float  # variance
 
     def solve(self, normal: Array, right: Array, variance: Array) -> Array:
+        variance = np.minimum(variance, self.widest)
         rounding = 1e-7 * np.trace(normal) / len(normal) * np.eye(len(normal))
         return np.linalg.solve(normal + (self.whiten / variance) @ self.whiten.T + rounding, right)
 

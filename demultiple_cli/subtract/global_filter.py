@@ -5,7 +5,7 @@ every robust method starts here.
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import isclose
 
 import numpy as np
@@ -143,6 +143,14 @@ def time_gain(times: Array, period: float, power: float) -> Array:
     return (np.maximum(times, 0) / period + LEAST_GAIN) ** power
 
 
+def behind_first_breaks(energy: Array, times: Array, offset: Array, period: float) -> Array:
+    """Where a model with this energy (traces, times) is clear of the direct wave and of guided waves, which are loud
+    and run along its multiples. It is everywhere if next to none of the model is.
+    """
+    behind = times > offset[:, None] / MUTE_VELOCITY + FIRST_BREAKS * period
+    return behind | (np.sum(energy * behind) <= LEAST_INNER * energy.sum())
+
+
 def fit_global_filter(
     data: Traces,
     models: Sequence[Traces],
@@ -154,6 +162,7 @@ def fit_global_filter(
     tail: float = 0.0,
     evidence: Sequence[int] = EVIDENCE[:1],
     batches: int = 1,
+    largest: float = np.inf,
     only_if: Callable[[float], bool] | None = None,
 ) -> Array:
     """Filters (models, lags) that match the models to the data, with zero lag in the middle. Times are seconds.
@@ -163,7 +172,8 @@ def fit_global_filter(
     confined to some of the patches, hardly move. The fit uses a fixed sample of traces, after a time gain.
     Given several values of `evidence`, they are damped by the one that best predicts events that they were not fitted
     to. That suits models whose events all have their true strength. In noise, up to `batches` such samples of traces
-    are fitted. The filters are zero unless `only_if` accepts their `held_out_gain`.
+    are fitted. No tap is expected to exceed `largest`. The filters are zero unless `only_if` accepts their
+    `held_out_gain`.
     """
     lead = min(round(filter_time / survey.interval / 2), (survey.length - 1) // 4)
     reach = min(lead + round(tail / survey.interval), (survey.length - 1) // 4)
@@ -185,8 +195,9 @@ def fit_global_filter(
 
     def scaled(batch: Batch) -> Batch:
         """With every model of unit strength, so that one prior serves them all."""
-        batch.design[:] /= np.repeat(scales, lead + reach + 1)[:, None].astype(np.float32)
-        return batch
+        each = np.repeat(scales, lead + reach + 1)
+        batch.design[:] /= each[:, None].astype(np.float32)
+        return replace(batch, largest=largest * each)
 
     prior, waiting = _prior(np.arange(-lead, reach + 1), lead, reach), [scaled(waiting.pop())]
     if only_if and not only_if(held_out_gain(waiting[0], prior)):
@@ -226,8 +237,7 @@ def _patches(
     loudness = np.sum(energy(data) * gain**2, axis=1, keepdims=True) + 1e-300
     gain = gain * np.sqrt(np.minimum(LOUDEST * np.median(loudness) / loudness, 1))
     strength = sum(part / (part.sum() + 1e-300) for part in (energy(model) * gain**2 for model in models))
-    inner = strength * (times > survey.offset[:, None] / MUTE_VELOCITY + FIRST_BREAKS * period)
-    strength = inner if inner.sum() > LEAST_INNER * np.sum(strength) else np.asarray(strength)
+    strength = strength * behind_first_breaks(np.asarray(strength), times, survey.offset, period)
     trace, patch = np.unravel_index(_draw(strength.ravel(), FITTED // size), gain.shape)
     onset = np.any([model != 0 for model in models], axis=0).argmax(1)
     fold = ((patch * size - onset[trace]) * survey.interval // (FOLD * period)).astype(int) % FOLDS

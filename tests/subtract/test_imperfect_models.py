@@ -4,13 +4,19 @@ import logging
 
 import numpy as np
 import pytest
-from surveys import bedded, clean, decibels, predict
+from surveys import bedded, clean, decibels, predict, ricker
 
 from demultiple_cli import api, synth
+from demultiple_cli.blocks.runner import Runner
+from demultiple_cli.estimates.entries import Section
 from demultiple_cli.kernels.band import band_guard
 from demultiple_cli.kernels.warp import delayed
+from demultiple_cli.parameters.subtraction import Subtraction
+from demultiple_cli.subtract.flow import subtraction_stage
 from demultiple_cli.subtract.hiss import hiss_share
 from demultiple_cli.subtract.time_shifts import time_shifts
+from demultiple_cli.survey.survey import Survey
+from demultiple_cli.traces import InMemory
 
 OFFSET, LENGTH = 150 + 25.0 * np.arange(48), 800
 PLACES = 0 * OFFSET, -OFFSET, 0.004
@@ -145,3 +151,38 @@ def test_a_right_model_is_left_alone_to_the_end_of_the_record():
     survey, multiples, model = made.survey, made.data - made.answer, predict("rmwd", made)
     left = api.subtract(made.data, model, survey.source, survey.receiver, survey.interval) - made.answer
     assert decibels(multiples, left, survey.times) > decibels(multiples, multiples - model, survey.times) - 1 > 35
+
+
+def removed_by_a_claimed_model(data, model):
+    """(multiples, estimates), for a model that its predictor says has its true strength."""
+    survey, found, runner = Survey.from_positions(*PLACES, LENGTH), Section(), Runner()
+    settings = Subtraction(model_is="true", water_period=0.15)
+    fields = InMemory(data.astype(np.float32)), [InMemory(model.astype(np.float32))]
+    stage = subtraction_stage(*fields, survey, settings, runner, "multiples", found)
+    return runner.store(stage).read(np.arange(len(OFFSET))), found
+
+
+def test_guided_waves_do_not_decide_whether_a_model_has_its_strength():
+    guided = 30 * np.abs(MULTIPLES).max() * ricker(0.004 * np.arange(LENGTH) - OFFSET[:, None] / 1500)
+    _, found = removed_by_a_claimed_model(PRIMARIES + MULTIPLES + guided, MULTIPLES + 0.25 * guided)
+    assert found.get("filters")["taps"].tolist() == [[1]]
+
+
+def test_a_claimed_model_that_is_late_and_weak_is_mended():
+    removed, _ = removed_by_a_claimed_model(0.3 * PRIMARIES + MULTIPLES, 0.75 * events(1, 1500, error=0.004))
+    assert decibels(MULTIPLES, MULTIPLES - removed) > 30
+
+
+def test_what_leaks_into_a_claimed_model_outside_its_band_is_not_raised():
+    sharp = 0.2 * events(7, 2600, np.exp(-(((FREQUENCY - 85) / 10) ** 2)))
+    removed, _ = removed_by_a_claimed_model(0.3 * PRIMARIES + sharp + MULTIPLES, MULTIPLES + 0.01 * sharp)
+    assert np.vdot(removed - MULTIPLES, sharp) < 0.1 * np.vdot(sharp, sharp)
+
+
+def test_only_a_misfit_beyond_that_of_primaries_frees_the_local_filters():
+    beds = sum(events(seed, 1520) for seed in range(2, 6))  # they run along the multiples
+    removed, found = removed_by_a_claimed_model(1.5 * beds + MULTIPLES, MULTIPLES)
+    assert 0.5 < found.get("misfit") < 1 and found.get("freedom") < 0.5
+    assert decibels(MULTIPLES, MULTIPLES - removed) > 10
+    _, found = removed_by_a_claimed_model(3 * beds + MULTIPLES, MULTIPLES)
+    assert found.get("misfit") > 2 and found.get("freedom") == 1
