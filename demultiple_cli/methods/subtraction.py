@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from demultiple_cli.methods.step import Given, Run, Step
+from demultiple_cli.parameters.geometries import AREA
 from demultiple_cli.parameters.subtraction import CONTROLS, Subtraction
 from demultiple_cli.stage import Stage
 from demultiple_cli.subtract.flow import subtraction_stage
@@ -30,6 +31,7 @@ class SubtractStep(Step):
         period = found.get("water_period", before.get("water_period")) or None
         claim = found.get("model_is", before.get("model_is"))
         settings = replace(settings, water_period=period, model_is=claim, closing=bool(before.get("mute_seabed")))
+        settings = replace(settings, areal=run.section("survey").get("geometry") == AREA.name)
         if before.name in ("mwd", "rmwd", "srme"):
             settings = replace(settings, without_bursts=run.section("conditioning").get("bursts") == [])
         if before.name not in ("subtract", "radon"):

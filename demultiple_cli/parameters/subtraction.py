@@ -106,6 +106,7 @@ class Subtraction(Settings):
     water_period: float | None = None  # s from an event to its first multiple; None takes it from the headers
     model_is: str | None = None  # what its predictor claims: "true" in strength, or that and "unfiltered" as well
     closing: bool = False  # an earlier step took the main multiples, so to find few is no cause for doubt
+    areal: bool = False  # the model is a 3D sum over traces that were moved there, so it errs on single events
     without_bursts: bool = False  # the predictor has inspected these traces, and found none
 
     def __post_init__(self) -> None:

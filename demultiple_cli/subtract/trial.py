@@ -21,6 +21,7 @@ from demultiple_cli.traces import Array, InMemory, Traces
 
 GATHERS, SAMPLES, TRACES = 3, 50_000, 48  # that are tried; each has so many samples, or at least so many traces
 FITTED_FREEDOM = 0.2  # at least, for a fitted model: it errs on single events too, which no trial can show
+ROUGH_IN_3D = 0.3  # the misfit from which a 3D model has all the freedom: moved traces add errors of their own
 WIDEST = 192  # traces of a gather on which the freedom of local filters is chosen
 MOST_SHORT = 4  # gathers that stand for one so wide; in 3D they then include inner and outer cables
 BEST_FIT = 1e-4  # of the model's energy: no patch counts as better fitted
@@ -82,7 +83,8 @@ def _judged(matcher: Matcher, data: Traces, models: Sequence[Traces], rows: list
     if not (panels := tiled([matcher.under_global_filters(*gather) for gather in gathers])):
         return matcher
     # Over fine beds, primaries alone give a right model a misfit of a half. Only a larger one shows that it errs.
-    least = np.clip(matcher.misfit / UNFIT, FITTED_FREEDOM, 1) * (matcher.settings.model_is != "unfiltered")
+    wrong = ROUGH_IN_3D if matcher.settings.areal else UNFIT
+    least = np.clip(matcher.misfit / wrong, FITTED_FREEDOM, 1) * (matcher.settings.model_is != "unfiltered")
     if matcher.settings.closing:  # after rmwd, srme lacks the later trips through the water, and so errs on most events
         return replace(matcher, leftover=leftover(panels))
     unfiltered = 1.0 if matcher.filters.shape[1] == 1 else 1 - matcher.trust

@@ -153,10 +153,10 @@ def test_a_right_model_is_left_alone_to_the_end_of_the_record():
     assert decibels(multiples, left, survey.times) > decibels(multiples, multiples - model, survey.times) - 1 > 35
 
 
-def removed_by_a_claimed_model(data, model):
+def removed_by_a_claimed_model(data, model, areal=False):
     """(multiples, estimates), for a model that its predictor says has its true strength."""
     survey, found, runner = Survey.from_positions(*PLACES, LENGTH), Section(), Runner()
-    settings = Subtraction(model_is="true", water_period=0.15)
+    settings = Subtraction(model_is="true", water_period=0.15, areal=areal)
     fields = InMemory(data.astype(np.float32)), [InMemory(model.astype(np.float32))]
     stage = subtraction_stage(*fields, survey, settings, runner, "multiples", found)
     return runner.store(stage).read(np.arange(len(OFFSET))), found
@@ -186,3 +186,9 @@ def test_only_a_misfit_beyond_that_of_primaries_frees_the_local_filters():
     assert decibels(MULTIPLES, MULTIPLES - removed) > 10
     _, found = removed_by_a_claimed_model(3 * beds + MULTIPLES, MULTIPLES)
     assert found.get("misfit") > 2 and found.get("freedom") == 1
+
+
+def test_a_3d_model_is_taken_to_err_at_a_lower_misfit():
+    beds = sum(events(seed, 1520) for seed in range(2, 6))
+    loud, quiet = (removed_by_a_claimed_model(size * beds + MULTIPLES, MULTIPLES, areal=True)[1] for size in (1.5, 0.5))
+    assert loud.get("freedom") == 1 and quiet.get("freedom") < 0.5
