@@ -82,7 +82,8 @@ def _judged(matcher: Matcher, data: Traces, models: Sequence[Traces], rows: list
     gathers = ((matcher.quietened(data.read(row), [row]), [model.read(row) for model in models], row) for row in rows)
     if not (panels := tiled([matcher.under_global_filters(*gather) for gather in gathers])):
         return matcher
-    # Over fine beds, primaries alone give a right model a misfit of a half. Only a larger one shows that it errs.
+    # The misfit is the residual's energy over the model's. Over fine beds, primaries alone raise it to about 0.5,
+    # so on a line only a much larger one shows that the model is wrong and needs free local filters.
     wrong = ROUGH_IN_3D if matcher.settings.areal else UNFIT
     least = np.clip(matcher.misfit / wrong, FITTED_FREEDOM, 1) * (matcher.settings.model_is != "unfiltered")
     if matcher.settings.closing:  # after rmwd, srme lacks the later trips through the water, and so errs on most events
